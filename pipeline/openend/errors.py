@@ -1,0 +1,54 @@
+"""The errors and the warning that users meet, and checks shared by every layer."""
+
+import math
+import numbers
+import warnings
+from typing import Any
+
+
+class InputError(ValueError):
+    """An argument, config or file cannot be used. The command line exits with status 2."""
+
+
+class RunError(RuntimeError):
+    """A study could not finish; running it again resumes. The command line exits with status 1."""
+
+
+class OpenendWarning(UserWarning):
+    """The request was carried out, but its result needs care."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, OpenendWarning, stacklevel=3)
+
+
+def whole_number(name: str, value: Any, least: int, most: int | None = None) -> int:
+    """Return value as an int, or raise InputError unless it is whole and within the limits."""
+    whole = isinstance(value, numbers.Integral) or (isinstance(value, float) and value.is_integer())
+    if isinstance(value, bool) or not whole:
+        raise InputError(f"{name} must be a whole number, got {value!r}")
+    if value < least:
+        raise InputError(f"{name} must be at least {least:,}, got {value}")
+    if most is not None and value > most:
+        raise InputError(f"{name} must be at most {most:,}, got {value}")
+    return int(value)
+
+
+def finite_number(name: str, value: Any) -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
+        raise InputError(f"{name} must be a finite number, got {value!r}")
+    return float(value) + 0.0  # Adding zero turns -0.0 into 0.0.
+
+
+def positive_number(name: str, value: Any) -> float:
+    number = finite_number(name, value)
+    if number <= 0:
+        raise InputError(f"{name} must be positive, got {value}")
+    return number
+
+
+def probability(name: str, value: Any) -> float:
+    number = finite_number(name, value)
+    if not 0 < number < 1:
+        raise InputError(f"{name} must lie strictly between 0 and 1, got {value}")
+    return number

@@ -1,0 +1,1 @@
+"""Execution: blocks of paths on Dask workers, stored in zarr. Nothing here knows of CUSUM."""

@@ -1,0 +1,85 @@
+"""Where to run: the choice of cluster, and the description of a Slurm site."""
+
+import dataclasses
+import re
+from typing import Any
+
+from openend.errors import InputError, whole_number
+
+_NAME = r"[\w.,:@+/-]+", "letters, digits and . , : @ + / - only"
+_FORMS = {
+    "partition": _NAME,
+    "account": _NAME,
+    "qos": _NAME,
+    "interface": (r"\w[\w.:@-]*", "a network interface's name, such as ib0"),
+    "memory": (r"(?i)0*[1-9]\d*(\.\d+)? ?[MGT](i?B)?", 'a size with its unit, such as "4GB"'),
+    "walltime": (r"(\d+-)?\d+(:\d+){0,2}", 'a Slurm time, such as "01:30:00"'),
+    "dashboard": (r"[\w.-]*:\d+", 'an address, such as "127.0.0.1:8787"'),
+}
+# The driver finds its jobs by name, reads their logs, and starts one task in each.
+_RESERVED_LONG = ("wrap", "job-name", "output", "error", "array", "wait", "test-only", "clusters")
+_RESERVED_SHORT = "JoeaWM"
+MOST_WORKERS = 10_000
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Site:
+    """Settings for worker jobs. What is None falls to the user's dask-jobqueue configuration."""
+
+    partition: str | None = None
+    account: str | None = None
+    qos: str | None = None
+    jobs: int | None = None
+    cores: int | None = None
+    memory: str | None = None
+    walltime: str | None = None
+    interface: str | None = None
+    setup: tuple[str, ...] = ()
+    directives: tuple[str, ...] = ()
+    dashboard: str | None = None
+    startup_timeout: int = 600
+
+    def __post_init__(self) -> None:
+        for key, (pattern, form) in _FORMS.items():
+            value = getattr(self, key)
+            if value is not None and not re.fullmatch(pattern, value, re.ASCII):
+                raise InputError(f"{key} must be {form}, got {value!r}")
+        for key in ("jobs", "cores", "startup_timeout"):
+            if getattr(self, key) is not None:
+                whole_number(key, getattr(self, key), 1, MOST_WORKERS)
+        for directive in self.directives:
+            if not (directive.startswith("-") and directive.isprintable()):
+                raise InputError(
+                    'each of directives must be one line of sbatch options, such as "--exclusive", '
+                    f"got {directive!r}"
+                )
+            for word in re.sub(r"[\"'\\]", "", directive).split():
+                long = word[2:].partition("=")[0] if word.startswith("--") else ""
+                # sbatch accepts any unambiguous start of a long option.
+                if (long and any(name.startswith(long) for name in _RESERVED_LONG)) or (
+                    word[0] == "-" and word[1:2] in tuple(_RESERVED_SHORT)
+                ):
+                    raise InputError(
+                        f"directives cannot hold {word!r}: openend names its jobs, keeps their "
+                        "logs and gives their command itself; remove it"
+                    )
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Placement:
+    """`cluster` is auto, local, slurm, allocation or an address; a client overrides it."""
+
+    cluster: str = "local"
+    workers: int | None = None
+    site: Site = Site()
+    client: Any = None
+
+    def __post_init__(self) -> None:
+        if self.workers is not None:
+            whole_number("workers", self.workers, 1, MOST_WORKERS)
+        named = self.cluster in ("auto", "local", "slurm", "allocation")
+        if not named and not re.fullmatch(r"(\w+://)?\S+:\d+", str(self.cluster)):
+            raise InputError(
+                "cluster must be auto, local, slurm, allocation or a scheduler's address "
+                f"such as tcp://host:8786, got {self.cluster!r}"
+            )

@@ -1,0 +1,101 @@
+"""What runs on a worker: show that it belongs to the run, then compute and write blocks."""
+
+import dataclasses
+import functools
+import hashlib
+import pickle
+import socket
+import sys
+import uuid
+from pathlib import Path
+
+import cloudpickle
+import numpy as np
+
+from openend import jit, streams
+from openend.errors import InputError, RunError
+from openend.execution.store import Blocks, checksum, library_versions
+from openend.execution.study import Study
+
+
+def environment() -> dict[str, str]:
+    """Return what must agree between the driver and its workers."""
+    python = f"{sys.version_info.major}.{sys.version_info.minor}"
+    return {**library_versions(), "Python": python, "kernels": jit.kernel_digest()}
+
+
+@dataclasses.dataclass(frozen=True)
+class Ticket:
+    """Names a file, made for this run beside the store, that holds the study.
+
+    A worker that can read it sees the driver's own directory, and tasks stay small.
+    """
+
+    file: Path
+    digest: str
+    array: Path
+    environment: tuple[tuple[str, str], ...]
+    stream: str
+
+
+def issue_ticket(study: Study, array: Path, scratch: Path) -> Ticket:
+    try:
+        pickled = cloudpickle.dumps(study)
+    except Exception as error:
+        raise InputError(
+            f"the study cannot be sent to workers ({error}); "
+            "a generator must not hold open files, locks or connections"
+        ) from error
+    contents = pickle.dumps(([str(Path(entry).absolute()) for entry in sys.path], pickled))
+    file = scratch / f"study-{uuid.uuid4().hex}"
+    file.write_bytes(contents)
+    digest = hashlib.sha256(contents).hexdigest()
+    return Ticket(file, digest, array, tuple(environment().items()), streams.fingerprint())
+
+
+@functools.lru_cache(maxsize=1)
+def _admit(ticket: Ticket) -> tuple[Study, Blocks]:
+    jit.stop_writing_cache()
+    worker = f"a worker on {socket.gethostname()}"
+    mine = {**environment(), "random stream": streams.fingerprint()}
+    for name, version in (*ticket.environment, ("random stream", ticket.stream)):
+        if mine.get(name) != version:
+            raise InputError(
+                f"{worker} has {name} {mine.get(name)} and the driver has {version}; "
+                "run both from the same environment"
+            )
+    try:
+        contents = ticket.file.read_bytes()
+    except OSError:
+        contents = b""
+    if hashlib.sha256(contents).hexdigest() != ticket.digest:
+        raise InputError(
+            f"{worker} does not see the driver's store {ticket.array.parent}; "
+            "choose an output directory on a file system that all nodes share"
+        )
+    driver_path, pickled = pickle.loads(contents)
+    try:
+        study = pickle.loads(pickled)
+    except ModuleNotFoundError:  # A user's generator may live beside the user's script.
+        sys.path.extend(entry for entry in driver_path if entry not in sys.path)
+        try:
+            study = pickle.loads(pickled)
+        except ModuleNotFoundError as error:
+            raise RunError(f"{worker} cannot load the study ({error}); install it there") from None
+    return study, Blocks(ticket.array)
+
+
+def run_blocks(ticket: Ticket, work: list[tuple[int, int]]) -> list[str]:
+    """Finish each (block, paths that it already holds); return the blocks' checksums."""
+    study, blocks = _admit(ticket)
+    checksums = []
+    for block, held in work:
+        start, stop = blocks.bounds(block)
+        values = study.compute(start + held, stop).astype(blocks.array.dtype, copy=False)
+        if held:
+            values = np.concatenate([blocks.array[start : start + held], values])
+        if not ticket.file.exists():  # The driver is gone, and another may own the store.
+            raise RunError(f"the run's scratch directory {ticket.file.parent} has been removed")
+        blocks.array[start:stop] = values
+        checksums.append(checksum(values))
+    return checksums

@@ -1,0 +1,1 @@
+"""The monitor, in batch and as a stream, and its thresholds."""

@@ -1,0 +1,1 @@
+"""Readers of configs, thresholds and series."""

@@ -1,0 +1,1 @@
+"""Statistics: kernels, estimators and models. Nothing here knows of files or Dask."""

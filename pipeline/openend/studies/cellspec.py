@@ -1,0 +1,46 @@
+"""The parts of a spec that studies share: cells, levels and the seed."""
+
+import dataclasses
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from openend.errors import InputError, probability, whole_number
+from openend.stats.cells import Cell
+
+MOST_CELLS = 1000
+MOST_LEVELS = 100
+
+
+def checked_cells(cells: Iterable[Cell]) -> tuple[Cell, ...]:
+    """Return the cells in order, without repeats."""
+    unique = tuple(dict.fromkeys(cells))
+    whole_number("the number of cells", len(unique), 1, MOST_CELLS)
+    return unique
+
+
+def checked_levels(levels: Iterable[float]) -> tuple[float, ...]:
+    try:
+        unique = tuple(dict.fromkeys(probability("each of levels", level) for level in levels))
+    except InputError as error:
+        raise InputError(f"{error}; write 95% as 0.95") from None
+    whole_number("the number of levels", len(unique), 1, MOST_LEVELS)
+    return unique
+
+
+def checked_seed(seed: int) -> int:
+    return whole_number("seed", seed, 0, 2**63 - 1)
+
+
+def cell_specs(cells: Sequence[Cell]) -> list[dict[str, Any]]:
+    return [dataclasses.asdict(cell) for cell in cells]
+
+
+def thin_levels(paths: int, levels: Sequence[float]) -> list[str]:
+    """Return a caution if some level has fewer than ten paths beyond its quantile."""
+    tail, level = min((min(level, 1 - level), level) for level in levels)
+    if paths * tail >= 10 - 1e-9:
+        return []
+    return [
+        f"{paths:,} paths are too few for the level {level:g}: fewer than 10 lie beyond its "
+        f"quantile; use at least {round(10 / tail):,}"
+    ]

@@ -1,0 +1,65 @@
+"""Slow transcriptions of the paper's definitions. They share no code with the package."""
+
+from fractions import Fraction
+
+import numba
+import numpy as np
+
+POWERS = {"R": 1.5, "S": 2.5, "T": 2.0, "E": 1.0, "Q": 1.0}
+
+
+def detectors(x, m):
+    """Return the five detectors for k = m + 1, ..., n, from differences of means."""
+    x = np.asarray(x, np.longdouble)
+    x = x - x[0]
+    out = {name: [] for name in "RSTEQ"}
+    for k in range(m + 1, len(x) + 1):
+        j = np.arange(m, k)
+        head = np.cumsum(x[:k])[m - 1 : k - 1] / j
+        tail = np.cumsum(x[:k][::-1])[::-1][m:k] / (k - j)
+        cusum = j * (k - j) * np.abs(head - tail) / m**1.5
+        out["R"].append(cusum.max())
+        out["S"].append(cusum.sum() / m)
+        out["T"].append(np.sqrt((cusum**2).sum() / m))
+        out["E"].append(((k - j) * np.abs(head - tail)).max() / m**0.5)
+        out["Q"].append((k - m) * abs(head[0] - tail[0]) / m**0.5)
+    return {name: np.array(values, float) for name, values in out.items()}
+
+
+def exact_change_estimates(x, m, k):
+    """Return R's and E's change estimates at k in rational arithmetic."""
+    x = [Fraction(value) for value in x[:k]]
+    gaps = {j: (k - j) * abs(sum(x[:j]) / j - sum(x[j:]) / (k - j)) for j in range(m, k)}
+    return 1 + max(gaps, key=lambda j: j * gaps[j]), 1 + max(gaps, key=gaps.get)
+
+
+def threshold_function(cell, m, n):
+    t = np.arange(m + 1, n + 1) / m
+    ramp = np.maximum(((t - 1) / t) ** cell.gamma, 1e-10)
+    return t ** (POWERS[cell.detector] + (cell.eta or 0)) * ramp
+
+
+@numba.njit(fastmath=True)
+def compiled_detectors(x, m):
+    """Return rows R, S, T, E, Q by the quadratic definition, for long paths."""
+    n = len(x)
+    sums = np.concatenate((np.zeros(1), np.cumsum(x)))
+    inverse = 1 / np.maximum(np.arange(n + 1.0), 1)
+    out = np.empty((5, n - m))
+    for k in range(m + 1, n + 1):
+        # Non-negative floats order as their bit patterns do, and integer maxima vectorize.
+        largest, widest, total, squares = 0, 0, 0.0, 0.0
+        head, weights, index = sums[m:k], inverse[m:k], float(m)
+        for i in range(k - m):
+            j = index + i
+            term = abs((k - j) * head[i] - j * (sums[k] - head[i]))
+            largest = max(largest, np.float64(term).view(np.int64))
+            widest = max(widest, np.float64(term * weights[i]).view(np.int64))
+            total += term
+            squares += term * term
+        out[0, k - m - 1] = np.int64(largest).view(np.float64) / m**1.5
+        out[1, k - m - 1] = total / m**2.5
+        out[2, k - m - 1] = np.sqrt(squares) / m**2
+        out[3, k - m - 1] = np.int64(widest).view(np.float64) / m**0.5
+        out[4, k - m - 1] = (k - m) * abs(sums[m] / m - (sums[k] - sums[m]) / (k - m)) / m**0.5
+    return out
