@@ -1,0 +1,55 @@
+"""Open-end sequential change-point monitoring, after Holmes and Kojadinovic (2021).
+
+The names in `__all__` are the public interface; the modules behind them may change.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from openend.errors import InputError, OpenendWarning, RunError
+from openend.version import __version__
+
+if TYPE_CHECKING:
+    from openend.api import fit, run_experiment, run_limits, run_quantiles
+    from openend.monitoring.batch import MonitorResult, detectors, monitor
+    from openend.monitoring.stream import Monitor
+    from openend.monitoring.thresholds import critical_value
+    from openend.stats.variance import long_run_variance
+
+__all__ = [
+    "InputError",
+    "Monitor",
+    "MonitorResult",
+    "OpenendWarning",
+    "RunError",
+    "__version__",
+    "critical_value",
+    "detectors",
+    "fit",
+    "long_run_variance",
+    "monitor",
+    "run_experiment",
+    "run_limits",
+    "run_quantiles",
+]
+
+# Imported on first use, so that someone who only monitors never loads Dask, zarr or matplotlib.
+_MODULES = {
+    "api": ("fit", "run_experiment", "run_limits", "run_quantiles"),
+    "monitoring.batch": ("MonitorResult", "detectors", "monitor"),
+    "monitoring.stream": ("Monitor",),
+    "monitoring.thresholds": ("critical_value",),
+    "stats.variance": ("long_run_variance",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _MODULES.items():
+        if name in names:
+            globals()[name] = getattr(importlib.import_module(f"openend.{module}"), name)
+            return globals()[name]
+    raise AttributeError(f"module 'openend' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

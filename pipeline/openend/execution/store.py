@@ -28,6 +28,7 @@ from openend.version import __version__
 FORMAT_VERSION = 1
 # Written beside a study's tables, so that a directory is recognized without its store.
 STUDY_FILE = "study.json"
+PASS_BYTES = 2**27
 
 
 def library_versions() -> dict[str, str]:
@@ -250,6 +251,19 @@ class Store:
                     f"to finish it, run the command that began it again ({self.rerun_hint})"
                 )
             yield values[:count]
+
+    def columns(self, paths: int) -> Iterator[np.ndarray]:
+        """Yield each entry of a path's result across all paths, in passes of bounded memory."""
+        count = int(np.prod(self.blocks.array.shape[1:]))
+        width = max(1, PASS_BYTES // (8 * paths))
+        buffer = np.empty((min(width, count), paths))
+        for first in range(0, count, width):
+            columns, start = buffer[: count - first], 0
+            for block in self.read(paths):
+                rows = block.reshape(len(block), -1)
+                columns[:, start : start + len(block)] = rows[:, first : first + width].T
+                start += len(block)
+            yield from (column.copy() for column in columns)
 
     @property
     def rerun_hint(self) -> str:

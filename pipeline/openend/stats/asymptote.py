@@ -86,11 +86,9 @@ def _profile(x: np.ndarray, curves: np.ndarray, halvings: int) -> np.ndarray:
     return out
 
 
-def asymptotes(p: np.ndarray, curves: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return d for each row of curves by the search alone, and whether each levels off."""
-    found = _profile((p - p[0]).astype(float), np.ascontiguousarray(curves), 20)
-    flat = np.ptp(curves, axis=1) == 0
-    return np.where(flat, curves[:, 0], found[:, 0]), flat | (found[:, 4] < 1)
+def asymptotes(p: np.ndarray, curves: np.ndarray) -> np.ndarray:
+    """Return d for each row of curves, by the search alone."""
+    return _profile((p - p[0]).astype(float), np.ascontiguousarray(curves), 20)[:, 0]
 
 
 def fit(p: np.ndarray, y: np.ndarray) -> Fit:

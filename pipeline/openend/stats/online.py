@@ -201,14 +201,14 @@ class OnlineDetectors:
         self._room -= x.size
         advance(x, self.wanted, self.scalars, self.hulls, self.tree, out)
 
-    def run(self, x: np.ndarray, rows: list[int]) -> np.ndarray:
-        """Take any number of observations; return the given rows of the output."""
+    def run(self, x: np.ndarray) -> np.ndarray:
+        """Take any number of observations, and return the output for all."""
         self._reserve(x.size)
-        result, out = np.empty((len(rows), x.size)), np.empty((ROWS, min(x.size, self.PIECE)))
+        result, out = np.empty((ROWS, x.size)), np.empty((ROWS, min(x.size, self.PIECE)))
         for start in range(0, x.size, self.PIECE):
             piece = x[start : start + self.PIECE]
             self.step(piece, out)
-            result[:, start : start + piece.size] = out[rows, : piece.size]
+            result[:, start : start + piece.size] = out[:, : piece.size]
         return result
 
     def export(self) -> dict[str, np.ndarray]:

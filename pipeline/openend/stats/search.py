@@ -183,6 +183,17 @@ def _scan(
             out[cell, column] = bars[cell]
 
 
+@kernel
+def _first_maximizer(sums: np.ndarray, m: int, k: int, divide: bool) -> int:
+    best, largest = m, -1.0
+    for j in range(m, k):
+        distance = abs(k * sums[j - m] - j * sums[k - m])
+        distance = distance / j if divide else distance
+        if distance > largest:
+            best, largest = j, distance
+    return best
+
+
 class PathSearch:
     """Searches paths of m + steps observations for a set of cells, reusing its buffers."""
 
@@ -223,6 +234,4 @@ class PathSearch:
 
     def change_estimate(self, detector: str, k: int) -> int:
         """Return 1 + the first maximizing j at k: E's own for E, and R's otherwise. O(k) time."""
-        sums, j = self._tree.sums, np.arange(self.m, k)
-        distance = np.abs(k * sums[: k - self.m] - j * sums[k - self.m])
-        return self.m + 1 + int(np.argmax(distance / j if detector == "E" else distance))
+        return _first_maximizer(self._tree.sums, self.m, k, detector == "E") + 1

@@ -2,7 +2,6 @@
 
 import dataclasses
 import math
-from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
@@ -13,7 +12,6 @@ from openend.stats.bootstrap import PathBootstrap, robust_spread
 from openend.streams import path_generator
 from openend.studies.quantiles import QuantileStudy
 
-MEMORY_BYTES = 2**28
 UNIDENTIFIED = "unidentified"
 # A curve is flagged when more than this share of its resamples put the asymptote out of reach.
 MOST_RUNAWAYS = 0.025
@@ -25,20 +23,6 @@ class QuantileTables:
 
     quantiles: pd.DataFrame
     checkpoints: pd.DataFrame
-
-
-def _columns(store: Store, paths: int) -> Iterator[np.ndarray]:
-    """Yield all paths' maxima for one cell and checkpoint after another, in bounded memory."""
-    count = math.prod(store.blocks.array.shape[1:])
-    width = max(1, MEMORY_BYTES // (8 * paths))
-    buffer = np.empty((min(width, count), paths))
-    for first in range(0, count, width):
-        columns, start = buffer[: count - first], 0
-        for block in store.read(paths):
-            rows = block.reshape(len(block), -1)
-            columns[:, start : start + len(block)] = rows[:, first : first + width].T
-            start += len(block)
-        yield from columns
 
 
 def _identified(curve: np.ndarray, fit: asymptote.Fit, resampled: np.ndarray) -> bool:
@@ -58,7 +42,7 @@ def summarize(study: QuantileStudy, store: Store) -> QuantileTables:
     p, levels = np.array(study.checkpoints), np.array(study.levels)
     # A key of two numbers cannot be a path's.
     bootstrap = PathBootstrap(study.paths, path_generator(study.seed, 0, 0))
-    columns = _columns(store, study.paths)
+    columns = store.columns(study.paths)
     points, rows = [], []
     for cell in study.cells:
         curves = np.empty((levels.size, p.size))
@@ -70,7 +54,7 @@ def summarize(study: QuantileStudy, store: Store) -> QuantileTables:
             key = cell.detector, math.nan if cell.eta is None else cell.eta, cell.gamma, level
             errors = resampled.std(axis=0, ddof=1)
             points += [(*key, *point) for point in zip(p, curve, errors, strict=True)]
-            fit, refits = asymptote.fit(p, curve), asymptote.asymptotes(p, resampled)[0]
+            fit, refits = asymptote.fit(p, curve), asymptote.asymptotes(p, resampled)
             flag = "" if _identified(curve, fit, refits) else UNIDENTIFIED
             se_mc = robust_spread(refits)
             rows.append((*key, fit.d, fit.se, se_mc, flag, fit.c, fit.e, fit.rss, curve[-1]))

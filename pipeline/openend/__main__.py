@@ -1,0 +1,3 @@
+from openend.cli import main
+
+main()

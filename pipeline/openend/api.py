@@ -1,0 +1,72 @@
+"""The studies as Python functions. Each writes its files in `out` and returns its main table."""
+
+import contextlib
+import tempfile
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from openend import runs
+from openend.monitoring.thresholds import PathLike
+from openend.readers import config as configs
+from openend.readers.experiment_config import experiment
+from openend.readers.toml import Config
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def _run(study: runs.AnyStudy, out: PathLike | None, **where: Any) -> "pd.DataFrame":
+    placement = configs.placement(**where)
+    with contextlib.ExitStack() as stack:
+        directory = out or stack.enter_context(tempfile.TemporaryDirectory(prefix="openend-"))
+        store = runs.fill(study, Path(directory), placement, None)
+        return runs.report(store, study.spec()).frame
+
+
+def run_quantiles(
+    config: Config | None = None,
+    *,
+    out: PathLike | None = None,
+    paths: int | None = None,
+    **placement: Any,
+) -> "pd.DataFrame":
+    """Run a quantile study, by default the paper's, and return the rows of quantiles.csv.
+
+    `config` is a TOML file or a dict with the same keys. Without `out`, a temporary directory is
+    used and removed. To say where to run, give `client` (a Dask client, which is left running), or
+    `workers`, `cluster` and `site` as on the command line.
+    """
+    return _run(configs.quantile_study(config, paths), out, **placement)
+
+
+def run_limits(
+    config: Config | None = None,
+    *,
+    out: PathLike | None = None,
+    paths: int | None = None,
+    **placement: Any,
+) -> "pd.DataFrame":
+    """Run a limits study and return the rows of limits.csv. Arguments are as in run_quantiles."""
+    return _run(configs.limit_study(config, paths), out, **placement)
+
+
+def run_experiment(
+    config: Config,
+    *,
+    out: PathLike | None = None,
+    paths: int | None = None,
+    thresholds: PathLike | None = None,
+    **placement: Any,
+) -> "pd.DataFrame":
+    """Run an experiment and return the rows of rejections.csv.
+
+    `config` is "levels", "power", "late-change", a TOML file or a dict. In a dict, a model may be a
+    function generator(rng, n), or {"series": x, "block": length} to resample x in blocks.
+    `thresholds` is a CSV file. Other arguments are as in run_quantiles.
+    """
+    return _run(experiment(config, paths, thresholds), out, **placement)
+
+
+def fit(directory: PathLike) -> "pd.DataFrame":
+    """Rebuild the tables and figures of a finished store, and return its main table."""
+    return runs.refit(Path(directory)).frame

@@ -1,0 +1,77 @@
+"""The `openend` command. Each subcommand imports only what it needs."""
+
+import logging
+import os
+import signal
+import sys
+import warnings
+from typing import Any
+
+import click
+
+from openend.cli import monitor, studies
+from openend.errors import InputError, OpenendWarning, RunError
+from openend.version import __version__
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.version_option(__version__, prog_name="openend")
+def openend() -> None:
+    """Watch a time series for a change, and simulate the critical values for doing so."""
+
+
+for command in (*studies.COMMANDS, *monitor.COMMANDS):
+    openend.add_command(command)
+
+
+class _Notes(logging.Handler):
+    """Writes to whatever sys.stderr is now, so that notes appear above a progress bar."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        print(record.getMessage(), file=sys.stderr, flush=True)
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    print(f"warning: {message}", file=sys.stderr, flush=True)
+
+
+def _run(arguments: list[str] | None) -> int:
+    try:
+        return openend.main(arguments, "openend", standalone_mode=False) or 0
+    except click.ClickException as error:
+        error.show()
+        return error.exit_code
+    except (InputError, RunError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 2 if isinstance(error, InputError) else 1
+    except MemoryError:
+        print("error: out of memory; use a smaller input or a larger machine", file=sys.stderr)
+        return 1
+    except click.Abort as stop:  # click's form of KeyboardInterrupt.
+        number = getattr(stop.__cause__, "number", signal.SIGINT)
+        resumable = hasattr(stop.__cause__, "number")
+        advice = " Finished blocks are kept: the same command resumes." if resumable else ""
+        print(f"Stopped by {signal.Signals(number).name}.{advice}", file=sys.stderr)
+        return 128 + number
+
+
+def execute(arguments: list[str] | None = None) -> int:
+    """Run a command line and return its exit status."""
+    log, notes = logging.getLogger("openend"), _Notes()
+    log.setLevel(logging.INFO)
+    log.addHandler(notes)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", OpenendWarning)
+            warnings.showwarning = _show_warning
+            return _run(arguments)
+    finally:
+        log.removeHandler(notes)
+
+
+def main() -> None:
+    # Nothing here gains from threads in BLAS, and a login node may have hundreds of cores.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="replace")
+    sys.exit(execute())

@@ -1,0 +1,122 @@
+"""Tables for the terminal, Markdown, LaTeX and CSV. In each, a user's text stays text."""
+
+import dataclasses
+import re
+from pathlib import Path
+
+import pandas as pd
+
+from openend.files import write_atomically
+from openend.monitoring.status import printable
+
+_LATEX = {
+    **{char: "\\" + char for char in "#$%&_{}"},
+    **{char: f"{{{char}}}" for char in "[]*"},  # After \\ these would be taken as its arguments.
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "\N{GREEK SMALL LETTER ALPHA}": r"$\alpha$",
+    "\N{GREEK SMALL LETTER GAMMA}": r"$\gamma$",
+    "\N{GREEK SMALL LETTER DELTA}": r"$\delta$",
+    "\N{GREEK SMALL LETTER ETA}": r"$\eta$",
+}
+ALPHA, GAMMA = "\N{GREEK SMALL LETTER ALPHA}", "\N{GREEK SMALL LETTER GAMMA}"
+DELTA, ETA = "\N{GREEK SMALL LETTER DELTA}", "\N{GREEK SMALL LETTER ETA}"
+_ACCENTED = set("àáâäçèéêëìíîïñòóôöùúûüÀÁÂÄÇÈÉÊËÑÖÜßåøÅØ")
+
+
+@dataclasses.dataclass(frozen=True)
+class Table:
+    """Each column has a group, which may be empty, and a name. Neighbours share their group."""
+
+    title: str
+    columns: list[tuple[str, str]]
+    rows: list[list[str]]
+    note: str = ""
+
+    def group_starts(self) -> list[int]:
+        groups = [group for group, _ in self.columns]
+        return [i for i, group in enumerate(groups) if i == 0 or group != groups[i - 1]]
+
+
+def as_text(table: Table) -> str:
+    starts = table.group_starts()
+    groups = [group if i in starts else "" for i, (group, _) in enumerate(table.columns)]
+    lines = [groups] * any(groups) + [[name for _, name in table.columns], *table.rows]
+    lines = [[printable(cell) for cell in line] for line in lines]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    body = ["  ".join(map(str.ljust, line, widths)).rstrip() for line in lines]
+    body.insert(1 + any(groups), "-" * (sum(widths) + 2 * len(widths) - 2))
+    return "\n".join(filter(None, [printable(table.title), *body, table.note]))
+
+
+def _markdown(text: str) -> str:
+    return re.sub(r"([\\`*_\[\]<>|&$~])", r"\\\1", printable(text))
+
+
+def as_markdown(table: Table) -> str:
+    names = [", ".join(filter(None, column)) for column in table.columns]
+    lines = ["| " + " | ".join(map(_markdown, line)) + " |" for line in (names, *table.rows)]
+    lines.insert(1, "|" + "---|" * len(names))
+    parts = f"**{_markdown(table.title)}**", "\n".join(lines), _markdown(table.note)
+    return "\n\n".join(filter(None, parts))
+
+
+def _latex(text: str) -> str:
+    """Escape text; a character that pdflatex may lack is shown by its code point."""
+    return "".join(
+        _LATEX.get(char, char if char.isascii() or char in _ACCENTED else f"(U+{ord(char):04X})")
+        for char in printable(text)
+    )
+
+
+def as_latex(table: Table) -> str:
+    starts, count = table.group_starts(), len(table.columns)
+    spans = [
+        rf"\multicolumn{{{end - start}}}{{c}}{{{_latex(table.columns[start][0])}}}"
+        for start, end in zip(starts, [*starts[1:], count], strict=True)
+    ]
+    head = [spans] * any(group for group, _ in table.columns)
+    head.append([_latex(name) for _, name in table.columns])
+    rows = [[_latex(cell) for cell in row] for row in table.rows]
+    lines = [
+        rf"\begin{{longtable}}{{l{'r' * (count - 1)}}}",
+        rf"\caption{{{_latex(table.title)}. {_latex(table.note)}}}\\",
+        r"\hline",
+        *(" & ".join(line) + r" \\" for line in head),
+        r"\hline\endfirsthead",
+        *(" & ".join(line) + r" \\" for line in rows),
+        r"\hline",
+        r"\end{longtable}",
+    ]
+    return "\n".join(lines)
+
+
+def write_tables(tables: list[Table], stem: Path) -> None:
+    """Write stem.md, and stem.tex as a whole document."""
+    write_atomically(stem.with_suffix(".md"), "\n\n".join(map(as_markdown, tables)) + "\n")
+    document = [
+        r"\documentclass{article}",
+        r"\usepackage[a4paper,landscape,margin=15mm]{geometry}",
+        r"\usepackage{longtable}",
+        r"\setlength{\LTcapwidth}{\textwidth}",
+        r"\begin{document}\small",
+        *map(as_latex, tables),
+        r"\end{document}",
+    ]
+    write_atomically(stem.with_suffix(".tex"), "\n".join(document) + "\n")
+
+
+def write_csv(frame: pd.DataFrame, path: Path) -> None:
+    """Write 10 significant digits, and guard text that a spreadsheet would run as a formula."""
+
+    def guarded(value: object) -> object:
+        risky = isinstance(value, str) and value.lstrip(" ").startswith((*"=+-@\t\r",))
+        return f"'{value}" if risky else value
+
+    texts = {name: frame[name].map(guarded) for name in frame.select_dtypes(exclude="number")}
+    csv = frame.assign(**texts).to_csv(index=False, float_format="%.10g", lineterminator="\n")
+    write_atomically(path, csv)
