@@ -64,7 +64,9 @@ def check_usable(placement: Placement, out: Path) -> None:
 @contextlib.contextmanager
 def _quiet_dask() -> Iterator[None]:
     """Silence Dask's own reports: the driver says what matters about lost workers itself."""
-    loggers = [logging.getLogger(name) for name in ("distributed", "tornado", "asyncio")]
+    # Dask gives the two children here levels of their own.
+    names = "distributed", "distributed.client", "tornado", "tornado.application", "asyncio"
+    loggers = [logging.getLogger(name) for name in names]
     levels = [logger.level for logger in loggers]
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="distributed")
@@ -131,6 +133,7 @@ def _own_cluster(placement: Placement, out: Path, blocks: int) -> Iterator[tuple
     common = {"security": security, "silence_logs": False}
     with contextlib.ExitStack() as stack:
         stack.enter_context(dask.config.set(settings))
+        cluster: SpecCluster
         try:
             if placement.cluster == "slurm":
                 plan = job_plan(placement, out)

@@ -1,13 +1,14 @@
 """Handing blocks to workers, with a bounded number of tasks in flight."""
 
+import asyncio
 import collections
+import concurrent.futures
 import contextlib
 import logging
 import queue
 import time
 import uuid
 from collections.abc import Callable
-from concurrent.futures import CancelledError
 
 from distributed import Client, Future, KilledWorker
 
@@ -18,6 +19,7 @@ from openend.execution.task import Ticket, run_blocks
 log = logging.getLogger("openend")
 
 Work = list[tuple[int, int]]  # Blocks, each with the number of paths that it already holds.
+Fetch = concurrent.futures.Future[list[str]]
 
 TASKS_PER_THREAD = 2
 MOST_BLOCKS_PER_TASK = 8
@@ -48,12 +50,21 @@ class _WaitingNotes:
             self._reason, self._due = reason, time.monotonic() + 60
 
 
-def _checksums(future: Future) -> list[str]:
+async def _fetch(future: Future) -> list[str]:
+    """Wait for a result on the client's event loop.
+
+    A worker can be lost between finishing a task and handing over its result. Dask then waits for
+    another worker, and only a driver that is not blocked can start one.
+    """
+    return await future
+
+
+def _checksums(fetched: Fetch) -> list[str]:
     try:
-        return future.result(timeout=60)
+        return fetched.result()
     except (InputError, RunError, KilledWorker):
         raise
-    except CancelledError:
+    except concurrent.futures.CancelledError:
         raise RunError("Dask cancelled a task; its scheduler may have stopped") from None
     except Exception as error:
         if isinstance(error, OSError) and error.errno:
@@ -71,9 +82,10 @@ def dispatch(
 ) -> None:
     """Run the work, and call finished(block, checksum) for each block that is written."""
     remaining, notes = collections.deque(work), _WaitingNotes()
-    flying: dict[Future, Work] = {}
-    landed: queue.SimpleQueue[Future] = queue.SimpleQueue()
+    flying: dict[Fetch, tuple[Future, Work]] = {}
+    landed: queue.SimpleQueue[Fetch] = queue.SimpleQueue()
     kills: collections.Counter[int] = collections.Counter()
+    loop = client.loop.asyncio_loop  # type: ignore[union-attr]
     threads, tended = 0, 0.0
     try:
         while remaining or flying:
@@ -88,15 +100,16 @@ def dispatch(
                 blocks = [remaining.popleft() for _ in range(task_size(len(remaining), threads))]
                 key = f"blocks-{uuid.uuid4().hex}"
                 future = client.submit(run_blocks, ticket, blocks, key=key)
-                future.add_done_callback(landed.put)
-                flying[future] = blocks
+                fetch = asyncio.run_coroutine_threadsafe(_fetch(future), loop)
+                fetch.add_done_callback(landed.put)
+                flying[fetch] = future, blocks
             try:
-                future = landed.get(timeout=TEND_SECONDS / 2)
+                fetch = landed.get(timeout=TEND_SECONDS / 2)
             except queue.Empty:
                 continue
-            blocks = flying.pop(future)
+            _, blocks = flying.pop(fetch)
             try:
-                checksums = _checksums(future)
+                checksums = _checksums(fetch)
             except KilledWorker:
                 kills.update(block for block, _ in blocks)
                 if kills[blocks[0][0]] > MOST_RESUBMISSIONS:
@@ -113,7 +126,7 @@ def dispatch(
     finally:
         with contextlib.suppress(Exception):  # The scheduler may be what failed.
             if flying and client.status == "running":
-                client.cancel(list(flying))
+                client.cancel([future for future, _ in flying.values()])
 
 
 def _threads(client: Client) -> int:

@@ -43,12 +43,20 @@ class Keys:
         return str(self.directory / "certificate.pem"), str(self.directory / "key.pem")
 
     def create(self) -> Security:
-        security = Security.temporary()
-        secrets = security.tls_worker_cert, security.tls_worker_key
+        """Write the files. Given keys in memory, dask-jobqueue would write copies of its own."""
+        made = Security.temporary()
+        secrets = made.tls_worker_cert, made.tls_worker_key
         for path, text in zip(self.files, secrets, strict=True):
             with open(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "w") as file:
                 file.write(text)
-        return security
+        certificate, key = self.files
+        roles = "client", "scheduler", "worker"
+        return Security(
+            require_encryption=True,
+            tls_ca_file=certificate,
+            **{f"tls_{role}_cert": certificate for role in roles},
+            **{f"tls_{role}_key": key for role in roles},
+        )
 
 
 def worker_command(
@@ -167,11 +175,11 @@ class Fleet:
 
     def _log_tail(self, unit: str) -> str:
         file = self._launcher.log_file(unit)
+        remedy = "choose an output directory on a file system that all nodes share"
         try:
             lines = file.read_text(errors="replace").splitlines()[-15:]
         except OSError:
-            return (
-                f"They left no log in {file.parent}, so they may not see the driver's store; "
-                "choose an output directory on a file system that all nodes share"
-            )
+            return f"They left no log in {file.parent}, so they may not see the store; {remedy}"
+        if lines and "'--tls-ca-file'" in lines[-1]:
+            return f"They do not see the run's keys, which lie beside the store; {remedy}"
         return "\n  ".join([f"The end of {file}:", *(lines or ["(empty)"])])

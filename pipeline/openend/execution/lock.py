@@ -7,6 +7,7 @@ keep such locks to one node or have none, so the holder also touches the file as
 import contextlib
 import errno
 import fcntl
+import logging
 import os
 import shutil
 import socket
@@ -14,8 +15,11 @@ import threading
 import time
 from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 from openend.errors import InputError
+
+log = logging.getLogger("openend")
 
 LOCK_FILE = ".openend-lock"
 SCRATCH = ".openend-run"
@@ -23,47 +27,61 @@ HEARTBEAT_SECONDS = 5
 STALE_SECONDS = 30
 
 
-def _holder(descriptor: int, mode: int) -> str | None:
-    """Try to lock the file; return a description of the live driver that prevents it."""
+class _Holder(NamedTuple):
+    """`heartbeat` is the time of the last one, if it alone suggests that the driver lives."""
+
+    name: str
+    heartbeat: float | None = None
+
+
+def _holder(descriptor: int, mode: int) -> _Holder | None:
+    """Try to lock the file; return the driver that prevents it."""
     host, _, pid = os.pread(descriptor, 512, 0).decode(errors="replace").strip().partition(" ")
-    holder = f"process {pid or '?'} on {host or 'an unknown host'}"
+    name = f"process {pid or '?'} on {host or 'an unknown host'}"
     try:
         fcntl.flock(descriptor, mode | fcntl.LOCK_NB)
         trusted = host == socket.gethostname()
     except OSError as error:
         if error.errno in (errno.EAGAIN, errno.EACCES):
-            return holder
+            return _Holder(name)
         trusted = False
-    if host and not trusted and time.time() - os.fstat(descriptor).st_mtime < STALE_SECONDS:
-        return f"{holder}; if it was just killed, wait {STALE_SECONDS} s"
+    heartbeat = os.fstat(descriptor).st_mtime
+    if host and not trusted and time.time() - heartbeat < STALE_SECONDS:
+        return _Holder(name, heartbeat)
     return None
 
 
 def live_driver(directory: Path) -> str | None:
     try:
         with (directory / LOCK_FILE).open("rb") as file:
-            return _holder(file.fileno(), fcntl.LOCK_SH)
+            holder = _holder(file.fileno(), fcntl.LOCK_SH)
     except OSError:
         return None
+    return holder.name if holder else None
 
 
 def _acquire(path: Path) -> int:
-    patience = 3  # `live_driver` holds the lock for an instant.
+    """Take the lock. A heartbeat from another host is watched until it beats or goes stale."""
+    began, watched = time.monotonic(), None
     while True:
         descriptor = os.open(path, os.O_RDWR | os.O_CREAT, 0o666)
-        holder = _holder(descriptor, fcntl.LOCK_EX)
+        holder, waited = _holder(descriptor, fcntl.LOCK_EX), time.monotonic() - began
+        if holder and holder.heartbeat and not watched:
+            log.info("Waiting up to %d s for a sign of life from %s.", STALE_SECONDS, holder.name)
+            watched = holder
+        silent = holder is not None and holder == watched
         # The last holder may have removed the file between our opening and locking it.
         with contextlib.suppress(FileNotFoundError):
-            if not holder and os.path.samestat(os.fstat(descriptor), path.stat()):
+            free = not holder or (silent and waited > STALE_SECONDS)  # Its clock may be ahead.
+            if free and os.path.samestat(os.fstat(descriptor), path.stat()):
                 return descriptor
         os.close(descriptor)
-        patience -= bool(holder)
-        if not patience:
+        if holder and not silent and waited > 0.2:  # `live_driver` holds the lock for an instant.
             raise InputError(
-                f"another run is already using {path.parent} ({holder}); "
+                f"another run is already using {path.parent} ({holder.name}); "
                 "let it finish, stop it, or choose another output directory"
             )
-        time.sleep(0.05)
+        time.sleep(0.1)
 
 
 @contextlib.contextmanager

@@ -158,9 +158,7 @@ class WorkerJob(SLURMJob):
 def start_cluster(plan: JobPlan, **options: Any) -> SLURMCluster:
     """Return a cluster that has a scheduler and no jobs yet."""
     return SLURMCluster(
-        job_cls=WorkerJob,
-        # dask-jobqueue keeps its own copies of the keys; put them where ours are.
-        shared_temp_directory=str(plan.keys.directory),
+        job_cls=WorkerJob,  # type: ignore[arg-type]
         **options,
         **plan.job_options(),
     )

@@ -92,7 +92,7 @@ class Limit:
         if self._cell.eta is None:
             factor = self._shrinkage(ratio)
             return self._values * [1, factor] + [math.log(factor), 0]
-        if ratio > self._ratios[-2]:  # Beyond 1e77 m, take the value for infinity.
+        if ratio > self._ratios[-2]:  # Beyond 4e115 m, take the value for infinity.
             return self._values[-1]
         point = float(_horizon_axis(np.array(ratio)))
         return _blend(self._values, _horizon_axis(self._ratios[:-1]), point)
@@ -100,28 +100,35 @@ class Limit:
     def quantile(self, alpha: float, ratio: float) -> tuple[float, float]:
         """Return the value exceeded with probability alpha, and its standard error."""
         values = self._by_alpha(ratio)
+        # The series is exact at gamma = 0, and so a floor for every larger gamma.
+        floor = 0.0
+        if self._cell.eta is None:
+            floor = expansions.quantile(self._cell.detector, alpha) * self._shrinkage(ratio)
         if self.by_series:
-            return expansions.quantile(self._cell.detector, alpha) * self._shrinkage(ratio), 0.0
+            return floor, 0.0
         _check_range("alpha", alpha, self._alphas)
         point = float(_alpha_axis(np.array(alpha)))
         logarithm, error = _blend(values, _alpha_axis(self._alphas), point)
-        return math.exp(logarithm), float(error)
+        return max(math.exp(logarithm), floor), float(error)
 
     def p_value(self, maximum: float, ratio: float) -> PValue:
         """Return the smallest alpha whose quantile the maximum exceeds."""
-        quantiles = self._by_alpha(ratio)[:, 0]
-        if maximum < math.exp(quantiles[0]):
-            return PValue(float(self._alphas[0]), ">")
-        if maximum > math.exp(quantiles[-1]):
-            return PValue(float(self._alphas[-1]), "<")
+        largest, smallest = float(self._alphas[0]), float(self._alphas[-1])
+        if maximum < self.quantile(largest, ratio)[0]:
+            return PValue(largest, ">")
+        if maximum > self.quantile(smallest, ratio)[0]:
+            return PValue(smallest, "<")
+        floor = 0.0
+        if self._cell.eta is None:
+            floor = expansions.exceedance(self._cell.detector, maximum / self._shrinkage(ratio))
         if self.by_series:
-            scaled = maximum / self._shrinkage(ratio)
-            return PValue(expansions.exceedance(self._cell.detector, scaled))
-        point = np.interp(math.log(maximum), quantiles, _alpha_axis(self._alphas))
-        return PValue(math.exp(-math.exp(point)))
+            return PValue(floor)
+        logarithms = self._by_alpha(ratio)[:, 0]
+        point = np.interp(math.log(maximum), logarithms, _alpha_axis(self._alphas))
+        return PValue(max(math.exp(-math.exp(point)), floor))
 
     def reach(self, threshold: float, alpha: float) -> float:
-        """Return the ratio up to which a threshold holds the level alpha; 1 if not even SHORTEST."""
+        """Return the ratio up to which a threshold holds the level; 1 if not even SHORTEST."""
         if threshold >= self.quantile(alpha, math.inf)[0]:
             return math.inf
         if threshold < self.quantile(alpha, SHORTEST)[0]:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from openend.errors import InputError, positive_number, warn
+from openend.errors import InputError, warn
 from openend.jit import kernel
 from openend.monitoring.limit_table import Limit, OutsideTableError, PValue
 from openend.monitoring.thresholds import Threshold, horizon_ratio
@@ -44,7 +44,7 @@ class Settings:
     parameter: str
 
     def __post_init__(self) -> None:
-        if positive_number("sigma", self.sigma) < SMALLEST_SIGMA:
+        if not self.sigma >= SMALLEST_SIGMA:
             raise InputError(f"sigma must be at least {SMALLEST_SIGMA:g}; rescale the data")
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from openend.errors import InputError
+from openend.errors import InputError, positive_number
 from openend.monitoring import state_file
 from openend.monitoring.status import Settings, Status, watch
 from openend.monitoring.thresholds import PathLike, Threshold, default_cell, find_threshold
@@ -82,8 +82,8 @@ class Monitor(Status):
         settings = Settings(
             cell=cell,
             m=learning.size,
-            alpha=alpha,
-            sigma=sigma,
+            alpha=float(alpha),
+            sigma=positive_number("sigma", sigma),
             sigma_source=source,
             threshold=found,
             parameter=_OWN if influence else str(self._influence),
@@ -118,7 +118,7 @@ class Monitor(Status):
         If any value is rejected, none is taken. After an alarm the first one stands.
         """
         if (
-            isinstance(x, float)
+            isinstance(x, (float, int))
             and self._plain
             and abs(x) <= LARGEST_VALUE
             and self._seen + 1 <= self._quiet_until

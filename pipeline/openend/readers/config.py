@@ -24,7 +24,7 @@ class Cells(Section):
 
 def expand(entries: list[Cells], key: str) -> tuple[Cell, ...]:
     """Multiply out the lists of each entry."""
-    cells = []
+    cells: list[Cell] = []
     for number, entry in enumerate(entries, 1):
         with located(f"[[{key}]] entry {number}"):
             etas: list[Any] = entry.eta or [None]
@@ -93,8 +93,12 @@ class _Site(Section):
 
 def read_site(config: Config | None) -> Site:
     with parsed(config or {}, _Site) as contents:
-        given: dict[str, Any] = {key: value for key, value in contents if value not in (None, "")}
-        return Site(**{key: tuple(v) if isinstance(v, list) else v for key, v in given.items()})
+        given: dict[str, Any] = {
+            key: tuple(value) if isinstance(value, list) else value
+            for key, value in contents
+            if value not in (None, "")
+        }
+        return Site(**given)
 
 
 def placement(

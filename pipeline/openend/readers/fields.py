@@ -7,27 +7,14 @@ from typing import Literal
 Kind = Literal["number", "date", "missing", "text"]
 Key = tuple[float, ...]
 
-MISSING = frozenset(
-    (
-        "",
-        ".",
-        "..",
-        "...",
-        "-",
-        "--",
-        "---",
-        "?",
-        ":",
-        "\u2013",
-        "\u2014",
-        "na",
-        "n/a",
-        "n.a.",
-        "nan",
-    )
-) | frozenset(("null", "none", "nil", "missing", "nd", "#n/a", "#na", "<na>", "nat", "\\n"))
-MONTHS = ("january", "february", "march", "april", "may", "june", "july", "august")
-MONTHS += ("september", "october", "november", "december")
+MISSING = frozenset((
+    "", ".", "..", "...", "-", "--", "---", "?", ":", "\u2013", "\u2014", "na", "n/a", "n.a.",
+    "nan", "null", "none", "nil", "missing", "nd", "#n/a", "#na", "<na>", "nat", "\\n",
+))  # fmt: skip
+MONTHS = (
+    "january", "february", "march", "april", "may", "june",
+    "july", "august", "september", "october", "november", "december",
+)  # fmt: skip
 
 
 def _number_pattern(point: str, groups: str) -> re.Pattern[str]:

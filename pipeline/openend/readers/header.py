@@ -11,7 +11,8 @@ from openend.readers.delimited import Row
 _DECLARED = re.compile(
     r"(?:missing|no[ _-]?data|fill[ _]?value|undef)[a-z _()]*?[\s:=,;|]*[\"']?"
     r"(-?\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)(?![\d-])"
-    r"|(-?\d+(?:[.,]\d+)?)\s*(?:=|:|is|means|marks|denotes|indicates|for)\s+(?:an? )?(?:missing|no data)"
+    r"|(-?\d+(?:[.,]\d+)?)\s*(?:=|:|is|means|marks|denotes|indicates|for)"
+    r"\s+(?:an? )?(?:missing|no data)"
     r"|missing(?: values?| data)?\s*[:=]\s*[\"']?([a-z]+)[\"']?\s*$",
     re.IGNORECASE,
 )

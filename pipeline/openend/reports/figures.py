@@ -36,13 +36,12 @@ def literal(text: str) -> str:
 
 def shared_legend(figure: Figure, columns: int = 6) -> None:
     """Put one entry for each label under the panels."""
-    entries = {}
+    entries: dict[str, Any] = {}
     for panel in figure.axes:
         handles, labels = panel.get_legend_handles_labels()
         entries.update(zip(labels, handles, strict=True))
-    figure.legend(
-        entries.values(), entries, loc="outside lower center", ncols=columns, frameon=False
-    )
+    place: Any = "outside lower center"
+    figure.legend(entries.values(), entries.keys(), loc=place, ncols=columns, frameon=False)
 
 
 def save(figure: Figure, path: Path) -> None:

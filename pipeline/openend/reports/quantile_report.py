@@ -83,7 +83,9 @@ def _draw_curve(panel: Any, fit: Any, points: pd.DataFrame, colour: str) -> None
     if height == fit.quantile:
         panel.axhline(height, ls=":", lw=1, color=colour)
     label = f"{fit.quantile:.3f}{' (flagged)' if fit.flag else ''}"
-    panel.annotate(label, (p[0], height), (0, 2), textcoords="offset points", color=colour, size=8)
+    panel.annotate(
+        label, (p[-1], height), (0, 2), textcoords="offset points", ha="right", color=colour, size=8
+    )
 
 
 def _draw_fits(
@@ -111,7 +113,7 @@ def _draw_fits(
 
 
 def _figures(study: QuantileStudy, tables: QuantileTables, out: Path) -> None:
-    """Draw every cell if they are few. Of a large grid, draw gamma = 0 at 95%, as the paper does."""
+    """Draw every cell if they are few; of a large grid, gamma = 0 at 95%, as the paper does."""
     cells, levels = list(study.cells), list(study.levels)
     if len(cells) > 12:
         least = min(cell.gamma for cell in cells)

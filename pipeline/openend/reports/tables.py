@@ -53,6 +53,10 @@ def as_text(table: Table) -> str:
     return "\n".join(filter(None, [printable(table.title), *body, table.note]))
 
 
+def _one_line(note: str) -> str:
+    return note.replace("\n", " ")
+
+
 def _markdown(text: str) -> str:
     return re.sub(r"([\\`*_\[\]<>|&$~])", r"\\\1", printable(text))
 
@@ -61,7 +65,7 @@ def as_markdown(table: Table) -> str:
     names = [", ".join(filter(None, column)) for column in table.columns]
     lines = ["| " + " | ".join(map(_markdown, line)) + " |" for line in (names, *table.rows)]
     lines.insert(1, "|" + "---|" * len(names))
-    parts = f"**{_markdown(table.title)}**", "\n".join(lines), _markdown(table.note)
+    parts = f"**{_markdown(table.title)}**", "\n".join(lines), _markdown(_one_line(table.note))
     return "\n\n".join(filter(None, parts))
 
 
@@ -84,7 +88,7 @@ def as_latex(table: Table) -> str:
     rows = [[_latex(cell) for cell in row] for row in table.rows]
     lines = [
         rf"\begin{{longtable}}{{l{'r' * (count - 1)}}}",
-        rf"\caption{{{_latex(table.title)}. {_latex(table.note)}}}\\",
+        rf"\caption{{{_latex(table.title)}. {_latex(_one_line(table.note))}}}\\",
         r"\hline",
         *(" & ".join(line) + r" \\" for line in head),
         r"\hline\endfirsthead",

@@ -109,9 +109,7 @@ def fit(p: np.ndarray, y: np.ndarray) -> Fit:
         with warnings.catch_warnings(action="ignore", category=OptimizeWarning):
             try:
                 (d, a, e), covariance = curve_fit(model, x, y, (d, a, e), jac=jacobian)
-            except (
-                RuntimeError
-            ):  # No convergence on a degenerate curve: the search's result stands.
+            except RuntimeError:  # A degenerate curve: the search's result stands.
                 covariance = np.full((3, 3), math.nan)
         rss = math.fsum((y - model(x, d, a, e)) ** 2)
         se = math.sqrt(covariance[0, 0]) if 0 <= covariance[0, 0] < math.inf else math.nan

@@ -16,7 +16,7 @@ def as_observations(x: Any, name: str = "x", first_index: int = 1) -> np.ndarray
     """Return x as a contiguous float64 vector, or say which observation is unusable."""
     try:
         if isinstance(x, np.ma.MaskedArray):
-            x = x.astype(float).filled(np.nan)
+            x = np.ma.filled(x.astype(float), np.nan)
         values = np.asarray(list(x) if hasattr(x, "__next__") or hasattr(x, "popleft") else x)
         if values.dtype.kind not in "biufO" or (
             values.dtype.kind == "O" and any(isinstance(value, str) for value in values.flat)

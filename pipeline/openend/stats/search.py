@@ -135,7 +135,7 @@ def _search(
             share = (mu - low) / (high - low) if high > low else 0.0
             bounds[offset] = at_low + (at_high - at_low) * share
         for visit in range(count):
-            offset = visit if in_order else np.argmax(bounds[:count])
+            offset = visit if in_order else int(np.argmax(bounds[:count]))
             bound, step = bounds[offset], begin + offset
             bounds[offset] = -math.inf
             if bound <= needed:

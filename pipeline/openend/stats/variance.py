@@ -1,4 +1,4 @@
-"""Andrews' long-run variance: quadratic spectral kernel, automatic bandwidth, AR(1) prewhitening."""
+"""Andrews' long-run variance: quadratic spectral kernel, automatic bandwidth, prewhitening."""
 
 import math
 from typing import Any

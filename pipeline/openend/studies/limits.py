@@ -14,10 +14,10 @@ from openend.stats.cells import CRITICAL_GAMMA, Cell, cell_coordinates
 from openend.streams import fill_normal, path_generator
 from openend.studies import cellspec
 
+_SHORT = (1.1, 1.2, 1.25, 1.4, 1.6, 2.0, 2.2, 2.5, 3.0, 4.0, 5.0, 7.0, 10.0)
 _POWERS = (4, 5, 6, 7, 8, 10, 12, 13, 15, 18, 22, 27, 30, 34, 44, 58, 80, 100, 120, 180, 256, 384)
 # Values of n / m. Each lies on the time grid at any allowed resolution.
-HORIZONS = (1.1, 1.2, 1.25, 1.4, 1.6, 2.0, 2.2, 2.5, 3.0, 4.0, 5.0, 7.0, 10.0)
-HORIZONS += (*(1 + 2.0**power for power in _POWERS), math.inf)
+HORIZONS = (*_SHORT, *(1 + 2.0**power for power in _POWERS), math.inf)
 SMALLEST_ETA = 1e-4
 LEAST_GAMMA_MARGIN = 0.01
 MOST_STEPS = 2**22

@@ -1,0 +1,86 @@
+# `make help` lists the targets. Each sets up .venv first, if need be.
+.DEFAULT_GOAL := help
+.NOTPARALLEL:
+.PHONY: help setup quantiles grid experiments paper limits limit-checks checks example \
+	test test-slurm lint bench pins
+
+# Some sites put their own name in an environment variable called CLUSTER.
+ifeq ($(origin CLUSTER)$(filter auto local slurm allocation,$(CLUSTER))$(findstring :,$(CLUSTER)),environment)
+CLUSTER := auto
+endif
+CLUSTER ?= auto
+# Recipes read these from the environment, so that spaces and quotes in them stay text.
+export PYTHON CLUSTER SITE PATHS WORKERS OUT FILE
+
+BIN := .venv/bin
+READY := .venv/ready
+DATA := pipeline/openend/data
+RUN = --cluster "$$CLUSTER" $${SITE:+--site "$$SITE"} $${PATHS:+--paths "$$PATHS"} \
+	$${WORKERS:+--workers "$$WORKERS"} $(ARGS)
+# Only a full run in the usual place may replace a table that ships with the package.
+TRIAL = $(PATHS)$(OUT)$(ARGS)
+
+help: ## List the targets
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "  make %-13s %s\n", $$1, $$2}' Makefile
+	@echo 'Studies take CLUSTER=auto|local|slurm|allocation|ADDRESS, SITE=file, PATHS=n, WORKERS=n,'
+	@echo 'OUT=directory and ARGS="more options". PYTHON=interpreter chooses the Python of .venv.'
+
+setup: $(READY) ## Install the pinned versions in .venv
+
+$(READY): requirements.txt pyproject.toml
+	@sh scripts/setup.sh
+	@touch $@
+
+quantiles: $(READY) ## The paper's quantile table, from 15,000 paths
+	@$(BIN)/openend quantiles configs/paper.toml --out "$${OUT:-results/paper}" $(RUN)
+
+grid: $(READY) ## The whole grid; refreshes the thresholds that ship with the package
+	@$(BIN)/openend quantiles configs/grid.toml --out "$${OUT:-results/grid}" $(RUN)
+	$(if $(TRIAL),,cp results/grid/quantiles.csv $(DATA)/quantiles.csv)
+
+experiments: $(READY) ## The paper's level and power studies, and its two illustrations
+	@for study in levels power late-change; do \
+		$(BIN)/openend experiment $$study --out "$${OUT:-results}/$$study" $(RUN) || exit; done
+	@$(BIN)/python scripts/illustrations.py "$${OUT:-results}/illustrations"
+
+paper: ## Every table and figure of the paper that needs no download
+	@$(MAKE) --no-print-directory quantiles OUT="$${OUT:+$$OUT/paper}"
+	@$(MAKE) --no-print-directory grid OUT="$${OUT:+$$OUT/grid}"
+	@$(MAKE) --no-print-directory experiments
+
+example: $(READY) ## The paper's data example, from FILE=a NOAA file
+	@test -n "$$FILE" || { echo 'error: give FILE=noaa.csv; docs/paper.md says where to get one' >&2; exit 2; }
+	@mkdir -p "$${OUT:-results/example}"
+	@$(BIN)/openend monitor "$$FILE" --m 500 --plot "$${OUT:-results/example}/temperatures.png" $(ARGS)
+
+limits: $(READY) ## Critical values for any horizon, with figures; refreshes the shipped table
+	@$(BIN)/openend limits configs/limits.toml --out "$${OUT:-results/limits}" $(RUN)
+	@$(BIN)/python scripts/limit_table.py "$${OUT:-results/limits}"
+	$(if $(TRIAL),,cp results/limits/limits.npz $(DATA)/limits.npz)
+	@$(BIN)/python scripts/limit_findings.py "$${OUT:-results/limits}"
+
+limit-checks: $(READY) ## Bias and independent checks of the shipped table of limits
+	@$(BIN)/python scripts/limit_bias.py "$${OUT:-results/limit-checks}"
+	@$(BIN)/python scripts/limit_checks.py "$${OUT:-results/limit-checks}"
+
+checks: $(READY) ## se_mc against independent seeds; monitoring a variance or a quantile
+	@$(BIN)/python scripts/standard_errors.py "$${OUT:-results/checks}"
+	@$(BIN)/python scripts/other_parameters.py "$${OUT:-results/checks}"
+
+test: $(READY) ## The tests; they need neither Slurm nor root
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 $(ARGS)
+
+test-slurm: $(READY) ## The Slurm tests, on a private Slurm on loopback
+	$(BIN)/python tests/private_slurm.py $(BIN)/pytest -m slurm --numprocesses 3 tests/slurm $(ARGS)
+
+lint: $(READY) ## ruff and mypy
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: $(READY) ## Speed and memory against their targets; ARGS= picks groups
+	@$(BIN)/python -m benchmarks $(ARGS)
+
+pins: ## Rewrite requirements.txt from pyproject.toml; needs uv
+	uv pip compile pyproject.toml --extra dev --universal --python-version 3.11 \
+		--fork-strategy fewest --no-annotate --custom-compile-command "make pins" -q -o requirements.txt

@@ -1,0 +1,57 @@
+import os
+import shutil
+
+import pytest
+
+from support import ROOT, chunks, digests, run, until
+
+pytestmark = pytest.mark.slurm
+
+
+def test_make_finds_slurm_from_a_login_node(cluster, slow, slow_store):
+    cluster.site("jobs = 2\ncores = 1")
+    shutil.copy(ROOT / "Makefile", cluster.home)
+    (cluster.home / "configs").mkdir()
+    shutil.copy(slow, cluster.home / "configs/paper.toml")
+    out = cluster.home / "it's here"
+    done = run("make", "-o", ".venv/ready", "quantiles", "SITE=site.toml", "PATHS=12000", f"OUT={out}")
+    assert done.returncode == 0, done.stderr
+    assert "Found Slurm" in done.stderr and "Estimated quantiles" in done.stdout
+    assert len(cluster.jobs("--states=all")) == 2 and not cluster.jobs()
+    assert digests(out / "maxima.zarr") == slow_store
+
+
+def test_a_batch_driver_requeues_itself_at_the_time_limit(cluster, slow, slow_store):
+    options = cluster.site('jobs = 1\ncores = 1\nwalltime = "00:20:00"\nmemory = "1GB"')
+    leaks = {**os.environ, "SBATCH_TIMELIMIT": "7"}
+    job = cluster.sbatch("--mem-per-cpu=700", "slurm/quantiles.sbatch", slow, *options, env=leaks)
+    until(lambda: chunks(cluster.out))
+    worker = run("scontrol", "show", "job", cluster.workers("RUNNING")[0]).stdout
+    assert "TimeLimit=00:20:00" in worker and "MinMemoryNode=1G" in worker
+    run("scancel", "--batch", "--signal=USR1", job)
+    until(lambda: cluster.state(job) == "PENDING")
+    assert not cluster.workers("RUNNING")
+    run("scontrol", "update", f"jobid={job}", "StartTime=now")
+    assert cluster.outcome(job) == "COMPLETED"
+    assert "requeueing" in cluster.log(job) and "Resuming" in cluster.log(job)
+    assert digests(cluster.out / "maxima.zarr") == slow_store
+
+
+def test_one_allocation_uses_its_granted_cores_and_submits_nothing(cluster, slow, slow_store):
+    job = cluster.sbatch("--cpus-per-task=1", "slurm/allocation.sbatch", slow, *cluster.site())
+    assert cluster.outcome(job) == "COMPLETED", cluster.log(job)
+    assert "1 on n1, 1 on n2" in cluster.log(job)
+    assert len(cluster.jobs("--states=all")) == 1
+    for log in (cluster.out / "worker-logs").iterdir():
+        assert log.read_text().count("Registered to") == 1
+    assert digests(cluster.out / "maxima.zarr") == slow_store
+
+
+def test_a_job_that_cannot_set_itself_up_says_so(cluster):
+    (cluster.home / ".venv").unlink()
+    for name in ("Makefile", "requirements.txt", "pyproject.toml"):
+        shutil.copy(ROOT / name, cluster.home)
+    shutil.copytree(ROOT / "scripts", cluster.home / "scripts")
+    job = cluster.sbatch("slurm/quantiles.sbatch", env={**os.environ, "PIP_NO_INDEX": "1"})
+    assert cluster.outcome(job) == "FAILED"
+    assert "run `make setup` on the login node" in cluster.log(job)

@@ -1,0 +1,61 @@
+"""Paths, small studies and process helpers that tests share."""
+
+import hashlib
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+DATA = ROOT / "tests" / "data"
+EXTERNAL = Path(os.environ.get("OPENEND_EXTERNAL_DATA", ROOT.parent / "shared"))
+OPENEND = [sys.executable, "-m", "openend"]
+
+CELLS = """
+[[cells]]
+detector = ["R", "S", "T"]
+eta = 0.01
+gamma = 0.25
+
+[[cells]]
+detector = ["E", "Q"]
+gamma = 0.25
+"""
+# Three blocks, done in a blink.
+TINY = f"m = 20\npaths = 1200\nseed = 7\ncheckpoints = [4, 5, 6, 7, 8]\nlevels = 0.9\n{CELLS}"
+# Blocks of about 0.2 s each, so that a run can be caught half way.
+SLOW = TINY.replace("[4, 5, 6, 7, 8]", "[8, 10, 12, 14]").replace("1200", "12000")
+
+
+def external(name):
+    if not (EXTERNAL / name).exists():
+        pytest.skip(f"needs {name}, which is not redistributed; set OPENEND_EXTERNAL_DATA")
+    return EXTERNAL / name
+
+
+def digests(directory):
+    """Return a digest of every file under the directory."""
+    files = sorted(path for path in Path(directory).rglob("*") if path.is_file())
+    assert files
+    return {str(f.relative_to(directory)): hashlib.sha256(f.read_bytes()).hexdigest() for f in files}
+
+
+def chunks(out):
+    return sorted(Path(out).glob("maxima.zarr/maxima/c.*.0.0"))
+
+
+def until(condition, seconds=120):
+    """Return the condition's first true value. The deadline only keeps a failure from hanging."""
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "the awaited event never came"
+        time.sleep(0.02)
+    return value
+
+
+def run(*command, **options):
+    options = {"capture_output": True, "text": True, "timeout": 400, **options}
+    return subprocess.run(list(map(str, command)), **options)
