@@ -13,6 +13,7 @@ from pathlib import Path
 import click
 import numpy as np
 import pandas as pd
+from scipy.interpolate import PchipInterpolator
 
 from openend.execution.store import Store
 from openend.files import write_atomically
@@ -24,25 +25,44 @@ from openend.studies.limit_summary import distributions
 from openend.studies.limits import HORIZONS, LimitStudy
 
 ALPHAS = np.array([
-    0.5, 0.4, 0.3, 0.2, 0.15, 0.1, 0.07, 0.05, 0.035, 0.025, 0.02, 0.014, 0.01,
-    0.007, 0.005, 0.0035, 0.002, 0.001,
+    0.5, 0.45, 0.4, 0.35, 0.3, 0.25, 0.2, 0.175, 0.15, 0.125, 0.1, 0.085, 0.07, 0.06, 0.05, 0.04,
+    0.035, 0.03, 0.025, 0.02, 0.017, 0.014, 0.012, 0.01, 0.007, 0.005, 0.0035, 0.002, 0.001,
 ])  # fmt: skip
-ALPHAS_BETWEEN = (0.45, 0.25, 0.12, 0.06, 0.03, 0.017, 0.012)
 HORIZONS_BETWEEN = (1.25, 2.2, 1 + 2.0**13, 1 + 2.0**30, 1 + 2.0**100)
 # These gammas of E and Q lie between the table's. For R, S and T, those of the rarer etas do.
 GAMMAS_BETWEEN = (0.05, 0.21, 0.325, 0.445)
+
+
+def _halved(knots: np.ndarray, largest: float) -> np.ndarray:
+    """Return the knots with the midpoints of those up to `largest`."""
+    return np.union1d(knots, ((knots[:-1] + knots[1:]) / 2)[knots[1:] <= largest])
+
+
+def _filled_in(values: np.ndarray, knots: np.ndarray, finer: np.ndarray, axis: int) -> np.ndarray:
+    """Add knots from a monotone cubic, where the monitor's straight lines would cut corners."""
+    return np.exp(PchipInterpolator(knots, np.log(values), axis=axis)(finer))
+
+
+def _monotone(quantiles: np.ndarray) -> np.ndarray:
+    """Restore the order that separate cubics can break: falling in eta, and rising otherwise."""
+    rising = quantiles[::-1] if quantiles.ndim == 4 else quantiles
+    for axis in range(rising.ndim):
+        np.maximum.accumulate(rising, axis=axis, out=rising)
+    return quantiles
 
 
 def build(study: LimitStudy, histograms: Histograms) -> Table:
     uses = collections.Counter(cell.eta for cell in study.cells if cell.eta)
     etas = sorted(eta for eta, count in uses.items() if count == max(uses.values()))
     columns = [j for j, horizon in enumerate(HORIZONS) if horizon not in HORIZONS_BETWEEN]
+    finite = np.array(HORIZONS)[columns[:-1]]
+    horizons = _halved(finite, 17)
     table = {
         "format_version": np.array(FORMAT_VERSION),
         "paths": np.array(study.paths),
         "alpha": ALPHAS,
         "eta": np.array(etas),
-        "horizon": np.array(HORIZONS)[columns],
+        "horizon": np.append(horizons, math.inf),
     }
 
     def entry(cell: Cell, column: int) -> np.ndarray:
@@ -51,21 +71,25 @@ def build(study: LimitStudy, histograms: Histograms) -> Table:
     for name in DETECTORS:
         cells = [cell for cell in study.cells if cell.detector == name]
         if name in "EQ":
-            gammas = sorted(cell.gamma for cell in cells if cell.gamma not in GAMMAS_BETWEEN)
-            values = np.array([entry(Cell(name, None, gamma), -1) for gamma in gammas])
+            simulated = np.sort([cell.gamma for cell in cells if cell.gamma not in GAMMAS_BETWEEN])
+            values = np.array([entry(Cell(name, None, gamma), -1) for gamma in simulated])
+            gammas = _halved(simulated, math.inf)
+            values = _filled_in(values, simulated, gammas, 0)
         else:
-            gammas = sorted(cell.gamma for cell in cells if cell.eta == etas[0])
+            gammas = np.sort([cell.gamma for cell in cells if cell.eta == etas[0]])
             grid = [[Cell(name, eta, gamma) for gamma in gammas] for eta in etas]
             values = np.array([[[entry(c, j) for j in columns] for c in row] for row in grid])
-        table[f"{name}_gamma"] = np.array(gammas)
-        table[name] = values[..., 0].astype(np.float32)
+            finer = _filled_in(values[:, :, :-1], np.log(finite - 1), np.log(horizons - 1), 2)
+            values = np.concatenate([finer, values[:, :, -1:]], axis=2)
+        table[f"{name}_gamma"] = gammas
+        table[name] = _monotone(values[..., 0].astype(np.float32))
         table[f"{name}_se"] = values[..., 1].astype(np.float16)
     return table
 
 
 def interpolation_errors(study: LimitStudy, histograms: Histograms, table: Table) -> pd.DataFrame:
     """Return each cell's largest error over all horizons and alpha >= 0.01, on and off the grid."""
-    alphas, rows = np.array([*ALPHAS[ALPHAS >= 0.01], *ALPHAS_BETWEEN]), []
+    alphas, rows = _halved(np.sort(ALPHAS[ALPHAS >= 0.01]), 1), []
     for i, cell in enumerate(study.cells):
         limit = Limit(cell, table)
         if limit.by_series:
@@ -75,9 +99,11 @@ def interpolation_errors(study: LimitStudy, histograms: Histograms, table: Table
             (limit.quantile(alpha, horizon)[0] - direct, horizon, alpha)
             for j, horizon in enumerate(HORIZONS)
             if cell.eta or horizon == math.inf
-            for alpha, direct in zip(alphas, histograms.quantiles((i, j), 1 - alphas)[0], strict=True)
+            for alpha, direct in zip(
+                alphas, histograms.quantiles((i, j), 1 - alphas)[0], strict=True
+            )
         ]
-        listed = cell.gamma in table[f"{cell.detector}_gamma"]
+        listed = cell.eta in table["eta"] if cell.eta else cell.gamma not in GAMMAS_BETWEEN
         worst = max(errors, key=lambda error: abs(error[0]))
         rows.append((cell.detector, cell.eta, cell.gamma, listed, *worst))
     names = ["detector", "eta", "gamma", "in_table", "error", "horizon", "alpha"]

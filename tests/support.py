@@ -40,7 +40,9 @@ def digests(directory):
     """Return a digest of every file under the directory."""
     files = sorted(path for path in Path(directory).rglob("*") if path.is_file())
     assert files
-    return {str(f.relative_to(directory)): hashlib.sha256(f.read_bytes()).hexdigest() for f in files}
+    return {
+        str(f.relative_to(directory)): hashlib.sha256(f.read_bytes()).hexdigest() for f in files
+    }
 
 
 def chunks(out):

@@ -70,7 +70,10 @@ def test_a_live_run_keeps_others_out_and_replaces_a_lost_worker(
 
     address = next(word for word in worker.cmdline() if word.startswith("tls://"))
     options = {"timeout": 2, "set_as_default": False}
-    for target, security in ((address.replace("tls", "tcp"), None), (address, Security.temporary())):
+    for target, security in (
+        (address.replace("tls", "tcp"), None),
+        (address, Security.temporary()),
+    ):
         with pytest.raises((OSError, RuntimeError)):
             Client(target, security=security, **options)
     # A client that trusts any server, but has no key of its own, is not spoken to.

@@ -11,16 +11,40 @@ from support import ROOT
 def dry_run(tiny, tmp_path):
     def arguments(site, out="out"):
         (tmp_path / "site.toml").write_text(site)
-        return "quantiles", tiny, "--out", tmp_path / out, "--site", tmp_path / "site.toml", "--dry-run"
+        return (
+            "quantiles",
+            tiny,
+            "--out",
+            tmp_path / out,
+            "--site",
+            tmp_path / "site.toml",
+            "--dry-run",
+        )
 
     return arguments
 
 
 def test_a_dry_run_prints_the_script_and_the_cost(cli, dry_run, tmp_path):
-    site = """partition = "long"\naccount = 1234\nqos = "low"\ncores = 8\nmemory = "4GB"
-    walltime = 01:30:00\ninterface = "ib0"\nsetup = "module load python"\ndirectives = ["--exclusive"]"""
+    site = """
+    partition = "long"
+    account = 1234
+    qos = "low"
+    cores = 8
+    memory = "4GB"
+    walltime = 01:30:00
+    interface = "ib0"
+    setup = "module load python"
+    directives = ["--exclusive"]
+    """
     script = cli(*dry_run(site)).out
-    for line in ("-p long", "-A 1234", "--qos=low", "--cpus-per-task=8", "--mem=4096M", "-t 01:30:00"):
+    for line in (
+        "-p long",
+        "-A 1234",
+        "--qos=low",
+        "--cpus-per-task=8",
+        "--mem=4096M",
+        "-t 01:30:00",
+    ):
         assert f"#SBATCH {line}\n" in script
     assert script.index("#SBATCH --exclusive") < script.index("\nmodule load python\n")
     assert "--interface ib0" in script and "core-hours" in script
@@ -32,7 +56,12 @@ def test_memory_is_left_out_unless_asked_for(cli, dry_run):
 
 
 def test_dask_jobqueue_configuration_fills_what_the_site_leaves_out(cli, dry_run):
-    settings = {"queue": "mine", "account": "mine", "cores": 6, "job-script-prologue": ["source env"]}
+    settings = {
+        "queue": "mine",
+        "account": "mine",
+        "cores": 6,
+        "job-script-prologue": ["source env"],
+    }
     with dask.config.set({f"jobqueue.slurm.{key}": value for key, value in settings.items()}):
         script = cli(*dry_run('account = "site"')).out
     for text in ("-p mine", "-A site", "--cpus-per-task=6", "source env"):
@@ -40,7 +69,7 @@ def test_dask_jobqueue_configuration_fills_what_the_site_leaves_out(cli, dry_run
 
 
 def test_an_awkward_path_stays_one_word(cli, dry_run, tmp_path):
-    name = "it's \"a\" $(dir); `x`"
+    name = 'it\'s "a" $(dir); `x`'
     command = next(line for line in cli(*dry_run("", name)).out.splitlines() if "exec" in line)
     assert str(tmp_path / name / ".openend-run/key.pem") in shlex.split(command)
 
@@ -54,7 +83,7 @@ def test_an_awkward_path_stays_one_word(cli, dry_run, tmp_path):
         'walltime = "soon"',
         'memory = "4"',
         'directives = ["--exclusive\\ntouch x"]',
-        'directives = ["--wra=\'touch x\'"]',
+        "directives = [\"--wra='touch x'\"]",
         "jobs = 0",
         'queue = "a"',
     ],
@@ -65,5 +94,7 @@ def test_bad_site_values_are_refused_by_name(refused, dry_run, site):
 
 def test_the_example_is_valid_with_every_key_switched_on(tmp_path):
     lines = (ROOT / "configs/site.example.toml").read_text().splitlines()
-    (tmp_path / "site.toml").write_text("\n".join(x.removeprefix("# ") for x in lines if " = " in x))
+    (tmp_path / "site.toml").write_text(
+        "\n".join(x.removeprefix("# ") for x in lines if " = " in x)
+    )
     assert all(vars(read_site(tmp_path / "site.toml")).values())

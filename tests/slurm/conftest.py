@@ -17,7 +17,7 @@ class Cluster:
     """One test's view of Slurm. Its jobs are those submitted from its own directory."""
 
     def __init__(self, home):
-        self.home, self.out = home, home / "it's a \"dir\" 100% $(x)"
+        self.home, self.out = home, home / 'it\'s a "dir" 100% $(x)'
         shutil.copytree(ROOT / "slurm", home / "slurm")
         (home / ".venv").symlink_to(ROOT / ".venv")
 

@@ -51,7 +51,9 @@ def test_workers_that_die_at_start_up_end_the_run_with_their_log(cluster, tiny):
 
 
 def test_workers_that_never_connect_end_the_run(cluster, tiny):
-    done = run(*OPENEND, "simulate", tiny, *cluster.site('setup = "sleep 600"\nstartup_timeout = 2'))
+    done = run(
+        *OPENEND, "simulate", tiny, *cluster.site('setup = "sleep 600"\nstartup_timeout = 2')
+    )
     assert done.returncode == 1 and "no sign of a worker" in done.stderr
 
 

@@ -14,7 +14,9 @@ def test_make_finds_slurm_from_a_login_node(cluster, slow, slow_store):
     (cluster.home / "configs").mkdir()
     shutil.copy(slow, cluster.home / "configs/paper.toml")
     out = cluster.home / "it's here"
-    done = run("make", "-o", ".venv/ready", "quantiles", "SITE=site.toml", "PATHS=12000", f"OUT={out}")
+    done = run(
+        "make", "-o", ".venv/ready", "quantiles", "SITE=site.toml", "PATHS=12000", f"OUT={out}"
+    )
     assert done.returncode == 0, done.stderr
     assert "Found Slurm" in done.stderr and "Estimated quantiles" in done.stdout
     assert len(cluster.jobs("--states=all")) == 2 and not cluster.jobs()

@@ -67,7 +67,10 @@ def test_plateaus_are_sound_and_lines_are_flagged(y, sound):
 
 @pytest.mark.parametrize("paths", [1, 2, 77, 50_003])
 def test_bootstrap_quantiles_equal_those_of_the_resamples_written_out(paths):
-    column, levels = np.random.default_rng(1).normal(size=paths).round(2), np.array([0.99, 0.1, 0.5])
+    column, levels = (
+        np.random.default_rng(1).normal(size=paths).round(2),
+        np.array([0.99, 0.1, 0.5]),
+    )
     bootstrap = PathBootstrap(paths, np.random.default_rng(2), resamples=20)
     copies = bootstrap.counts[np.arange(paths) % len(bootstrap.counts)].T
     expected = [np.quantile(column.repeat(counts), levels) for counts in copies]

@@ -31,7 +31,8 @@ def by_definition(normals, size, first, last, begins):
             root = math.sqrt(np.trapezoid(gap**2, s))
             values = {
                 "R": (np.abs(gap) + lift * (s + t))[:-1].max() / t**1.5,
-                "S": (np.trapezoid(abs(gap), s) + lift * abs(np.trapezoid(np.sign(gap) * s, s))) / t**2.5,
+                "S": (np.trapezoid(abs(gap), s) + lift * abs(np.trapezoid(np.sign(gap) * s, s)))
+                / t**2.5,
                 "T": (root + lift * abs(np.trapezoid(gap * s, s)) / root) / t**2,
                 "E": max(max(highs) - v, v - min(lows)) + lift / t,
                 "Q": abs(v) + lift / t,

@@ -39,7 +39,9 @@ def test_results_match_npcp_and_sandwich(name):
     for column in ("change_R", "change_E"):
         np.testing.assert_array_equal(getattr(found, column), table[column][m:])
     assert openend.long_run_variance(x[:m]) == pytest.approx(row["lrv_default"], rel=1e-8)
-    assert openend.long_run_variance(x[:m], False) == pytest.approx(row["lrv_no_prewhite"], rel=1e-8)
+    assert openend.long_run_variance(x[:m], False) == pytest.approx(
+        row["lrv_no_prewhite"], rel=1e-8
+    )
     for d in "RSTEQ":
         result = openend.monitor(x, m, detector=d, gamma=0, threshold=row[f"threshold_{d}"])
         expected = [None if np.isnan(v) else v for v in row[[f"alarm_{d}", f"change_{d}"]]]

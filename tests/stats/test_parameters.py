@@ -9,7 +9,9 @@ from openend.stats.parameters import MOST_PLUG_IN, density_at, plug_in_detectors
 
 
 @settings(max_examples=30)
-@given(st.integers(1, 6), st.sampled_from([None, 0.25, 0.5, 0.9]), st.integers(0, 99), st.booleans())
+@given(
+    st.integers(1, 6), st.sampled_from([None, 0.25, 0.5, 0.9]), st.integers(0, 99), st.booleans()
+)
 def test_plug_in_detectors_equal_their_definition(m, level, seed, tied):
     x = np.random.default_rng(seed).normal(100, 2, size=25).round(0 if tied else 9)
 
@@ -40,7 +42,9 @@ def test_the_two_forms_approach_each_other_under_the_null_hypothesis(parameter):
 
 
 @pytest.mark.parametrize("plug_in", [False, True])
-@pytest.mark.parametrize("options", [{"parameter": "variance"}, {"parameter": "quantile", "quantile": 0.9}])
+@pytest.mark.parametrize(
+    "options", [{"parameter": "variance"}, {"parameter": "quantile", "quantile": 0.9}]
+)
 def test_a_change_of_scale_is_found(options, plug_in):
     x = np.random.default_rng(4).standard_normal(1200) * np.repeat([1, 2.5], 600)
     result = openend.monitor(x, 400, plug_in=plug_in, **options)

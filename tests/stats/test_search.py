@@ -55,7 +55,13 @@ def test_no_bound_falls_below_a_step_that_it_covers(series, detector):
     steps, leaves = x.size - m, len(tree.nodes) // 2
     sums, j = tree.sums.astype(np.longdouble), np.arange(m, x.size + 1)
     gaps = np.tril(np.abs(sums - j * (sums / j)[:, None]))
-    spreads = [gaps.max(1), gaps.sum(1), np.sqrt((gaps**2).sum(1)), (gaps / j).max(1), gaps[:, 0] / m]
+    spreads = [
+        gaps.max(1),
+        gaps.sum(1),
+        np.sqrt((gaps**2).sum(1)),
+        (gaps / j).max(1),
+        gaps[:, 0] / m,
+    ]
     for node in range(1, 2 * leaves):
         level = 1 << (node.bit_length() - 1)
         width = leaves * pathtree.LEAF // level

@@ -80,7 +80,7 @@ def _resumed(request: Request, path: Path, taken: _Taken) -> Monitor:
     afresh = "The state is unchanged; remove it, or name another, to start afresh"
     if monitor.m != request.m:
         raise InputError(f"{path} was begun with m = {monitor.m}, got {request.m}. {afresh}")
-    taken.read(monitor.n - len(taken))
+    taken.read(max(monitor.n - len(taken), 0))
     if source is None:
         log.info("%s was saved from Python, so its first rows cannot be checked.", path)
     if len(taken) < monitor.n or (source and source["digest"] != taken.digest(monitor.n)):
@@ -161,7 +161,8 @@ def watch(request: Request) -> tuple[Status, dict[str, Any]]:
         status: Status | None = _stream(request, taken) if live or request.state else None
     n = status.n if status else len(taken)
     dropped = f"; {reader.dropped:,} missing values dropped" if request.reading.drop_missing else ""
-    facts = f"Read {n:,} values from {printable(reader.description)}{dropped}."
+    origin = f"{printable(reader.description)}, beginning at line {reader.first_line}"
+    facts = f"Read {n:,} values from {origin}{dropped}."
     if not request.state:
         batch.check_m(m, n)
     if status is None or request.plot:

@@ -57,6 +57,11 @@ def _counts(table: Table, column: int) -> bool:
     return calendar or steps.count(max(set(steps), key=steps.count)) >= 0.8 * len(steps)
 
 
+def _is_time(table: Table, column: int) -> bool:
+    named = table.names and _TIME_NAME.fullmatch(_plain(table.names[column]))
+    return bool(named) and _counts(table, column)
+
+
 def _time_columns(table: Table, taken: int | None) -> tuple[list[int], list[int]]:
     """Return the columns that tell the time, and those that only number the rows."""
     free = [i for i, kind in enumerate(table.kinds) if kind != "missing" and i != taken]
@@ -94,14 +99,21 @@ def choose(table: Table, name: str, column: str | None, time: str | None) -> Col
         return Columns(months, times[:1], bool(times), f"columns {span}, row by row")
     if taken is None:
         numbers = [i for i, kind in enumerate(table.kinds) if kind == "number"]
-        candidates = [i for i in numbers if i not in times + others]
+        candidates = [i for i in numbers if i not in times + others and not _is_time(table, i)]
         # A named column with no value yet in the first rows may well be the one that is meant.
         empty = [i for i, title in enumerate(table.names) if title and table.kinds[i] == "missing"]
-        if len(candidates) != 1 or (empty and len(table.body) >= 500):
-            titles = ", ".join(_title(table, i) for i in sorted(candidates + empty or numbers)[:30])
+        if not candidates:
+            firsts = enumerate(table.body[0][:30])
+            shown = ", ".join(f"{_title(table, i)} has {cell[:20]!r}" for i, cell in firsts)
             raise InputError(
-                f"{name} has {'several columns' if candidates else 'no column'} that could be the "
-                f"series; choose with --column among: {titles}"
+                f"{name} has no column of plain numbers but times or row numbers (in line "
+                f"{table.start}, {shown}); write values such as -1.5, or choose with --column"
+            )
+        if len(candidates) > 1 or (empty and len(table.body) >= 500):
+            titles = ", ".join(_title(table, i) for i in sorted(candidates + empty)[:30])
+            raise InputError(
+                f"{name} has several columns that could be the series; "
+                f"choose with --column among: {titles}"
             )
         taken = candidates[0]
     # Without a time, text that names the rows is the best label.

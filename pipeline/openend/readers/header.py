@@ -16,6 +16,8 @@ _DECLARED = re.compile(
     r"|missing(?: values?| data)?\s*[:=]\s*[\"']?([a-z]+)[\"']?\s*$",
     re.IGNORECASE,
 )
+# In a lone column these are broken values, not names: inf, #DIV/0!, 1.5x or "about 1.5".
+_BROKEN = re.compile(r"[-+]?inf(inity)?|#.*[!?]|(.*\s)?\W?\d+[.,\uff0e]\d+\S*", re.IGNORECASE)
 MOST_STRAY_LINES = 5
 
 
@@ -83,12 +85,48 @@ def _unnamed_first(row: Row, kinds: list[fields.Kind]) -> bool:
 
 
 def _is_wordy(row: Row, used: int) -> bool:
-    return used > 1 and sum(fields.kind(cell) == "text" for cell in row.cells) >= used
+    return sum(fields.kind(cell) == "text" for cell in row.cells) >= used
 
 
 def _aligned(row: Row, columns: int) -> list[str]:
     cells = ["", *row.cells] if len(row.cells) == columns - 1 else row.cells
     return (cells + [""] * columns)[:columns]
+
+
+def _stray(plain: list[Row], data: list[Row], used: int) -> list[Row]:
+    """Return the lines that look like data but stand above the header, and so are metadata."""
+    for row in plain:
+        stray = [early for early in data if early.line < row.line]
+        if len(stray) > MOST_STRAY_LINES:
+            break
+        if not _is_wordy(row, used) or (used == 1 and not stray):
+            continue
+        # In a lone column, a word after a number may just as well be a mistyped value.
+        certain = used > 1 or all(early.void for early in stray)
+        return stray if certain and len(data) > 2 * len(stray) else []
+    return []
+
+
+def _header(above: list[Row], kinds: list[fields.Kind], used: int, line: int | None) -> Row | None:
+    headers = [row for row in above if row.line == line or _is_header(row, kinds, used)]
+    # A comment is the header only if it comes last, as NumPy writes one.
+    headers = [row for row in headers if not row.comment] or [r for r in headers if r is above[-1]]
+    if len(headers) > 1:
+        upper, lower = headers[-2:]
+        units = all(re.fullmatch(r"([(\[].*[)\]])?|[-=]+", cell) for cell in lower.cells)
+        adjacent = used > 1 and upper.line + 1 == lower.line
+        if units or (adjacent and _is_wordy(upper, used) and not _is_wordy(lower, used)):
+            return upper
+    return headers[-1] if headers else None
+
+
+def _broken_first_value(above: list[Row], start: int) -> bool:
+    """Tell whether the line before a lone column's first number is a value that does not parse."""
+    if not above or above[-1].comment or above[-1].line + 1 != start or _declared(above[-1]):
+        return False
+    text = above[-1].cells[0]
+    named = len(above) > 1 and not above[-2].comment and " " not in above[-2].cells[0]
+    return bool(_BROKEN.fullmatch(text)) and (named or " " not in text)
 
 
 def find_table(head: list[Row], name: str, header_line: int | None = None) -> Table:
@@ -100,33 +138,20 @@ def find_table(head: list[Row], name: str, header_line: int | None = None) -> Ta
     if not data:
         raise InputError(f"{name} has no rows of numbers; give a table with one observation a row")
     used, notes = sum(usual != "missing" for usual in kinds), []
-    # Lines that look like data but stand above the header are metadata.
-    for row in plain:
-        stray = [early for early in data if early.line < row.line]
-        if len(stray) > MOST_STRAY_LINES:
-            break
-        if not _is_wordy(row, used):
-            continue
-        if stray and len(data) > 2 * len(stray):
-            lines = ", ".join(str(early.line) for early in stray)
-            notes.append(f"Skipped as metadata, above the header: line {lines}.")
-            data = data[len(stray) :]
-        break
-    start = data[0].line
-    above = [row for row in filled if row.line < start]
-    headers = [row for row in above if row.line == header_line or _is_header(row, kinds, used)]
-    # A comment is the header only if it comes last, as NumPy writes one.
-    headers = [row for row in headers if not row.comment] or [r for r in headers if r is above[-1]]
-    if len(headers) > 1 and all(
-        re.fullmatch(r"([(\[].*[)\]])?|[-=]+", c) for c in headers[-1].cells
-    ):
-        headers.pop()  # A row of units, or a rule, under the names.
-    if headers and (between := [r for r in above if r.line > headers[-1].line and not r.comment]):
+    if stray := _stray(plain, data, used):
+        lines = ", ".join(str(early.line) for early in stray)
+        notes.append(f"Skipped as metadata, above the header: line {lines}.")
+        data = data[len(stray) :]
+    above = [row for row in filled if row.line < data[0].line]
+    if len(kinds) == 1 and header_line is None and _broken_first_value(above, data[0].line):
+        data.insert(0, above.pop())
+    header = _header(above, kinds, used, header_line)
+    if header and (between := [r for r in above if r.line > header.line and not r.comment]):
         notes.append(f"Skipped below the header: line {', '.join(str(r.line) for r in between)}.")
-    columns = max(len(kinds), _width(headers[-1].cells) if headers else 0)
+    columns = max(len(kinds), _width(header.cells) if header else 0)
     return Table(
-        start=start,
-        names=_aligned(headers[-1], columns) if headers else [],
+        start=data[0].line,
+        names=_aligned(header, columns) if header else [],
         kinds=kinds + ["missing"] * (columns - len(kinds)),
         body=[(row.cells + [""] * columns)[:columns] for row in data],
         markers=[marker for row in above for marker in _declared(row)],

@@ -13,7 +13,7 @@ from openend.errors import InputError
 from openend.readers import binary_tables, columns, delimited, fields, text
 from openend.readers.checks import MarkerWatch, TimeOrder
 from openend.readers.delimited import Row
-from openend.readers.header import find_table
+from openend.readers.header import MOST_STRAY_LINES, find_table
 from openend.stats.samples import LARGEST_VALUE
 
 MOST_BYTES = 2**31
@@ -60,7 +60,7 @@ class SeriesReader:
         self._markers |= {fields.number(m.replace(",", "."), ".") for m in given + declared}
         self._markers.discard(None)
         self.description, self.notes = self._columns.description, list(table.notes)
-        self.kept = self.dropped = 0
+        self.first_line, self.kept, self.dropped = table.start, 0, 0
         if options.skip is None:
             self._check_first_row()
 
@@ -89,11 +89,14 @@ class SeriesReader:
     def _check_first_row(self) -> None:
         """Refuse a count, a year or pandas' column name 0 that stands where a header would."""
         cells = [row[self._columns.values[0]] for row in self._table.body]
-        whole = [bool(re.fullmatch(r"\d+", cell)) for cell in cells]
-        if not self._table.names and len(cells) > 20 and whole[0] and not any(whole[1:]):
+        if self._table.names or len(cells) <= 20 or not cells[0].isdecimal():
+            return
+        whole = [float(cell) for cell in cells[1:] if cell.isdecimal()]
+        counts = len(whole) == len(cells) - 1 and len(self._table.kinds) == 1
+        if not whole or (counts and cells[0] == "0" and 5 * min(whole) > max(whole)):
             line = self._table.start
             raise InputError(
-                f"{self._name}, line {line}: {cells[0]} is the only whole number, so it may be a "
+                f"{self._name}, line {line}: {cells[0]} is unlike the other values and may be a "
                 f"header or metadata; give --skip {line} if so, or --skip {line - 1} if it is data"
             )
 
@@ -122,13 +125,12 @@ class SeriesReader:
     def _value(self, row: Row, cell: str) -> float | None:
         value = fields.number(cell, self._decimal)
         if value is None and not (fields.is_missing(cell) or cell.lower() in self._markers):
-            other = fields.kind(cell) == "number"
-            raise self._error(
-                row,
-                f"{cell[:40]!r} is not a number"
-                + (f" with the decimal mark {self._decimal!r}; see --decimal" if other else "")
-                + ("" if other else "; mend it, or declare it with --missing-value"),
-            )
+            remedy = "; mend it, or declare it with --missing-value"
+            if fields.kind(cell) == "number":
+                remedy = f" with the decimal mark {self._decimal!r}; see --decimal"
+            elif self.kept <= MOST_STRAY_LINES:
+                remedy += f"; if it is a header or a title, give --skip {row.line}"
+            raise self._error(row, f"{cell[:40]!r} is not a number{remedy}")
         if value is None or value in self._markers:
             if not self._options.drop_missing:
                 raise self._error(

@@ -1,0 +1,30 @@
+"""Run the benchmarks: python -m benchmarks [GROUP...]. Use an otherwise idle machine."""
+
+import os
+
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+import click
+
+from benchmarks import driver, experiments, kernels, monitor, pipeline
+
+GROUPS = {
+    "kernels": kernels.run,
+    "pipeline": pipeline.run,
+    "driver": driver.run,
+    "monitor": monitor.run,
+    "experiments": experiments.run,
+}
+
+
+@click.command(help=__doc__)
+@click.argument("groups", nargs=-1, type=click.Choice(list(GROUPS)))
+def main(groups: list[str]) -> None:
+    print("| Work | Measured | Target | Basis |\n|---|---|---|---|")
+    for name in groups or GROUPS:
+        for result in GROUPS[name]():
+            print(result, flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,25 @@
+"""The full level study, against generating its data alone on the same two cores."""
+
+from collections.abc import Iterator
+
+from benchmarks.measure import Result, command, seconds, two_processes
+from openend.readers.experiment_config import experiment
+from openend.streams import path_generator
+
+
+def generate(paths: range) -> None:
+    study = experiment("levels", None, None)
+    for index, design in enumerate(study.designs):
+        for path in paths:
+            design.generator(path_generator(study.seed, path, index), design.n)
+
+
+def run() -> Iterator[Result]:
+    paths = experiment("levels", None, None).paths
+    command("experiment", "levels", "--paths", "10")
+    with two_processes() as pool:
+        list(pool.map(generate, [range(50)] * 2))
+        data = seconds(lambda: list(pool.map(generate, [range(i, paths, 2) for i in (0, 1)])))
+    study, _ = command("experiment", "levels")
+    basis = f"{study:.0f} s against {data:.0f} s"
+    yield Result("The level study, 2 workers", study / data, "x its data alone", basis, most=5)

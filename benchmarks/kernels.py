@@ -1,0 +1,35 @@
+"""One path of the quantile study, against the floor and against the definition."""
+
+import dataclasses
+from collections.abc import Iterator
+from pathlib import Path
+
+from benchmarks.measure import M, N, Result, best_times, definition, floor, seconds
+from openend.readers.config import quantile_study
+from openend.streams import path_generator
+
+PATHS = 200
+
+
+def run() -> Iterator[Result]:
+    paper = quantile_study(None)
+    grid = quantile_study(Path(__file__).parents[1] / "configs/grid.toml")
+    longer = dataclasses.replace(paper, checkpoints=tuple(range(10, 23)))
+    base, six, all_cells, long = best_times(
+        lambda: floor(PATHS),
+        lambda: paper.compute(0, PATHS),
+        lambda: grid.compute(0, PATHS),
+        lambda: longer.compute(0, PATHS // 5),
+    )
+
+    def each(time: float) -> str:
+        return f"{1000 * time / PATHS:.2f} ms"
+
+    yield Result("The floor", 1e9 * base / PATHS / N, "ns a step", f"{each(base)} a path")
+    yield Result("One path, six cells", six / base, "x the floor", each(six), most=2)
+    yield Result("One path, the grid", all_cells / base, "x the floor", each(all_cells), most=2.5)
+    yield Result("16 x the length", 5 * long / six, "x the time", each(5 * long), most=20)
+    x = path_generator(2021, 0).standard_normal(N)
+    definition(x[: M + 1], M)
+    slow = seconds(lambda: definition(x, M))
+    yield Result("One path against the definition", slow * PATHS / six, "x faster", f"{slow:.0f} s")

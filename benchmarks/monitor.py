@@ -1,0 +1,63 @@
+"""The detectors at every k, and the streaming monitor."""
+
+import functools
+import tracemalloc
+from collections.abc import Iterator
+
+import numpy as np
+from changepoint_online import Focus, Gaussian
+
+import openend
+from benchmarks.measure import M, Result, best_times, definition, seconds
+
+SHORT = 100_000
+
+
+def peak_bytes(x: np.ndarray) -> int:
+    """NumPy allocates every buffer of the kernels, so tracemalloc sees them all."""
+    tracemalloc.start()
+    openend.detectors(x, M)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+def scaling(name: str, x: np.ndarray) -> Iterator[Result]:
+    works = (functools.partial(openend.detectors, part, M) for part in (x[:SHORT], x))
+    short, long = best_times(*works)
+    basis = f"{1000 * short:.0f} ms to {1000 * long:.0f} ms"
+    yield Result(f"Detectors, 10 x the data, {name}", long / short, "x the time", basis, most=15)
+    small, large = peak_bytes(x[:SHORT]), peak_bytes(x)
+    basis = f"{small / 1e6:.0f} MB to {large / 1e6:.0f} MB"
+    yield Result("The same", large / small, "x the memory", basis, most=11)
+
+
+def updates(x: np.ndarray) -> Iterator[Result]:
+    stream = x[M : M + 20_000].tolist()
+
+    def ours(detector: str) -> None:
+        monitor = openend.Monitor(x[:M], detector=detector)
+        for value in stream:
+            monitor.update(value)
+
+    def theirs() -> None:
+        focus = Focus(Gaussian())
+        for value in stream:
+            focus.update(value)
+
+    focus, *times = best_times(theirs, *(functools.partial(ours, name) for name in "RSTEQ"))
+    basis = f"{1e6 * max(times) / len(stream):.1f} against {1e6 * focus / len(stream):.1f} µs"
+    yield Result("One `update`, slowest detector", max(times) / focus, "x Focus", basis, most=1)
+
+
+def run() -> Iterator[Result]:
+    x = np.random.default_rng(2021).standard_normal(10 * SHORT)
+    (fast,) = best_times(lambda: openend.detectors(x[:SHORT], M))
+    definition(x[: M + 1], M)
+    slow = seconds(lambda: definition(x[:SHORT], M))
+    basis = f"{1000 * fast:.0f} ms against {slow:.1f} s"
+    work = "Five detectors, n = 100,000, against the definition"
+    yield Result(work, slow / fast, "x faster", basis, least=200)
+    yield from scaling("noise", x)
+    yield from scaling("a trend", x + 1e-4 * np.arange(x.size))
+    yield from updates(x)

@@ -1,0 +1,53 @@
+"""The paper's study as a whole: time, scaling and memory."""
+
+import os
+import tempfile
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+from benchmarks.measure import Result, best_times, command, floor, two_processes
+from openend.execution.driver import simulate
+from openend.execution.site import Placement
+from openend.readers.config import quantile_study
+
+
+def seconds_a_path(workers: int) -> float:
+    """Time the simulation from when every worker has finished a block, which excludes start-up."""
+    marks: list[tuple[float, int]] = []
+    with tempfile.TemporaryDirectory() as out:
+        simulate(
+            quantile_study(None, 6000 * workers),
+            Path(out),
+            Placement(workers=workers),
+            lambda done, _: marks.append((time.perf_counter(), done)),
+        )
+    # Workers finish blocks in turn, so average over one round at each end.
+    pairs = zip(marks[1 : 1 + workers], marks[-workers:], strict=True)
+    return sum((b[0] - a[0]) / (b[1] - a[1]) for a, b in pairs) / workers
+
+
+def run() -> Iterator[Result]:
+    with tempfile.TemporaryDirectory() as cache:
+        cold, _ = command("quantiles", environment={**os.environ, "NUMBA_CACHE_DIR": cache})
+    command("quantiles", "--paths", "500")
+    with two_processes() as pool:
+        alone, together = best_times(
+            lambda: pool.submit(floor, 1000).result(), lambda: list(pool.map(floor, [1000] * 2))
+        )
+    whole, memory = command("quantiles")
+    basis = f"{whole:.1f} s against {7.5 * alone:.1f} s"
+    yield Result(
+        "`openend quantiles`, 2 workers", whole / (7.5 * alone), "x the floor", basis, most=3
+    )
+    yield Result("The same with nothing compiled yet", cold, "s", "")
+
+    one, two = (min(seconds_a_path(workers) for _ in range(2)) for workers in (1, 2))
+    ours, floors = one / two, 2 * alone / together
+    basis = f"{ours:.2f} x against {floors:.2f} x"
+    yield Result("Speed-up on 2 workers", ours / floors, "of the floor's", basis, least=0.95)
+
+    tenfold, more_memory = command("quantiles", "--paths", "150000")
+    yield Result("10 x the paths", tenfold / whole, "x the time", f"{tenfold:.0f} s", most=11)
+    basis = f"{more_memory:.0f} MB with 10 x the paths"
+    yield Result("A worker's peak memory", memory, "MB", basis, most=500)

@@ -1,0 +1,127 @@
+"""Draw what a finished limits study says about the paper's thresholds and about horizons."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import click
+import numpy as np
+import pandas as pd
+
+import openend
+from openend.execution.store import Store
+from openend.reports import figures, published
+from openend.reports.tables import DELTA, ETA, GAMMA, write_csv
+from openend.stats.cells import Cell, cell_coordinates
+from openend.studies.limits import HORIZONS, LimitStudy
+
+PAPER = {cell: value for (cell, level), (value, _) in published.QUANTILES.items() if level == 0.95}
+ETAS = (0.1, 0.01, 0.005, 0.001)
+TIMED = [Cell("T", eta, 0) for eta in ETAS]
+FINITE = np.array(HORIZONS[:-1])
+
+
+def _horizon_axis(panel: Any) -> None:
+    """Label an axis that holds log10(n / m) on a logarithmic scale."""
+    panel.set(xscale="log", xlim=(0.25, 130), xlabel="horizon n / m")
+    panel.set_xticks([math.log10(2), 1, 3, 10, 30, 100])
+    panel.set_xticklabels(["2", "10", *(f"$10^{{{power}}}$" for power in (3, 10, 30, 100))])
+    panel.minorticks_off()
+
+
+def _style(cell: Cell) -> dict[str, Any]:
+    label = f"{cell.detector}, {GAMMA} = {cell.gamma:g}"
+    return {"color": figures.COLOURS[cell.code], "ls": "--" if cell.gamma else "-", "label": label}
+
+
+def paper_thresholds(suprema: dict[Cell, np.ndarray], out: Path) -> None:
+    """Write false-alarms.csv and .png: the paper's 95% values beside the limit, by horizon."""
+    figure, ((left, right),) = figures.panels(1, 2, (5, 3.6))
+    frames = []
+    for cell, value in PAPER.items():
+        rate, ours = (suprema[cell] > value).mean(axis=0), np.quantile(suprema[cell], 0.95, axis=0)
+        left.plot(np.log10(FINITE), rate[:-1], **_style(cell))
+        right.plot(np.log10(FINITE), ours[:-1], **_style(cell))
+        crossing = np.interp(value, ours[:-1], np.log10(FINITE))
+        right.plot(crossing, value, "o", ms=5, color=figures.COLOURS[cell.code])
+        frame = pd.DataFrame({**cell_coordinates([cell] * len(HORIZONS)), "horizon": HORIZONS})
+        error = np.sqrt(rate * (1 - rate) / len(suprema[cell]))
+        frames.append(frame.assign(paper=value, false_alarms=rate, se_mc=error, quantile=ours))
+    left.axhline(0.05, color="black", lw=0.8)
+    left.set_title(f"False-alarm probability of the paper's 95% values, {ETA} = 0.001", size=10)
+    right.set_title("95% quantiles of the limit; dots mark the paper's values", size=10)
+    for panel in (left, right):
+        _horizon_axis(panel)
+    figures.shared_legend(figure)
+    figures.save(figure, out / "false-alarms.png")
+    write_csv(pd.concat(frames), out / "false-alarms.csv")
+
+
+def time_of_supremum(suprema: dict[Cell, np.ndarray], out: Path) -> None:
+    """Write supremum-time.csv and .png: how often the supremum is reached by each horizon."""
+    figure, (axes,) = figures.panels(1, 2, (5, 3.6), sharey=True)
+    frames = []
+    for cell in TIMED:
+        final = suprema[cell][:, -1]
+        reached, large = suprema[cell] == final[:, None], final > np.quantile(final, 0.95)
+        shares = {
+            "all_paths": reached.mean(axis=0),
+            "largest_5_percent": reached[large].mean(axis=0),
+        }
+        for panel, share in zip(axes, shares.values(), strict=True):
+            panel.plot(np.log10(FINITE), share[:-1], label=f"{ETA} = {cell.eta}")
+        keys = cell_coordinates([cell] * len(HORIZONS))
+        frames.append(pd.DataFrame({**keys, "horizon": HORIZONS, **shares}))
+    for panel, title in zip(axes, ("All paths", "The 5% with the largest suprema"), strict=True):
+        panel.set_title(f"{title}; T, {GAMMA} = 0", size=10)
+        _horizon_axis(panel)
+    axes[0].set_ylabel("share that has reached its supremum")
+    figures.shared_legend(figure)
+    figures.save(figure, out / "supremum-time.png")
+    write_csv(pd.concat(frames), out / "supremum-time.csv")
+
+
+def power_by_horizon(out: Path) -> None:
+    """Write horizon-power.csv and .png: the default monitor with three choices of threshold."""
+    m, frames = 200, []
+    figure, (axes,) = figures.panels(1, 2, (5, 3.6), sharey=True)
+    for panel, n, step in zip(axes, (2 * m, 50 * m), (0.1, 0.0125), strict=True):
+        position = (m + n) // 2
+        changes = {"position": position, "shift": step * np.arange(16)}
+        models = [
+            {"name": "M1", "label": sigma, "sigma": sigma} for sigma in ("known", "estimated")
+        ]
+        config = {"paths": 4000, "models": models, "m": m, "n": n, "changes": changes}
+        for name, horizon in (
+            ("horizon n", n),
+            ("no horizon", None),
+            ("infinite horizon", math.inf),
+        ):
+            frame = openend.run_experiment({**config, "horizon": horizon})
+            known = frame[frame["model"] == "known"]
+            panel.plot(known["shift"], known["unconditional_percent"], marker=".", label=name)
+            frames.append(frame.rename(columns={"model": "sigma"}).assign(choice=name))
+        panel.set_title(f"m = {m}, n = {n:,}, change after {position:,}; sigma known", size=10)
+        panel.set_xlabel(f"shift {DELTA}")
+    axes[0].set_ylabel("alarms (%)")
+    figures.shared_legend(figure)
+    figures.save(figure, out / "horizon-power.png")
+    columns = ["n", "choice", "threshold", "sigma", "shift", "unconditional_percent"]
+    write_csv(pd.concat(frames)[[*columns, "unconditional_se_mc"]], out / "horizon-power.csv")
+
+
+@click.command(help=__doc__)
+@click.argument("directory", type=Path)
+def main(directory: Path) -> None:
+    store = Store.require(directory)
+    study, cells = LimitStudy.from_spec(store.spec), [*PAPER, *TIMED]
+    rows = [study.cells.index(cell) for cell in cells]
+    values = np.concatenate([block[:, rows] for block in store.read(study.paths)])
+    suprema = {cell: values[:, row] for row, cell in enumerate(cells)}
+    paper_thresholds(suprema, directory)
+    time_of_supremum(suprema, directory)
+    power_by_horizon(directory)
+
+
+if __name__ == "__main__":
+    main()

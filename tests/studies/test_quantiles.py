@@ -1,0 +1,53 @@
+import numpy as np
+import pandas as pd
+import pytest
+import xarray
+
+import openend
+from support import DATA, OPENEND, ROOT, run
+
+KEYS = ["detector", "eta", "gamma", "level"]
+RESULTS = ROOT / "results"
+
+
+def test_the_papers_full_study_gives_the_committed_tables(tmp_path):
+    done = run(*OPENEND, "quantiles", "--out", tmp_path, "--workers", 2)
+    assert done.returncode == 0 and "Estimated quantiles" in done.stdout
+    for name in ("table.md", "table.tex", "comparison.md", "study.json"):
+        assert (tmp_path / name).read_text() == (RESULTS / "paper" / name).read_text()
+    for name in ("quantiles.csv", "checkpoints.csv", "comparison.csv"):
+        frames = (pd.read_csv(directory / name) for directory in (tmp_path, RESULTS / "paper"))
+        pd.testing.assert_frame_equal(*frames, rtol=1e-8)
+    maxima = xarray.open_zarr(tmp_path / "maxima.zarr")["maxima"]
+    expected = np.quantile(maxima, [0.99, 0.95, 0.9], axis=0).transpose(1, 0, 2).ravel()
+    np.testing.assert_allclose(
+        pd.read_csv(tmp_path / "checkpoints.csv")["quantile"], expected, 1e-9
+    )
+
+
+@pytest.mark.parametrize(("study", "rows"), [("paper", 162), ("grid", 1485)])
+def test_checkpoints_agree_with_independent_paths(study, rows):
+    reference = pd.read_csv(DATA / "checkpoint_quantiles.csv")
+    both = pd.read_csv(RESULTS / study / "checkpoints.csv").merge(reference, on=[*KEYS, "p"])
+    z = (both["quantile_x"] - both["quantile_y"]) / np.hypot(both["se_mc_x"], both["se_mc_y"])
+    assert len(z) == rows and z.abs().max() < 4 and (z**2).mean() < 2
+
+
+def test_the_papers_asymptotes_agree_with_independent_least_squares():
+    ours = pd.read_csv(RESULTS / "paper/quantiles.csv")
+    both = ours.merge(pd.read_csv(DATA / "asymptotes.csv"), on=KEYS)
+    assert len(both) == 18
+    assert ((both["quantile"] - both["least_squares"]).abs() <= 3.5 * both["se_mc"]).all()
+
+
+def test_a_curve_that_is_still_rising_is_flagged_in_every_output(client, tmp_path):
+    config = {
+        "paths": 500,
+        "levels": 0.9,
+        "checkpoints": range(1, 6),
+        "cells": {"detector": "S", "eta": 0.01},
+    }
+    (row,) = openend.run_quantiles(config, out=tmp_path, client=client).itertuples()
+    assert row.flag == "unidentified" and np.isfinite(row.quantile)
+    assert "does not identify" in (tmp_path / "table.md").read_text()
+    assert not (tmp_path / "comparison.csv").exists()
