@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from openend import runs
+from openend.execution.site import Placement
 from openend.monitoring.thresholds import PathLike
 from openend.readers import config as configs
 from openend.readers.experiment_config import experiment
@@ -15,8 +16,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-def _run(study: runs.AnyStudy, out: PathLike | None, **where: Any) -> "pd.DataFrame":
-    placement = configs.placement(**where)
+def _run(study: runs.AnyStudy, out: PathLike | None, placement: Placement) -> "pd.DataFrame":
     with contextlib.ExitStack() as stack:
         directory = out or stack.enter_context(tempfile.TemporaryDirectory(prefix="openend-"))
         store = runs.fill(study, Path(directory), placement, None)
@@ -28,7 +28,10 @@ def run_quantiles(
     *,
     out: PathLike | None = None,
     paths: int | None = None,
-    **placement: Any,
+    client: Any = None,
+    workers: int | None = None,
+    cluster: str | None = None,
+    site: Config | None = None,
 ) -> "pd.DataFrame":
     """Run a quantile study, by default the paper's, and return the rows of quantiles.csv.
 
@@ -36,7 +39,8 @@ def run_quantiles(
     used and removed. To say where to run, give `client` (a Dask client, which is left running), or
     `workers`, `cluster` and `site` as on the command line.
     """
-    return _run(configs.quantile_study(config, paths), out, **placement)
+    placement = configs.placement(client=client, workers=workers, cluster=cluster, site=site)
+    return _run(configs.quantile_study(config, paths), out, placement)
 
 
 def run_limits(
@@ -44,10 +48,14 @@ def run_limits(
     *,
     out: PathLike | None = None,
     paths: int | None = None,
-    **placement: Any,
+    client: Any = None,
+    workers: int | None = None,
+    cluster: str | None = None,
+    site: Config | None = None,
 ) -> "pd.DataFrame":
     """Run a limits study and return the rows of limits.csv. Arguments are as in run_quantiles."""
-    return _run(configs.limit_study(config, paths), out, **placement)
+    placement = configs.placement(client=client, workers=workers, cluster=cluster, site=site)
+    return _run(configs.limit_study(config, paths), out, placement)
 
 
 def run_experiment(
@@ -56,7 +64,10 @@ def run_experiment(
     out: PathLike | None = None,
     paths: int | None = None,
     thresholds: PathLike | None = None,
-    **placement: Any,
+    client: Any = None,
+    workers: int | None = None,
+    cluster: str | None = None,
+    site: Config | None = None,
 ) -> "pd.DataFrame":
     """Run an experiment and return the rows of rejections.csv.
 
@@ -64,7 +75,8 @@ def run_experiment(
     function generator(rng, n), or {"series": x, "block": length} to resample x in blocks.
     `thresholds` is a CSV file. Other arguments are as in run_quantiles.
     """
-    return _run(experiment(config, paths, thresholds), out, **placement)
+    placement = configs.placement(client=client, workers=workers, cluster=cluster, site=site)
+    return _run(experiment(config, paths, thresholds), out, placement)
 
 
 def fit(directory: PathLike) -> "pd.DataFrame":

@@ -175,7 +175,7 @@ class Status:
     def _validity(self) -> str:
         until = self.level_holds_until
         if until is None:
-            return "how long it holds is unknown: the table of limits does not cover this setting"
+            return "holds for an unknown time: the table of limits does not cover this setting"
         if until == math.inf:
             return "holds for ever"
         passed = ", which the series has passed" if self.past_horizon else ""

@@ -2,6 +2,7 @@
 
 import dataclasses
 import itertools
+import os
 from collections.abc import Mapping
 from typing import Annotated, Any
 
@@ -129,11 +130,11 @@ def _sigma(setting: Any, generator: Generator) -> float | None:
 
 def experiment(config: Config, paths: int | None, thresholds: PathLike | None) -> Experiment:
     builtin = not isinstance(config, Mapping) and config in PAPER_EXPERIMENTS
+    if not (builtin or isinstance(config, Mapping) or os.path.exists(config)):
+        raise InputError(f"{config} is no file; give a config, or {', '.join(PAPER_EXPERIMENTS)}")
     with parsed(packaged(str(config)) if builtin else config, _Experiment) as contents:
-        designs, cells = (
-            contents.designs(),
-            checked_cells(expand(contents.procedures, "procedures")),
-        )
+        designs = contents.designs()
+        cells = checked_cells(expand(contents.procedures, "procedures"))
         sizes = {design.m for design in designs}
         if len(sizes) > 1 and contents.horizon not in (None, float("inf")):
             raise InputError("a finite horizon needs one m for all models")

@@ -64,6 +64,13 @@ def _tables(frame: pd.DataFrame, cells: list[Cell]) -> list[Table]:
     ]
 
 
+def _rising(part: pd.DataFrame, cells: list[Cell]) -> pd.DataFrame:
+    """Leave out the shifts beyond the first at which all these cells have reached 100%."""
+    weakest = part[part["cell"].isin(cells)].groupby("shift")["rejection_percent"].min()
+    full = weakest.index[(weakest >= 99.9) & (weakest.index > 0)]
+    return part[part["shift"] <= full[0]] if len(full) else part
+
+
 def _draw(frame: pd.DataFrame, cells: list[Cell], column: str, label: str, path: Path) -> None:
     """Draw a column against the shift, with designs down and change positions across."""
     designs = [group for _, group in frame.groupby(["model", "m"], sort=False)][: MOST_PANELS[0]]
@@ -78,7 +85,7 @@ def _draw(frame: pd.DataFrame, cells: list[Cell], column: str, label: str, path:
             panel.set_visible(False)
         for panel, (position, part) in zip(row, positions, strict=False):
             # A median over a handful of alarms is noise.
-            part = part if percent else part[part["rejection_percent"] >= 10]
+            part = _rising(part, cells) if percent else part[part["rejection_percent"] >= 10]
             for i, cell in enumerate(cells):
                 curve = part[part["cell"] == cell].sort_values("shift")
                 style = {"color": figures.COLOURS[i % 7], "ls": ("-", "--", ":")[(i + i // 7) % 3]}
