@@ -1,58 +1,90 @@
-"""The driver's cost for each block, and from it a projection to a thousand cores."""
+"""The driver's cost for each block, and a projection to 10 million paths on a thousand cores.
+
+The real driver and scheduler serve 1,000 worker threads that sleep for as long as a block of the
+paper's study takes, and write nothing. That leaves out a shared file system, a network, and the
+heartbeats of 1,000 separate processes.
+"""
 
 import dataclasses
-import heapq
+import logging
 import tempfile
 import time
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any, ClassVar
+from unittest import mock
+
+import numpy as np
+from distributed import Client, LocalCluster
 
 from benchmarks.measure import Result, best_times
-from openend.execution.dispatch import TASKS_PER_THREAD, task_size
 from openend.execution.driver import simulate
 from openend.execution.site import Placement
+from openend.execution.study import Layout
 from openend.readers.config import quantile_study
 
-PATHS, CORES = 10_000_000, 1000
-# Dask's scheduler spaces the heartbeats of 1,000 workers this many seconds apart.
-HEARTBEAT_SECONDS = 6
+PATHS, PROCESSES, THREADS = 10_000_000, 10, 100
 
 
-def driver_seconds_a_task() -> float:
-    """Return the processor time of the driver, scheduler included, for a task of one tiny block."""
-    study = dataclasses.replace(quantile_study(None, 500 * 600), m=2, checkpoints=(0, 1, 2, 3))
-    marks: list[float] = []
+@dataclasses.dataclass(frozen=True)
+class Sleep:
+    kind: ClassVar[str] = "sleep"
+    paths: int
+    seconds_a_path: float
+
+    def spec(self) -> dict[str, Any]:
+        return {"paths": self.paths}
+
+    def layout(self) -> Layout:
+        return Layout(variable="ones", coordinates={"one": {"one": [1]}}, draws=1)
+
+    def compute(self, start: int, stop: int) -> np.ndarray:
+        time.sleep((stop - start) * self.seconds_a_path)
+        return np.ones((stop - start, 1))
+
+
+def skip_writes() -> None:
+    """Run on each worker: a thousand writers would need more cores than a laptop has."""
+    mock.patch("zarr.Array.__setitem__", lambda *_: None).start()
+
+
+def timed(study: Sleep, client: Client) -> list[float]:
+    """Return the elapsed and the processor seconds of the driver, its scheduler included."""
+    marks = []
     with tempfile.TemporaryDirectory() as out:
         simulate(
-            study, Path(out), Placement(workers=1), lambda *_: marks.append(time.process_time())
+            study,
+            Path(out),
+            Placement(client=client),
+            lambda *_: marks.append((time.perf_counter(), time.process_time())),
         )
-    return (marks[-1] - marks[100]) / (len(marks) - 101)
-
-
-def projected_seconds(blocks: int, block_seconds: float, task_seconds: float) -> float:
-    """Replay the driver's schedule: it serves one task at a time, and workers wait their turn.
-
-    A heartbeat is charged a tenth of a task.
-    """
-    task_seconds /= max(1 - CORES / HEARTBEAT_SECONDS * task_seconds / 10, 0.01)
-    workers, returns = [0.0] * CORES, [0.0] * (TASKS_PER_THREAD * CORES)
-    driver = 0.0
-    while blocks:
-        size = task_size(blocks, CORES)
-        blocks -= size
-        driver = max(driver, heapq.heappop(returns)) + task_seconds
-        finish = max(driver, heapq.heappop(workers)) + size * block_seconds
-        heapq.heappush(workers, finish)
-        heapq.heappush(returns, finish)
-    return max(workers)
+    return np.subtract(marks[-1], marks[0]).tolist()
 
 
 def run() -> Iterator[Result]:
-    study = quantile_study(None)
-    size, cost = study.layout().block_paths, driver_seconds_a_task()
-    (block,) = best_times(lambda: study.compute(0, size), rounds=3)
-    yield Result("The driver's cost of a block", 1000 * cost, "ms", f"a block takes {block:.2f} s")
-    total = projected_seconds(PATHS // size, block, cost)
-    efficiency = 100 * PATHS / size * block / CORES / total
-    work = "Projection: 10 million paths on 1,000 cores"
-    yield Result(work, efficiency, "% efficient", f"{total:.0f} s once workers are up", least=90)
+    paper = quantile_study(None)
+    size = paper.layout().block_paths
+    (block,) = best_times(lambda: paper.compute(0, size), rounds=3)
+    cluster = LocalCluster(
+        n_workers=PROCESSES,
+        threads_per_worker=THREADS,
+        host="127.0.0.1",
+        dashboard_address="127.0.0.1:0",
+        security=True,
+        memory_limit=0,
+        silence_logs=logging.CRITICAL,
+    )
+    with cluster, Client(cluster) as client:
+        client.run(skip_writes)
+        timed(Sleep(100 * size, block / size), client)  # Every worker imports the package.
+        elapsed, busy = timed(Sleep(PATHS, block / size), client)
+    blocks = PATHS // size
+    yield Result(
+        "The driver's cost of a block", 1000 * busy / blocks, "ms", f"a block takes {block:.2f} s"
+    )
+    ideal = blocks * block / (PROCESSES * THREADS)
+    work, basis = (
+        "Projection: 10 million paths on 1,000 cores",
+        f"{elapsed:.1f} s against {ideal:.1f} s",
+    )
+    yield Result(work, 100 * ideal / elapsed, "% efficient", basis, least=90)

@@ -21,13 +21,13 @@ def ticket(tmp_path, monkeypatch):
 def test_a_worker_that_cannot_see_the_store_says_so(ticket):
     ticket.file.unlink()
     with pytest.raises(InputError, match="all nodes share"):
-        task.run_blocks(ticket, [(0, 0)])
+        task.run_blocks(ticket, "topic", [(0, 0)])
 
 
 def test_a_worker_with_other_versions_says_so(ticket):
     other = dataclasses.replace(ticket, environment=(("numpy", "1.0"),))
     with pytest.raises(InputError, match="the driver has 1.0"):
-        task.run_blocks(other, [(0, 0)])
+        task.run_blocks(other, "topic", [(0, 0)])
 
 
 @pytest.mark.parametrize("ahead", [0, 3600])

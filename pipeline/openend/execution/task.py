@@ -6,16 +6,20 @@ import hashlib
 import pickle
 import socket
 import sys
+import threading
 import uuid
 from pathlib import Path
 
 import cloudpickle
 import numpy as np
+from distributed import get_worker
 
 from openend import jit, streams
 from openend.errors import InputError, RunError
 from openend.execution.store import Blocks, checksum, library_versions
 from openend.execution.study import Study
+
+_ADMITTING = threading.Lock()
 
 
 def environment() -> dict[str, str]:
@@ -85,10 +89,10 @@ def _admit(ticket: Ticket) -> tuple[Study, Blocks]:
     return study, Blocks(ticket.array)
 
 
-def run_blocks(ticket: Ticket, work: list[tuple[int, int]]) -> list[str]:
-    """Finish each (block, paths that it already holds); return the blocks' checksums."""
-    study, blocks = _admit(ticket)
-    checksums = []
+def run_blocks(ticket: Ticket, topic: str, work: list[tuple[int, int]]) -> None:
+    """Finish each (block, paths that it already holds), and announce it with its checksum."""
+    with _ADMITTING:  # Once for all the threads of a worker.
+        study, blocks = _admit(ticket)
     for block, held in work:
         start, stop = blocks.bounds(block)
         values = study.compute(start + held, stop).astype(blocks.array.dtype, copy=False)
@@ -97,5 +101,4 @@ def run_blocks(ticket: Ticket, work: list[tuple[int, int]]) -> list[str]:
         if not ticket.file.exists():  # The driver is gone, and another may own the store.
             raise RunError(f"the run's scratch directory {ticket.file.parent} has been removed")
         blocks.array[start:stop] = values
-        checksums.append(checksum(values))
-    return checksums
+        get_worker().log_event(topic, (block, checksum(values)))

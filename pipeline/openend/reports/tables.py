@@ -77,6 +77,12 @@ def _latex(text: str) -> str:
     )
 
 
+def _stacked(name: str) -> str:
+    """Return a column's name with each of its parts on a line, to keep the column narrow."""
+    parts = r"\\".join(map(_latex, name.split(", ")))
+    return rf"\shortstack{{{parts}}}" if ", " in name else parts
+
+
 def as_latex(table: Table) -> str:
     starts, count = table.group_starts(), len(table.columns)
     spans = [
@@ -84,7 +90,7 @@ def as_latex(table: Table) -> str:
         for start, end in zip(starts, [*starts[1:], count], strict=True)
     ]
     head = [spans] * any(group for group, _ in table.columns)
-    head.append([_latex(name) for _, name in table.columns])
+    head.append([_stacked(name) for _, name in table.columns])
     rows = [[_latex(cell) for cell in row] for row in table.rows]
     lines = [
         rf"\begin{{longtable}}{{l{'r' * (count - 1)}}}",
@@ -107,6 +113,7 @@ def write_tables(tables: list[Table], stem: Path) -> None:
         r"\usepackage[a4paper,landscape,margin=15mm]{geometry}",
         r"\usepackage{longtable}",
         r"\setlength{\LTcapwidth}{\textwidth}",
+        r"\setlength{\tabcolsep}{4pt}",
         r"\begin{document}\small",
         *map(as_latex, tables),
         r"\end{document}",
