@@ -23,7 +23,7 @@ TRIAL = $(PATHS)$(OUT)$(ARGS)
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "  make %-13s %s\n", $$1, $$2}' Makefile
 	@echo 'Studies take CLUSTER=auto|local|slurm|allocation|ADDRESS, SITE=file, PATHS=n, WORKERS=n,'
-	@echo 'OUT=directory and ARGS="more options". PYTHON=interpreter chooses the Python of .venv.'
+	@echo 'OUT=directory and ARGS="more options". PYTHON=interpreter chooses the Python of a new .venv.'
 
 setup: $(READY) ## Install the pinned versions in .venv
 

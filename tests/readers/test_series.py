@@ -140,5 +140,7 @@ def test_size_limits_are_stated(read, monkeypatch):
     monkeypatch.setattr(series, "MOST_VALUES", 10)
     with pytest.raises(InputError, match="limit of 10 values"):
         read(table())
+    with pytest.raises(InputError, match="has 2,000 lines"):
+        read("1.5\n" * 2000)
     with pytest.raises(InputError, match="the limit is 2,147,483,648"):
         read(lambda file: file.truncate(2**31 + 1))

@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import itertools
+import os
 import re
 import sys
 from collections.abc import Iterator
@@ -208,6 +209,18 @@ class SeriesReader:
             self.notes.append(f"Skipped blank lines between values: {blanks}.")
 
 
+def _check_lines(stream: Any, name: str) -> None:
+    """Refuse an overlong file at once: parsing up to the limit would take minutes."""
+    if stream.seekable() and os.fstat(stream.fileno()).st_size > MOST_VALUES:
+        lines = sum(piece.count(b"\n") for piece in iter(lambda: stream.read(2**24), b""))
+        stream.seek(0)
+        if lines > MOST_VALUES + LOOK_AHEAD:
+            raise InputError(
+                f"{name} has {lines:,} lines, past the limit of {MOST_VALUES:,} values; "
+                "aggregate the series, or pass it in pieces to Monitor.update in Python"
+            )
+
+
 @contextlib.contextmanager
 def open_series(path: str, options: ReadOptions, m: int | None = None) -> Iterator[SeriesReader]:
     """Open a file, or standard input for "-", of which no more than m rows are read ahead."""
@@ -215,4 +228,5 @@ def open_series(path: str, options: ReadOptions, m: int | None = None) -> Iterat
         yield SeriesReader(sys.stdin.buffer, "standard input", options, m or LOOK_AHEAD)
     else:
         with text.open_bytes(Path(path), MOST_BYTES) as stream:
+            _check_lines(stream, path)
             yield SeriesReader(stream, path, options, None)

@@ -86,18 +86,19 @@ def _stacked(name: str) -> str:
 def as_latex(table: Table) -> str:
     starts, count = table.group_starts(), len(table.columns)
     spans = [
-        rf"\multicolumn{{{end - start}}}{{c}}{{{_latex(table.columns[start][0])}}}"
+        rf"\multicolumn{{{end - start}}}{{c|}}{{{_latex(table.columns[start][0])}}}"
         for start, end in zip(starts, [*starts[1:], count], strict=True)
     ]
     head = [spans] * any(group for group, _ in table.columns)
     head.append([_stacked(name) for _, name in table.columns])
     rows = [[_latex(cell) for cell in row] for row in table.rows]
+    aligns = "".join("|r" if column in starts else "r" for column in range(1, count))
     lines = [
-        rf"\begin{{longtable}}{{l{'r' * (count - 1)}}}",
+        rf"\begin{{longtable}}{{l{aligns}|}}",
         rf"\caption{{{_latex(table.title)}. {_latex(_one_line(table.note))}}}\\",
         r"\hline",
         *(" & ".join(line) + r" \\" for line in head),
-        r"\hline\endfirsthead",
+        r"\hline",
         *(" & ".join(line) + r" \\" for line in rows),
         r"\hline",
         r"\end{longtable}",
@@ -113,6 +114,7 @@ def write_tables(tables: list[Table], stem: Path) -> None:
         r"\usepackage[a4paper,landscape,margin=15mm]{geometry}",
         r"\usepackage{longtable}",
         r"\setlength{\LTcapwidth}{\textwidth}",
+        r"\setcounter{LTchunksize}{200}",  # Columns line up after one run of pdflatex.
         r"\setlength{\tabcolsep}{4pt}",
         r"\begin{document}\small",
         *map(as_latex, tables),
