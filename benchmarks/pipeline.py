@@ -6,7 +6,9 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
-from benchmarks.measure import Result, best_times, command, floor, two_processes
+import numpy as np
+
+from benchmarks.measure import Result, best_times, command, floor, seconds, two_processes
 from openend.execution.driver import simulate
 from openend.execution.site import Placement
 from openend.readers.config import quantile_study
@@ -17,7 +19,7 @@ def seconds_a_path(workers: int) -> float:
     marks: list[tuple[float, int]] = []
     with tempfile.TemporaryDirectory() as out:
         simulate(
-            quantile_study(None, 6000 * workers),
+            quantile_study(None, 2500 * workers),
             Path(out),
             Placement(workers=workers),
             lambda done, _: marks.append((time.perf_counter(), done)),
@@ -27,14 +29,28 @@ def seconds_a_path(workers: int) -> float:
     return sum((b[0] - a[0]) / (b[1] - a[1]) for a, b in pairs) / workers
 
 
+def speed_up() -> Result:
+    """Take the median of rounds that each time all four cases, as a shared machine drifts."""
+    rounds = []
+    with two_processes() as pool:
+        list(pool.map(floor, [100] * 2))
+        for _ in range(7):
+            alone = seconds(lambda: pool.submit(floor, 2000).result())
+            one, two = seconds_a_path(1), seconds_a_path(2)
+            together = seconds(lambda: list(pool.map(floor, [2000] * 2)))
+            rounds.append((one / two, 2 * alone / together))
+    ratios = [ours / floors for ours, floors in rounds]
+    ours, floors = np.median(rounds, axis=0)
+    basis = f"{ours:.2f} x against {floors:.2f} x; rounds {min(ratios):.2f} to {max(ratios):.2f}"
+    ratio = float(np.median(ratios))
+    return Result("Speed-up on 2 workers", ratio, "of the floor's", basis, least=0.95)
+
+
 def run() -> Iterator[Result]:
     with tempfile.TemporaryDirectory() as cache:
         cold, _ = command("quantiles", environment={**os.environ, "NUMBA_CACHE_DIR": cache})
     command("quantiles", "--paths", "500")
-    with two_processes() as pool:
-        alone, together = best_times(
-            lambda: pool.submit(floor, 1000).result(), lambda: list(pool.map(floor, [1000] * 2))
-        )
+    (alone,) = best_times(lambda: floor(1000))
     whole, memory = command("quantiles")
     basis = f"{whole:.1f} s against {7.5 * alone:.1f} s"
     yield Result(
@@ -42,10 +58,7 @@ def run() -> Iterator[Result]:
     )
     yield Result("The same with nothing compiled yet", cold, "s", "")
 
-    one, two = (min(seconds_a_path(workers) for _ in range(2)) for workers in (1, 2))
-    ours, floors = one / two, 2 * alone / together
-    basis = f"{ours:.2f} x against {floors:.2f} x"
-    yield Result("Speed-up on 2 workers", ours / floors, "of the floor's", basis, least=0.95)
+    yield speed_up()
 
     tenfold, more_memory = command("quantiles", "--paths", "150000")
     yield Result("10 x the paths", tenfold / whole, "x the time", f"{tenfold:.0f} s", most=11)
