@@ -1,5 +1,6 @@
 import os
 import shutil
+import time
 
 import pytest
 
@@ -41,6 +42,11 @@ class Cluster:
 
     def state(self, job):
         return run("squeue", "--noheader", "--states=all", "--format=%T", "-j", job).stdout.strip()
+
+    def restart(self, job):
+        """Cut short the wait of a requeued job. At once, it may meet its own revoked credential."""
+        time.sleep(4)
+        run("scontrol", "update", f"jobid={job}", "StartTime=now")
 
     def outcome(self, job):
         until(lambda: self.state(job) in ("COMPLETED", "FAILED", "CANCELLED", "TIMEOUT"), 300)

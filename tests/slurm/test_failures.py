@@ -20,7 +20,7 @@ def test_cancelled_and_requeued_workers_are_replaced(cluster, launch, slow, slow
     (second,) = cluster.workers("RUNNING")
     run("scontrol", "requeue", second)
     until(lambda: cluster.workers("PENDING") or driver.poll() is not None)
-    run("scontrol", "update", f"jobid={second}", "StartTime=now")
+    cluster.restart(second)
     assert driver.wait(300) == 0, driver.log.read_text()
     assert digests(cluster.out / "maxima.zarr") == slow_store
 

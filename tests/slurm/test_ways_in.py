@@ -33,8 +33,8 @@ def test_a_batch_driver_requeues_itself_at_the_time_limit(cluster, slow, slow_st
     run("scancel", "--batch", "--signal=USR1", job)
     until(lambda: cluster.state(job) == "PENDING")
     assert not cluster.workers("RUNNING")
-    run("scontrol", "update", f"jobid={job}", "StartTime=now")
-    assert cluster.outcome(job) == "COMPLETED"
+    cluster.restart(job)
+    assert cluster.outcome(job) == "COMPLETED", run("scontrol", "show", "job", job).stdout
     assert "requeueing" in cluster.log(job) and "Resuming" in cluster.log(job)
     assert digests(cluster.out / "maxima.zarr") == slow_store
 
