@@ -14,7 +14,7 @@ from openend.execution.store import Store
 from openend.monitoring.limit_table import Limit, shipped
 from openend.readers.config import limit_study
 from openend.reports import figures, published
-from openend.reports.tables import GAMMA, write_csv
+from openend.reports.tables import write_csv
 from openend.stats import expansions
 from openend.stats.cells import Cell, cell_of_row
 from openend.studies.limit_summary import distributions
@@ -79,10 +79,9 @@ def draw(series: pd.DataFrame, discrete: pd.DataFrame, fresh: pd.DataFrame, path
         gaps, colour = part["simulated"] - part["series"], figures.COLOURS["RSTEQ".index(name)]
         first.errorbar(part["alpha"], gaps, part["se_mc"], fmt="o", ms=3, lw=0.8, color=colour)
     first.set(xscale="log", xlabel="alpha", title="Simulated minus series")
-    for (name, gamma), part in discrete.groupby(["detector", "gamma"], sort=False):
-        style = {"color": figures.COLOURS["RSTEQ".index(name)], "ls": "--" if gamma else "-"}
-        label = f"{name}, {GAMMA} = {gamma:g}"
-        second.plot(part["m"], part["quantile"] - part["limit"], marker=".", label=label, **style)
+    for _, part in discrete.groupby(["detector", "gamma"], sort=False):
+        style = figures.cell_style(cell_of_row(part.iloc[0]))
+        second.plot(part["m"], part["quantile"] - part["limit"], marker=".", **style)
     second.set(xscale="log", xlabel="m", title="Discrete minus limit, n = 17 m")
     for (name, _), part in fresh.groupby(["detector", "gamma"]):
         colour = figures.COLOURS["RSTEQ".index(name)]

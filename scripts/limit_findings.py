@@ -29,19 +29,14 @@ def _horizon_axis(panel: Any) -> None:
     panel.minorticks_off()
 
 
-def _style(cell: Cell) -> dict[str, Any]:
-    label = f"{cell.detector}, {GAMMA} = {cell.gamma:g}"
-    return {"color": figures.COLOURS[cell.code], "ls": "--" if cell.gamma else "-", "label": label}
-
-
 def paper_thresholds(suprema: dict[Cell, np.ndarray], out: Path) -> None:
     """Write false-alarms.csv and .png: the paper's 95% values beside the limit, by horizon."""
     figure, ((left, right),) = figures.panels(1, 2, (5, 3.6))
     frames = []
     for cell, value in PAPER.items():
         rate, ours = (suprema[cell] > value).mean(axis=0), np.quantile(suprema[cell], 0.95, axis=0)
-        left.plot(np.log10(FINITE), rate[:-1], **_style(cell))
-        right.plot(np.log10(FINITE), ours[:-1], **_style(cell))
+        left.plot(np.log10(FINITE), rate[:-1], **figures.cell_style(cell))
+        right.plot(np.log10(FINITE), ours[:-1], **figures.cell_style(cell))
         crossing = np.interp(value, ours[:-1], np.log10(FINITE))
         right.plot(crossing, value, "o", ms=5, color=figures.COLOURS[cell.code])
         frame = pd.DataFrame({**cell_coordinates([cell] * len(HORIZONS)), "horizon": HORIZONS})

@@ -55,9 +55,10 @@ class _Taken:
         self._rows, self._values = rows, array.array("d")
         self.labels: list[str] = []
 
-    def read(self, count: int | None) -> int:
-        """Read up to count more values, or all; return how many there were."""
+    def read_until(self, total: int | None) -> int:
+        """Read until there are `total` values, or to the end; return how many were new."""
         before = len(self._values)
+        count = None if total is None else max(total - before, 0)
         for value, label in itertools.islice(self._rows, count):
             self._values.append(value)
             if label is not None:
@@ -80,7 +81,7 @@ def _resumed(request: Request, path: Path, taken: _Taken) -> Monitor:
     afresh = "The state is unchanged; remove it, or name another, to start afresh"
     if monitor.m != request.m:
         raise InputError(f"{path} was begun with m = {monitor.m}, got {request.m}. {afresh}")
-    taken.read(max(monitor.n - len(taken), 0))
+    taken.read_until(monitor.n)
     if source is None:
         log.info("%s was saved from Python, so its first rows cannot be checked.", path)
     if len(taken) < monitor.n or (source and source["digest"] != taken.digest(monitor.n)):
@@ -125,7 +126,9 @@ def _follow(request: Request, monitor: Monitor, taken: _Taken) -> None:
 
     previous = {number: signal.signal(number, stop) for number in (signal.SIGINT, signal.SIGTERM)}
     with contextlib.suppress(KeyboardInterrupt):
-        while not (stopping or (announced and request.alarm_status)) and taken.read(1):
+        while not (stopping or (announced and request.alarm_status)):
+            if not taken.read_until(len(taken) + 1):
+                break
             reading = False
             if monitor.update(taken.values(-1).item()) and not announced:
                 request.announce(monitor._verdict())
@@ -154,7 +157,7 @@ def watch(request: Request) -> tuple[Status, dict[str, Any]]:
     m, live = request.m, request.file == "-"
     with open_series(request.file, request.reading, m) as reader:
         taken = _Taken(iter(reader))
-        taken.read(m if live else None)
+        taken.read_until(m if live else None)
         # A saved monitor may begin with its learning sample alone; other runs need more.
         if len(taken) < m:
             batch.check_m(m, len(taken))

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from openend.errors import InputError, warn
+from openend.errors import InputError, positive_number, warn
 from openend.jit import kernel
 from openend.monitoring.limit_table import Limit, OutsideTableError, PValue
 from openend.monitoring.thresholds import Threshold, horizon_ratio
@@ -44,7 +44,10 @@ class Settings:
     parameter: str
 
     def __post_init__(self) -> None:
-        if not self.sigma >= SMALLEST_SIGMA:
+        # Plain floats, since NumPy's own types cannot go into a state file's JSON.
+        object.__setattr__(self, "alpha", float(self.alpha))
+        object.__setattr__(self, "sigma", positive_number("sigma", self.sigma))
+        if self.sigma < SMALLEST_SIGMA:
             raise InputError(f"sigma must be at least {SMALLEST_SIGMA:g}; rescale the data")
 
 
@@ -124,7 +127,7 @@ class Status:
         if self.horizon is not None:
             return self.horizon
         try:
-            return self.m * Limit(self._settings.cell).reach(self.threshold, self.alpha)
+            return self.m * self._limit.reach(self.threshold, self.alpha)
         except OutsideTableError:
             return None
 
@@ -133,6 +136,10 @@ class Status:
         """Whether the series is longer than `level_holds_until`."""
         return self.n > (self.level_holds_until or math.inf)
 
+    @functools.cached_property
+    def _limit(self) -> Limit:
+        return Limit(self._settings.cell)
+
     def _label(self, k: int | None) -> Any:
         return None if k is None or self._labels is None else self._labels[k - 1]
 
@@ -140,7 +147,7 @@ class Status:
         if self.horizon is None:
             return None
         ratio = horizon_ratio(self.horizon, self.m)
-        return Limit(self._settings.cell).p_value(self.maximum, ratio)
+        return self._limit.p_value(self.maximum, ratio)
 
     def _warn_past_horizon(self) -> None:
         until = self.level_holds_until or math.inf

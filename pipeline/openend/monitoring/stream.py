@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from openend.errors import InputError, positive_number
+from openend.errors import InputError
 from openend.monitoring import state_file
 from openend.monitoring.status import Settings, Status, watch
 from openend.monitoring.thresholds import PathLike, Threshold, default_cell, find_threshold
@@ -82,8 +82,8 @@ class Monitor(Status):
         settings = Settings(
             cell=cell,
             m=learning.size,
-            alpha=float(alpha),
-            sigma=positive_number("sigma", sigma),
+            alpha=alpha,
+            sigma=sigma,
             sigma_source=source,
             threshold=found,
             parameter=_OWN if influence else str(self._influence),

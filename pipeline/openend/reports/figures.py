@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from openend.errors import InputError
 from openend.files import write_atomically
+from openend.stats.cells import Cell
 
 # The Okabe-Ito palette, which stays distinct under colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -27,6 +28,12 @@ def panels(
 def tidy(panel: Any) -> None:
     panel.spines[["top", "right"]].set_visible(False)
     panel.set_prop_cycle(color=COLOURS)
+
+
+def cell_style(cell: Cell) -> dict[str, Any]:
+    """Return a line's colour by detector, dashes for a positive gamma, and a label with both."""
+    label = f"{cell.detector}, \N{GREEK SMALL LETTER GAMMA} = {cell.gamma:g}"
+    return {"color": COLOURS[cell.code], "ls": "--" if cell.gamma else "-", "label": label}
 
 
 def literal(text: str) -> str:
