@@ -11,6 +11,7 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"
+RELEASE = DATA / "release-0.1.0"
 EXTERNAL = Path(os.environ.get("OPENEND_EXTERNAL_DATA", ROOT.parent / "shared"))
 OPENEND = [sys.executable, "-m", "openend"]
 

@@ -1,3 +1,4 @@
+import calendar
 import json
 import subprocess
 import sys
@@ -120,3 +121,33 @@ def test_monitoring_loads_neither_dask_nor_zarr_nor_matplotlib(file):
         "print({'dask', 'distributed', 'zarr', 'matplotlib', 'pandas'} & sys.modules.keys())"
     )
     assert run(sys.executable, "-c", code, "monitor", file, "--m", 100).stdout.endswith("set()\n")
+
+
+def test_no_prewhiten_changes_the_estimate_of_sigma(cli, file):
+    found = json.loads(cli("monitor", file, "--m", 100, "--json", "--no-prewhiten").out)
+    assert found["sigma"] ** 2 == pytest.approx(openend.long_run_variance(X[:100], False))
+    assert found["sigma"] ** 2 != pytest.approx(openend.long_run_variance(X[:100]))
+
+
+def test_skip_leaves_out_lines_that_would_be_data(cli, file):
+    found = json.loads(cli("monitor", file, "--m", 100, "--json", "--skip", 11).out)
+    assert (found["n"], found["learning_start_label"]) == (890, "1011")
+
+
+def test_sheet_chooses_among_sheets(cli, refused, tmp_path):
+    with pd.ExcelWriter(tmp_path / "book.xlsx") as book:
+        for name, count in (("North", 300), ("South", 200)):
+            pd.DataFrame({"x": X[:count]}).to_excel(book, sheet_name=name, index=False)
+    command = "monitor", tmp_path / "book.xlsx", "--m", 100, "--json"
+    assert "--sheet" in refused(*command)
+    counts = [json.loads(cli(*command, "--sheet", name).out)["n"] for name in ("North", "south")]
+    assert counts == [300, 200]
+
+
+def test_twelve_month_columns_are_read_in_order(cli, tmp_path):
+    months = list(calendar.month_abbr)[1:]
+    frame = pd.DataFrame(X.reshape(75, 12), pd.RangeIndex(1900, 1975, name="Year"), months)
+    frame.to_csv(tmp_path / "wide.csv")
+    found = json.loads(cli("monitor", tmp_path / "wide.csv", "--m", 100, "--json").out)
+    labels = [f"{1900 + i // 12}-{i % 12 + 1:02}" for i in range(900)]
+    assert openend.monitor(X, 100, labels=labels).to_dict().items() <= found.items()

@@ -130,3 +130,14 @@ def test_a_large_run_has_few_files_and_tasks_that_shrink_at_the_end():
     assert quantile_study(None).layout().block_paths == 500
     assert [task_size(left, 1000) for left in (100_000, 10_000, 500)] == [12, 6, 1]
     assert task_size(30, 2) == 1
+
+
+def test_a_task_that_dask_gives_up_is_submitted_again(launch, slow, slow_store, tmp_path):
+    """With no failure allowed, Dask abandons the tasks of the first worker that is lost."""
+    environment = {**os.environ, "DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES": "0"}
+    out = tmp_path / "out"
+    driver = launch("simulate", slow, "--out", out, "--workers", 1, env=environment)
+    until(lambda: chunks(out))
+    psutil.Process(driver.pid).children()[0].kill()
+    assert driver.wait(300) == 0, driver.log.read_text()
+    assert digests(out / "maxima.zarr") == slow_store

@@ -126,3 +126,14 @@ def test_a_users_influence_function_must_be_given_again(tmp_path):
     stream = Monitor.load(tmp_path / "state", influence=np.abs)
     stream.update(X[100:])
     assert stream.maximum == monitor(np.abs(X), 100).maximum
+
+
+@pytest.mark.parametrize(
+    "options", [{"parameter": "variance"}, {"parameter": "quantile"}, {"influence": np.abs}]
+)
+def test_one_value_at_a_time_is_transformed_like_many(options):
+    stream = Monitor(X[:100], **options)
+    for value in X[100:].tolist():
+        stream.update(value)
+    assert stream.to_dict() == monitor(X, 100, **options).to_dict()
+    assert stream.maximum != monitor(X, 100, sigma=stream.sigma).maximum

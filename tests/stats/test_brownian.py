@@ -11,9 +11,12 @@ from openend.studies.limits import HORIZONS, LimitStudy
 
 CELLS = [Cell("R", 0.1, 0.25), Cell("S", 0.001, 0.85), Cell("T", 0.05, 0), Cell("T", 0.01, 0.45)]
 CELLS += [Cell("E", None, 0.25), Cell("Q", None, 0.25)]
+# Near t = 1 a cell shrinks like (t - 1)^(1/2 - gamma) for R, E and Q, with 3/2 for S and 1 for T.
+# It begins at doubling -4 - ceil(2 / that power), and a detector with the earliest of its cells.
+BEGINS = {"R": -12, "S": -8, "T": -8, "E": -12, "Q": -12}
 
 
-def by_definition(normals, size, first, last, begins):
+def by_definition(normals, size, first, last):
     """Evaluate the limits at every grid point, in natural units and with nothing skipped."""
     beta = -zeta(0.5) / math.sqrt(2 * math.pi)
     h, rows = 0.1 * 2.0**first / size, []
@@ -40,7 +43,7 @@ def by_definition(normals, size, first, last, begins):
             rows.append(
                 [
                     values[c.detector] / t ** (c.eta or 0) / (1 - 1 / t) ** c.gamma
-                    if doubling >= begins[c.code]
+                    if doubling >= BEGINS[c.detector]
                     else 0
                     for c in CELLS
                 ]
@@ -53,10 +56,10 @@ def by_definition(normals, size, first, last, begins):
 def test_screened_suprema_equal_an_evaluation_at_every_point(seed):
     span = 32, -12, 20
     grid = brownian.make_grid(CELLS, *span)
-    normals = np.random.default_rng(seed).standard_normal(brownian.draws_needed(*span))
+    normals = np.random.default_rng(seed).standard_normal(1 + 33 * 32)
     found = np.empty((len(CELLS), 32 * 32))
     brownian.running_suprema(grid, normals, np.arange(1, 32 * 32 + 1), found)
-    np.testing.assert_allclose(found, by_definition(normals, *span, grid.begins), rtol=1e-8)
+    np.testing.assert_allclose(found, by_definition(normals, *span), rtol=1e-8)
 
 
 @pytest.mark.parametrize("size", [32, 256])

@@ -110,3 +110,18 @@ def test_late_change_agrees_with_the_paper(client):
     both = ours.merge(paper, on=["detector", "eta"])
     z = z_scores(both["rejection_percent_x"], both["rejection_percent_y"], 2000, 2000)
     assert len(z) == 17 and z.abs().max() < 3.5
+
+
+@pytest.mark.filterwarnings("ignore::openend.OpenendWarning")
+@pytest.mark.parametrize(
+    "option", [{"sigma": 1.0}, {"prewhiten": False}, {"alpha": 0.01}, {"horizon": 400}], ids=str
+)
+def test_each_option_changes_the_alarms_as_it_changes_the_monitors(option):
+    config = {**SMALL, "models": "M5", "changes": {"position": 200, "shift": 2}}
+    study = experiment({**config, **option}, None, None)
+    samples = [study.sample(path, 0) + 2 * (np.arange(400) >= 200) for path in range(30)]
+    expected, usual = (
+        [openend.monitor(x, 50, **given).alarm_index or 0 for x in samples]
+        for given in (option, {})
+    )
+    assert study.compute(0, 30)[:, 0, 0, 0].tolist() == expected != usual

@@ -1,0 +1,21 @@
+"""Stores that release 0.1.0 left half finished, and the bytes with which it finished them."""
+
+import json
+import shutil
+
+import pytest
+
+from support import RELEASE, digests
+
+FINISHED = json.loads((RELEASE / "finished.json").read_text())
+
+
+@pytest.mark.parametrize("kind", FINISHED)
+def test_a_half_finished_store_ends_with_the_releases_bytes(kind, cli, client, tmp_path):
+    out = shutil.copytree(RELEASE / kind, tmp_path / "out")
+    assert "done 20 missing 1,080" in " ".join(cli("status", out).out.split())
+    outcome = cli(
+        kind, RELEASE / f"{kind}.toml", "--out", out, "--cluster", client.scheduler.address
+    )
+    assert outcome.status == 0, outcome.err
+    assert digests(next(out.glob("*.zarr"))) == FINISHED[kind]
