@@ -5,7 +5,8 @@
 	test test-slurm lint bench pins
 
 # Some sites put their own name in an environment variable called CLUSTER.
-ifeq ($(origin CLUSTER)$(filter auto local slurm allocation,$(CLUSTER))$(findstring :,$(CLUSTER)),environment)
+LAUNCHER = $(wildcard pipeline/openend/execution/launchers/$(CLUSTER).py)
+ifeq ($(origin CLUSTER)$(LAUNCHER)$(findstring :,$(CLUSTER)),environment)
 CLUSTER := auto
 endif
 CLUSTER ?= auto
@@ -22,7 +23,7 @@ TRIAL = $(PATHS)$(OUT)$(ARGS)
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "  make %-13s %s\n", $$1, $$2}' Makefile
-	@echo 'Studies take CLUSTER=auto|local|slurm|allocation|ADDRESS, SITE=file, PATHS=n, WORKERS=n,'
+	@echo 'Studies take CLUSTER=where (see openend quantiles --help), SITE=file, PATHS=n, WORKERS=n,'
 	@echo 'OUT=directory and ARGS="more options". PYTHON=interpreter chooses the Python of a new .venv.'
 
 setup: $(READY) ## Install the pinned versions in .venv
@@ -55,7 +56,7 @@ example: $(READY) ## The paper's data example, from FILE=a NOAA file
 
 limits: $(READY) ## Critical values for any horizon, with figures; refreshes the shipped table
 	@$(BIN)/openend limits configs/limits.toml --out "$${OUT:-results/limits}" $(RUN)
-	@$(BIN)/python scripts/limit_table.py "$${OUT:-results/limits}"
+	@$(BIN)/python -m openend.studies.limits.table "$${OUT:-results/limits}"
 	$(if $(TRIAL),,cp results/limits/limits.npz $(DATA)/limits.npz)
 	@$(BIN)/python scripts/limit_findings.py "$${OUT:-results/limits}"
 
@@ -73,10 +74,11 @@ test: $(READY) ## The tests; they need neither Slurm nor root
 test-slurm: $(READY) ## The Slurm tests, on a private Slurm on loopback
 	$(BIN)/python tests/private_slurm.py $(BIN)/pytest -m slurm --numprocesses 3 tests/slurm $(ARGS)
 
-lint: $(READY) ## ruff and mypy
+lint: $(READY) ## ruff, mypy and the layers of imports
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-logo --no-cache
 
 bench: $(READY) ## Speed and memory against their targets; ARGS= picks groups
 	@$(BIN)/python -m benchmarks $(ARGS)

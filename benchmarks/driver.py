@@ -19,9 +19,9 @@ from distributed import Client, LocalCluster
 
 from benchmarks.measure import Result, best_times
 from openend.execution.driver import simulate
-from openend.execution.site import Placement
+from openend.execution.placement import Placement
 from openend.execution.study import Layout
-from openend.readers.config import quantile_study
+from openend.studies.quantiles.config import quantile_study
 
 PATHS, PROCESSES, THREADS = 10_000_000, 10, 100
 
@@ -35,6 +35,9 @@ class Sleep:
     def spec(self) -> dict[str, Any]:
         return {"paths": self.paths}
 
+    def cautions(self) -> list[str]:
+        return []
+
     def layout(self) -> Layout:
         return Layout(variable="ones", coordinates={"one": {"one": [1]}}, draws=1)
 
@@ -45,7 +48,7 @@ class Sleep:
 
 def skip_writes() -> None:
     """Run on each worker: a thousand writers would need more cores than a laptop has."""
-    mock.patch("zarr.Array.__setitem__", lambda *_: None).start()
+    mock.patch("openend.execution.blocks.Blocks.write", lambda *_: None).start()
 
 
 def timed(study: Sleep, client: Client) -> list[float]:

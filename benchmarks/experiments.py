@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 from benchmarks.measure import Result, command, seconds, two_processes
-from openend.readers.experiment_config import experiment
-from openend.streams import path_generator
+from openend.kernels.normals import path_generator
+from openend.studies.experiments.config import experiment
 
 
 def generate(paths: range) -> None:

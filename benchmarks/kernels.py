@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from benchmarks.measure import M, N, Result, best_times, definition, floor, seconds
-from openend.readers.config import quantile_study
-from openend.streams import path_generator
+from openend.kernels.normals import path_generator
+from openend.studies.quantiles.config import quantile_study
 
 PATHS = 200
 

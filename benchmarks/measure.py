@@ -15,7 +15,7 @@ import numba
 import numpy as np
 import psutil
 
-from openend.streams import path_generator
+from openend.kernels.normals import path_generator
 
 M, N = 500, 500 + 2**18
 

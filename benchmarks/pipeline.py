@@ -10,8 +10,8 @@ import numpy as np
 
 from benchmarks.measure import Result, best_times, command, floor, seconds, two_processes
 from openend.execution.driver import simulate
-from openend.execution.site import Placement
-from openend.readers.config import quantile_study
+from openend.execution.placement import Placement
+from openend.studies.quantiles.config import quantile_study
 
 
 def seconds_a_path(workers: int) -> float:

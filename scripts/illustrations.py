@@ -6,10 +6,10 @@ import click
 import numpy as np
 
 import openend
-from openend.reports import figures
-from openend.reports.tables import ETA, GAMMA
-from openend.stats.cells import Cell
-from openend.streams import path_generator
+from openend.kernels.normals import path_generator
+from openend.method.cells import Cell
+from openend.render import figures
+from openend.render.tables import ETA, GAMMA
 
 M, STEPS, PATHS, SEED = 100, 5000, 1000, 2021
 K = np.arange(M + 1, M + STEPS + 1)

@@ -14,11 +14,13 @@ import click
 import numpy as np
 import pandas as pd
 
-from openend.readers.config import limit_study, quantile_study
-from openend.reports.tables import write_csv
-from openend.stats import brownian
-from openend.stats.cells import Cell, cell_coordinates
-from openend.streams import path_generator
+from openend.kernels import brownian
+from openend.kernels.normals import path_generator
+from openend.method.cells import Cell, cell_coordinates
+from openend.render.tables import write_csv
+from openend.studies.limits.config import limit_study
+from openend.studies.limits.span import make_grid
+from openend.studies.quantiles.config import quantile_study
 
 ROOT = Path(__file__).parents[1]
 STUDY = limit_study(ROOT / "configs/limits.toml")
@@ -42,13 +44,10 @@ def _later_start(normals: np.ndarray, resolution: int, doublings: int) -> np.nda
     return normals
 
 
-_grid = functools.cache(brownian.make_grid)
-
-
 def _suprema(cells: tuple[Cell, ...], normals: np.ndarray, *span: int) -> np.ndarray:
     out = np.empty((len(cells), len(HORIZONS)))
     stops = brownian.steps_until(HORIZONS, *span)
-    brownian.running_suprema(_grid(cells, *span), normals, stops, out)
+    brownian.running_suprema(make_grid(cells, *span), normals, stops, out)
     return out
 
 

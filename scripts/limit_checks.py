@@ -11,14 +11,16 @@ import pandas as pd
 
 import openend
 from openend.execution.store import Store
-from openend.monitoring.limit_table import Limit, shipped
-from openend.readers.config import limit_study
-from openend.reports import figures, published
-from openend.reports.tables import write_csv
-from openend.stats import expansions
-from openend.stats.cells import Cell, cell_of_row
-from openend.studies.limit_summary import distributions
-from openend.studies.limits import HORIZONS
+from openend.method.cells import Cell, cell_of_row
+from openend.render import figures
+from openend.render.tables import write_csv
+from openend.studies.limits.config import limit_study
+from openend.studies.limits.study import HORIZONS
+from openend.studies.limits.summary import distributions
+from openend.studies.quantiles import published
+from openend.studies.reporting import cell_style
+from openend.thresholds import expansions
+from openend.thresholds.limit_table import Limit, shipped
 
 CELLS = list(dict.fromkeys(cell for cell, _ in published.QUANTILES))
 CELLS += [Cell(name, None, gamma) for name in "EQ" for gamma in (0, 0.45)]
@@ -80,7 +82,7 @@ def draw(series: pd.DataFrame, discrete: pd.DataFrame, fresh: pd.DataFrame, path
         first.errorbar(part["alpha"], gaps, part["se_mc"], fmt="o", ms=3, lw=0.8, color=colour)
     first.set(xscale="log", xlabel="alpha", title="Simulated minus series")
     for _, part in discrete.groupby(["detector", "gamma"], sort=False):
-        style = figures.cell_style(cell_of_row(part.iloc[0]))
+        style = cell_style(cell_of_row(part.iloc[0]))
         second.plot(part["m"], part["quantile"] - part["limit"], marker=".", **style)
     second.set(xscale="log", xlabel="m", title="Discrete minus limit, n = 17 m")
     for (name, _), part in fresh.groupby(["detector", "gamma"]):

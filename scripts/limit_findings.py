@@ -10,10 +10,12 @@ import pandas as pd
 
 import openend
 from openend.execution.store import Store
-from openend.reports import figures, published
-from openend.reports.tables import DELTA, ETA, GAMMA, write_csv
-from openend.stats.cells import Cell, cell_coordinates
-from openend.studies.limits import HORIZONS, LimitStudy
+from openend.method.cells import Cell, cell_coordinates
+from openend.render import figures
+from openend.render.tables import DELTA, ETA, GAMMA, write_csv
+from openend.studies.limits.study import HORIZONS, LimitStudy
+from openend.studies.quantiles import published
+from openend.studies.reporting import cell_style
 
 PAPER = {cell: value for (cell, level), (value, _) in published.QUANTILES.items() if level == 0.95}
 ETAS = (0.1, 0.01, 0.005, 0.001)
@@ -35,8 +37,8 @@ def paper_thresholds(suprema: dict[Cell, np.ndarray], out: Path) -> None:
     frames = []
     for cell, value in PAPER.items():
         rate, ours = (suprema[cell] > value).mean(axis=0), np.quantile(suprema[cell], 0.95, axis=0)
-        left.plot(np.log10(FINITE), rate[:-1], **figures.cell_style(cell))
-        right.plot(np.log10(FINITE), ours[:-1], **figures.cell_style(cell))
+        left.plot(np.log10(FINITE), rate[:-1], **cell_style(cell))
+        right.plot(np.log10(FINITE), ours[:-1], **cell_style(cell))
         crossing = np.interp(value, ours[:-1], np.log10(FINITE))
         right.plot(crossing, value, "o", ms=5, color=figures.COLOURS[cell.code])
         frame = pd.DataFrame({**cell_coordinates([cell] * len(HORIZONS)), "horizon": HORIZONS})

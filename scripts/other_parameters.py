@@ -14,8 +14,8 @@ import numpy as np
 import pandas as pd
 
 import openend
-from openend.reports.tables import write_csv
-from openend.streams import path_generator
+from openend.kernels.normals import path_generator
+from openend.render.tables import write_csv
 
 SEED = 2021
 COLUMNS = ["level_influence", "level_plug_in", "power_influence", "power_plug_in"]

@@ -6,9 +6,9 @@ import click
 import pandas as pd
 
 import openend
-from openend.readers.toml import packaged
-from openend.reports.tables import write_csv
-from openend.stats.bootstrap import robust_spread
+from openend.estimation.bootstrap import robust_spread
+from openend.render.tables import write_csv
+from openend.schema import packaged
 
 
 @click.command(help=__doc__)

@@ -22,7 +22,7 @@ def test_a_wheel_carries_its_configs_and_tables(tmp_path):
     zipfile.ZipFile(next(tmp_path.glob("*.whl"))).extractall(installed)
     shutil.rmtree(source)
     code = (
-        "import math, openend; from openend.readers.config import quantile_study;"
+        "import math, openend; from openend.studies.quantiles.config import quantile_study;"
         "at = lambda horizon: openend.critical_value('T', gamma=0, alpha=0.05, horizon=horizon);"
         "print(openend.__file__, quantile_study(None).paths, at(None) < at(math.inf))"
     )

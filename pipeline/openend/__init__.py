@@ -11,10 +11,10 @@ from openend.version import __version__
 
 if TYPE_CHECKING:
     from openend.api import fit, run_experiment, run_limits, run_quantiles
+    from openend.method.variance import long_run_variance
     from openend.monitoring.batch import MonitorResult, detectors, monitor
     from openend.monitoring.stream import Monitor
-    from openend.monitoring.thresholds import critical_value
-    from openend.stats.variance import long_run_variance
+    from openend.thresholds.lookup import critical_value
 
 __all__ = [
     "InputError",
@@ -38,8 +38,8 @@ _MODULES = {
     "api": ("fit", "run_experiment", "run_limits", "run_quantiles"),
     "monitoring.batch": ("MonitorResult", "detectors", "monitor"),
     "monitoring.stream": ("Monitor",),
-    "monitoring.thresholds": ("critical_value",),
-    "stats.variance": ("long_run_variance",),
+    "thresholds.lookup": ("critical_value",),
+    "method.variance": ("long_run_variance",),
 }
 
 

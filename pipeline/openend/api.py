@@ -5,22 +5,22 @@ import tempfile
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from openend import runs
-from openend.execution.site import Placement
-from openend.monitoring.thresholds import PathLike
-from openend.readers import config as configs
-from openend.readers.experiment_config import experiment
-from openend.readers.toml import Config
+from openend.execution.placement import Placement
+from openend.execution.study import Study
+from openend.files import PathLike
+from openend.schema import Config
+from openend.studies import runs
+from openend.studies.kinds import KINDS
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
-def _run(study: runs.AnyStudy, out: PathLike | None, placement: Placement) -> "pd.DataFrame":
+def _run(study: Study, out: PathLike | None, placement: Placement) -> "pd.DataFrame":
     with contextlib.ExitStack() as stack:
         directory = out or stack.enter_context(tempfile.TemporaryDirectory(prefix="openend-"))
         store = runs.fill(study, Path(directory), placement, None)
-        return runs.report(store, study.spec()).frame
+        return runs.finalise(study, store).frame
 
 
 def run_quantiles(
@@ -39,8 +39,8 @@ def run_quantiles(
     used and removed. To say where to run, give `client` (a Dask client, which is left running), or
     `workers`, `cluster` and `site` as on the command line.
     """
-    placement = configs.placement(client=client, workers=workers, cluster=cluster, site=site)
-    return _run(configs.quantile_study(config, paths), out, placement)
+    placement = Placement.chosen(client=client, workers=workers, cluster=cluster, site=site)
+    return _run(KINDS["quantiles"].read(config, paths), out, placement)
 
 
 def run_limits(
@@ -54,8 +54,8 @@ def run_limits(
     site: Config | None = None,
 ) -> "pd.DataFrame":
     """Run a limits study and return the rows of limits.csv. Arguments are as in run_quantiles."""
-    placement = configs.placement(client=client, workers=workers, cluster=cluster, site=site)
-    return _run(configs.limit_study(config, paths), out, placement)
+    placement = Placement.chosen(client=client, workers=workers, cluster=cluster, site=site)
+    return _run(KINDS["limits"].read(config, paths), out, placement)
 
 
 def run_experiment(
@@ -75,8 +75,8 @@ def run_experiment(
     function generator(rng, n), or {"series": x, "block": length} to resample x in blocks.
     `thresholds` is a CSV file. Other arguments are as in run_quantiles.
     """
-    placement = configs.placement(client=client, workers=workers, cluster=cluster, site=site)
-    return _run(experiment(config, paths, thresholds), out, placement)
+    placement = Placement.chosen(client=client, workers=workers, cluster=cluster, site=site)
+    return _run(KINDS["experiment"].read(config, paths, thresholds=thresholds), out, placement)
 
 
 def fit(directory: PathLike) -> "pd.DataFrame":

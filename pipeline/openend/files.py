@@ -1,22 +1,31 @@
 """Replacing a file so that a crash leaves either the old contents or the new."""
 
+import contextlib
 import os
 import uuid
 from pathlib import Path
 
+PathLike = str | os.PathLike[str]
+PARTIAL = ".partial"
+NEW_FILE = os.O_WRONLY | os.O_CREAT | os.O_EXCL | getattr(os, "O_BINARY", 0)
 
-def write_atomically(path: Path, contents: str | bytes) -> None:
-    path = path.resolve()  # Write through a symbolic link.
-    temporary = path.with_name(f".openend-{uuid.uuid4().hex}.partial")
+
+def write_atomically(path: Path, contents: str | bytes, dir_fd: int | None = None) -> None:
+    """Replace a file, or the one that it links to. A relative path starts at `dir_fd`, if given."""
+    with contextlib.suppress(OSError):
+        for _ in range(40):
+            path = path.parent / os.readlink(path, dir_fd=dir_fd)
+    temporary = path.parent / f".openend-{uuid.uuid4().hex}{PARTIAL}"
     try:
-        with temporary.open("wb") as file:
+        with open(os.open(temporary, NEW_FILE, 0o666, dir_fd=dir_fd), "wb") as file:
             file.write(contents.encode() if isinstance(contents, str) else contents)
             file.flush()
             os.fsync(file.fileno())
-        if path.exists():
-            temporary.chmod(path.stat().st_mode)
-        temporary.replace(path)
+        with contextlib.suppress(FileNotFoundError):
+            os.chmod(temporary, os.stat(path, dir_fd=dir_fd).st_mode, dir_fd=dir_fd)
+        os.replace(temporary, path, src_dir_fd=dir_fd, dst_dir_fd=dir_fd)
     except OSError as error:
         raise OSError(error.errno, error.strerror, str(path)) from error
     finally:
-        temporary.unlink(missing_ok=True)
+        with contextlib.suppress(OSError):
+            os.unlink(temporary, dir_fd=dir_fd)

@@ -151,3 +151,20 @@ def test_twelve_month_columns_are_read_in_order(cli, tmp_path):
     found = json.loads(cli("monitor", tmp_path / "wide.csv", "--m", 100, "--json").out)
     labels = [f"{1900 + i // 12}-{i % 12 + 1:02}" for i in range(900)]
     assert openend.monitor(X, 100, labels=labels).to_dict().items() <= found.items()
+
+
+def test_sigma_takes_a_number_or_an_estimator(cli, file):
+    command = "monitor", file, "--m", 100
+    assert cli(*command, "--sigma", "unwhitened").out == cli(*command, "--no-prewhiten").out
+
+
+def test_a_plot_with_a_state_shows_the_saved_monitor(cli, file, tmp_path):
+    command = "monitor", file, "--m", 100, "--state", tmp_path / "state"
+    file.write_text("".join(LINES[:400]))
+    cli(*command, "--threshold", 99)
+    file.write_text("".join(LINES))
+    assert "No alarm" in cli(*command, "--plot", tmp_path / "p.svg").out
+    drawn = (tmp_path / "p.svg").read_text()
+    assert "threshold 99.000" in drawn and "alarm, " not in drawn
+    found = json.loads(cli(*command, "--json").out)
+    assert found["maximum"] == openend.monitor(X, 100).maximum

@@ -13,8 +13,8 @@ import pytest
 from distributed import Client, Security
 
 import openend
-from openend.execution.dispatch import task_size
-from openend.readers.config import quantile_study
+from openend.execution.workers.dispatch import task_size
+from openend.studies.quantiles.config import quantile_study
 from support import OPENEND, chunks, digests, run, until
 
 

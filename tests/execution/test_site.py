@@ -3,7 +3,7 @@ import shlex
 import dask
 import pytest
 
-from openend.readers.config import read_site
+from openend.execution.site import read_site
 from support import ROOT
 
 

@@ -8,7 +8,7 @@ import zarr
 
 import openend
 from openend.execution import store as stores
-from openend.readers.config import quantile_study
+from openend.studies.quantiles.config import quantile_study
 from support import DATA, TINY, chunks, digests
 
 

@@ -1,15 +1,15 @@
 import dataclasses
 import os
-import sys
 import threading
 import time
 
 import pytest
 
-from openend import InputError, jit
-from openend.execution import lock, task
-from openend.readers.config import quantile_study
-from support import run
+from openend import InputError
+from openend.execution import lock
+from openend.execution.workers import task
+from openend.kernels import jit
+from openend.studies.quantiles.config import quantile_study
 
 
 @pytest.fixture
@@ -52,23 +52,3 @@ def test_a_heartbeat_from_another_host_is_respected(tmp_path):
     with pytest.raises(InputError, match="on elsewhere"), lock.claim(tmp_path):
         pass
     done.set()
-
-
-def test_numbas_cache_is_reused_survives_damage_and_is_not_written_by_workers(tmp_path):
-    def cache_hits(prelude=""):
-        code = (
-            f"from openend import jit; {prelude}\nfrom openend.stats.portable import exp\n"
-            "assert exp(0.0) == 1; print(len(exp.stats.cache_hits))"
-        )
-        done = run(sys.executable, "-c", code, env={**os.environ, "NUMBA_CACHE_DIR": str(tmp_path)})
-        assert done.returncode == 0, done.stderr
-        return int(done.stdout)
-
-    assert cache_hits("jit.stop_writing_cache()") == 0
-    assert not list(tmp_path.rglob("*.nb?"))
-    assert [cache_hits(), cache_hits("jit.stop_writing_cache()")] == [0, 1]
-    for file in tmp_path.rglob("*.nb?"):
-        file.write_bytes(file.read_bytes()[:40])
-    assert [cache_hits(), cache_hits()] == [0, 1]
-    nowhere = "import numba.core.caching as c; c.CacheImpl._locator_classes = []"
-    assert cache_hits(nowhere) == 0

@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 import awkward
 import definitions
 from openend import InputError, Monitor, monitor
-from openend.stats.cells import Cell
+from openend.method.cells import Cell
+from openend.method.sigma import ESTIMATORS, Estimator
 from support import DATA
 
 pytestmark = pytest.mark.filterwarnings("ignore::openend.OpenendWarning")
@@ -113,7 +114,7 @@ def test_damaged_newer_and_pickled_states_are_refused(tmp_path):
     np.savez(file, **{**arrays, "means": np.array([{}])})
     with pytest.raises(InputError, match="damaged"):
         Monitor.load(file)
-    header = json.dumps({**json.loads(arrays["header"].tobytes()), "format_version": 2})
+    header = json.dumps({**json.loads(arrays["header"].tobytes()), "format_version": 3})
     np.savez(file, **{**arrays, "header": np.frombuffer(header.encode(), np.uint8)})
     with pytest.raises(InputError, match="upgrade"):
         Monitor.load(file)
@@ -137,3 +138,38 @@ def test_one_value_at_a_time_is_transformed_like_many(options):
         stream.update(value)
     assert stream.to_dict() == monitor(X, 100, **options).to_dict()
     assert stream.maximum != monitor(X, 100, sigma=stream.sigma).maximum
+
+
+@pytest.mark.parametrize("name", Monitor(X[:100], threshold=1).to_dict())
+def test_settings_and_findings_are_read_only(name):
+    for status in (Monitor(X[:100]), monitor(X, 100)):
+        with pytest.raises(AttributeError):
+            setattr(status, name, 99)
+
+
+def test_a_state_can_gain_fields_and_says_which_a_reader_needs(tmp_path):
+    file, stream = tmp_path / "state.npz", Monitor(X[:100])
+    stream.save(file)
+    arrays = dict(np.load(file))
+    header = json.loads(arrays["header"].tobytes())
+
+    def reloaded():
+        np.savez(file, **{**arrays, "header": np.frombuffer(json.dumps(header).encode(), np.uint8)})
+        return Monitor.load(file)
+
+    assert header["format_version"] == 2 and header["findings"]["n"] == header["sums"]["k"] == 100
+    del header["settings"]["plug_in"]
+    header["settings"]["later"] = header["findings"]["later"] = header["later"] = 1
+    assert reloaded().to_dict() == stream.to_dict()
+    header["needs"] = ["later"]
+    with pytest.raises(InputError, match="uses 'later'.*upgrade"):
+        reloaded()
+
+
+def test_an_estimator_needs_only_its_entry_in_the_list(monkeypatch, tmp_path):
+    monkeypatch.setitem(ESTIMATORS, "sample", Estimator("from the sample variance", np.var))
+    Monitor(X[:100], sigma="sample").save(tmp_path / "state")
+    stream = Monitor.load(tmp_path / "state")
+    assert stream.sigma == pytest.approx(X[:100].std()) and "the sample variance" in str(stream)
+    with pytest.raises(InputError, match="prewhitened, unwhitened, sample"):
+        Monitor(X[:100], sigma="other")

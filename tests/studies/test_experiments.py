@@ -4,8 +4,8 @@ import pytest
 import xarray
 
 import openend
-from openend.readers.experiment_config import experiment
-from openend.stats.models import PAPER_MODELS
+from openend.method.models import PAPER_MODELS
+from openend.studies.experiments.config import experiment
 from support import DATA, external
 
 PROCEDURES = [{"detector": list("RST"), "eta": [0.05, 0.001], "gamma": [0, 0.25]}]
@@ -114,7 +114,15 @@ def test_late_change_agrees_with_the_paper(client):
 
 @pytest.mark.filterwarnings("ignore::openend.OpenendWarning")
 @pytest.mark.parametrize(
-    "option", [{"sigma": 1.0}, {"prewhiten": False}, {"alpha": 0.01}, {"horizon": 400}], ids=str
+    "option",
+    [
+        {"sigma": 1.0},
+        {"sigma": "unwhitened"},
+        {"prewhiten": False},
+        {"alpha": 0.01},
+        {"horizon": 400},
+    ],
+    ids=str,
 )
 def test_each_option_changes_the_alarms_as_it_changes_the_monitors(option):
     config = {**SMALL, "models": "M5", "changes": {"position": 200, "shift": 2}}

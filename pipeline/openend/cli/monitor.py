@@ -19,8 +19,15 @@ def _horizon(_: click.Context, __: click.Parameter, text: str | None) -> float |
     return int(number) if number.is_integer() else number
 
 
+def _sigma(_: click.Context, __: click.Parameter, text: str | None) -> float | str | None:
+    try:
+        return None if text is None else float(text)
+    except ValueError:
+        return text
+
+
 def _delimiter(_: click.Context, __: click.Parameter, text: str | None) -> str | None:
-    from openend.readers.delimited import DELIMITERS
+    from openend.series.delimited import DELIMITERS
 
     if text is None or text in DELIMITERS.values():
         return text
@@ -54,7 +61,12 @@ _as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON 
 @_until
 @click.option("--threshold", type=float, help="Use this threshold.")
 @click.option("--thresholds", metavar="CSV", help="Look the threshold up in this file.")
-@click.option("--sigma", type=float, help="Long-run standard deviation. [default: estimated]")
+@click.option(
+    "--sigma",
+    metavar="X|NAME",
+    callback=_sigma,
+    help="Long-run standard deviation, or its estimator. [default: prewhitened]",
+)
 @click.option("--no-prewhiten", is_flag=True, help="Estimate sigma without prewhitening.")
 @click.option("--parameter", metavar="mean|variance|quantile", help="[default: mean]")
 @click.option("--quantile", type=float, help="Level of the monitored quantile. [default: 0.5]")
@@ -85,7 +97,7 @@ def monitor(
 ) -> int:
     """Monitor the series in FILE for a change; FILE is - for a stream on standard input."""
     from openend.cli.watching import Request, watch
-    from openend.readers.series import ReadOptions
+    from openend.series.reader import ReadOptions
 
     reading = {
         k: options.pop(k) for k in ("column", "time", "delimiter", "decimal", "skip", "sheet")
@@ -125,7 +137,8 @@ def critical_value(
     as_json: bool,
 ) -> None:
     """Print a threshold and its Monte Carlo standard error."""
-    from openend.monitoring.thresholds import default_cell, find_threshold
+    from openend.method.cells import default_cell
+    from openend.thresholds.lookup import find_threshold
 
     cell, alpha = default_cell(detector or "T", eta, gamma), 0.05 if alpha is None else alpha
     found = find_threshold(cell, alpha, m=m, horizon=horizon)

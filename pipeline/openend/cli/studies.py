@@ -7,6 +7,9 @@ from typing import Any
 
 import click
 
+from openend.execution import launchers
+from openend.studies.kinds import KINDS, Kind
+
 log = logging.getLogger("openend")
 
 _RUN_OPTIONS = (
@@ -15,7 +18,7 @@ _RUN_OPTIONS = (
     click.option("--workers", type=int, help="Worker processes. [default: one for each core]"),
     click.option(
         "--cluster",
-        metavar="auto|local|slurm|allocation|ADDRESS",
+        metavar="|".join([*launchers.NAMES, "ADDRESS"]),
         help="Where workers run. [default: local, or slurm if --site is given]",
     ),
     click.option("--site", metavar="FILE", help="Slurm settings: partition, account, jobs..."),
@@ -23,88 +26,53 @@ _RUN_OPTIONS = (
 )
 
 
-def _runner(function: Callable[..., None]) -> click.Command:
-    for option in reversed(_RUN_OPTIONS):
-        function = option(function)
-    return click.command()(function)
+def _show(report: Any) -> None:
+    from openend.render.tables import as_text
+
+    click.echo("\n\n".join(map(as_text, report.shown)))
 
 
-def _run(
-    study: Any,
-    *,
-    out: Path,
-    workers: int | None,
-    cluster: str | None,
-    site: str | None,
-    dry_run: bool,
-    summarize: bool = True,
-) -> None:
-    from openend import runs
-    from openend.cli.progress import show_progress
-    from openend.execution.driver import rehearse
-    from openend.readers import config
+def _study_command(name: str, kind: Kind, text: str, finalise: bool = True) -> click.Command:
+    def run(
+        config: str | None, paths: int | None, out: Path, dry_run: bool, **options: Any
+    ) -> None:
+        from openend.cli.progress import show_progress
+        from openend.execution.driver import rehearse
+        from openend.execution.placement import Placement
+        from openend.studies import runs
 
-    placement = config.placement(cluster=cluster, workers=workers, site=site)
-    if dry_run:
-        click.echo(rehearse(study, out, placement))
-        return
-    with show_progress() as progress:
-        store = runs.fill(study, out, placement, progress)
-    if summarize:
-        click.echo(runs.report(store, study.spec()).text)
-    log.info("The results are in %s.", out)
+        study = kind.read(config, paths, **{key: options.pop(key) for key in kind.options})
+        placement = Placement.chosen(**options)
+        if dry_run:
+            click.echo(rehearse(study, out, placement))
+            return
+        with show_progress() as progress:
+            store = runs.fill(study, out, placement, progress)
+        if finalise:
+            _show(runs.finalise(study, store))
+        log.info("The results are in %s.", out)
 
-
-@_runner
-@click.argument("config", required=False)
-def quantiles(config: str | None, paths: int | None, **options: Any) -> None:
-    """Simulate running maxima, fit their quantiles and print the table.
-
-    With no CONFIG, this is the paper's study. Running the same command again resumes.
-    """
-    from openend.readers.config import quantile_study
-
-    _run(quantile_study(config, paths), **options)
-
-
-@_runner
-@click.argument("config", required=False)
-def simulate(config: str | None, paths: int | None, **options: Any) -> None:
-    """Like quantiles, but stop at the store."""
-    from openend.readers.config import quantile_study
-
-    _run(quantile_study(config, paths), summarize=False, **options)
-
-
-@_runner
-@click.argument("config", required=False)
-def limits(config: str | None, paths: int | None, **options: Any) -> None:
-    """Simulate the Brownian limits, for horizons up to infinity.
-
-    With no CONFIG, this is the study behind the shipped table: about 45 core-minutes and 3 GB.
-    """
-    from openend.readers.config import limit_study
-
-    _run(limit_study(config, paths), **options)
-
-
-@_runner
-@click.argument("config", metavar="levels|power|late-change|CONFIG")
-@click.option("--thresholds", metavar="CSV", help="Thresholds in place of the shipped ones.")
-def experiment(config: str, paths: int | None, thresholds: str | None, **options: Any) -> None:
-    """Estimate false-alarm rates, power and delay on simulated samples."""
-    from openend.readers import experiment_config
-
-    _run(experiment_config.experiment(config, paths, thresholds), **options)
+    parameters = [
+        click.argument("config", metavar=kind.config, required=bool(kind.config)),
+        *_RUN_OPTIONS,
+        *(
+            click.option(f"--{key.replace('_', '-')}", type=form, metavar=shown, help=about)
+            for key, (form, shown, about) in kind.options.items()
+        ),
+    ]
+    function: Callable[..., None] = run
+    for parameter in reversed(parameters):
+        function = parameter(function)
+    return click.command(name, help=text)(function)
 
 
 @click.command()
 @click.argument("directory", metavar="DIR", type=Path)
 def fit(directory: Path) -> None:
     """Rebuild the tables and figures of a finished store, without simulating."""
-    from openend import runs
+    from openend.studies import runs
 
-    click.echo(runs.refit(directory).text)
+    _show(runs.refit(directory))
 
 
 @click.command()
@@ -116,11 +84,13 @@ def status(directory: Path) -> None:
 
     store = Store.require(directory)
     survey, driver = store.survey(), live_driver(directory)
-    click.echo(f"{store.path}: {store.blocks.paths:,} paths in blocks of {store.blocks.size}")
+    click.echo(f"{store.path}: {store.paths:,} paths in blocks of {store.blocks.size}")
     for state, count in survey.counts.items():
         click.echo(f"  {state:<8}{count:>12,}")
     for block in survey.damaged[:10]:
-        click.echo(f"Fails its checksum: {store.blocks.file(block)}")
+        click.echo(
+            f"Fails its checksum: {store.blocks.directory.path / store.blocks.codec.name(block)}"
+        )
     if driver:
         click.echo(f"A run is in progress: {driver}.")
     elif survey.unfinished:
@@ -129,4 +99,9 @@ def status(directory: Path) -> None:
         click.echo("The store is complete.")
 
 
-COMMANDS = (quantiles, simulate, fit, status, experiment, limits)
+COMMANDS = (
+    *(_study_command(name, kind, kind.help) for name, kind in KINDS.items()),
+    _study_command("simulate", KINDS["quantiles"], "Like quantiles, but stop at the store.", False),
+    fit,
+    status,
+)

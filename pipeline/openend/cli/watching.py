@@ -6,19 +6,23 @@ import dataclasses
 import hashlib
 import itertools
 import logging
+import math
 import signal
-import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from openend.errors import InputError, OpenendWarning, whole_number
-from openend.monitoring import batch
-from openend.monitoring.status import Status, printable
-from openend.monitoring.stream import Monitor, load_state, save_state
-from openend.readers.series import MOST_VALUES, ReadOptions, open_series
+from openend.errors import InputError, whole_number
+from openend.monitoring import batch, state
+from openend.monitoring.findings import Findings
+from openend.monitoring.settings import Options, Settings, settle
+from openend.monitoring.status import Status
+from openend.monitoring.summary import verdict
+from openend.monitoring.watcher import Watcher
+from openend.series.reader import MOST_VALUES, ReadOptions, open_series
+from openend.text import printable
 
 log = logging.getLogger("openend")
 
@@ -75,81 +79,116 @@ class _Taken:
         return hashlib.sha256(self.values(0, count).astype("<f8").tobytes()).hexdigest()
 
 
-def _resumed(request: Request, path: Path, taken: _Taken) -> Monitor:
-    """Load the state, and check it against the rows that it has already taken."""
-    monitor, source = load_state(path, None)
-    afresh = "The state is unchanged; remove it, or name another, to start afresh"
-    if monitor.m != request.m:
-        raise InputError(f"{path} was begun with m = {monitor.m}, got {request.m}. {afresh}")
-    taken.read_until(monitor.n)
-    if source is None:
-        log.info("%s was saved from Python, so its first rows cannot be checked.", path)
-    if len(taken) < monitor.n or (source and source["digest"] != taken.digest(monitor.n)):
-        raise InputError(
-            f"earlier rows were revised or removed: the first {monitor.n:,} values of "
-            f"{request.file} are not those that {path} has taken. {afresh}"
+def _described(settings: Settings) -> dict[str, Any]:
+    return {
+        "parameter": settings.influence.parameter,
+        "quantile": settings.influence.level,
+        **vars(settings.cell),
+        "alpha": settings.alpha,
+        "horizon": settings.threshold.horizon,
+        "sigma": settings.sigma,
+        "threshold": settings.threshold.value,
+    }
+
+
+def _refusal(problem: str) -> InputError:
+    return InputError(
+        f"{problem}. The state is unchanged; remove it, or name another, to start afresh"
+    )
+
+
+class _Run:
+    """One pass of one monitor over the rows, whose results serve the summary and the figure."""
+
+    def __init__(self, request: Request, taken: _Taken) -> None:
+        self._request, self._taken = request, taken
+        self.normalized = array.array("d")  # Kept only for a figure.
+        self._resuming = request.state is not None and Path(request.state).exists()
+        if self._resuming:
+            self._resume(Path(str(request.state)))
+        else:
+            self.watcher = Watcher.begin(taken.values(0, request.m), Options(**request.options))
+
+    def _resume(self, path: Path) -> None:
+        """Load the state, and check it against the rows that it has already taken."""
+        request, taken = self._request, self._taken
+        self.watcher, source = state.load(path)
+        settings, saved = self.watcher.settings, self.watcher.findings
+        if settings.m != request.m:
+            raise _refusal(f"{path} was begun with m = {settings.m}, got {request.m}")
+        taken.read_until(saved.n)
+        if source is None:
+            log.info("%s was saved from Python, so its first rows cannot be checked.", path)
+        revised = _refusal(
+            f"earlier rows were revised or removed: the first {saved.n:,} values of "
+            f"{request.file} are not those that {path} has taken"
         )
-    saved, wanted = _described(monitor), _described(_fresh(request, taken))
-    # A threshold that was not asked for stays as it was, even if a release ships a new table.
-    if not request.options.keys() & {"threshold", "thresholds"}:
-        del saved["threshold"]
-    for key, value in saved.items():
-        if value != wanted[key] and not (
-            key == "sigma" and np.isclose(value, wanted[key], 1e-9, 0)
-        ):
-            raise InputError(
-                f"{path} was begun with {key} = {value}, and these options give {wanted[key]}. "
-                f"{afresh}"
-            )
-    return monitor
+        if len(taken) < saved.n or (source and source["digest"] != taken.digest(saved.n)):
+            raise revised
+        self._check_options(path, settings)
+        if request.plot:  # A state keeps no trajectory, so its monitor takes those rows again.
+            self.watcher = self.watcher.rewound(taken.values(0, settings.m))
+            self._take(taken.values(settings.m, saved.n))
+            again = self.watcher.findings.export()
+            if not all(math.isclose(again[key], value) for key, value in saved.export().items()):
+                raise revised
 
+    def _check_options(self, path: Path, settings: Settings) -> None:
+        options = self._request.options
+        fresh, _ = settle(self._taken.values(0, settings.m), Options(**options))
+        saved, wanted = _described(settings), _described(fresh)
+        # A threshold that was not asked for stays as it was, even if a release ships a new table.
+        if not options.keys() & {"threshold", "thresholds"}:
+            del saved["threshold"]
+        for key, value in saved.items():
+            if value != wanted[key] and not (key == "sigma" and math.isclose(value, wanted[key])):
+                raise _refusal(
+                    f"{path} was begun with {key} = {value}, and these options give {wanted[key]}"
+                )
 
-def _described(monitor: Monitor) -> dict[str, Any]:
-    keys = "detector", "eta", "gamma", "alpha", "horizon", "sigma", "threshold"
-    return {"parameter": monitor._settings.parameter, **{k: getattr(monitor, k) for k in keys}}
+    def _take(self, x: np.ndarray) -> None:
+        normalized = np.empty(x.size) if self._request.plot else None
+        self.watcher.take(x, normalized)
+        if normalized is not None:
+            self.normalized.frombytes(normalized.tobytes())
 
+    def _follow(self) -> None:
+        """Take a stream value by value until it ends or is interrupted."""
+        request, taken, found = self._request, self._taken, self.watcher.findings
+        announced, stopping, reading = found.alarm_index is not None, False, True
 
-def _fresh(request: Request, taken: _Taken) -> Monitor:
-    return Monitor(taken.values(0, request.m), **request.options)
+        def stop(*_: Any) -> None:
+            nonlocal stopping
+            stopping = True
+            if reading:  # Never in the middle of an update, which would leave half a state to save.
+                raise KeyboardInterrupt
 
+        previous = {each: signal.signal(each, stop) for each in (signal.SIGINT, signal.SIGTERM)}
+        with contextlib.suppress(KeyboardInterrupt):
+            while not (stopping or (announced and request.alarm_status)):
+                if not taken.read_until(len(taken) + 1):
+                    break
+                reading = False
+                if self.watcher.update(taken.values(-1).item()) and not announced:
+                    request.announce(verdict(found))
+                    announced = True
+                if request.plot:
+                    self.normalized.append(found.statistic)
+                reading = True
+        for number, handler in previous.items():
+            signal.signal(number, handler)
 
-def _follow(request: Request, monitor: Monitor, taken: _Taken) -> None:
-    """Take a stream value by value until it ends or is interrupted."""
-    announced, stopping = monitor.alarm, False
-    reading = True
-
-    def stop(*_: Any) -> None:
-        nonlocal stopping
-        stopping = True
-        if reading:  # Never in the middle of an update, which would leave half a state to save.
-            raise KeyboardInterrupt
-
-    previous = {number: signal.signal(number, stop) for number in (signal.SIGINT, signal.SIGTERM)}
-    with contextlib.suppress(KeyboardInterrupt):
-        while not (stopping or (announced and request.alarm_status)):
-            if not taken.read_until(len(taken) + 1):
-                break
-            reading = False
-            if monitor.update(taken.values(-1).item()) and not announced:
-                request.announce(monitor._verdict())
-                announced = True
-            reading = True
-    for number, handler in previous.items():
-        signal.signal(number, handler)
-
-
-def _stream(request: Request, taken: _Taken) -> Monitor:
-    path = Path(request.state) if request.state else None
-    resuming = path is not None and path.exists()
-    monitor = _resumed(request, path, taken) if path and resuming else _fresh(request, taken)
-    monitor._labels, before = taken.labels or None, monitor.n
-    if request.file == "-":
-        _follow(request, monitor, taken)
-    else:
-        monitor.update(taken.values(monitor.n))
-    if resuming:
-        log.info("Continued from observation %d with %d new values.", before, monitor.n - before)
-    return monitor
+    def finish(self) -> Findings:
+        """Take the rows that the monitor has not seen."""
+        found = self.watcher.findings
+        found.labels, before = self._taken.labels or None, found.n
+        if self._request.file == "-":
+            self._follow()
+        else:
+            self._take(self._taken.values(before))
+        if self._resuming:
+            log.info("Continued from observation %d with %d new values.", before, found.n - before)
+        return found
 
 
 def watch(request: Request) -> tuple[Status, dict[str, Any]]:
@@ -159,32 +198,28 @@ def watch(request: Request) -> tuple[Status, dict[str, Any]]:
         taken = _Taken(iter(reader))
         taken.read_until(m if live else None)
         # A saved monitor may begin with its learning sample alone; other runs need more.
-        if len(taken) < m:
+        if len(taken) < m or not (live or request.state):
             batch.check_m(m, len(taken))
-        status: Status | None = _stream(request, taken) if live or request.state else None
-    n = status.n if status else len(taken)
+        if request.plug_in:
+            found, normalized = batch.by_plug_in(taken.values(), m, Options(**request.options))
+            found.labels = taken.labels or None
+        else:
+            run = _Run(request, taken)
+            found, normalized = run.finish(), np.asarray(run.normalized)
+    if request.plot or not request.state:
+        batch.check_m(m, found.n)
+    if request.plot:
+        from openend.monitoring.plot import draw
+
+        draw(found, taken.values(0, found.n), normalized, request.plot)
+    if request.state:
+        state.save(run.watcher, Path(request.state), {"digest": taken.digest(found.n)})
     dropped = f"; {reader.dropped:,} missing values dropped" if request.reading.drop_missing else ""
     origin = f"{printable(reader.description)}, beginning at line {reader.first_line}"
-    facts = f"Read {n:,} values from {origin}{dropped}."
-    if not request.state:
-        batch.check_m(m, n)
-    if status is None or request.plot:
-        with warnings.catch_warnings():
-            if status:  # The stream has given any warning already.
-                warnings.simplefilter("ignore", OpenendWarning)
-            labels = taken.labels[:n] or None
-            result = batch.monitor(
-                taken.values(0, n), m, labels=labels, plug_in=request.plug_in, **request.options
-            )
-        if request.plot:
-            result.plot(request.plot)
-        status = status or result
-    if request.state and isinstance(status, Monitor):
-        save_state(status, Path(request.state), {"digest": taken.digest(n)})
-    request.announce(" ".join([facts, *reader.notes]))
-    return status, {
+    request.announce(" ".join([f"Read {found.n:,} values from {origin}{dropped}.", *reader.notes]))
+    return Status(found), {
         "column": reader.description,
         "n_missing": reader.dropped,
-        "learning_start_label": status._label(1),
-        "learning_end_label": status._label(m),
+        "learning_start_label": found.label(1),
+        "learning_end_label": found.label(m),
     }

@@ -1,10 +1,14 @@
-"""Where to run: the choice of cluster, and the description of a Slurm site."""
+"""A site file: how worker jobs are to be submitted."""
 
 import dataclasses
+import datetime
 import re
-from typing import Any
+from typing import Annotated, Any
+
+import pydantic
 
 from openend.errors import InputError, whole_number
+from openend.schema import Config, Many, Section, Whole, parsed
 
 _NAME = r"[\w.,:@+/-]+", "letters, digits and . , : @ + / - only"
 _FORMS = {
@@ -65,21 +69,34 @@ class Site:
                     )
 
 
-@dataclasses.dataclass(frozen=True, kw_only=True)
-class Placement:
-    """`cluster` is auto, local, slurm, allocation or an address; a client overrides it."""
+def _as_text(value: Any) -> Any:
+    """TOML reads an unquoted 01:30:00 as a time, and 90 or an account's number as an integer."""
+    return str(value) if type(value) in (int, datetime.time) else value
 
-    cluster: str = "local"
-    workers: int | None = None
-    site: Site = Site()
-    client: Any = None
 
-    def __post_init__(self) -> None:
-        if self.workers is not None:
-            whole_number("workers", self.workers, 1, MOST_WORKERS)
-        named = self.cluster in ("auto", "local", "slurm", "allocation")
-        if not named and not re.fullmatch(r"(\w+://)?\S+:\d+", str(self.cluster)):
-            raise InputError(
-                "cluster must be auto, local, slurm, allocation or a scheduler's address "
-                f"such as tcp://host:8786, got {self.cluster!r}"
-            )
+Text = Annotated[str, pydantic.BeforeValidator(_as_text)]
+
+
+class _Site(Section):
+    partition: Text | None = None
+    account: Text | None = None
+    qos: Text | None = None
+    jobs: Whole | None = None
+    cores: Whole | None = None
+    memory: Text | None = None
+    walltime: Text | None = None
+    interface: str | None = None
+    setup: Many[str] | None = None
+    directives: Many[str] | None = None
+    dashboard: str | None = None
+    startup_timeout: Whole | None = None
+
+
+def read_site(config: Config | None) -> Site:
+    with parsed(config or {}, _Site) as contents:
+        given: dict[str, Any] = {
+            key: tuple(value) if isinstance(value, list) else value
+            for key, value in contents
+            if value not in (None, "")
+        }
+        return Site(**given)

@@ -8,21 +8,17 @@ time to record counts as done, so a kill loses only the blocks in progress.
 import dataclasses
 import importlib.metadata
 import json
-import shutil
-import warnings
-import zlib
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-import zarr
-from zarr.codecs import Crc32cCodec, ZstdCodec
 
-from openend import streams
 from openend.errors import InputError
+from openend.execution import metadata
+from openend.execution.blocks import Blocks, checksum
+from openend.execution.directory import Directory
 from openend.execution.study import Study
-from openend.files import write_atomically
+from openend.kernels import normals
 from openend.version import __version__
 
 FORMAT_VERSION = 1
@@ -34,10 +30,6 @@ PASS_BYTES = 2**27
 def library_versions() -> dict[str, str]:
     libraries = {name: importlib.metadata.version(name) for name in ("numpy", "numba", "zarr")}
     return {"openend": __version__, **libraries}
-
-
-def checksum(values: np.ndarray) -> str:
-    return f"{len(values)}:{zlib.crc32(np.ascontiguousarray(values).data):08x}"
 
 
 def _block_sizes(paths: int, block_paths: int) -> np.ndarray:
@@ -67,61 +59,43 @@ class Survey:
         return {"done": done, "missing": missing, "damaged": damaged}
 
 
-class Blocks:
-    """The array of a store, block by block. This is all that a worker opens."""
-
-    def __init__(self, path: Path) -> None:
-        self.path = path
-        self.array: Any = zarr.open_array(path, mode="r+", zarr_format=3)
-        self.paths: int = self.array.shape[0]
-        self.size: int = self.array.chunks[0]
-
-    def __len__(self) -> int:
-        return -(-self.paths // self.size)
-
-    def bounds(self, block: int) -> tuple[int, int]:
-        return block * self.size, min((block + 1) * self.size, self.paths)
-
-    def file(self, block: int) -> Path:
-        return self.path / (f"c.{block}" + ".0" * (self.array.ndim - 1))
-
-
 class Store:
-    """An existing store. Only the holder of the directory's lock may change it."""
+    """An existing store. Only the holder of the directory's lock may change its metadata."""
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
+    def __init__(self, out: Directory, name: str) -> None:
+        self.out, self.path = out, out.path / name
         try:
-            self._metadata = json.loads((path / "zarr.json").read_text())
-            attributes = self._metadata["attributes"]
+            self._directory = out.child(name)
+            attributes = json.loads(self._directory.read(metadata.FILE) or b"")["attributes"]
             newer = attributes["format_version"] > FORMAT_VERSION
             if not newer:
                 self.kind: str = attributes["kind"]
                 self.checksums: list[str | None] = list(attributes["checksums"])
-                self.blocks = Blocks(path / path.stem)
-                self.spec = {**attributes["spec"], "paths": self.blocks.paths}
+                self.blocks = Blocks(self._directory.child(self.path.stem))
+                self.paths = self.blocks.codec.paths
+                self.spec = {**attributes["spec"], "paths": self.paths}
                 self._stream = attributes["random_stream"], attributes["versions"]["numpy"]
         except (OSError, ValueError, KeyError, TypeError) as error:
             raise InputError(
-                f"{path} is not an openend store, or its metadata is damaged ({error!r}); "
+                f"{self.path} is not an openend store, or its metadata is damaged ({error!r}); "
                 "restore it from a copy, or move it away to start afresh"
             ) from error
         if newer:
             raise InputError(
-                f"{path} has format version {attributes['format_version']}, and this openend "
+                f"{self.path} has format version {attributes['format_version']}, and this openend "
                 f"reads up to version {FORMAT_VERSION}; upgrade openend"
             )
-        self.checksums += [None] * (len(self.blocks) - len(self.checksums))
+        self.extend(self.paths)
 
     @classmethod
-    def find(cls, directory: Path) -> "Store | None":
-        paths = sorted(path for path in directory.glob("*.zarr") if not path.name.startswith("."))
-        own = [path for path in paths if (path / path.stem).is_dir()]
-        return cls((own or paths)[0]) if paths else None
+    def find(cls, out: Directory) -> "Store | None":
+        names = [name for name in out.names() if name.endswith(".zarr") and name[0] != "."]
+        own = [name for name in names if out.stat(f"{name}/{Path(name).stem}")]
+        return cls(out, (own or names)[0]) if names else None
 
     @classmethod
     def require(cls, directory: Path) -> "Store":
-        store = cls.find(directory)
+        store = cls.find(Directory(directory)) if directory.is_dir() else None
         if store is None:
             raise InputError(
                 f"{directory} holds no store; give the directory that was --out of a study"
@@ -129,51 +103,24 @@ class Store:
         return store
 
     @classmethod
-    def create(cls, directory: Path, study: Study, scratch: Path) -> "Store":
+    def create(cls, out: Directory, study: Study, scratch: Directory) -> "Store":
         """Build an empty store in scratch and move it into place, so none is ever half made."""
-        layout = study.layout()
-        draft = scratch / "draft.zarr"
         attributes = {
             "format_version": FORMAT_VERSION,
             "kind": study.kind,
             "spec": study.spec(),
             "versions": library_versions(),
-            "random_stream": streams.fingerprint(),
+            "random_stream": normals.fingerprint(),
             "checksums": [],
         }
-        group = zarr.create_group(draft, attributes=attributes, zarr_format=3)
-        labels = []
-        for dimension, columns in layout.coordinates.items():
-            for name, values in columns.items():
-                dtype: Any = str if isinstance(values[0], str) else np.asarray(values).dtype
-                group.create_array(
-                    name,
-                    shape=(len(values),),
-                    dtype=dtype,
-                    dimension_names=[dimension],
-                    config={"write_empty_chunks": True},
-                )[:] = np.asarray(values)
-                labels += [name] if name != dimension else []
-        group.create_array(
-            layout.variable,
-            shape=(study.paths, *layout.shape),
-            chunks=(layout.block_paths, *layout.shape),
-            dtype=layout.dtype,
-            fill_value=np.nan,
-            compressors=[ZstdCodec(level=1), Crc32cCodec()],
-            # Flat names: nested ones would add two directories for every chunk.
-            chunk_key_encoding={"name": "default", "separator": "."},
-            dimension_names=["path", *layout.coordinates],
-            attributes={"coordinates": " ".join(labels)},
-        )
-        with warnings.catch_warnings():
-            # xarray looks for consolidated metadata, though format 3 does not specify it yet.
-            warnings.filterwarnings("ignore", "Consolidated metadata")
-            zarr.consolidate_metadata(draft)
-        return cls(Path(shutil.move(draft, directory / f"{layout.variable}.zarr")))
+        layout = study.layout()
+        for name, contents in metadata.blueprint(layout, study.paths, attributes).items():
+            scratch.write(f"draft/{name}", contents)
+        scratch.move("draft", out, f"{layout.variable}.zarr")
+        return cls(out, f"{layout.variable}.zarr")
 
     def check_stream(self) -> None:
-        if self._stream[0] != streams.fingerprint():
+        if self._stream[0] != normals.fingerprint():
             raise InputError(
                 f"NumPy's random stream has changed since {self.path} was begun with NumPy "
                 f"{self._stream[1]} (this is {np.__version__}), so new paths would not belong "
@@ -181,44 +128,29 @@ class Store:
             )
 
     def extend(self, paths: int) -> None:
-        file = self.blocks.path / "zarr.json"
-        metadata = json.loads(file.read_text())
-        metadata["shape"][0] = self.spec["paths"] = paths
-        write_atomically(file, json.dumps(metadata, indent=2, sort_keys=True))
-        self.blocks = Blocks(self.blocks.path)
-        self.checksums += [None] * (len(self.blocks) - len(self.checksums))
+        """Make room for so many paths. `save` records it."""
+        self.paths = self.spec["paths"] = paths
+        self.checksums += [None] * (-(-paths // self.blocks.size) - len(self.checksums))
 
     def save(self) -> None:
-        """Record the checksums and the size. zarr would not flush these small, vital files."""
-        attributes = self._metadata["attributes"]
-        attributes["checksums"], attributes["spec"] = self.checksums, self.spec
-        array_file = self.blocks.path / "zarr.json"
-        array = json.loads(array_file.read_text())
-        if consolidated := self._metadata.get("consolidated_metadata"):
-            consolidated["metadata"][self.path.stem]["shape"] = array["shape"]
-        for file, metadata in ((array_file, array), (self.path / "zarr.json", self._metadata)):
-            text = json.dumps(metadata, indent=2, sort_keys=True)
-            if file.read_text() != text:
-                write_atomically(file, text)
+        """Record the size, the spec and the checksums."""
+        names = [*(f"{name}/{metadata.FILE}" for name in self._directory.names()), metadata.FILE]
+        old = {name: data for name in names if (data := self._directory.read(name))}
+        attributes = {"checksums": self.checksums, "spec": self.spec}
+        new = metadata.revised(old, self.path.stem, self.paths, attributes)
+        for name in (f"{self.path.stem}/{metadata.FILE}", metadata.FILE):
+            if new[name] != old[name]:
+                self._directory.write(name, new[name])
 
     def remove_leftovers(self) -> None:
-        """Remove the temporary files of writers that were killed."""
-        for directory in (self.path, self.blocks.path):
-            for file in directory.glob("*.partial"):
-                file.unlink(missing_ok=True)
+        self._directory.remove_partials()
+        self.blocks.directory.remove_partials()
 
     def _read(self, block: int) -> np.ndarray | None:
         """Return the block's finished leading paths, or None if it is damaged."""
-        if not self.blocks.file(block).exists():
-            return np.empty(0)
-        try:
-            values = self.blocks.array[slice(*self.blocks.bounds(block))]
-        except PermissionError:
-            raise
-        except Exception:  # Each codec has its own errors for bad bytes.
-            return None
-        unwritten = np.isnan(values.reshape(len(values), -1)).any(axis=1)
-        values = values[: np.argmax(unwritten)] if unwritten.any() else values
+        values = self.blocks.read(block)
+        if values is None or not len(values):
+            return values
         recorded = self.checksums[block]
         if recorded and checksum(values[: int(recorded.partition(":")[0])]) != recorded:
             return None
@@ -228,8 +160,8 @@ class Store:
 
     def survey(self, paths: int | None = None) -> Survey:
         """Read and verify the blocks that hold the first `paths` paths."""
-        count = -(-(paths or self.blocks.paths) // self.blocks.size)
-        wanted = _block_sizes(self.blocks.paths, self.blocks.size)[:count]
+        count = -(-(paths or self.paths) // self.blocks.size)
+        wanted = _block_sizes(self.paths, self.blocks.size)[:count]
         done, damaged = np.zeros(count, np.int64), []
         for block in range(count):
             values = self._read(block)
@@ -246,7 +178,7 @@ class Store:
             if values is None or len(values) < count:
                 counts = self.survey().counts
                 raise InputError(
-                    f"{self.path} is incomplete: of {self.blocks.paths:,} paths, "
+                    f"{self.path} is incomplete: of {self.paths:,} paths, "
                     f"{counts['missing']:,} are missing and {counts['damaged']:,} damaged; "
                     f"to finish it, run the command that began it again ({self.rerun_hint})"
                 )
@@ -254,7 +186,7 @@ class Store:
 
     def columns(self, paths: int) -> Iterator[np.ndarray]:
         """Yield each entry of a path's result across all paths, in passes of bounded memory."""
-        count = int(np.prod(self.blocks.array.shape[1:]))
+        count = int(np.prod(self.blocks.codec.chunk[1:]))
         width = max(1, PASS_BYTES // (8 * paths))
         buffer = np.empty((min(width, count), paths))
         for first in range(0, count, width):
@@ -267,12 +199,12 @@ class Store:
 
     @property
     def rerun_hint(self) -> str:
-        return f"openend {self.kind} ... --out {self.path.parent} --paths {self.blocks.paths}"
+        return f"openend {self.kind} ... --out {self.path.parent} --paths {self.paths}"
 
 
 def check_same_study(directory: Path, study: Study) -> Store | None:
     """Return the directory's store, if any. Refuse a directory that holds a different study."""
-    store = Store.find(directory)
+    store = Store.find(Directory(directory)) if directory.is_dir() else None
     if store:
         kind, spec = store.kind, store.spec
     elif (directory / STUDY_FILE).is_file():

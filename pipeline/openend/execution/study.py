@@ -58,6 +58,9 @@ class Study(Protocol):
     def spec(self) -> dict[str, Any]:
         """Return, as JSON values, `paths` and all else that decides the results."""
 
+    def cautions(self) -> list[str]:
+        """Return the reasons, if any, to doubt the results."""
+
     def layout(self) -> Layout: ...
 
     def compute(self, start: int, stop: int) -> np.ndarray:

@@ -6,13 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from openend.errors import InputError, whole_number
-from openend.monitoring.status import Settings, Status, watch
-from openend.monitoring.stream import Monitor
-from openend.monitoring.thresholds import PathLike
-from openend.stats import online, parameters
-from openend.stats.cells import DETECTORS
-from openend.stats.samples import as_observations
+from openend.errors import InputError, warn, whole_number
+from openend.files import PathLike
+from openend.kernels import codes, online, plug_in
+from openend.method import parameters
+from openend.method.samples import as_observations
+from openend.monitoring.findings import Findings
+from openend.monitoring.settings import Options, settle
+from openend.monitoring.status import Status
+from openend.monitoring.summary import horizon_warning
+from openend.monitoring.watcher import Watcher
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -45,7 +48,7 @@ def detectors(x: Any, m: int) -> Detectors:
     """
     x = as_observations(x)
     m = check_m(m, x.size)
-    rows = online.OnlineDetectors(x[:m], "".join(DETECTORS)).run(x[m:])
+    rows = online.OnlineDetectors(x[:m], range(codes.COUNT)).run(x[m:])
     changes = rows[online.CHANGE_R :].view(np.int64)
     for row, target in zip(rows[online.CHANGE_R :], changes, strict=True):
         target[:] = row  # Whole numbers, in the memory that their floats had.
@@ -55,16 +58,15 @@ def detectors(x: Any, m: int) -> Detectors:
 class MonitorResult(Status):
     """The outcome of `monitor`. `normalized` is the normalized detector for k = m + 1, ..., n."""
 
-    def __init__(self, settings: Settings, x: np.ndarray, labels: Any) -> None:
-        super().__init__(settings)
-        self._x, self._labels = x.copy(), labels
-        self.normalized = np.empty(x.size - self.m)
+    def __init__(self, findings: Findings, x: np.ndarray, normalized: np.ndarray) -> None:
+        super().__init__(findings)
+        self._x, self.normalized = x.copy(), normalized
 
     def to_frame(self) -> Any:
         """Return a pandas DataFrame with a row for each monitored observation."""
         import pandas as pd
 
-        k = np.arange(self.m + 1, self.n + 1)
+        k, labels = np.arange(self.m + 1, self.n + 1), self._findings.labels
         columns = {
             "k": k,
             "x": self._x[self.m :],
@@ -72,33 +74,32 @@ class MonitorResult(Status):
             "threshold": self.threshold,
             "alarm": k >= (self.alarm_index or self.n + 1),
         }
-        return pd.DataFrame(columns, index=k if self._labels is None else self._labels[self.m :])
+        return pd.DataFrame(columns, index=k if labels is None else labels[self.m :])
 
     def plot(self, path: PathLike | None = None) -> Any:
         """Draw the series and the normalized detector; return the matplotlib Figure.
 
         With a path the figure is saved there. Without one it belongs to pyplot, ready to show.
         """
-        from openend.reports.monitor_figure import draw
+        from openend.monitoring.plot import draw
 
-        return draw(self, self._x, self._labels, path)
+        return draw(self._findings, self._x, self.normalized, path)
 
 
-def _plug_in(stream: Monitor, x: np.ndarray, labels: Any) -> MonitorResult:
-    influence, settings, m = stream._influence, stream._settings, stream.m
-    if influence.parameter == "mean" or stream.eta is None:
+def by_plug_in(x: np.ndarray, m: int, options: Options) -> tuple[Findings, np.ndarray]:
+    """Return the findings of the plug-in form, and its normalized detector."""
+    settings, _ = settle(x[:m], options)
+    influence, sigma = settings.influence, settings.sigma
+    if influence.parameter not in ("variance", "quantile") or not settings.cell.traits.weighted:
         raise InputError("the plug-in form needs detector R, S or T and a variance or a quantile")
-    sigma = settings.sigma
-    if influence.level and settings.sigma_source != "as given":
+    if influence.level and settings.estimator:
         sigma /= parameters.density_at(x[:m], influence.anchor)
-    settings = dataclasses.replace(settings, sigma=sigma, parameter=f"{influence} (plug-in form)")
-    result = MonitorResult(settings, x, labels)
+    findings = Findings(dataclasses.replace(settings, sigma=sigma, plug_in=True), plug_in.CHANGE)
     rows = parameters.plug_in_detectors(x, m, influence.level)
-    watch(result._state, rows, settings.cell.code, 3, x.size - m)
-    result.normalized[:] = rows[settings.cell.code]
-    if result.past_horizon:
-        result._warn_past_horizon()
-    return result
+    findings.judge(rows, x.size - m)
+    if findings.past_horizon:
+        warn(horizon_warning(findings))
+    return findings, rows[settings.cell.code].copy()
 
 
 def monitor(
@@ -125,10 +126,11 @@ def monitor(
                 f"the dates run backwards or repeat at observation {late[0] + 2} "
                 f"({labels[late[0] + 1]}); sort the series oldest first, with one value a date"
             )
-    stream = Monitor(x[:m], **options)
     if plug_in:
-        return _plug_in(stream, x, labels)
-    result = MonitorResult(stream._settings, x, labels)
-    stream._take(x[m:], result.normalized)
-    result._state = stream._state
-    return result
+        findings, normalized = by_plug_in(x, m, Options(**options))
+    else:
+        watcher, normalized = Watcher.begin(x[:m], Options(**options)), np.empty(x.size - m)
+        watcher.take(x[m:], normalized)
+        findings = watcher.findings
+    findings.labels = labels
+    return MonitorResult(findings, x, normalized)

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from openend.errors import InputError, probability, whole_number
-from openend.stats.cells import Cell
+from openend.method.cells import Cell
 
 MOST_CELLS = 1000
 MOST_LEVELS = 100

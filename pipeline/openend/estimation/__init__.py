@@ -1,0 +1,1 @@
+"""Quantiles, asymptotes and their errors, from simulated values."""

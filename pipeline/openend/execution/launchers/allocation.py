@@ -1,0 +1,75 @@
+"""Workers as job steps, across the Slurm allocation that the driver already has."""
+
+import logging
+import os
+import re
+import signal
+from typing import Any
+
+from openend.errors import InputError
+from openend.execution.run import Run
+from openend.execution.slurm import jobqueue
+from openend.execution.slurm.commands import slurm
+from openend.execution.slurm.script import LOGS
+from openend.execution.workers.cluster import OwnCluster
+from openend.execution.workers.fleet import Units, worker_command
+from openend.execution.workers.processes import Processes
+
+log = logging.getLogger("openend")
+
+
+def granted_cores() -> list[tuple[str, int]]:
+    """Return each node of the current allocation with its number of granted cores."""
+    try:
+        nodes = slurm("scontrol", "show", "hostnames", os.environ["SLURM_JOB_NODELIST"]).split()
+        groups = re.findall(r"(\d+)(?:\(x(\d+)\))?", os.environ["SLURM_JOB_CPUS_PER_NODE"])
+    except KeyError:
+        raise InputError(
+            "--cluster allocation works only inside a Slurm job; start it with sbatch or salloc"
+        ) from None
+    cores = [int(count) for count, repeats in groups for _ in range(int(repeats or 1))]
+    return list(zip(nodes, cores, strict=True))
+
+
+def _limited(nodes: list[tuple[str, int]], workers: int) -> list[tuple[str, int]]:
+    """Take cores from the nodes in order, until there are enough."""
+    taken = []
+    for node, cores in nodes:
+        if workers > 0:
+            taken.append((node, min(cores, workers)))
+        workers -= cores
+    return taken
+
+
+class Allocation(OwnCluster):
+    def check(self) -> None:
+        granted_cores()
+
+    def network(self) -> dict[str, Any]:
+        return jobqueue.network(self.placement.site)
+
+    def units(self, run: Run, address: str) -> Units:
+        """Start one job step on each node, so that losing a node costs only its own workers."""
+        blocks = len(run.survey.unfinished)
+        nodes = _limited(granted_cores(), min(self.placement.workers or blocks, blocks))
+        log.info("Starting workers: %s.", ", ".join(f"{count} on {node}" for node, count in nodes))
+        interface = self.placement.site.interface or jobqueue.configured("interface")
+        commands = [
+            [
+                *("srun", "--nodes=1", "--ntasks=1", f"--nodelist={node}"),
+                *(f"--cpus-per-task={cores}", "--overlap", "--export=ALL", "--mpi=none"),
+                "--cpu-bind=none",
+                *worker_command(address, self.keys, processes=cores),
+                *("--death-timeout", "60"),
+                *(("--interface", interface) if interface else ()),
+            ]
+            for node, cores in nodes
+        ]
+        # srun would take the job's shape from these as the step's own.
+        shape = re.compile(r"SLURM_(NTASKS|NPROCS|CPUS_PER_TASK|TRES_PER_TASK)")
+        environment = {key: value for key, value in os.environ.items() if not shape.match(key)}
+        # On SIGTERM srun ends its step; on SIGKILL it could not.
+        return Processes(commands, environment, self.out / LOGS, signal.SIGTERM)
+
+
+create = Allocation

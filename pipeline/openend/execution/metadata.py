@@ -1,0 +1,112 @@
+"""The zarr form of a store. zarr works on files in memory, and the store puts them on disk.
+
+That leaves the format to zarr's public interface, and to us what zarr does not promise: writes
+that survive a crash, and that reach only the directory that was opened.
+"""
+
+import json
+import threading
+import warnings
+from typing import Any
+
+import numpy as np
+import zarr
+from zarr.buffer.cpu import Buffer
+from zarr.codecs import Crc32cCodec, ZstdCodec
+from zarr.storage import MemoryStore
+
+from openend.execution.study import Layout
+
+FILE = "zarr.json"
+Files = dict[str, bytes]
+
+
+class _Memory:
+    def __init__(self, files: Files) -> None:
+        self.buffers: dict[str, Any] = {key: Buffer.from_bytes(data) for key, data in files.items()}
+        self.store = MemoryStore(self.buffers)
+
+    def consolidated(self, variable: str) -> Files:
+        """Return the files. The two that change have sorted keys, so history leaves no trace."""
+        with warnings.catch_warnings():
+            # xarray looks for consolidated metadata, though format 3 does not specify it yet.
+            warnings.filterwarnings("ignore", "Consolidated metadata")
+            zarr.consolidate_metadata(self.store)
+        files = {key: buffer.to_bytes() for key, buffer in self.buffers.items()}
+        for key in (FILE, f"{variable}/{FILE}"):
+            files[key] = json.dumps(json.loads(files[key]), indent=2, sort_keys=True).encode()
+        return files
+
+
+def blueprint(layout: Layout, paths: int, attributes: dict[str, Any]) -> Files:
+    """Return the files of a store that has no block yet."""
+    memory, labels = _Memory({}), []
+    group = zarr.create_group(memory.store, attributes=attributes, zarr_format=3)
+    for dimension, columns in layout.coordinates.items():
+        for name, values in columns.items():
+            dtype: Any = str if isinstance(values[0], str) else np.asarray(values).dtype
+            group.create_array(
+                name,
+                shape=(len(values),),
+                dtype=dtype,
+                dimension_names=[dimension],
+                config={"write_empty_chunks": True},
+            )[:] = np.asarray(values)
+            labels += [name] if name != dimension else []
+    group.create_array(
+        layout.variable,
+        shape=(paths, *layout.shape),
+        chunks=(layout.block_paths, *layout.shape),
+        dtype=layout.dtype,
+        fill_value=np.nan,
+        compressors=[ZstdCodec(level=1), Crc32cCodec()],
+        # Flat names: nested ones would add two directories for every chunk.
+        chunk_key_encoding={"name": "default", "separator": "."},
+        dimension_names=["path", *layout.coordinates],
+        attributes={"coordinates": " ".join(labels)},
+    )
+    return memory.consolidated(layout.variable)
+
+
+def revised(files: Files, variable: str, paths: int, attributes: dict[str, Any]) -> Files:
+    """Return the files with another number of paths and new attributes."""
+    memory = _Memory(files)
+    group = zarr.open_group(memory.store, mode="r+", zarr_format=3, use_consolidated=False)
+    array: Any = group[variable]
+    array.resize((paths, *array.shape[1:]))
+    group.update_attributes(attributes)
+    return memory.consolidated(variable)
+
+
+class ChunkCodec:
+    """Turns the values of a block into the bytes of its chunk, and back, given the array's FILE."""
+
+    def __init__(self, description: bytes) -> None:
+        self._memory, self._lock = _Memory({FILE: description}), threading.Lock()
+        self._array: Any = zarr.open_array(self._memory.store, mode="r+", zarr_format=3)
+        self.paths: int = self._array.shape[0]
+        self.chunk: tuple[int, ...] = self._array.chunks
+        self.dtype: np.dtype = self._array.dtype
+        self._array.resize(self.chunk)
+
+    def name(self, block: int) -> str:
+        return self._array.metadata.encode_chunk_key((block, *[0] * (len(self.chunk) - 1)))
+
+    def encode(self, values: np.ndarray) -> bytes:
+        with self._lock:
+            self._memory.buffers.pop(self.name(0), None)
+            self._array[: len(values)] = values
+            return self._memory.buffers.pop(self.name(0)).to_bytes()
+
+    def decode(self, data: bytes) -> np.ndarray | None:
+        """Return the leading paths that were written, or None if the bytes are no chunk."""
+        with self._lock:
+            self._memory.buffers[self.name(0)] = Buffer.from_bytes(data)
+            try:
+                values = self._array[:]
+            except MemoryError:
+                raise
+            except Exception:  # Each codec has its own errors for bad bytes.
+                return None
+        unwritten = np.isnan(values.reshape(len(values), -1)).any(axis=1)
+        return values[: np.argmax(unwritten)] if unwritten.any() else values

@@ -1,0 +1,47 @@
+"""dask-jobqueue, which turns a user's own Dask configuration into #SBATCH lines."""
+
+import contextlib
+import signal
+from collections.abc import Iterator
+from typing import Any
+
+import dask
+
+from openend.execution.site import Site
+
+
+@contextlib.contextmanager
+def _signal_handlers_untouched() -> Iterator[None]:
+    """Importing dask_jobqueue installs a SIGINT handler that exits, and fails in any thread but
+    the main one. It has no switch for that, so for that moment `signal.signal` does nothing.
+    """
+    install = signal.signal
+    signal.signal = lambda *_: None
+    try:
+        yield
+    finally:
+        signal.signal = install
+
+
+with _signal_handlers_untouched():
+    from dask_jobqueue.slurm import SLURMJob
+
+
+def configured(key: str) -> Any:
+    """Return a setting from the user's dask-jobqueue configuration."""
+    return dask.config.get(f"jobqueue.slurm.{key}", None)
+
+
+def script_head(**options: Any) -> str:
+    """Return a job script's first line and its directives. Options that are None are looked up."""
+    job = SLURMJob(**options)
+    return f"{job.shebang}\n\n{job.job_header}"
+
+
+def network(site: Site) -> dict[str, Any]:
+    """Return the options of a scheduler that workers on other nodes must reach."""
+    options = dict(configured("scheduler-options") or {})
+    if site.interface or "host" not in options:
+        options.pop("host", None)
+        options["interface"] = site.interface or options.get("interface") or configured("interface")
+    return options

@@ -1,0 +1,69 @@
+"""The scripts of our Slurm jobs."""
+
+import math
+import re
+from pathlib import Path
+
+from openend.errors import InputError
+from openend.execution.site import Site
+from openend.execution.slurm.jobqueue import configured, script_head
+
+LOGS = "worker-logs"
+
+
+def log_directory(out: Path) -> Path:
+    own = configured("log-directory")
+    logs = Path(own).expanduser().absolute() if own else out / LOGS
+    if "\\" in str(logs) or not f"{logs}{out}".isprintable():
+        raise InputError(
+            f"Slurm cannot use {str(logs)!r}: rename the directory without "
+            "backslashes or control characters"
+        )
+    return logs
+
+
+def _megabytes(memory: str) -> str:
+    """Return the size for --mem, with M, G and T as Slurm means them: powers of 1024."""
+    number, unit = re.findall(r"([\d.]+) ?(\w)", memory.upper())[0]
+    return f"{math.ceil(float(number) * 1024 ** 'MGT'.index(unit))}M"
+
+
+def job_script(
+    site: Site,
+    *,
+    name: str,
+    cores: int,
+    logs: Path,
+    log_name: str,
+    body: str,
+    directives: tuple[str, ...] = (),
+) -> str:
+    """Return a script that runs the site's setup and then `body`. `log_name` is Slurm's pattern."""
+    memory = site.memory or configured("memory")
+    skip = ["#SBATCH -e ", "#SBATCH -o ", *(configured("job-directives-skip") or ())]
+    if not (memory or configured("job-mem")):
+        skip.append("#SBATCH --mem=")
+    pattern = str(logs).replace("%", "%%").replace('"', '\\"')
+    head = script_head(
+        job_name=name,
+        queue=site.partition,
+        account=site.account,
+        walltime=site.walltime,
+        cores=cores,
+        processes=1,
+        job_cpu=site.cores and cores,
+        memory=memory or "1GB",  # dask-jobqueue demands a value even when it goes unused.
+        job_mem=site.memory and _megabytes(site.memory),
+        job_directives_skip=skip,
+        job_extra_directives=[
+            *(configured("job-extra-directives") or ()),
+            *([f"--qos={site.qos}"] if site.qos else ()),
+            *site.directives,
+            *directives,
+            f"--job-name={name}",
+            f'--output="{pattern}/{log_name}"',
+            "--open-mode=append",
+        ],
+    )
+    prologue = configured("job-script-prologue") or configured("env-extra") or ()
+    return "\n".join([head, *prologue, *site.setup, body, ""])

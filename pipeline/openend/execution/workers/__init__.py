@@ -1,0 +1,1 @@
+"""Dask workers: starting them, keeping them alive and handing them blocks."""

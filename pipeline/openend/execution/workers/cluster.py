@@ -1,0 +1,93 @@
+"""The Dask cluster that a run starts for itself: a scheduler here, and workers anywhere."""
+
+import abc
+import contextlib
+import logging
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+import dask
+from distributed import Client, Scheduler, SpecCluster
+
+from openend.errors import InputError
+from openend.execution.lock import SCRATCH
+from openend.execution.run import Launcher, Run
+from openend.execution.workers.dispatch import dispatch
+from openend.execution.workers.fleet import Fleet, Keys, Roster, Units
+
+log = logging.getLogger("openend")
+
+
+@contextlib.contextmanager
+def quiet_dask() -> Iterator[None]:
+    """Silence Dask's own reports: the driver says what matters about lost workers itself."""
+    # Dask gives the two children here levels of their own.
+    names = "distributed", "distributed.client", "tornado", "tornado.application", "asyncio"
+    loggers = [logging.getLogger(name) for name in names]
+    levels = [logger.level for logger in loggers]
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module="distributed")
+        try:
+            for logger in loggers:
+                logger.setLevel(logging.CRITICAL + 1)
+            yield
+        finally:
+            for logger, level in zip(loggers, levels, strict=True):
+                logger.setLevel(level)
+
+
+def close(part: Any) -> None:
+    # The blocks are on disk by now, and a part that will not close must not hide the outcome.
+    with contextlib.suppress(Exception):
+        part.close(timeout=10)
+
+
+class OwnCluster(Launcher):
+    """A launcher that says how to start workers, and leaves the rest to Dask."""
+
+    @property
+    def keys(self) -> Keys:
+        return Keys(self.out / SCRATCH)
+
+    def network(self) -> dict[str, Any]:
+        """Return the scheduler's options that say where it listens."""
+        return {"host": "127.0.0.1"}
+
+    @abc.abstractmethod
+    def units(self, run: Run, address: str) -> Units:
+        """Return what starts workers for the scheduler at an address."""
+
+    def compute(self, run: Run) -> None:
+        site, network = self.placement.site, self.network()
+        security, roster = self.keys.create(), Roster()
+        dashboard = site.dashboard or network.get("dashboard_address")
+        options = {
+            "port": 0,
+            **network,
+            "protocol": "tls",
+            "security": security,
+            "plugins": [roster],
+        }
+        # A scheduler always opens an HTTP port; unless asked for, it is on loopback.
+        options.update(dashboard=bool(dashboard), dashboard_address=dashboard or "127.0.0.1:0")
+        settings: dict[str, Any] = {"distributed.worker.profile.enabled": False}
+        if not dashboard:
+            settings["distributed.scheduler.http.routes"] = []
+        with quiet_dask(), dask.config.set(settings), contextlib.ExitStack() as stack:
+            try:
+                cluster: Any = SpecCluster(
+                    scheduler={"cls": Scheduler, "options": options},
+                    security=security,
+                    silence_logs=False,
+                )
+            except (ValueError, RuntimeError) as error:
+                raise InputError(f"cannot start Dask's scheduler: {error}") from error
+            stack.callback(close, cluster)
+            units = self.units(run, cluster.scheduler_address)
+            stack.callback(units.close)
+            client = Client(cluster.scheduler_address, security=security, set_as_default=False)
+            stack.callback(close, client)
+            if dashboard:
+                log.info("Dask's dashboard: %s", cluster.dashboard_link)
+            dispatch(client, Fleet(units, roster, site.startup_timeout), run)

@@ -1,0 +1,28 @@
+"""A Dask cluster that the user runs, which is left running."""
+
+from distributed import Client
+
+from openend.errors import InputError
+from openend.execution.run import Launcher, Run
+from openend.execution.workers.cluster import close, quiet_dask
+from openend.execution.workers.dispatch import dispatch
+
+
+class ExternalCluster(Launcher):
+    def compute(self, run: Run) -> None:
+        if self.placement.client:
+            dispatch(self.placement.client, None, run)
+            return
+        address = self.placement.cluster
+        with quiet_dask():
+            try:
+                client = Client(address, timeout=10, set_as_default=False)
+            except (OSError, ValueError, TypeError, RuntimeError) as error:
+                raise InputError(
+                    f"cannot reach a Dask scheduler at {address} ({error}); "
+                    "check the address, and Dask's TLS settings if it needs keys"
+                ) from error
+            try:
+                dispatch(client, None, run)
+            finally:
+                close(client)

@@ -1,0 +1,227 @@
+"""Summaries of one path, from which a detector is evaluated or bounded without a full pass.
+
+With P_j the partial sums and mu_j = P_j / j, each detector is a multiple of a *spread* of the
+points j = m, ..., k about a slope mu, taken at mu = mu_k:
+
+    R: max |P_j - j mu|     S: sum |P_j - j mu|     T: sqrt(sum (P_j - j mu)^2)
+    E: max |mu_j - mu|      Q: |mu_m - mu|
+
+The point j = k adds nothing there. Each spread grows with k and is convex in mu, so over a run of
+steps it is at most its value at the last step and at the run's least or greatest mu_k.
+
+Step i means k = m + i. A leaf holds LEAF steps, and leaf q starts at step q LEAF + 1. Nodes form
+a binary heap: the root is 1, and leaf q is node `leaves` + q, where `leaves` is half their number.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from openend.kernels.codes import E, R, S, T
+from openend.kernels.jit import inline, kernel
+
+LEAF = 32
+# Columns of `nodes`: the range of mu_j, the sums of P_j and of j, and the last j.
+LOW, HIGH, SUM_P, SUM_J, LAST = range(5)
+# Columns of `before`, over all points before a leaf: the total, mean and sum of squared
+# deviations of mu_j under the weights j^2, and the range of mu_j.
+MASS, MEAN, SQUARES, LEAST, MOST = range(5)
+
+
+class PathTree(NamedTuple):
+    """Buffers for paths of one length. sums[i] is P at k = m + i."""
+
+    sums: np.ndarray
+    nodes: np.ndarray
+    before: np.ndarray
+    stack: np.ndarray
+
+
+def allocate(steps: int) -> PathTree:
+    leaves = 1 << (-(-steps // LEAF) - 1).bit_length()
+    nodes = np.zeros((2 * leaves, 5))
+    nodes[:, LOW], nodes[:, HIGH] = math.inf, -math.inf
+    return PathTree(np.empty(steps + 1), nodes, np.empty((leaves + 1, 5)), np.empty(128, np.int64))
+
+
+@kernel
+def draw_sums(rng: np.random.Generator, m: int, sums: np.ndarray) -> None:
+    """Fill sums from the next m + len(sums) - 1 standard normals."""
+    total = 0.0
+    for _ in range(m):
+        total += rng.standard_normal()
+    sums[0] = total
+    for i in range(1, sums.size):
+        total += rng.standard_normal()
+        sums[i] = total
+
+
+@kernel
+def summarize(tree: PathTree, m: int) -> None:
+    """Fill the tree's summaries from its sums. O(n) time; every sum has a fixed order."""
+    sums, nodes, before, _ = tree
+    steps, leaves = sums.size - 1, nodes.shape[0] // 2
+    mass, mean, squares = float(m) * m, sums[0] / m, 0.0
+    least = most = mean
+    used = (steps + LEAF - 1) // LEAF
+    for q in range(used + 1):
+        before[q, MASS], before[q, MEAN], before[q, SQUARES] = mass, mean, squares
+        before[q, LEAST], before[q, MOST] = least, most
+        if q == used:
+            break
+        first = q * LEAF + 1
+        count = min(LEAF, steps + 1 - first)
+        j = float(m + first)
+        # Residuals about the leaf's own slope are small, so their squares do not cancel.
+        low = high = slope = sums[first] / j
+        sum_p = cross = residual_squares = 0.0
+        for offset in range(count):
+            p = sums[np.uint64(first + offset)]
+            mu = p / j
+            low = mu if mu < low else low
+            high = mu if mu > high else high
+            residual = p - j * slope
+            sum_p += p
+            cross += j * residual
+            residual_squares += residual * residual
+            j += 1.0
+        middle = j - (count + 1) / 2
+        node = leaves + q
+        nodes[node, LOW], nodes[node, HIGH], nodes[node, SUM_P] = low, high, sum_p
+        nodes[node, SUM_J], nodes[node, LAST] = count * middle, j - 1.0
+        leaf_mass = count * (middle * middle + (count * count - 1) / 12)
+        tilt = cross / leaf_mass
+        gap = slope + tilt - mean
+        share = leaf_mass / (mass + leaf_mass)
+        squares += max(residual_squares - cross * tilt, 0.0) + gap * gap * mass * share
+        mean += gap * share
+        mass += leaf_mass
+        least, most = min(least, low), max(most, high)
+    for node in range(leaves - 1, 0, -1):
+        left, right = 2 * node, 2 * node + 1
+        nodes[node, LOW] = min(nodes[left, LOW], nodes[right, LOW])
+        nodes[node, HIGH] = max(nodes[left, HIGH], nodes[right, HIGH])
+        nodes[node, SUM_P] = nodes[left, SUM_P] + nodes[right, SUM_P]
+        nodes[node, SUM_J] = nodes[left, SUM_J] + nodes[right, SUM_J]
+        nodes[node, LAST] = max(nodes[left, LAST], nodes[right, LAST])
+
+
+@inline
+def _push_leaves_before(stack: np.ndarray, leaves: int, count: int) -> int:
+    """Put on the stack the fewest nodes that cover the first `count` leaves; return how many."""
+    if count == leaves:
+        stack[0] = 1
+        return 1
+    size, node = 0, leaves + count
+    while node > 1:
+        if node & 1:
+            stack[size] = node - 1
+            size += 1
+        node >>= 1
+    return size
+
+
+@inline
+def _largest_residual(tree: PathTree, m: int, step: int, mu: float, depth: int) -> float:
+    sums, nodes, _, stack = tree
+    leaves, whole = nodes.shape[0] // 2, step // LEAF
+    largest = abs(sums[0] - m * mu)
+    for i in range(whole * LEAF + 1, step + 1):
+        largest = max(largest, abs(sums[i] - (m + i) * mu))
+    size = _push_leaves_before(stack, leaves, whole)
+    while size:
+        size -= 1
+        node = stack[size]
+        reach = nodes[node, LAST] * max(nodes[node, HIGH] - mu, mu - nodes[node, LOW])
+        if reach <= largest:
+            continue
+        if node >= depth:
+            largest = reach
+        elif node >= leaves:
+            first = (node - leaves) * LEAF + 1
+            for i in range(first, first + LEAF):
+                largest = max(largest, abs(sums[np.uint64(i)] - (m + i) * mu))
+        else:
+            left = 2 * node
+            left_reach = nodes[left, LAST] * max(nodes[left, HIGH] - mu, mu - nodes[left, LOW])
+            right_reach = nodes[node, LAST] * max(
+                nodes[left + 1, HIGH] - mu, mu - nodes[left + 1, LOW]
+            )
+            turn = int(right_reach > left_reach)
+            stack[size], stack[size + 1] = left + 1 - turn, left + turn
+            size += 2
+    return largest
+
+
+@inline
+def _total_residual(tree: PathTree, m: int, step: int, mu: float, depth: int) -> float:
+    sums, nodes, _, stack = tree
+    leaves, whole = nodes.shape[0] // 2, step // LEAF
+    total = abs(sums[0] - m * mu)
+    for i in range(whole * LEAF + 1, step + 1):
+        total += abs(sums[i] - (m + i) * mu)
+    size = _push_leaves_before(stack, leaves, whole)
+    while size:
+        size -= 1
+        node = stack[size]
+        low, high = nodes[node, LOW], nodes[node, HIGH]
+        if mu <= low or mu >= high:  # The node's residuals share a sign.
+            total += abs(nodes[node, SUM_P] - mu * nodes[node, SUM_J])
+        elif node >= depth:  # A convex function lies under its chord.
+            at_low = abs(nodes[node, SUM_P] - low * nodes[node, SUM_J])
+            at_high = abs(nodes[node, SUM_P] - high * nodes[node, SUM_J])
+            total += at_low + (at_high - at_low) * ((mu - low) / (high - low))
+        elif node >= leaves:
+            first = (node - leaves) * LEAF + 1
+            for i in range(first, first + LEAF):
+                total += abs(sums[np.uint64(i)] - (m + i) * mu)
+        else:
+            stack[size], stack[size + 1] = 2 * node + 1, 2 * node
+            size += 2
+    return total
+
+
+@kernel
+def spread(tree: PathTree, m: int, detector: int, step: int, mu: float, depth: int) -> float:
+    """Return a detector's spread of the points j = m, ..., m + step about the slope mu.
+
+    Nodes numbered `depth` or more are bounded without being opened, which gives an upper bound.
+    The result is exact when depth is the number of nodes.
+    """
+    if detector == R:
+        return _largest_residual(tree, m, step, mu, depth)
+    if detector == S:
+        return _total_residual(tree, m, step, mu, depth)
+    sums, before, whole = tree.sums, tree.before, step // LEAF
+    if detector == T:
+        gap = before[whole, MEAN] - mu
+        squares = before[whole, SQUARES] + before[whole, MASS] * gap * gap
+        for i in range(whole * LEAF + 1, step + 1):
+            residual = sums[i] - (m + i) * mu
+            squares += residual * residual
+        return math.sqrt(squares)
+    if detector == E:
+        largest = max(before[whole, MOST] - mu, mu - before[whole, LEAST])
+        for i in range(whole * LEAF + 1, step + 1):
+            largest = max(largest, abs(sums[i] / (m + i) - mu))
+        return largest
+    return abs(sums[0] / m - mu)
+
+
+@kernel
+def rounding_allowance(tree: PathTree, m: int, detector: int, step: int) -> float:
+    """Return a generous bound on the rounding error of a spread up to this step.
+
+    A term P_j - j mu is off by a few units in the last place of j max|mu_j|. The allowance is
+    1e-13 of that size, about 450 such units, carried through the detector's maximum or sum.
+    """
+    before, leaf = tree.before, (step + LEAF - 1) // LEAF
+    allowance = 1e-13 * max(before[leaf, MOST], -before[leaf, LEAST])
+    if detector == R:
+        return allowance * (m + step)
+    if detector == S:
+        return allowance * (m + step) * (step + 1)
+    if detector == T:
+        return allowance * (m + step) * math.sqrt(step + 1)
+    return allowance

@@ -1,0 +1,280 @@
+"""Running maxima and first alarms of normalized detectors, by branch and bound over a path tree.
+
+A normalized detector is a spread (see pathtree) times a weight that never rises with k. A run of
+steps is skipped only if an upper bound of its spread, times the weight at its start, cannot beat
+the bar of any cell. The bar is the record so far, or the alarm threshold. Every other step is
+evaluated exactly, so the results equal the definition.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from openend.kernels import codes, pathtree, portable
+from openend.kernels.codes import E, S, T
+from openend.kernels.jit import inline, kernel
+from openend.kernels.online import partial_sums
+from openend.kernels.pathtree import HIGH, LEAF, LOW, PathTree, rounding_allowance, spread
+from openend.kernels.weights import CellArrays, log_w
+
+# Bounds are raised by this factor, which covers relative rounding in sums, chords and weights.
+MARGIN = 1 + 1e-9
+# Weights are tabulated at every step below 2 KNOTS, then at KNOTS steps in each doubling.
+KNOTS = 512
+
+
+class Weights(NamedTuple):
+    """A cell's weight is scale t / w(t), and `cells` describes w(t) / t.
+
+    `table` holds the weights by knot and cell.
+    """
+
+    cells: CellArrays
+    scale: np.ndarray
+    table: np.ndarray
+
+
+class Reach(NamedTuple):
+    """Bounds of a node's spread at its least and greatest mu, and their allowance for rounding."""
+
+    at_low: float
+    at_high: float
+    allowance: float
+
+
+@inline
+def _knot(step: int) -> int:
+    """Return the row of the last knot at or before this step."""
+    row = 0
+    while step >= 2 * KNOTS:
+        step >>= 1
+        row += KNOTS
+    return row + step
+
+
+@inline
+def _weight(weights: Weights, cell: int, log_t: float, log_ramp: float) -> float:
+    return weights.scale[cell] * portable.exp(-log_w(weights.cells.shapes[cell], log_t, log_ramp))
+
+
+@kernel
+def _tabulate(weights: Weights, m: int) -> None:
+    for row in range(1, weights.table.shape[0]):
+        doublings = max(row // KNOTS - 1, 0)
+        step = (row - doublings * KNOTS) << doublings
+        log_t, log_ramp = portable.log((m + step) / m), portable.log(step / (m + step))
+        for cell in range(weights.scale.size):
+            weights.table[row, cell] = _weight(weights, cell, log_t, log_ramp)
+
+
+@inline
+def _least_useful(weights: Weights, detector: int, step: int, bars: np.ndarray) -> float:
+    """Return the spread that must be exceeded, from this step on, to beat some cell's bar."""
+    order, starts, row = weights.cells.order, weights.cells.starts, _knot(step)
+    least = math.inf
+    for position in range(starts[detector], starts[detector + 1]):
+        cell = order[position]
+        least = min(least, bars[cell] / weights.table[row, cell])
+    return least / MARGIN
+
+
+@inline
+def _steps_of(tree: PathTree, node: int) -> tuple[int, int]:
+    """Return the first and the last step under a node."""
+    leaves, first, last = tree.nodes.shape[0] // 2, node, node
+    while first < leaves:
+        first, last = 2 * first, 2 * last + 1
+    return (first - leaves) * LEAF + 1, min((last + 1 - leaves) * LEAF, tree.sums.size - 1)
+
+
+@inline
+def _reach(tree: PathTree, m: int, detector: int, node: int, end: int, useful: float) -> Reach:
+    """Bound the spread under a node that ends at `end`; by minus infinity if it is of no use."""
+    exact, low, high = tree.nodes.shape[0], tree.nodes[node, LOW], tree.nodes[node, HIGH]
+    allowance = rounding_allowance(tree, m, detector, end)
+    if detector == S:  # Cauchy-Schwarz bounds S by T, which costs far less.
+        cheap = max(spread(tree, m, T, end, low, exact), spread(tree, m, T, end, high, exact))
+        if cheap * math.sqrt(end + 1) <= useful - allowance:
+            return Reach(-math.inf, -math.inf, allowance)
+    depth = 2  # Nodes are opened down to this one's own level.
+    while depth <= node:
+        depth *= 2
+    at_low = spread(tree, m, detector, end, low, depth)
+    return Reach(at_low, spread(tree, m, detector, end, high, depth), allowance)
+
+
+@inline
+def _chord(tree: PathTree, m: int, leaf: int, reach: Reach, step: int) -> float:
+    """Bound the spread at one step of a leaf, by the chord between the leaf's extremes."""
+    low, high = tree.nodes[leaf, LOW], tree.nodes[leaf, HIGH]
+    share = (tree.sums[step] / (m + step) - low) / (high - low) if high > low else 0.0
+    return reach.at_low + (reach.at_high - reach.at_low) * share + reach.allowance
+
+
+@inline
+def _raise_bars(
+    tree: PathTree, weights: Weights, m: int, detector: int, step: int, bars: np.ndarray
+) -> None:
+    """Evaluate one step exactly, and raise to its normalized value each bar that it exceeds."""
+    value = spread(tree, m, detector, step, tree.sums[step] / (m + step), tree.nodes.shape[0])
+    if value <= _least_useful(weights, detector, step, bars):
+        return
+    order, starts, row = weights.cells.order, weights.cells.starts, _knot(step)
+    log_t, log_ramp = portable.log((m + step) / m), portable.log(step / (m + step))
+    for position in range(starts[detector], starts[detector + 1]):
+        cell = order[position]
+        if value * weights.table[row, cell] * MARGIN > bars[cell]:
+            bars[cell] = max(bars[cell], value * _weight(weights, cell, log_t, log_ramp))
+
+
+@kernel
+def _raise_records(
+    tree: PathTree, weights: Weights, m: int, detector: int, first: int, last: int, bars: np.ndarray
+) -> None:
+    """Raise the bars of one detector's cells to their maxima over steps first, ..., last.
+
+    The most promising steps come first, since a high record spares later work.
+    """
+    nodes, pending, bounds = tree.nodes, np.empty(64, np.int64), np.empty(LEAF)
+    pending[0], size = 1, 1
+    while size:
+        size -= 1
+        node = pending[size]
+        start, end = _steps_of(tree, node)
+        begin, stop = max(start, first), min(end, last)
+        if begin > stop:
+            continue
+        useful = _least_useful(weights, detector, begin, bars)
+        reach = _reach(tree, m, detector, node, end, useful)
+        if max(reach.at_low, reach.at_high) + reach.allowance <= useful:
+            continue
+        if 2 * node < nodes.shape[0]:
+            left = 2 * node
+            if reach.at_low > reach.at_high:
+                turn = int(nodes[left + 1, LOW] < nodes[left, LOW])
+            else:
+                turn = int(nodes[left + 1, HIGH] > nodes[left, HIGH])
+            pending[size], pending[size + 1] = left + 1 - turn, left + turn
+            size += 2
+            continue
+        for step in range(begin, stop + 1):
+            bounds[step - begin] = _chord(tree, m, node, reach, step)
+        while True:
+            best = 0
+            for offset in range(1, stop + 1 - begin):
+                best = offset if bounds[offset] > bounds[best] else best
+            if bounds[best] <= useful:
+                break
+            if bounds[best] > _least_useful(weights, detector, begin + best, bars):
+                _raise_bars(tree, weights, m, detector, begin + best, bars)
+                useful = _least_useful(weights, detector, begin, bars)
+            bounds[best] = -math.inf
+
+
+@kernel
+def _find_alarms(
+    tree: PathTree, weights: Weights, m: int, detector: int, bars: np.ndarray, alarms: np.ndarray
+) -> None:
+    """Put in `alarms` the first k at which each of one detector's cells exceeds its bar.
+
+    Steps are taken in order, and the bar of a cell that has alarmed becomes infinite.
+    """
+    pending, raised = np.empty(64, np.int64), bars.copy()
+    pending[0], size = 1, 1
+    while size:
+        size -= 1
+        node = pending[size]
+        start, end = _steps_of(tree, node)
+        if start > end:
+            continue
+        useful = _least_useful(weights, detector, start, bars)
+        reach = _reach(tree, m, detector, node, end, useful)
+        if max(reach.at_low, reach.at_high) + reach.allowance <= useful:
+            continue
+        if 2 * node < tree.nodes.shape[0]:
+            pending[size], pending[size + 1] = 2 * node + 1, 2 * node
+            size += 2
+            continue
+        for step in range(start, end + 1):
+            bound = _chord(tree, m, node, reach, step)
+            if bound > useful and bound > _least_useful(weights, detector, step, bars):
+                _raise_bars(tree, weights, m, detector, step, raised)
+                for cell in range(bars.size):
+                    if raised[cell] > bars[cell]:
+                        alarms[cell], bars[cell], raised[cell] = m + step, math.inf, math.inf
+
+
+@kernel
+def _running_maxima(
+    tree: PathTree, weights: Weights, m: int, stops: np.ndarray, out: np.ndarray
+) -> None:
+    starts, bars = weights.cells.starts, np.zeros(out.shape[0])
+    for column in range(stops.size):
+        first = stops[column - 1] + 1 if column else 1
+        for detector in range(codes.COUNT):
+            if starts[detector] < starts[detector + 1]:
+                _raise_records(tree, weights, m, detector, first, stops[column], bars)
+        for cell in range(bars.size):
+            out[cell, column] = bars[cell]
+
+
+@kernel
+def _first_alarms(
+    tree: PathTree, weights: Weights, m: int, bars: np.ndarray, alarms: np.ndarray
+) -> None:
+    for detector in range(codes.COUNT):
+        if weights.cells.starts[detector] < weights.cells.starts[detector + 1]:
+            _find_alarms(tree, weights, m, detector, bars, alarms)
+
+
+@kernel
+def _first_maximizer(sums: np.ndarray, m: int, k: int, divide: bool) -> int:
+    best, largest = m, -1.0
+    for j in range(m, k):
+        distance = abs(k * sums[j - m] - j * sums[k - m])
+        distance = distance / j if divide else distance
+        if distance > largest:
+            best, largest = j, distance
+    return best
+
+
+class PathSearch:
+    """Searches paths of m + steps observations for a set of cells, reusing its buffers."""
+
+    def __init__(self, cells: CellArrays, m: int, steps: int) -> None:
+        self.m, self.steps = m, steps
+        self._tree = pathtree.allocate(steps)
+        root, counts = math.sqrt(m), np.diff(cells.starts)
+        scale, shapes = np.empty(cells.order.size), cells.shapes.copy()
+        scale[cells.order] = np.repeat([1 / root, 1 / (m * root), 1 / m, root, root], counts)
+        shapes["power"] -= 1
+        table = np.empty(((max(steps // KNOTS, 1).bit_length() + 1) * KNOTS, scale.size))
+        self._weights = Weights(cells._replace(shapes=shapes), scale, table)
+        _tabulate(self._weights, m)
+
+    def draw(self, rng: np.random.Generator) -> None:
+        """Take the path rng.standard_normal(m + steps)."""
+        pathtree.draw_sums(rng, self.m, self._tree.sums)
+        pathtree.summarize(self._tree, self.m)
+
+    def load(self, x: np.ndarray) -> None:
+        """Take a path of m + steps finite float64 observations."""
+        partial_sums(x, self.m, self._tree.sums)
+        pathtree.summarize(self._tree, self.m)
+
+    def running_maxima(self, stops: np.ndarray) -> np.ndarray:
+        """Return, by cell and increasing stop, the maximum of value / w over m < k <= m + stop."""
+        out = np.empty((self._weights.scale.size, stops.size))
+        _running_maxima(self._tree, self._weights, self.m, stops, out)
+        return out
+
+    def first_alarms(self, thresholds: np.ndarray) -> np.ndarray:
+        """Return, by cell, the first k at which value / w exceeds the threshold, or 0."""
+        bars, alarms = thresholds.copy(), np.zeros(thresholds.size, np.int64)
+        _first_alarms(self._tree, self._weights, self.m, bars, alarms)
+        return alarms
+
+    def change_estimate(self, detector: int, k: int) -> int:
+        """Return 1 + the first j that maximizes the term of R or of E at k. O(k) time."""
+        return _first_maximizer(self._tree.sums, self.m, k, detector == E) + 1

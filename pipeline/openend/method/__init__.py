@@ -1,0 +1,1 @@
+"""The paper's method, readably: detectors, cells, sigma, parameters and data models."""

@@ -1,0 +1,70 @@
+"""What a monitor has found so far."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from openend.kernels import alarm
+from openend.method.cells import cell_arrays
+from openend.monitoring.settings import Settings
+from openend.thresholds.limit_table import PValue
+from openend.thresholds.lookup import horizon_ratio
+
+
+class Findings:
+    """Judges raw detector values as they come. `labels`, if any, holds one for each observation."""
+
+    def __init__(self, settings: Settings, change_row: int | None) -> None:
+        self.settings, cell = settings, settings.cell
+        self.labels: Any = None
+        self._rule, self._found = np.zeros(1, alarm.RULE), np.zeros(1, alarm.FINDINGS)
+        self._rule["m"] = self._found["n"] = settings.m
+        self._rule["sigma"], self._rule["threshold"] = settings.sigma, settings.threshold.value
+        self._rule["row"], self._rule["shape"] = cell.code, cell_arrays([cell]).shapes
+        self._rule["change_row"] = -1 if change_row is None else change_row
+
+    def judge(self, rows: np.ndarray, count: int) -> bool:
+        """Normalize the detector's first `count` values in place; return whether it has alarmed."""
+        return alarm.judge(self._rule, self._found, rows, count)
+
+    def export(self) -> dict[str, float]:
+        return dict(zip(alarm.FINDINGS.names or (), self._found.item(), strict=True))
+
+    def restore(self, values: dict[str, float]) -> None:
+        for name in alarm.FINDINGS.names or ():
+            self._found[name] = values[name]
+
+    @property
+    def n(self) -> int:
+        return self._found["n"].item()
+
+    @property
+    def statistic(self) -> float:
+        return self._found["statistic"].item()
+
+    @property
+    def maximum(self) -> float:
+        return self._found["maximum"].item()
+
+    @property
+    def alarm_index(self) -> int | None:
+        return self._found["alarm_index"].item() or None
+
+    @property
+    def change_index(self) -> int | None:
+        return self._found["change_index"].item() or None
+
+    @property
+    def past_horizon(self) -> bool:
+        return self.n > (self.settings.level_holds_until or math.inf)
+
+    @property
+    def p_value(self) -> PValue | None:
+        settings, horizon = self.settings, self.settings.threshold.horizon
+        if horizon is None:
+            return None
+        return settings.limit.p_value(self.maximum, horizon_ratio(horizon, settings.m))
+
+    def label(self, k: int | None) -> Any:
+        return None if k is None or self.labels is None else self.labels[k - 1]

@@ -1,1 +1,0 @@
-"""Readers of configs, thresholds and series."""

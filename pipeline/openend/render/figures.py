@@ -1,0 +1,57 @@
+"""What all figures share. They are made without pyplot, so no display or global state is needed."""
+
+import io
+from pathlib import Path
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from openend.errors import InputError
+from openend.files import write_atomically
+
+# The Okabe-Ito palette, which stays distinct under colour blindness.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+
+
+def panels(
+    rows: int, columns: int, size: tuple[float, float], **sharing: Any
+) -> tuple[Figure, Any]:
+    """Return a figure and its two-dimensional array of axes, each of about the given size."""
+    figure = Figure(figsize=(size[0] * columns + 0.4, size[1] * rows + 0.7), layout="constrained")
+    axes = figure.subplots(rows, columns, squeeze=False, **sharing)
+    for panel in axes.flat:
+        tidy(panel)
+    return figure, axes
+
+
+def tidy(panel: Any) -> None:
+    panel.spines[["top", "right"]].set_visible(False)
+    panel.set_prop_cycle(color=COLOURS)
+
+
+def literal(text: str) -> str:
+    """Keep matplotlib from reading a user's text as mathematics."""
+    return text.replace("$", r"\$")
+
+
+def shared_legend(figure: Figure, columns: int = 6) -> None:
+    """Put one entry for each label under the panels."""
+    entries: dict[str, Any] = {}
+    for panel in figure.axes:
+        handles, labels = panel.get_legend_handles_labels()
+        entries.update(zip(labels, handles, strict=True))
+    place: Any = "outside lower center"
+    figure.legend(entries.values(), entries.keys(), loc=place, ncols=columns, frameon=False)
+
+
+def as_bytes(figure: Figure, form: str = "png") -> bytes:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format=form, dpi=110)
+    return buffer.getvalue()
+
+
+def save(figure: Figure, path: Path) -> None:
+    form = path.suffix[1:].lower() or "png"
+    if form not in ("png", "pdf", "svg", "eps", "jpg", "jpeg"):
+        raise InputError(f"cannot draw {path}; end its name with .png, .pdf, .svg, .eps or .jpg")
+    write_atomically(path, as_bytes(figure, form))

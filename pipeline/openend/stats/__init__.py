@@ -1,1 +1,0 @@
-"""Statistics: kernels, estimators and models. Nothing here knows of files or Dask."""

@@ -1,0 +1,1 @@
+"""False alarms, power and delay on simulated samples."""

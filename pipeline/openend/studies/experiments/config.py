@@ -1,0 +1,158 @@
+"""Configs of experiments."""
+
+import dataclasses
+import itertools
+import os
+from collections.abc import Mapping
+from typing import Annotated, Any
+
+import pydantic
+
+from openend.errors import InputError, whole_number
+from openend.files import PathLike
+from openend.method.models import BlockResampler, Generator, Parametric
+from openend.method.sigma import ESTIMATORS
+from openend.schema import Config, Many, Section, Whole, located, packaged, parsed
+from openend.studies.cell_config import Cells, expand
+from openend.studies.cellspec import checked_cells
+from openend.studies.experiments.study import MOST_SCENARIOS, Change, Design, Experiment
+from openend.thresholds.lookup import find_threshold
+
+PAPER_EXPERIMENTS = ("levels", "power", "late-change")
+
+
+class _Model(Section):
+    """Keys beyond these are the parameters of the named family."""
+
+    model_config = pydantic.ConfigDict(extra="allow", strict=True)
+
+    name: str | None = None
+    label: str | None = None
+    m: Many[Whole] | None = None
+    sigma: Any = None
+    generator: Any = None
+    series: Any = None
+    block: Whole | None = None
+
+    def build(self) -> tuple[str, Generator]:
+        parameters = self.model_extra or {}
+        if self.generator is None and self.series is None:
+            if self.name is None:
+                raise InputError('name is missing; give one such as "M1" or "ar1"')
+            model = Parametric.named(self.name, parameters)
+            shown = ", ".join(f"{key}={value:.12g}" for key, value in parameters.items())
+            name = self.name.upper() if self.name[0] == "m" else self.name
+            return self.label or (f"{name}({shown})" if shown else name), model
+        if parameters:
+            raise InputError(f"unknown key {next(iter(parameters))!r} beside a generator or series")
+        if self.series is not None:
+            return self.label or self.name or "resampled", BlockResampler(self.series, self.block)
+        if not callable(self.generator):
+            raise InputError("generator must be a Python function generator(rng, n)")
+        name = getattr(self.generator, "__name__", "generator")
+        return self.label or self.name or name, self.generator
+
+
+def _as_model(value: Any) -> Any:
+    if isinstance(value, str):
+        return {"name": value}
+    return {"generator": value} if callable(value) else value
+
+
+class _Changes(Section):
+    position: Many[Whole] = []
+    offset: Many[Whole] = []
+    shift: Many[float]
+    models: Many[str] = []
+
+    def build(self, label: str, m: int) -> list[Change]:
+        if bool(self.position) == bool(self.offset):
+            raise InputError("each [[changes]] entry needs position (k*) or offset (k* - m)")
+        positions = self.position or [m + offset for offset in self.offset]
+        whole_number("the number of changes", len(positions) * len(self.shift), 1, MOST_SCENARIOS)
+        if self.models and label.lower() not in [name.lower() for name in self.models]:
+            return []
+        return [Change(*pair) for pair in itertools.product(positions, self.shift)]
+
+
+class _Experiment(Section):
+    paths: Whole = 1000
+    seed: Whole = 2021
+    alpha: float = 0.05
+    horizon: float | None = None
+    m: Many[Whole] = []
+    n: Whole | None = None
+    monitored: Whole | None = None
+    sigma: Any = "estimated"
+    prewhiten: bool = True
+    models: Many[Annotated[_Model, pydantic.BeforeValidator(_as_model)]]
+    changes: Many[_Changes] = []
+    procedures: Many[Cells] = [Cells(detector=["T"], eta=[0.001], gamma=[0.45])]
+
+    def designs(self) -> tuple[Design, ...]:
+        if (self.n is None) == (self.monitored is None):
+            raise InputError("give either n, the length of a sample, or monitored, which is n - m")
+        designs: dict[tuple[str, int], Design] = {}
+        for number, model in enumerate(self.models, 1):
+            with located(f"models, entry {number}"):
+                label, generator = model.build()
+                if not (model.m or self.m):
+                    raise InputError("m is missing; give the size of the learning sample")
+                for m in model.m or self.m:
+                    if (label, m) in designs:
+                        raise InputError(f"{label} with m = {m} comes twice; give one a label")
+                    changes = [change for entry in self.changes for change in entry.build(label, m)]
+                    designs[label, m] = Design(
+                        model=label,
+                        generator=generator,
+                        m=m,
+                        n=self.n or m + (self.monitored or 0),
+                        sigma=_sigma(self.sigma if model.sigma is None else model.sigma, generator),
+                        changes=tuple(dict.fromkeys(changes)) or (None,),
+                    )
+                    whole_number("the number of scenarios", len(designs), 1, MOST_SCENARIOS)
+        labels = {label.lower() for label, _ in designs}
+        for name in (name for entry in self.changes for name in entry.models):
+            if name.lower() not in labels:
+                raise InputError(f"[[changes]] names the model {name!r}, which is not in models")
+        return tuple(designs.values())
+
+
+def _sigma(setting: Any, generator: Generator) -> float | str | None:
+    if setting == "estimated":
+        return None
+    if setting == "known" and isinstance(generator, Parametric) and generator.sigma:
+        return generator.sigma
+    if setting == "known":
+        raise InputError("this model's sigma has no closed form; give sigma as a number")
+    if isinstance(setting, str) and setting not in ESTIMATORS:
+        raise InputError(
+            f'sigma must be "estimated", "known", a number or an estimator '
+            f"({', '.join(ESTIMATORS)}), got {setting!r}"
+        )
+    return setting
+
+
+def experiment(
+    config: Config, paths: int | None = None, thresholds: PathLike | None = None
+) -> Experiment:
+    builtin = not isinstance(config, Mapping) and config in PAPER_EXPERIMENTS
+    if not (builtin or isinstance(config, Mapping) or os.path.exists(config)):
+        raise InputError(f"{config} is no file; give a config, or {', '.join(PAPER_EXPERIMENTS)}")
+    with parsed(packaged(str(config)) if builtin else config, _Experiment) as contents:
+        designs = contents.designs()
+        cells = checked_cells(expand(contents.procedures, "procedures"))
+        sizes = {design.m for design in designs}
+        if len(sizes) > 1 and contents.horizon not in (None, float("inf")):
+            raise InputError("a finite horizon needs one m for all models")
+    m, alpha, horizon = min(sizes, default=1), contents.alpha, contents.horizon
+    found = [find_threshold(c, alpha, m=m, horizon=horizon, thresholds=thresholds) for c in cells]
+    study = Experiment(
+        designs=designs,
+        procedures=cells,
+        thresholds=tuple(threshold.value for threshold in found),
+        paths=contents.paths,
+        seed=contents.seed,
+        prewhiten=contents.prewhiten,
+    )
+    return study if paths is None else dataclasses.replace(study, paths=paths)

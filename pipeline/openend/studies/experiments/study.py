@@ -1,0 +1,224 @@
+"""Level and power experiments: when each procedure alarms on simulated samples."""
+
+import dataclasses
+import functools
+import hashlib
+import itertools
+import math
+from typing import Any, ClassVar
+
+import numpy as np
+
+from openend.errors import InputError, finite_number, whole_number
+from openend.execution.study import Layout
+from openend.kernels.normals import path_generator
+from openend.kernels.search import PathSearch
+from openend.method.cells import Cell, cell_arrays, cell_coordinates
+from openend.method.models import Generator, Parametric
+from openend.method.samples import as_observations
+from openend.method.sigma import SigmaRule
+from openend.method.variance import LEAST_VALUES
+from openend.studies import cellspec
+
+LARGEST_N = 10_000_000
+MOST_SCENARIOS = 5000
+
+
+@dataclasses.dataclass(frozen=True)
+class Change:
+    """`shift` is added to the observations after k* = `position`."""
+
+    position: int
+    shift: float
+
+
+def _change(scenario: dict[str, Any]) -> Change | None:
+    position = scenario["change_position"]
+    return None if position is None else Change(position, scenario["shift"])
+
+
+@dataclasses.dataclass(frozen=True)
+class Absent:
+    """Stands for a user's generator or series, which a spec knows only by a digest."""
+
+    digest: str
+
+    def __call__(self, rng: np.random.Generator, n: int) -> Any:
+        raise LookupError("the store does not hold this generator")
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Design:
+    """Samples of n observations from one model. Its changes are all applied to the same samples.
+
+    A change of None is the null hypothesis. `sigma` is as the monitor takes it.
+    """
+
+    model: str
+    generator: Generator
+    m: int
+    n: int
+    sigma: float | str | None = None
+    changes: tuple[Change | None, ...] = (None,)
+
+    def __post_init__(self) -> None:
+        whole_number("m", self.m, 1 if SigmaRule.chosen(self.sigma).given else LEAST_VALUES)
+        whole_number(f"n, which includes m = {self.m},", self.n, self.m + 1, LARGEST_N)
+        for change in filter(None, self.changes):
+            whole_number("the position of a change", change.position, self.m, self.n - 1)
+            finite_number("shift", change.shift)
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Experiment:
+    """Sample i of design d is its generator's output for path_generator(seed, i, d)."""
+
+    kind: ClassVar[str] = "experiment"
+
+    designs: tuple[Design, ...]
+    procedures: tuple[Cell, ...]
+    thresholds: tuple[float, ...]
+    paths: int
+    seed: int
+    prewhiten: bool = True
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "paths", whole_number("paths", self.paths, 1))
+        cellspec.checked_seed(self.seed)
+        whole_number("the number of scenarios", len(self.scenarios), 1, MOST_SCENARIOS)
+        self.layout().check_size(self.paths)
+
+    @functools.cached_property
+    def scenarios(self) -> list[dict[str, Any]]:
+        return [
+            {
+                "model": design.model,
+                "m": design.m,
+                "n": design.n,
+                "change_position": change.position if change else None,
+                "shift": change.shift if change else None,
+            }
+            for design in self.designs
+            for change in design.changes
+        ]
+
+    def _described(self, index: int) -> Any:
+        """Describe a design's generator; a user's own is known by its first sample."""
+        generator = self.designs[index].generator
+        if isinstance(generator, Parametric):
+            return dataclasses.asdict(generator)
+        if isinstance(generator, Absent):
+            return generator.digest
+        return hashlib.sha256(self.sample(0, index).astype("<f4").tobytes()).hexdigest()[:16]
+
+    @functools.cached_property
+    def _generators(self) -> list[Any]:
+        return [self._described(index) for index in range(len(self.designs))]
+
+    @classmethod
+    def from_spec(cls, spec: dict[str, Any]) -> "Experiment":
+        groups = itertools.groupby(
+            spec["scenarios"], lambda row: (row["model"], row["m"], row["n"])
+        )
+        designs = [
+            Design(
+                model=name,
+                generator=Absent(model) if isinstance(model, str) else Parametric(**model),
+                m=m,
+                n=n,
+                sigma=sigma,
+                changes=tuple(map(_change, rows)),
+            )
+            for ((name, m, n), rows), model, sigma in zip(
+                groups, spec["models"], spec["sigma"], strict=True
+            )
+        ]
+        return cls(
+            designs=tuple(designs),
+            procedures=tuple(Cell(**cell) for cell in spec["procedures"]),
+            thresholds=tuple(spec["thresholds"]),
+            **{key: spec[key] for key in ("paths", "seed", "prewhiten")},
+        )
+
+    def spec(self) -> dict[str, Any]:
+        return {
+            "paths": self.paths,
+            "seed": self.seed,
+            "scenarios": self.scenarios,
+            "models": self._generators,
+            "sigma": [design.sigma for design in self.designs],
+            "prewhiten": self.prewhiten,
+            "procedures": cellspec.cell_specs(self.procedures),
+            # The last bits of a threshold can depend on the maths library.
+            "thresholds": [float(f"{threshold:.10g}") for threshold in self.thresholds],
+        }
+
+    def cautions(self) -> list[str]:
+        return []
+
+    def layout(self) -> Layout:
+        scenario = {
+            key: [math.nan if row[key] is None else row[key] for row in self.scenarios]
+            for key in self.scenarios[0]
+        }
+        return Layout(
+            variable="alarms",
+            coordinates={
+                "scenario": scenario,
+                "cell": cell_coordinates(self.procedures),
+                "event": {"event": ["alarm", "change"]},
+            },
+            draws=3 * sum(row["n"] for row in self.scenarios),
+        )
+
+    def _named(self, path: int, design: Design) -> str:
+        return f"sample {path} of model {design.model} (m = {design.m})"
+
+    def sample(self, path: int, index: int) -> np.ndarray:
+        """Return sample `path` of design `index`, before any change."""
+        design = self.designs[index]
+        try:
+            output = design.generator(path_generator(self.seed, path, index), design.n)
+        except Exception as error:
+            raise InputError(
+                f"the generator raised {type(error).__name__} on {self._named(path, design)}: "
+                f"{error}; it is called as generator(rng, n)"
+            ) from error
+        x = as_observations(output, self._named(path, design))
+        if x.size != design.n:
+            raise InputError(
+                f"{self._named(path, design)} has length {x.size}; "
+                f"generator(rng, n) must return n = {design.n} values"
+            )
+        return x
+
+    def _sigma(self, x: np.ndarray, path: int, design: Design) -> float:
+        try:
+            return SigmaRule.chosen(design.sigma, self.prewhiten)(x[: design.m])
+        except InputError as error:
+            raise InputError(f"in {self._named(path, design)}, {error}") from None
+
+    def compute(self, start: int, stop: int) -> np.ndarray:
+        """Return the k of each alarm and its change estimate, with 0 for none."""
+        events = np.zeros((stop - start, len(self.scenarios), len(self.procedures), 2))
+        thresholds, first = np.array(self.thresholds), 0
+        for index, design in enumerate(self.designs):
+            search = PathSearch(cell_arrays(self.procedures), design.m, design.n - design.m)
+            for row, path in enumerate(range(start, stop)):
+                x = self.sample(path, index)
+                bars = thresholds * self._sigma(x, path, design)
+                for scenario, change in enumerate(design.changes, first):
+                    shifted = x
+                    if change:
+                        shifted = x.copy()
+                        shifted[change.position :] += change.shift
+                    search.load(shifted)
+                    self._record(search, bars, events[row, scenario])
+            first += len(design.changes)
+        return events
+
+    def _record(self, search: PathSearch, bars: np.ndarray, events: np.ndarray) -> None:
+        events[:, 0] = alarms = search.first_alarms(bars)
+        for cell in alarms.nonzero()[0]:
+            if (detector := self.procedures[cell].traits.dated_by) is not None:
+                events[cell, 1] = search.change_estimate(detector, alarms[cell])

@@ -1,0 +1,62 @@
+"""From stored alarm times to rejection percentages, delays and errors of the change estimate."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from openend.execution.store import Store
+from openend.studies.experiments.study import Experiment
+
+
+def _percent(hits: int, trials: int) -> tuple[float, float]:
+    """Return a percentage and its binomial standard error."""
+    share = hits / trials if trials else math.nan
+    return 100 * share, 100 * math.sqrt(share * (1 - share) / max(trials, 1))
+
+
+def _median(values: np.ndarray) -> float:
+    return float(np.median(values)) if values.size else math.nan
+
+
+def _row(scenario: dict[str, Any], alarm: np.ndarray, change: np.ndarray) -> dict[str, Any]:
+    position = scenario["change_position"] or 0
+    rejected, detected = alarm > 0, alarm > position
+    early = int((rejected & ~detected).sum())
+    percent, error = _percent(int(detected.sum()), alarm.size - early)
+    overall, overall_error = _percent(int(rejected.sum()), alarm.size)
+    timed = detected & bool(scenario["shift"])
+    # The estimate is the first observation after the change, so a perfect one is k* + 1.
+    misses = change[timed & (change > 0)] - (position + 1)
+    return {
+        "rejection_percent": percent,
+        "se_mc": error,
+        "n": scenario["n"],
+        "change_position": position or math.nan,
+        "shift": scenario["shift"] if position else math.nan,
+        "unconditional_percent": overall,
+        "unconditional_se_mc": overall_error,
+        "early_alarms": early,
+        "median_delay": _median(alarm[timed] - position),
+        "median_change_error": _median(misses),
+        "median_abs_change_error": _median(np.abs(misses)),
+        "samples": alarm.size,
+    }
+
+
+def summarize(study: Experiment, store: Store) -> pd.DataFrame:
+    """Return the contents of rejections.csv."""
+    spec = study.spec()
+    rows, procedures = [], spec["procedures"]
+    columns = store.columns(spec["paths"])
+    for scenario in spec["scenarios"]:
+        for procedure, threshold in zip(procedures, spec["thresholds"], strict=True):
+            key = {"model": scenario["model"], "m": scenario["m"], **_ordered(procedure)}
+            row = _row(scenario, next(columns), next(columns))
+            rows.append({**key, **row, "threshold": threshold})
+    return pd.DataFrame(rows)
+
+
+def _ordered(cell: dict[str, Any]) -> dict[str, Any]:
+    return {"detector": cell["detector"], "eta": cell["eta"] or math.nan, "gamma": cell["gamma"]}

@@ -1,0 +1,1 @@
+"""Quantiles of the detectors' Brownian limits."""

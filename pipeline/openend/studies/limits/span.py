@@ -1,0 +1,31 @@
+"""The stretch of time over which a limit is simulated, in doublings of t - 1."""
+
+import functools
+import math
+
+from openend.kernels import brownian, codes
+from openend.method.cells import Cell, cell_arrays
+
+
+def first_doubling(cell: Cell) -> int:
+    """Return a doubling before which the cell is under a quarter of its size at t = 1.1."""
+    return -4 - math.ceil(round(2 / (cell.traits.critical_gamma - cell.gamma), 6))
+
+
+def last_doubling(cell: Cell) -> int:
+    """Return a doubling beyond which t^-eta is under 0.71, and far under for a large eta."""
+    return brownian.SETTLED + (math.ceil(round(0.5 / cell.eta, 6)) if cell.eta else 0)
+
+
+@functools.lru_cache(maxsize=2)
+def make_grid(cells: tuple[Cell, ...], resolution: int, first: int, last: int) -> brownian.Grid:
+    """Return the grid for doublings first, ..., last - 1.
+
+    Detectors that shrink faster near t = 1 than the slowest of the cells begin that much later.
+    """
+    extra = min(map(first_doubling, cells)) - first
+    begins = [
+        min((first_doubling(cell) - extra for cell in cells if cell.code == code), default=last)
+        for code in range(codes.COUNT)
+    ]
+    return brownian.make_grid(cell_arrays(cells), begins, resolution, last)

@@ -1,0 +1,103 @@
+"""The limits study: running suprema of the Brownian limits, at horizons from 1.1 m to infinity."""
+
+import dataclasses
+import math
+from typing import Any, ClassVar
+
+import numpy as np
+
+from openend.errors import InputError, whole_number
+from openend.execution.study import Layout
+from openend.kernels import brownian
+from openend.kernels.normals import fill_normal, path_generator
+from openend.method.cells import Cell, cell_coordinates
+from openend.studies import cellspec
+from openend.studies.limits.span import first_doubling, last_doubling, make_grid
+
+_SHORT = (1.1, 1.2, 1.25, 1.4, 1.6, 2.0, 2.2, 2.5, 3.0, 4.0, 5.0, 7.0, 10.0)
+_POWERS = (4, 5, 6, 7, 8, 10, 12, 13, 15, 18, 22, 27, 30, 34, 44, 58, 80, 100, 120, 180, 256, 384)
+# Values of n / m. Each lies on the time grid at any allowed resolution.
+HORIZONS = (*_SHORT, *(1 + 2.0**power for power in _POWERS), math.inf)
+SMALLEST_ETA = 1e-4
+LEAST_GAMMA_MARGIN = 0.01
+MOST_STEPS = 2**22
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class LimitStudy:
+    """`resolution` is the number of steps in each doubling of t - 1."""
+
+    kind: ClassVar[str] = "limits"
+
+    cells: tuple[Cell, ...]
+    paths: int = 20_000
+    seed: int = 2021
+    resolution: int = 128
+    levels: tuple[float, ...] = (0.99, 0.95, 0.90)
+
+    def __post_init__(self) -> None:
+        checked = {
+            "cells": cellspec.checked_cells(self.cells),
+            "paths": whole_number("paths", self.paths, 1),
+            "seed": cellspec.checked_seed(self.seed),
+            "resolution": whole_number("resolution", self.resolution, 32, 4096),
+            "levels": cellspec.checked_levels(self.levels),
+        }
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+        if self.resolution.bit_count() != 1:
+            raise InputError(f"resolution must be a power of 2, got {self.resolution}")
+        for cell in self.cells:
+            most = round(cell.traits.critical_gamma - LEAST_GAMMA_MARGIN, 6)
+            if cell.gamma > most:
+                raise InputError(
+                    f"gamma must be at most {most:g} for the limit of {cell.detector}, got "
+                    f"{cell.gamma:g}; beyond that the constant 1e-10 in w governs the limit"
+                )
+            if cell.eta is not None and cell.eta < SMALLEST_ETA:
+                raise InputError(f"eta must be at least {SMALLEST_ETA} here, got {cell.eta:g}")
+        if (draws := self.layout().draws) > MOST_STEPS:
+            raise InputError(
+                f"a path may have at most {MOST_STEPS:,} steps, and this study needs {draws:,}; "
+                "lower resolution or raise the smallest eta"
+            )
+        self.layout().check_size(self.paths)
+
+    @property
+    def doublings(self) -> tuple[int, int]:
+        """Return the doubling at which paths begin, and the one that stands for infinity."""
+        firsts = map(first_doubling, self.cells)
+        return min(firsts), max(map(last_doubling, self.cells))
+
+    @classmethod
+    def from_spec(cls, spec: dict[str, Any]) -> "LimitStudy":
+        settings = {key: value for key, value in spec.items() if key != "doublings"}
+        return cls(**{**settings, "cells": [Cell(**cell) for cell in spec["cells"]]})
+
+    def spec(self) -> dict[str, Any]:
+        return {**vars(self), "cells": cellspec.cell_specs(self.cells), "doublings": self.doublings}
+
+    def cautions(self) -> list[str]:
+        return cellspec.thin_levels(self.paths, self.levels)
+
+    def layout(self) -> Layout:
+        return Layout(
+            variable="suprema",
+            coordinates={
+                "cell": cell_coordinates(self.cells),
+                "horizon": {"horizon": list(HORIZONS)},
+            },
+            # Rounding to single precision is 10,000 times below the Monte Carlo error.
+            dtype="float32",
+            draws=brownian.draws_needed(self.resolution, *self.doublings),
+        )
+
+    def compute(self, start: int, stop: int) -> np.ndarray:
+        span = self.resolution, *self.doublings
+        grid, stops = make_grid(self.cells, *span), brownian.steps_until(HORIZONS, *span)
+        normals = np.empty(brownian.draws_needed(*span))
+        suprema = np.empty((stop - start, len(self.cells), len(HORIZONS)))
+        for row, path in enumerate(range(start, stop)):
+            fill_normal(path_generator(self.seed, path), normals)
+            brownian.running_suprema(grid, normals, stops, suprema[row])
+        return suprema

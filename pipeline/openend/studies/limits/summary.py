@@ -1,0 +1,33 @@
+"""From stored suprema to the quantiles of the limits."""
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from openend.estimation.histogram import Histograms
+from openend.execution.store import Store
+from openend.studies.limits.study import HORIZONS, LimitStudy
+
+
+def distributions(study: LimitStudy, store: Store) -> Histograms:
+    """Return the distribution of the supremum for each (cell, horizon)."""
+    histograms = Histograms((len(study.cells), len(HORIZONS)))
+    for block in store.read(study.paths):
+        histograms.add(block)
+    return histograms
+
+
+def summarize(study: LimitStudy, store: Store) -> pd.DataFrame:
+    """Return the contents of limits.csv."""
+    histograms, levels = distributions(study, store), np.array(study.levels)
+    rows = [
+        (cell.detector, cell.eta or math.nan, cell.gamma, horizon, level, quantile, error)
+        for i, cell in enumerate(study.cells)
+        for j, horizon in enumerate(HORIZONS)
+        for level, quantile, error in zip(
+            levels, *histograms.quantiles((i, j), levels), strict=True
+        )
+    ]
+    columns = ["detector", "eta", "gamma", "horizon", "level", "quantile", "se_mc"]
+    return pd.DataFrame(rows, columns=columns)

@@ -1,0 +1,1 @@
+"""The threshold for a cell, a level and a horizon."""

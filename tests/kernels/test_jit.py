@@ -1,0 +1,37 @@
+"""The cache rests on private classes of numba. These tests fail if numba changes them."""
+
+import os
+import sys
+
+from support import run
+
+
+def test_numbas_cache_is_reused_survives_damage_and_is_not_written_by_workers(tmp_path):
+    def cache_hits(prelude=""):
+        code = (
+            f"from openend.kernels import jit; {prelude}\n"
+            "from openend.kernels.portable import exp\n"
+            "assert exp(0.0) == 1; print(len(exp.stats.cache_hits))"
+        )
+        done = run(sys.executable, "-c", code, env={**os.environ, "NUMBA_CACHE_DIR": str(tmp_path)})
+        assert done.returncode == 0, done.stderr
+        return int(done.stdout)
+
+    assert cache_hits("jit.stop_writing_cache()") == 0
+    assert not list(tmp_path.rglob("*.nb?"))
+    assert [cache_hits(), cache_hits("jit.stop_writing_cache()")] == [0, 1]
+    for file in tmp_path.rglob("*.nb?"):
+        file.write_bytes(file.read_bytes()[:40])
+    assert [cache_hits(), cache_hits()] == [0, 1]
+    nowhere = "import numba.core.caching as c; c.CacheImpl._locator_classes = []"
+    assert cache_hits(nowhere) == 0
+
+
+def test_each_cpu_and_each_state_of_the_kernels_has_its_own_files(tmp_path):
+    code = (
+        "from openend.kernels import jit, portable; portable.exp(0.0); print(jit.kernel_digest())"
+    )
+    environment = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path), "NUMBA_CPU_NAME": "generic"}
+    digest = run(sys.executable, "-c", code, env=environment).stdout.strip()
+    (index,) = tmp_path.rglob("*.nbi")
+    assert index.name.endswith(f".{digest}.generic.nbi")
