@@ -2,7 +2,7 @@
 .DEFAULT_GOAL := help
 .NOTPARALLEL:
 .PHONY: help setup quantiles grid experiments paper limits limit-checks checks example \
-	test test-slurm lint bench pins
+	test test-slurm soak lint bench pins
 
 # Some sites put their own name in an environment variable called CLUSTER.
 LAUNCHER = $(wildcard pipeline/openend/execution/launchers/$(CLUSTER).py)
@@ -73,6 +73,9 @@ test: $(READY) ## The tests; they need neither Slurm nor root
 
 test-slurm: $(READY) ## The Slurm tests, on a private Slurm on loopback
 	$(BIN)/python tests/private_slurm.py $(BIN)/pytest -m slurm --numprocesses 3 tests/slurm $(ARGS)
+
+soak: $(READY) ## Kill and restart runs at random, on that Slurm; every store must end clean
+	$(BIN)/python tests/private_slurm.py $(BIN)/python tests/soak.py $(ARGS)
 
 lint: $(READY) ## ruff, mypy and the layers of imports
 	$(BIN)/ruff check .

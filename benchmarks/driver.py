@@ -17,8 +17,7 @@ from unittest import mock
 import numpy as np
 from distributed import Client, LocalCluster
 
-from benchmarks.measure import Result, best_times
-from openend.execution.driver import simulate
+from benchmarks.measure import Result, best_times, simulate
 from openend.execution.placement import Placement
 from openend.execution.study import Layout
 from openend.studies.quantiles.config import quantile_study
@@ -35,6 +34,9 @@ class Sleep:
     def spec(self) -> dict[str, Any]:
         return {"paths": self.paths}
 
+    def recipe(self) -> dict[str, Any]:
+        return self.spec()
+
     def cautions(self) -> list[str]:
         return []
 
@@ -48,7 +50,7 @@ class Sleep:
 
 def skip_writes() -> None:
     """Run on each worker: a thousand writers would need more cores than a laptop has."""
-    mock.patch("openend.execution.blocks.Blocks.write", lambda *_: None).start()
+    mock.patch("openend.execution.blocks.Blocks.write", lambda *_: "500:00000000").start()
 
 
 def timed(study: Sleep, client: Client) -> list[float]:

@@ -9,13 +9,17 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any
 
 import numba
 import numpy as np
 import psutil
 
+from openend.execution.driver import launcher_for
+from openend.execution.placement import Placement
 from openend.kernels.normals import path_generator
+from openend.studies import runs
 
 M, N = 500, 500 + 2**18
 
@@ -88,6 +92,11 @@ def two_processes() -> Iterator[concurrent.futures.Executor]:
     context = multiprocessing.get_context("spawn")
     with concurrent.futures.ProcessPoolExecutor(2, context) as pool:
         yield pool
+
+
+def simulate(study: Any, out: Path, placement: Placement, progress: Any) -> None:
+    launcher: Any = launcher_for(placement, out)
+    runs.fill(study, launcher, "benchmark", progress)
 
 
 def command(*arguments: str, environment: dict[str, str] | None = None) -> tuple[float, float]:

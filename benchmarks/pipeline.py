@@ -8,8 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.measure import Result, best_times, command, floor, seconds, two_processes
-from openend.execution.driver import simulate
+from benchmarks.measure import Result, best_times, command, floor, seconds, simulate, two_processes
 from openend.execution.placement import Placement
 from openend.studies.quantiles.config import quantile_study
 

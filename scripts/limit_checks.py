@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 
 import openend
-from openend.execution.store import Store
 from openend.method.cells import Cell, cell_of_row
 from openend.render import figures
 from openend.render.tables import write_csv
@@ -19,6 +18,7 @@ from openend.studies.limits.study import HORIZONS
 from openend.studies.limits.summary import distributions
 from openend.studies.quantiles import published
 from openend.studies.reporting import cell_style
+from openend.studies.runs import open_store
 from openend.thresholds import expansions
 from openend.thresholds.limit_table import Limit, shipped
 
@@ -66,7 +66,7 @@ def against_fresh_paths() -> pd.DataFrame:
     config, rows = _config(cells, resolution=256), []
     with tempfile.TemporaryDirectory() as directory:
         openend.run_limits(config, out=directory)
-        histograms = distributions(limit_study(config), Store.require(Path(directory)))
+        histograms = distributions(limit_study(config), open_store(Path(directory))[1])
     for i, cell in enumerate(cells):
         for j, horizon in enumerate(HORIZONS):
             rate = histograms.exceedance((i, j), Limit(cell).quantile(0.05, horizon)[0])

@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 
 import openend
-from openend.execution.store import Store
 from openend.method.cells import Cell, cell_coordinates
 from openend.render import figures
 from openend.render.tables import DELTA, ETA, GAMMA, write_csv
 from openend.studies.limits.study import HORIZONS, LimitStudy
 from openend.studies.quantiles import published
 from openend.studies.reporting import cell_style
+from openend.studies.runs import open_store
 
 PAPER = {cell: value for (cell, level), (value, _) in published.QUANTILES.items() if level == 0.95}
 ETAS = (0.1, 0.01, 0.005, 0.001)
@@ -110,7 +110,7 @@ def power_by_horizon(out: Path) -> None:
 @click.command(help=__doc__)
 @click.argument("directory", type=Path)
 def main(directory: Path) -> None:
-    store = Store.require(directory)
+    _, store = open_store(directory)
     study, cells = LimitStudy.from_spec(store.spec), [*PAPER, *TIMED]
     rows = [study.cells.index(cell) for cell in cells]
     values = np.concatenate([block[:, rows] for block in store.read(study.paths)])

@@ -18,5 +18,10 @@ if ! .venv/bin/python -m pip --version >/dev/null 2>&1; then
     "$PYTHON" -m venv --clear .venv
 fi
 echo "Installing the pinned versions in .venv." >&2
-.venv/bin/python -m pip install --quiet --disable-pip-version-check --no-deps -r requirements.txt
+.venv/bin/python -m pip install --quiet --disable-pip-version-check --no-deps \
+    --only-binary numpy,scipy,numba,llvmlite,pandas,pyarrow,cryptography -r requirements.txt || {
+    echo "error: the pinned versions could not be installed. They need the internet, and on Linux" \
+        "glibc 2.28 or later (see ldd --version); docs/slurm.md has ways round an old system" >&2
+    exit 2
+}
 .venv/bin/python -m pip install --quiet --disable-pip-version-check --no-deps --no-build-isolation -e .

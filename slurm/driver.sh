@@ -1,6 +1,7 @@
 #!/bin/bash
 # The body of both batch scripts: set up if need be, run the driver, and requeue at the time limit.
 # SITE, PATHS and OUT in the environment act as they do for make; arguments override them.
+# Usage: driver.sh --cluster NAME [COMMAND] [ARGUMENT...]
 set -u
 MOST_RESTARTS=20
 
@@ -15,7 +16,21 @@ if ! .venv/bin/openend --version >/dev/null; then
     exit 2
 fi
 
-.venv/bin/openend quantiles --out "${OUT:-results/paper}" \
+cluster=$2
+shift 2
+command=quantiles out=results/paper
+# A first word that is no file and no option may name another kind of study.
+if [[ ${1:-} == [a-z]* && ! -f $1 ]] && .venv/bin/openend "$1" --help >/dev/null 2>&1; then
+    command=$1
+    shift
+    if [ "$command" != quantiles ] && [ "$command" != simulate ]; then
+        name=$command
+        [[ ${1:--} == -* ]] || name=$(basename -- "$1" .toml)
+        out=results/$name
+    fi
+fi
+
+.venv/bin/openend "$command" --out "${OUT:-$out}" --cluster "$cluster" \
     ${SITE:+--site "$SITE"} ${PATHS:+--paths "$PATHS"} "$@" &
 driver=$!
 
@@ -30,7 +45,7 @@ status=$?
 if [ -n "$out_of_time" ] && [ "$status" -gt 128 ]; then
     if [ "${SLURM_RESTART_COUNT:-0}" -lt "$MOST_RESTARTS" ]; then
         echo "The time limit is near: requeueing job $SLURM_JOB_ID, which will resume." >&2
-        scontrol requeue "$SLURM_JOB_ID" && exit "$status"
+        env -u SLURM_CLUSTERS scontrol requeue "$SLURM_JOB_ID" && exit "$status"
     fi
     echo "error: the job is out of time and was not requeued; submit it again to resume" >&2
 fi

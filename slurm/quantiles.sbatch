@@ -2,7 +2,9 @@
 # The driver runs in this small job and submits the workers as jobs of their own.
 # From the top of the checkout, after `make setup`:
 #
-#     sbatch [--partition=P --account=A] slurm/quantiles.sbatch [CONFIG] [--site FILE] [--paths N] [--out DIR]
+#     sbatch [--partition=P --account=A] slurm/quantiles.sbatch [COMMAND] [CONFIG] [OPTION...]
+#
+# COMMAND is quantiles unless you give another, such as limits or experiment.
 #
 #SBATCH --job-name=openend
 #SBATCH --ntasks=1

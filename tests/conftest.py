@@ -8,6 +8,7 @@ from typing import NamedTuple
 import hypothesis
 import pytest
 
+import openend
 from openend.cli import execute
 from support import OPENEND, SLOW, TINY, digests, run
 
@@ -105,3 +106,26 @@ def slow_store(slow, tmp_path_factory):
     done = run(*OPENEND, "simulate", slow, "--out", out, "--workers", 2)
     assert done.returncode == 0, done.stderr
     return digests(out / "maxima.zarr")
+
+
+@pytest.fixture(scope="session")
+def clean(tiny, client, tmp_path_factory):
+    """The directory of an undisturbed Dask run of the tiny study."""
+    out = tmp_path_factory.mktemp("clean")
+    openend.run_quantiles(tiny, out=out, client=client)
+    return out
+
+
+@pytest.fixture
+def stand_in(tmp_path, monkeypatch):
+    """Put a shell script first on PATH under a command's name. Calls are noted in `calls`."""
+    folder = tmp_path / "bin"
+    folder.mkdir()
+    monkeypatch.setenv("PATH", f"{folder}:{os.environ['PATH']}")
+
+    def add(name, body="exit 0"):
+        (folder / name).write_text(f'#!/bin/bash\necho "{name} $*" >> {folder}/calls\n{body}\n')
+        (folder / name).chmod(0o755)
+
+    add.calls = lambda: (folder / "calls").read_text().splitlines()
+    return add

@@ -66,11 +66,11 @@ def became(condition, seconds):
 
 
 @contextlib.contextmanager
-def private_slurm(root):
+def private_slurm(root, more_settings=""):
     """Start the daemons in root, and yield the environment that reaches them."""
     user, host = getpass.getuser(), socket.gethostname().partition(".")[0]
     text = CONFIGURATION.format(root=root, user=user, host=host, ports=free_ports(3))
-    (root / "slurm.conf").write_text(text)
+    (root / "slurm.conf").write_text(text + more_settings)
     foreign = ("SLURM", "SBATCH_", "SRUN_", "SQUEUE_", "SCANCEL_", "SINFO_")
     environment = {key: value for key, value in os.environ.items() if not key.startswith(foreign)}
     environment["PATH"] += ":/usr/sbin"

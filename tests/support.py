@@ -38,8 +38,9 @@ def external(name):
 
 
 def digests(directory):
-    """Return a digest of every file under the directory."""
+    """Return a digest of every file under the directory, but for the records of runs."""
     files = sorted(path for path in Path(directory).rglob("*") if path.is_file())
+    files = [file for file in files if file.parent.name != ".openend-records"]
     assert files
     return {
         str(f.relative_to(directory)): hashlib.sha256(f.read_bytes()).hexdigest() for f in files

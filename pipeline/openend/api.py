@@ -1,11 +1,16 @@
 """The studies as Python functions. Each writes its files in `out` and returns its main table."""
 
 import contextlib
+import shlex
+import sys
 import tempfile
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from openend.errors import InputError
+from openend.execution.driver import launcher_for
 from openend.execution.placement import Placement
+from openend.execution.run import Attended
 from openend.execution.study import Study
 from openend.files import PathLike
 from openend.schema import Config
@@ -19,7 +24,13 @@ if TYPE_CHECKING:
 def _run(study: Study, out: PathLike | None, placement: Placement) -> "pd.DataFrame":
     with contextlib.ExitStack() as stack:
         directory = out or stack.enter_context(tempfile.TemporaryDirectory(prefix="openend-"))
-        store = runs.fill(study, Path(directory), placement, None)
+        launcher = launcher_for(placement, Path(directory))
+        if not isinstance(launcher, Attended):
+            raise InputError(
+                f"cluster={placement.cluster!r} ends before there is a table to return; use it "
+                "from the command line, and then call openend.fit"
+            )
+        store = runs.fill(study, launcher, f"Python: {shlex.join(sys.argv)}", None)
         return runs.finalise(study, store).frame
 
 

@@ -1,8 +1,10 @@
 """Real runs in real processes: killed, interrupted, crowded and starved."""
 
+import datetime
 import os
 import pty
 import resource
+import shutil
 import signal
 import socket
 import ssl
@@ -10,19 +12,20 @@ import stat
 
 import psutil
 import pytest
+from cryptography import x509
 from distributed import Client, Security
 
 import openend
 from openend.execution.workers.dispatch import task_size
 from openend.studies.quantiles.config import quantile_study
-from support import OPENEND, chunks, digests, run, until
+from support import OPENEND, TINY, chunks, digests, run, until
 
 
 def assert_resumes(slow, out, slow_store):
     done = run(*OPENEND, "simulate", slow, "--out", out, "--workers", 2)
     assert done.returncode == 0, done.stderr
     assert digests(out / "maxima.zarr") == slow_store
-    assert [path.name for path in out.iterdir()] == ["maxima.zarr"]
+    assert sorted(path.name for path in out.iterdir()) == [".openend-records", "maxima.zarr"]
 
 
 def test_one_worker_on_a_generic_cpu_gives_the_same_bits_and_no_noise(slow, slow_store, tmp_path):
@@ -65,6 +68,11 @@ def test_a_live_run_keeps_others_out_and_replaces_a_lost_worker(
     assert "in progress" in cli("status", out).out
     keys = list(out.rglob("*.pem"))
     assert keys and all(stat.S_IMODE(key.stat().st_mode) == 0o600 for key in keys)
+    certificate = x509.load_pem_x509_certificate(min(keys).read_bytes())
+    # A node whose clock is behind must find it valid already.
+    assert certificate.not_valid_before_utc < datetime.datetime.now(
+        datetime.UTC
+    ) - datetime.timedelta(1)
     sockets = psutil.Process(driver.pid).net_connections() + worker.net_connections()
     assert {s.laddr.ip for s in sockets if s.status == "LISTEN"} == {"127.0.0.1"}
 
@@ -141,3 +149,62 @@ def test_a_task_that_dask_gives_up_is_submitted_again(launch, slow, slow_store, 
     psutil.Process(driver.pid).children()[0].kill()
     assert driver.wait(300) == 0, driver.log.read_text()
     assert digests(out / "maxima.zarr") == slow_store
+
+
+def test_the_blocks_of_a_stopped_worker_go_to_an_idle_one(launch, slow, slow_store, tmp_path):
+    out = tmp_path / "out"
+    driver = launch("simulate", slow, "--out", out, "--workers", 2)
+    until(lambda: len(chunks(out)) > 5)
+    stopped = psutil.Process(driver.pid).children()[0]
+    stopped.suspend()
+    assert driver.wait(300) == 0
+    assert "is overdue" in driver.log.read_text() and not stopped.is_running()
+    assert digests(out / "maxima.zarr") == slow_store
+
+
+def test_a_driver_leaves_alone_a_study_that_took_its_path(launch, slow, tmp_path, client):
+    out, other = tmp_path / "out", tmp_path / "other.toml"
+    driver = launch("simulate", slow, "--out", out, "--workers", 1)
+    until(lambda: chunks(out))
+    os.killpg(driver.pid, signal.SIGSTOP)
+    shutil.rmtree(out)
+    other.write_text(TINY)
+    openend.run_quantiles(other, out=out, client=client)
+    before = digests(out), sorted(out.rglob("*"))
+    driver.terminate()
+    os.killpg(driver.pid, signal.SIGCONT)
+    assert driver.wait(60) and "Traceback" not in driver.log.read_text()
+    assert (digests(out), sorted(out.rglob("*"))) == before
+
+
+@pytest.mark.parametrize(("hard", "words"), [(4096, "workers: 3."), (52, "allows 52 open files")])
+def test_a_low_limit_on_open_files_is_raised_or_respected(tiny, tmp_path, hard, words):
+    def limit():
+        resource.setrlimit(resource.RLIMIT_NOFILE, (24, hard))
+
+    done = run(*OPENEND, "simulate", tiny, "--out", tmp_path, "--workers", 3, preexec_fn=limit)
+    assert done.returncode == 0 and words in done.stderr, done.stderr
+
+
+def test_a_low_limit_on_address_space_is_named(tiny, tmp_path):
+    def limit():
+        resource.setrlimit(resource.RLIMIT_AS, (2**29, 2**29))
+
+    done = run(*OPENEND, "simulate", tiny, "--out", tmp_path, preexec_fn=limit)
+    assert done.returncode == 2 and "`ulimit -v`" in done.stderr and "Traceback" not in done.stderr
+
+
+def test_a_signal_during_the_fit_is_reported(clean, tmp_path):
+    code = (
+        "import os, openend.cli, openend.studies.quantiles.summary as summary;"
+        "summary.summarize = lambda *_: os.kill(os.getpid(), 15) or __import__('time').sleep(60);"
+        "openend.cli.main()"
+    )
+    done = run(OPENEND[0], "-c", code, "fit", shutil.copytree(clean, tmp_path / "out"))
+    assert done.returncode == 143 and "Stopped by SIGTERM" in done.stderr
+
+
+@pytest.mark.parametrize(("power", "least", "most"), [(18, 200, 500), (26, 950, 1300)])
+def test_the_estimate_of_memory_covers_what_workers_were_seen_to_take(power, least, most):
+    study = quantile_study({"checkpoints": range(power - 3, power + 1), "cells": {"detector": "Q"}})
+    assert least < study.layout().worker_bytes / 1e6 < most

@@ -46,8 +46,9 @@ def test_a_dry_run_prints_the_script_and_the_cost(cli, dry_run, tmp_path):
         "-t 01:30:00",
     ):
         assert f"#SBATCH {line}\n" in script
+    assert "--death-timeout 600" in script
     assert script.index("#SBATCH --exclusive") < script.index("\nmodule load python\n")
-    assert "--interface ib0" in script and "core-hours" in script
+    assert "--interface ib0" in script and "core-hours" in script and "MB for each worker" in script
     assert not (tmp_path / "out").exists()
 
 
@@ -98,3 +99,23 @@ def test_the_example_is_valid_with_every_key_switched_on(tmp_path):
         "\n".join(x.removeprefix("# ") for x in lines if " = " in x)
     )
     assert all(vars(read_site(tmp_path / "site.toml")).values())
+
+
+def test_a_dry_run_of_an_array_prints_both_scripts(cli, dry_run, tmp_path):
+    name = 'it\'s "a" $(dir) {x}'
+    script = cli(
+        *dry_run('partition = "long"\ncores = 2\nsetup = "module load x"', name),
+        "--cluster",
+        "array",
+    ).out
+    assert "#SBATCH --array=1-2\n" in script and "--part $part/3 &" in script
+    assert script.count("#SBATCH -p long") == script.count("module load x") == 2
+    assert shlex.split(script[script.index("exec ") :].splitlines()[0])[-2:] == [
+        "fit",
+        str(tmp_path / name),
+    ]
+    assert not (tmp_path / name).exists()
+
+
+def test_workers_may_take_as_long_to_start_as_the_site_says(cli, dry_run):
+    assert "--death-timeout 1500" in cli(*dry_run("startup_timeout = 1500")).out

@@ -1,5 +1,6 @@
 import json
 import shutil
+import socket
 
 import numpy as np
 import pytest
@@ -10,13 +11,6 @@ import openend
 from openend.execution import store as stores
 from openend.studies.quantiles.config import quantile_study
 from support import DATA, TINY, chunks, digests
-
-
-@pytest.fixture(scope="module")
-def clean(tiny, client, tmp_path_factory):
-    out = tmp_path_factory.mktemp("clean")
-    openend.run_quantiles(tiny, out=out, client=client)
-    return out
 
 
 @pytest.fixture
@@ -135,10 +129,88 @@ def test_a_changed_random_stream_stops_resuming_but_not_fitting(out, simulate, c
     assert cli("fit", out).status == 0
 
 
-def test_damaged_metadata_and_missing_stores_get_a_message(out, tmp_path, refused):
-    (out / "maxima.zarr/maxima/zarr.json").write_text("{")
-    assert "damaged" in refused("fit", out)
+@pytest.mark.parametrize("text", ["{", "[]", '{"attributes": {"format_version": 1}}'])
+def test_an_unreadable_description_is_refused_untouched(out, simulate, refused, text):
+    (out / "maxima.zarr/zarr.json").write_text(text)
+    before = digests(out)
+    for command in (simulate, ("fit", out), ("status", out), ("work", out, "--part", "1/1")):
+        assert "metadata is damaged" in refused(*command)
+    assert digests(out) == before
+
+
+def test_a_missing_store_gets_a_message(tmp_path, refused):
     assert "holds no store" in refused("status", tmp_path / "nowhere")
+
+
+METADATA_HARMS = {
+    "array": lambda store: (store / "maxima/zarr.json").write_text("{"),
+    "labels missing": lambda store: (store / "detector/c/0").unlink(),
+    "labels swapped": lambda store: shutil.copy(store / "eta/c/0", store / "gamma/c/0"),
+    "coordinate": lambda store: shutil.rmtree(store / "p"),
+    "shortened": lambda store: (store / "maxima/zarr.json").write_text(
+        (store / "maxima/zarr.json").read_text().replace("1200", "700")
+    ),
+}
+
+
+@pytest.mark.parametrize("harm", METADATA_HARMS)
+def test_damaged_metadata_is_reported_and_repaired(harm, out, clean, simulate, cli, refused):
+    METADATA_HARMS[harm](out / "maxima.zarr")
+    outcome = cli("status", out, "--check")
+    assert outcome.status == 1 and "damaged metadata" in outcome.out
+    assert "to repair it" in refused("fit", out)
+    assert "Repairing" in cli(*simulate).err
+    assert digests(out) == digests(clean)
+
+
+@pytest.mark.parametrize("checksums", [["x:1", 7, {}], "none", [None] * 9, []])
+def test_lost_checksums_are_restored_without_computing_blocks(out, clean, cli, checksums):
+    edit_attributes(out, checksums=checksums)
+    assert cli("status", out, "--check").status == cli("fit", out).status == 0
+    assert digests(out) == digests(clean)
+
+
+@pytest.mark.parametrize("source", ["swapped", "foreign"])
+def test_a_wrong_chunk_with_no_recorded_checksum_is_found(
+    source, out, clean, simulate, cli, client, tmp_path
+):
+    wrong = chunks(clean)[0]
+    if source == "foreign":
+        (tmp_path / "other.toml").write_text(TINY.replace("eta = 0.01", "eta = 0.02"))
+        openend.run_quantiles(tmp_path / "other.toml", out=tmp_path / "other", client=client)
+        wrong = chunks(tmp_path / "other")[1]
+    shutil.copy(wrong, chunks(out)[1])
+    edit_attributes(out, checksums=[])
+    assert json.loads(cli("status", out, "--json").out)["damaged_chunks"] == ["c.1.0.0"]
+    assert cli(*simulate).status == 0
+    assert digests(out) == digests(clean)
+
+
+def test_values_under_another_studys_spec_are_never_reported(out, cli, refused):
+    spec = json.loads((out / "study.json").read_text())["spec"]
+    edit_attributes(out, spec={**spec, "seed": 8})
+    assert json.loads(cli("status", out, "--json").out)["damaged"] == 1200
+    assert "1,200 damaged" in refused("fit", out)
+    edit_attributes(out, spec={**spec, "m": "many"})
+    assert "in its spec" in refused("fit", out)
+
+
+def test_status_accounts_for_each_run(out, simulate, cli):
+    cli(*simulate, "--paths", 1500)
+    found = json.loads(cli("status", out, "--json").out)
+    first, second = found["runs"]
+    assert (first["paths"], second["paths"], found["complete"]) == (1200, 300, True)
+    assert second["command"].startswith("openend simulate") and second["outcome"] == "finished"
+    assert second["version"] == openend.__version__ and second["hosts"] == [socket.gethostname()]
+    assert first["ended"] <= second["started"] <= second["ended"]
+    assert 0 < second["core_hours"] < found["core_hours"] < 0.1
+    assert "--paths 1500" in cli("status", out).out
+
+
+def test_a_killed_reports_temporary_file_is_removed(out, clean, cli):
+    (out / ".openend-0123.partial").write_text("half a table")
+    assert cli("fit", out).status == 0
+    assert digests(out) == digests(clean)
 
 
 @pytest.mark.filterwarnings("ignore::openend.OpenendWarning")

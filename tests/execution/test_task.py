@@ -1,54 +1,66 @@
-import dataclasses
+"""A worker computes only for the driver's own store, and only with the driver's own code."""
+
 import os
-import threading
-import time
+import shutil
 
 import pytest
 
-from openend import InputError
-from openend.execution import lock
+from openend import InputError, RunError
+from openend.execution import driver, environment
+from openend.execution.work import Job
 from openend.execution.workers import task
 from openend.kernels import jit
 from openend.studies.quantiles.config import quantile_study
+from openend.studies.quantiles.study import QuantileStudy
+from support import OPENEND, ROOT, chunks, digests, run
 
 
 @pytest.fixture
-def ticket(tmp_path, monkeypatch):
+def work(tiny, tmp_path, monkeypatch):
     monkeypatch.setattr(jit, "_writing", True)  # A worker turns this off for its process.
-    return task.issue_ticket(quantile_study(None), tmp_path / "maxima.zarr/maxima", tmp_path)
+    with driver.prepared(quantile_study(tiny), tmp_path / "out", None, "test") as prepared:
+        ticket = task.issue_ticket(prepared.study, prepared.store.described)
+        yield lambda count=1: task.run_blocks(ticket, "topic", [Job(0, 0, 500)] * count)
 
 
-def test_a_worker_that_cannot_see_the_store_says_so(ticket):
-    ticket.file.unlink()
+def test_a_worker_that_cannot_see_the_store_says_so(work, tmp_path):
+    shutil.rmtree(tmp_path / "out")
     with pytest.raises(InputError, match="all nodes share"):
-        task.run_blocks(ticket, "topic", [(0, 0)])
+        work()
 
 
-def test_a_worker_with_other_versions_says_so(ticket):
-    other = dataclasses.replace(ticket, environment=(("numpy", "1.0"),))
-    with pytest.raises(InputError, match="the driver has 1.0"):
-        task.run_blocks(other, "topic", [(0, 0)])
+def test_a_worker_with_other_versions_says_so(work, monkeypatch):
+    monkeypatch.setattr(environment, "library_versions", lambda: {"openend": "0.0"})
+    with pytest.raises(InputError, match="has openend 0.0"):
+        work()
 
 
-@pytest.mark.parametrize("ahead", [0, 3600])
-def test_a_dead_driver_on_another_host_is_waited_out(tmp_path, monkeypatch, ahead):
-    monkeypatch.setattr(lock, "STALE_SECONDS", 0.5)
-    (tmp_path / lock.LOCK_FILE).write_text("elsewhere 1\n")
-    os.utime(tmp_path / lock.LOCK_FILE, (time.time() + ahead,) * 2)
-    with lock.claim(tmp_path):
-        assert str(os.getpid()) in lock.live_driver(tmp_path)
-    assert not list(tmp_path.iterdir())
+def test_a_worker_that_computes_other_values_says_so(work, monkeypatch):
+    compute = QuantileStudy.compute
+    monkeypatch.setattr(QuantileStudy, "compute", lambda *arguments: 1.001 * compute(*arguments))
+    with pytest.raises(InputError, match="has first path"):
+        work()
 
 
-def test_a_heartbeat_from_another_host_is_respected(tmp_path):
-    file, done = tmp_path / lock.LOCK_FILE, threading.Event()
-    file.write_text("elsewhere 1\n")
+@pytest.mark.parametrize("folder", ["", "maxima.zarr"])
+def test_a_worker_never_writes_to_a_store_that_replaced_its_own(work, clean, tmp_path, folder):
+    work(0)
+    shutil.rmtree(tmp_path / "out" / folder)
+    shutil.copytree(clean / folder, tmp_path / "out" / folder)
+    chunks(tmp_path / "out")[0].unlink()
+    before = digests(tmp_path / "out/maxima.zarr")
+    with pytest.raises(RunError, match="was removed"):
+        work()
+    assert digests(tmp_path / "out/maxima.zarr") == before
 
-    def beat():
-        while not done.wait(0.1):
-            os.utime(file)
 
-    threading.Thread(target=beat, daemon=True).start()
-    with pytest.raises(InputError, match="on elsewhere"), lock.claim(tmp_path):
-        pass
-    done.set()
+def test_a_part_with_changed_study_code_computes_nothing(cli, tiny, tmp_path):
+    cli("quantiles", tiny, "--out", tmp_path / "out", "--prepare")
+    litter = shutil.ignore_patterns("__pycache__")
+    package = shutil.copytree(ROOT / "pipeline/openend", tmp_path / "copy/openend", ignore=litter)
+    with (package / "studies/quantiles/study.py").open("a") as source:
+        source.write("CHANGED = True\n")
+    changed = {**os.environ, "PYTHONPATH": str(package.parent)}
+    done = run(*OPENEND, "work", tmp_path / "out", "--part", "1/1", env=changed)
+    assert done.returncode == 2 and "has source code" in done.stderr
+    assert not chunks(tmp_path / "out")

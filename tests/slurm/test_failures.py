@@ -1,4 +1,6 @@
+import json
 import os
+import shutil
 import signal
 
 import psutil
@@ -67,13 +69,46 @@ def test_a_long_queue_is_reported_and_cleared_on_a_signal(cluster, launch, tiny,
     assert not cluster.jobs()
 
 
-def test_the_next_run_cancels_the_jobs_of_a_killed_driver(cluster, launch, tiny):
+def test_the_next_run_cancels_the_jobs_of_a_killed_driver_but_a_copy_does_not(
+    cluster, launch, tiny
+):
     driver = launch("simulate", tiny, *cluster.site('partition = "closed"'))
     until(lambda: cluster.workers("PENDING"))
     driver.kill()
     driver.wait()
-    assert run(*OPENEND, "simulate", tiny, *cluster.site("jobs = 1\ncores = 1")).returncode == 0
+    copy = shutil.copytree(cluster.out, cluster.home / "copy")
+    assert run(*OPENEND, "simulate", tiny, "--out", copy, "--prepare").returncode == 0
+    assert cluster.jobs()
+    assert run(*OPENEND, "work", cluster.out, "--part", "1/1").returncode == 0
+    assert "already in the store" in run(*OPENEND, "simulate", tiny, "--out", cluster.out).stderr
     assert not cluster.jobs()
+
+
+def test_failed_submissions_are_retried_while_other_workers_carry_on(
+    cluster, launch, slow, stand_in
+):
+    real, broken = shutil.which("sbatch"), cluster.home / "broken"
+    refusal = "echo 'Required partition not available (inactive or drain)' >&2; exit 1"
+    stand_in("sbatch", f'if [ -e {broken} ]; then {refusal}; fi; exec {real} "$@"')
+    driver = launch("simulate", slow, *cluster.site("jobs = 2\ncores = 1"), "--paths", 100_000)
+    until(lambda: len(cluster.workers("RUNNING")) == 2 and chunks(cluster.out))
+    broken.touch()
+    run("scancel", cluster.workers("RUNNING")[0])
+    until(lambda: "trying again in 2 s" in driver.log.read_text())
+    written = len(chunks(cluster.out))
+    until(
+        lambda: (
+            "trying again in 4 s" in driver.log.read_text() and len(chunks(cluster.out)) > written
+        )
+    )
+    broken.unlink()
+    until(lambda: len(cluster.workers("RUNNING")) == 2)
+    driver.terminate()
+    assert driver.wait(60) == 143
+    assert (
+        len(json.loads(run(*OPENEND, "status", cluster.out, "--json").stdout)["runs"][0]["job_ids"])
+        == 3
+    )
 
 
 def test_a_directory_that_the_nodes_do_not_share_ends_the_run(cluster, tiny):

@@ -1,9 +1,10 @@
+import json
 import os
 import shutil
 
 import pytest
 
-from support import ROOT, chunks, digests, run, until
+from support import OPENEND, RELEASE, ROOT, chunks, digests, run, until
 
 pytestmark = pytest.mark.slurm
 
@@ -18,7 +19,7 @@ def test_make_finds_slurm_from_a_login_node(cluster, slow, slow_store):
         "make", "-o", ".venv/ready", "quantiles", "SITE=site.toml", "PATHS=12000", f"OUT={out}"
     )
     assert done.returncode == 0, done.stderr
-    assert "Found Slurm" in done.stderr and "Estimated quantiles" in done.stdout
+    assert "using --cluster slurm" in done.stderr and "Estimated quantiles" in done.stdout
     assert len(cluster.jobs("--states=all")) == 2 and not cluster.jobs()
     assert digests(out / "maxima.zarr") == slow_store
 
@@ -57,3 +58,21 @@ def test_a_job_that_cannot_set_itself_up_says_so(cluster):
     job = cluster.sbatch("slurm/quantiles.sbatch", env={**os.environ, "PIP_NO_INDEX": "1"})
     assert cluster.outcome(job) == "FAILED"
     assert "run `make setup` on the login node" in cluster.log(job)
+
+
+def test_salloc_runs_the_workers_on_its_node_and_not_here(cluster, tiny):
+    done = run("salloc", "-N1", *OPENEND, "simulate", tiny, *cluster.site(), "--cluster", "auto")
+    assert done.returncode == 0 and "Starting workers: 1 on n" in done.stderr, done.stderr
+
+
+@pytest.mark.parametrize(
+    ("script", "kind"), [("quantiles", "experiment"), ("allocation", "limits")]
+)
+def test_the_batch_scripts_run_other_kinds_of_study(cluster, script, kind):
+    site = cluster.site("jobs = 1\ncores = 1")[2:]
+    job = cluster.sbatch(
+        "-c1", "-N1", f"slurm/{script}.sbatch", kind, RELEASE / f"{kind}.toml", *site
+    )
+    assert cluster.outcome(job) == "COMPLETED", cluster.log(job)
+    store = next((cluster.home / "results" / kind).glob("*.zarr"))
+    assert digests(store) == json.loads((RELEASE / "finished.json").read_text())[kind]

@@ -2,6 +2,7 @@
 
 import logging
 import os
+import shlex
 import signal
 import sys
 import warnings
@@ -9,7 +10,7 @@ from typing import Any
 
 import click
 
-from openend.cli import monitor, studies
+from openend.cli import monitor, status, studies
 from openend.errors import InputError, OpenendWarning, RunError
 from openend.version import __version__
 
@@ -20,7 +21,7 @@ def openend() -> None:
     """Watch a time series for a change, and simulate the critical values for doing so."""
 
 
-for command in (*studies.COMMANDS, *monitor.COMMANDS):
+for command in (*studies.COMMANDS, status.status, *monitor.COMMANDS):
     openend.add_command(command)
 
 
@@ -36,8 +37,9 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 
 
 def _run(arguments: list[str] | None) -> int:
+    command = shlex.join(["openend", *(sys.argv[1:] if arguments is None else arguments)])
     try:
-        return openend.main(arguments, "openend", standalone_mode=False) or 0
+        return openend.main(arguments, "openend", standalone_mode=False, obj=command) or 0
     except click.ClickException as error:
         error.show()
         return error.exit_code

@@ -1,7 +1,10 @@
-"""The commands that run and inspect studies."""
+"""The commands that run studies."""
 
+import contextlib
 import logging
-from collections.abc import Callable
+import re
+import shlex
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -22,8 +25,19 @@ _RUN_OPTIONS = (
         help="Where workers run. [default: local, or slurm if --site is given]",
     ),
     click.option("--site", metavar="FILE", help="Slurm settings: partition, account, jobs..."),
+    click.option("--prepare", is_flag=True, help="Make the store for `openend work`, and stop."),
     click.option("--dry-run", is_flag=True, help="Print the job script and the cost, and stop."),
 )
+
+
+@contextlib.contextmanager
+def _guarded() -> Iterator[None]:
+    """Give a message for a stop signal or a lack of address space, at whatever step it comes."""
+    from openend.execution.resources import explain_address_space
+    from openend.execution.signals import StopSignals
+
+    with explain_address_space(), StopSignals() as signals, signals.immediate():
+        yield
 
 
 def _show(report: Any) -> None:
@@ -32,25 +46,43 @@ def _show(report: Any) -> None:
     click.echo("\n\n".join(map(as_text, report.shown)))
 
 
-def _study_command(name: str, kind: Kind, text: str, finalise: bool = True) -> click.Command:
-    def run(
-        config: str | None, paths: int | None, out: Path, dry_run: bool, **options: Any
-    ) -> None:
-        from openend.cli.progress import show_progress
-        from openend.execution.driver import rehearse
-        from openend.execution.placement import Placement
-        from openend.studies import runs
+def _run(
+    study: Any, out: Path, finalise: bool, *, dry_run: bool, prepare: bool, **where: Any
+) -> None:
+    from openend.cli.progress import show_progress
+    from openend.execution import driver
+    from openend.execution.placement import Placement
+    from openend.execution.run import Detached
+    from openend.studies import runs
 
-        study = kind.read(config, paths, **{key: options.pop(key) for key in kind.options})
-        placement = Placement.chosen(**options)
-        if dry_run:
-            click.echo(rehearse(study, out, placement))
-            return
+    placement, command = Placement.chosen(**where), click.get_current_context().obj
+    if prepare and not dry_run:
+        store = runs.prepare(study, out, command)
+        place, blocks = shlex.quote(str(out)), len(store.sizes)
+        click.echo(
+            f"{store.path} is ready for {store.paths:,} paths in {blocks:,} blocks.\n"
+            f"For any N, run `openend work {place} --part I/N` for I = 1 to N, "
+            f"and then `openend fit {place}`."
+        )
+        return
+    launcher: Any = driver.launcher_for(placement, out)
+    if dry_run:
+        click.echo(driver.rehearse(study, out, launcher))
+    elif isinstance(launcher, Detached):
+        click.echo(runs.submit(study, launcher, command, finalise))
+    else:
         with show_progress() as progress:
-            store = runs.fill(study, out, placement, progress)
+            store = runs.fill(study, launcher, command, progress)
         if finalise:
             _show(runs.finalise(study, store))
         log.info("The results are in %s.", out)
+
+
+def _study_command(name: str, kind: Kind, text: str, finalise: bool = True) -> click.Command:
+    @_guarded()
+    def run(config: str | None, paths: int | None, out: Path, **options: Any) -> None:
+        study = kind.read(config, paths, **{key: options.pop(key) for key in kind.options})
+        _run(study, out, finalise, **options)
 
     parameters = [
         click.argument("config", metavar=kind.config, required=bool(kind.config)),
@@ -68,6 +100,7 @@ def _study_command(name: str, kind: Kind, text: str, finalise: bool = True) -> c
 
 @click.command()
 @click.argument("directory", metavar="DIR", type=Path)
+@_guarded()
 def fit(directory: Path) -> None:
     """Rebuild the tables and figures of a finished store, without simulating."""
     from openend.studies import runs
@@ -75,33 +108,29 @@ def fit(directory: Path) -> None:
     _show(runs.refit(directory))
 
 
+def _part(_: click.Context, __: click.Parameter, text: str) -> tuple[int, int]:
+    found = re.fullmatch(r"\s*(\d{1,9})\s*/\s*(\d{1,9})\s*", text)
+    if not found or not 1 <= int(found[1]) <= int(found[2]):
+        raise click.BadParameter(f"give I/N with I from 1 to N, such as 3/8, got {text!r}")
+    return int(found[1]), int(found[2])
+
+
 @click.command()
 @click.argument("directory", metavar="DIR", type=Path)
-def status(directory: Path) -> None:
-    """Verify a store, and count the paths that are done, missing and damaged."""
-    from openend.execution.lock import live_driver
-    from openend.execution.store import Store
+@click.option("--part", required=True, metavar="I/N", callback=_part, help="Share I of N, from 1.")
+@_guarded()
+def work(directory: Path, part: tuple[int, int]) -> None:
+    """Compute one share of a prepared store. Shares may run at once, twice or in any order."""
+    from openend.cli.progress import show_progress
+    from openend.studies import runs
 
-    store = Store.require(directory)
-    survey, driver = store.survey(), live_driver(directory)
-    click.echo(f"{store.path}: {store.paths:,} paths in blocks of {store.blocks.size}")
-    for state, count in survey.counts.items():
-        click.echo(f"  {state:<8}{count:>12,}")
-    for block in survey.damaged[:10]:
-        click.echo(
-            f"Fails its checksum: {store.blocks.directory.path / store.blocks.codec.name(block)}"
-        )
-    if driver:
-        click.echo(f"A run is in progress: {driver}.")
-    elif survey.unfinished:
-        click.echo(f"To finish it, run the command that began it again ({store.rerun_hint}).")
-    else:
-        click.echo("The store is complete.")
+    with show_progress() as progress:
+        runs.work(directory, part, click.get_current_context().obj, progress)
 
 
 COMMANDS = (
     *(_study_command(name, kind, kind.help) for name, kind in KINDS.items()),
     _study_command("simulate", KINDS["quantiles"], "Like quantiles, but stop at the store.", False),
     fit,
-    status,
+    work,
 )

@@ -30,6 +30,20 @@ class Directory:
             os.mkdir(name, mode, dir_fd=self.descriptor)
         return self.child(name)
 
+    def find(self, name: str) -> "Directory | None":
+        try:
+            return self.child(name)
+        except (FileNotFoundError, NotADirectoryError):
+            return None
+
+    @property
+    def in_place(self) -> bool:
+        """Whether the path still leads here."""
+        try:
+            return os.path.samestat(os.fstat(self.descriptor), self.path.stat())
+        except OSError:
+            return False
+
     def names(self) -> list[str]:
         return sorted(os.listdir(self.descriptor))
 

@@ -1,55 +1,83 @@
 """Bringing a study's store to completion, whatever state it is in."""
 
+import contextlib
 import logging
 import time
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from openend.execution import launchers
+from openend.execution import launchers, plan
+from openend.execution.description import check_same_study, opened
 from openend.execution.placement import Placement
-from openend.execution.run import Launcher, Progress, prepare
-from openend.execution.store import Store, check_same_study
+from openend.execution.run import Attended, Launcher, Progress, Run, prepare
+from openend.execution.slurm.queue import cancel_abandoned
+from openend.execution.store import Store
 from openend.execution.study import Study
 
 log = logging.getLogger("openend")
 
 
-def _launcher(placement: Placement, out: Path) -> Launcher:
+def launcher_for(placement: Placement, out: Path) -> Launcher:
     if placement.client or placement.cluster not in launchers.NAMES:
         from openend.execution.workers.external import ExternalCluster
 
-        return ExternalCluster(placement, out)
-    return launchers.named(placement.cluster, placement, out)
+        return ExternalCluster(placement, out.resolve())
+    return launchers.named(placement.cluster, placement, out.resolve())
 
 
-def simulate(study: Study, out: Path, placement: Placement, progress: Progress | None) -> Store:
-    """Compute whatever the store in `out` lacks of the study, and return the store."""
+@contextlib.contextmanager
+def prepared(
+    study: Study,
+    out: Path,
+    launcher: Launcher | None,
+    command: str,
+    progress: Progress | None = None,
+) -> Iterator[Run]:
+    """Check all that can be checked, and only then lock the directory and prepare its store."""
     out = out.resolve()
-    check_same_study(out, study)
-    launcher = _launcher(placement, out)
-    launcher.check()
-    with prepare(study, out, progress) as run:
-        if run.survey.unfinished:
-            launcher.compute(run)
-        else:
-            log.info("All %s paths are already in the store.", f"{study.paths:,}")
-    return run.store
+    check_same_study(opened(out), study)
+    if launcher:
+        launcher.check()
+    with prepare(study, out, command, progress) as run:
+        cancel_abandoned(run.records)
+        if not isinstance(launcher, Attended) and run.survey.unfinished:
+            with run.signals.immediate():
+                plan.write(run.store.described, study)
+        yield run
 
 
-def rehearse(study: Study, out: Path, placement: Placement) -> str:
+@contextlib.contextmanager
+def on_demand(launcher: Attended, run: Run) -> Iterator[Callable[[], None]]:
+    """Yield a function that computes what the run lacks. Workers start when first needed."""
+    with contextlib.ExitStack() as stack:
+        started: list[Callable[[], None]] = []
+
+        def compute() -> None:
+            if run.survey.unfinished:
+                if not started:
+                    started.append(stack.enter_context(launcher.workers(run)))
+                started[0]()
+
+        yield compute
+
+
+def rehearse(study: Study, out: Path, launcher: Launcher) -> str:
     """Return what a run would do and cost, without writing or submitting anything."""
-    out = out.resolve()
-    store = check_same_study(out, study)
-    done = store.survey(min(study.paths, store.paths)).counts["done"] if store else 0
-    lines = [_launcher(placement, out).describe()]
+    survey = None
+    if found := check_same_study(opened(out), study):
+        store = Store(found, study)
+        store.resize(max(store.paths, study.paths))
+        survey = store.survey(study.paths)
+    described = launcher.describe(study, survey)
     study.compute(0, 1)
     count, seconds = 0, 0.0
     while seconds < 0.3:
         count, began = max(1, 4 * count), time.perf_counter()
         study.compute(0, count)
         seconds = time.perf_counter() - began
-    missing = max(study.paths - done, 0)
-    lines.append(
-        f"# Estimated cost: {missing * seconds / count / 3600:.3g} core-hours for {missing:,} "
-        "paths, timed on this machine. Nothing was submitted."
+    missing = max(study.paths - (survey.counts["done"] if survey else 0), 0)
+    return (
+        f"{described}\n# Estimated cost: {missing * seconds / count / 3600:.3g} core-hours for "
+        f"{missing:,} paths, timed on this machine.\n# Estimated memory: "
+        f"{study.layout().worker_bytes / 1e6:,.0f} MB for each worker. Nothing was submitted."
     )
-    return "\n".join(lines)

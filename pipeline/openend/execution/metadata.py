@@ -38,6 +38,19 @@ class _Memory:
         return files
 
 
+def _array_options(layout: Layout, paths: int) -> dict[str, Any]:
+    return {
+        "shape": (paths, *layout.shape),
+        "chunks": (layout.block_paths, *layout.shape),
+        "dtype": layout.dtype,
+        "fill_value": np.nan,
+        "compressors": [ZstdCodec(level=1), Crc32cCodec()],
+        # Flat names: nested ones would add two directories for every chunk.
+        "chunk_key_encoding": {"name": "default", "separator": "."},
+        "dimension_names": ["path", *layout.coordinates],
+    }
+
+
 def blueprint(layout: Layout, paths: int, attributes: dict[str, Any]) -> Files:
     """Return the files of a store that has no block yet."""
     memory, labels = _Memory({}), []
@@ -53,19 +66,31 @@ def blueprint(layout: Layout, paths: int, attributes: dict[str, Any]) -> Files:
                 config={"write_empty_chunks": True},
             )[:] = np.asarray(values)
             labels += [name] if name != dimension else []
-    group.create_array(
-        layout.variable,
-        shape=(paths, *layout.shape),
-        chunks=(layout.block_paths, *layout.shape),
-        dtype=layout.dtype,
-        fill_value=np.nan,
-        compressors=[ZstdCodec(level=1), Crc32cCodec()],
-        # Flat names: nested ones would add two directories for every chunk.
-        chunk_key_encoding={"name": "default", "separator": "."},
-        dimension_names=["path", *layout.coordinates],
-        attributes={"coordinates": " ".join(labels)},
-    )
+    attributes = {"coordinates": " ".join(labels)}
+    group.create_array(layout.variable, **_array_options(layout, paths), attributes=attributes)
     return memory.consolidated(layout.variable)
+
+
+def _contents(files: Files, name: str, labels: bool, consolidated: bool | None) -> str | None:
+    """Return what zarr makes of one array, as text, whichever version of zarr wrote it."""
+    try:
+        store = _Memory(files).store
+        array: Any = zarr.open_group(store, mode="r", use_consolidated=consolidated)[name]
+        values = array[:].tolist() if labels else None
+        return json.dumps([array.metadata.to_dict(), values], sort_keys=True, default=str)
+    except Exception:  # Bad metadata can raise anything.
+        return None
+
+
+def flawed(files: Files, sound: Files, variable: str) -> list[str]:
+    """Return the arrays that differ from a blueprint's, by their own metadata or the group's."""
+    names = sorted({key.partition("/")[0] for key in sound} - {FILE})
+    return [
+        name
+        for name in names
+        if {_contents(files, name, name != variable, copy) for copy in (False, None)}
+        != {_contents(sound, name, name != variable, False)}
+    ]
 
 
 def revised(files: Files, variable: str, paths: int, attributes: dict[str, Any]) -> Files:
@@ -79,18 +104,15 @@ def revised(files: Files, variable: str, paths: int, attributes: dict[str, Any])
 
 
 class ChunkCodec:
-    """Turns the values of a block into the bytes of its chunk, and back, given the array's FILE."""
+    """Turns the values of a block into the bytes of its chunk, and back."""
 
-    def __init__(self, description: bytes) -> None:
-        self._memory, self._lock = _Memory({FILE: description}), threading.Lock()
-        self._array: Any = zarr.open_array(self._memory.store, mode="r+", zarr_format=3)
-        self.paths: int = self._array.shape[0]
-        self.chunk: tuple[int, ...] = self._array.chunks
-        self.dtype: np.dtype = self._array.dtype
-        self._array.resize(self.chunk)
+    def __init__(self, layout: Layout) -> None:
+        self._memory, self._lock = _Memory({}), threading.Lock()
+        options = _array_options(layout, layout.block_paths)
+        self._array: Any = zarr.create_array(self._memory.store, zarr_format=3, **options)
 
     def name(self, block: int) -> str:
-        return self._array.metadata.encode_chunk_key((block, *[0] * (len(self.chunk) - 1)))
+        return self._array.metadata.encode_chunk_key((block, *[0] * (self._array.ndim - 1)))
 
     def encode(self, values: np.ndarray) -> bytes:
         with self._lock:

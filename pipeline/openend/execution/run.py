@@ -8,13 +8,15 @@ import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from openend.errors import RunError
+from openend.errors import InputError, RunError
 from openend.execution import lock
-from openend.execution.directory import Directory
+from openend.execution.description import Description, check_same_study
 from openend.execution.placement import Placement
+from openend.execution.records import Record, Records
 from openend.execution.signals import StopSignals
-from openend.execution.store import Store, check_same_study
+from openend.execution.store import Store, Survey
 from openend.execution.study import Study
+from openend.execution.work import Job, Receipt, jobs_of
 
 log = logging.getLogger("openend")
 
@@ -27,6 +29,13 @@ def explain_disk_errors(out: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
+        if error.errno in (errno.EMFILE, errno.ENFILE):
+            raise RunError(
+                "too many files are open; raise `ulimit -n` or use fewer workers, then run the "
+                "same command to resume"
+            ) from error
+        if error.errno == errno.ENOMEM:
+            raise MemoryError from error
         full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
         remedy = "the disk or quota is full: free some space" if full else "mend that"
         raise RunError(
@@ -36,82 +45,130 @@ def explain_disk_errors(out: Path) -> Iterator[None]:
 
 
 class Run:
-    """A locked store that is ready for its study's blocks, and the record of which are done."""
+    """A locked store that is ready for its study's blocks, and the account of which are done."""
 
     def __init__(
         self,
         study: Study,
         store: Store,
-        scratch: Directory,
+        claim: lock.Claim,
         signals: StopSignals,
         progress: Progress | None,
     ) -> None:
-        self.study, self.store, self.scratch, self.signals = study, store, scratch, signals
-        self._progress, self._saved = progress, time.monotonic()
+        self.store, self.claim, self.signals, self._progress = store, claim, signals, progress
+        self.records = Records(store.described)
+        self.record: Record
+        if flaws := store.flaws():
+            log.info("Repairing the store's metadata: %s.", ", ".join(flaws))
+            store.repair(flaws)
         with signals.immediate():
-            self.survey = store.survey(min(study.paths, store.paths))
-        if study.paths > store.paths or self.survey.unfinished:
-            store.check_stream()
+            store.audit()
         if study.paths > store.paths:
             log.info("Extending the store from %s paths.", f"{store.paths:,}")
-            store.extend(study.paths)
-            self.survey = self.survey.extended(study.paths, store.blocks.size)
         elif study.paths < store.paths:
             log.info("The store has %s paths; using the first.", f"{store.paths:,}")
+        self.aim_at(study)
         counts = self.survey.counts
-        self._done, self._total = counts["done"], sum(counts.values())
         if self.survey.unfinished and (counts["done"] or counts["damaged"]):
             states = ", ".join(f"{count:,} {state}" for state, count in counts.items())
             log.info("Resuming. Paths: %s.", states)
+
+    def aim_at(self, study: Study) -> None:
+        """Make the store ready for the paths of this study, which may be more than it has."""
+        store, self.study = self.store, study
+        store.resize(max(study.paths, store.paths))
+        with self.signals.immediate():
+            self.survey = store.survey(study.paths)
+        if self.survey.unfinished:
+            store.check_stream()
         for block in self.survey.damaged:
             store.blocks.directory.remove(store.blocks.codec.name(block))
             store.checksums[block] = None
+        self._done, self._total = int(self.survey.done.sum()), int(self.survey.wanted.sum())
         store.spec = {**study.spec(), "paths": store.paths}
-        store.save()
+        self.save()
+
+    def save(self) -> None:
+        self.claim.check()
+        self.store.save()
+        self._saved = time.monotonic()
+
+    def jobs(self) -> list[Job]:
+        """Return the work that is left."""
+        return jobs_of(self.survey)
+
+    @property
+    def most_blocks(self) -> int:
+        """The most workers that the run can keep busy."""
+        return len(self.survey.unfinished)
 
     def show_progress(self) -> None:
         if self._progress:
             self._progress(self._done, self._total)
 
-    def finished(self, block: int, checksum: str) -> None:
+    def finished(self, receipt: Receipt) -> None:
         """Note a block that a worker has written."""
-        self.store.checksums[block] = checksum
-        self._done += int(self.survey.wanted[block] - self.survey.done[block])
-        self.survey.done[block] = self.survey.wanted[block]
+        block, survey = receipt.block, self.survey
+        paths = int(survey.wanted[block] - survey.done[block])
+        self.store.checksums[block], survey.done[block] = receipt.checksum, survey.wanted[block]
+        self._done += paths
+        self.record.count(paths, receipt.seconds, receipt.host)
         self.show_progress()
         if time.monotonic() - self._saved > SAVE_SECONDS:
-            self.store.save()
-            self._saved = time.monotonic()
+            self.save()
+            self.records.save(self.record)
 
 
 @contextlib.contextmanager
-def prepare(study: Study, out: Path, progress: Progress | None = None) -> Iterator[Run]:
-    """Lock the directory, and make, verify or extend its store."""
-    with StopSignals() as signals, explain_disk_errors(out), lock.claim(out) as path:
-        scratch = Directory(path)
-        store = check_same_study(out, study) or Store.create(Directory(out), study, scratch)
-        run = Run(study, store, scratch, signals, progress)
-        try:
-            yield run
-        finally:
-            with contextlib.suppress(OSError):  # Unrecorded blocks still count as done.
-                store.remove_leftovers()
-                store.save()
+def prepare(study: Study, out: Path, command: str, progress: Progress | None) -> Iterator[Run]:
+    """Lock the directory, and make, verify, repair or extend its store."""
+    with StopSignals() as signals, explain_disk_errors(out), lock.claim(out) as claim:
+        found = check_same_study(claim.out, study)
+        store = Store(found, study) if found else Store.create(claim.out, study, claim.scratch)
+        run = Run(study, store, claim, signals, progress)
+        with run.records.keep(command) as run.record:
+            try:
+                yield run
+            finally:
+                with contextlib.suppress(OSError, RunError):  # The journals still vouch for blocks.
+                    run.save()
+                    store.tidy()
 
 
-class Launcher(abc.ABC):
+def settle(store: Store) -> None:
+    """Record the checksums that a survey has verified, unless the directory is not free."""
+    with contextlib.suppress(InputError, OSError), lock.claim(store.out, patient=False):
+        # The store may have been extended before we had the lock.
+        if Description.read(store.out, store.described.directory).spec == store.described.spec:
+            store.save()
+            store.tidy()
+
+
+class Launcher:
     """One way to get the blocks of a run in `out` computed."""
 
     def __init__(self, placement: Placement, out: Path) -> None:
         self.placement, self.out = placement, out
 
-    def check(self) -> None:  # noqa: B027
+    def check(self) -> None:
         """Refuse, before anything is written, settings that cannot work."""
 
-    def describe(self) -> str:
-        """Say what would be submitted."""
+    def describe(self, study: Study, survey: Survey | None) -> str:
+        """Say what would be submitted for a store in this state, or for a new one."""
         return "# This submits no jobs."
 
+
+class Attended(Launcher, abc.ABC):
+    """A launcher whose driver waits for the blocks."""
+
     @abc.abstractmethod
-    def compute(self, run: Run) -> None:
-        """Compute the blocks that the run lacks."""
+    def workers(self, run: Run) -> contextlib.AbstractContextManager[Callable[[], None]]:
+        """Start workers, and yield a function that has them compute what the run then lacks."""
+
+
+class Detached(Launcher, abc.ABC):
+    """A launcher that leaves the blocks, and the finalising, to jobs that outlive the command."""
+
+    @abc.abstractmethod
+    def submit(self, run: Run, finalise: bool) -> str:
+        """Submit what is missing, and say what was done."""

@@ -1,39 +1,27 @@
 """The zarr store of a study: one chunk file for each block of paths.
 
-Every chunk carries zarr's CRC-32C. The attribute `checksums` adds a CRC-32 of each block's values,
-which also catches a well-formed chunk with the wrong contents. A sound chunk that the driver had no
-time to record counts as done, so a kill loses only the blocks in progress.
+Every chunk carries zarr's CRC-32C, which finds bad bytes. A well-formed chunk counts only if its
+values are known to belong at its place: by the attribute `checksums`, by a writer's journal (see
+`blocks`) or, failing both, by computing some of its paths again.
 """
 
 import dataclasses
-import importlib.metadata
-import json
-from collections.abc import Iterator
-from pathlib import Path
+import functools
+import re
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
 from openend.errors import InputError
-from openend.execution import metadata
-from openend.execution.blocks import Blocks, checksum
+from openend.execution import metadata, plan
+from openend.execution.blocks import CHECKSUM, JOURNALS, Blocks, checksum
+from openend.execution.description import FORMAT_VERSION, Description
 from openend.execution.directory import Directory
+from openend.execution.environment import library_versions
 from openend.execution.study import Study
 from openend.kernels import normals
-from openend.version import __version__
 
-FORMAT_VERSION = 1
-# Written beside a study's tables, so that a directory is recognized without its store.
-STUDY_FILE = "study.json"
 PASS_BYTES = 2**27
-
-
-def library_versions() -> dict[str, str]:
-    libraries = {name: importlib.metadata.version(name) for name in ("numpy", "numba", "zarr")}
-    return {"openend": __version__, **libraries}
-
-
-def _block_sizes(paths: int, block_paths: int) -> np.ndarray:
-    return np.minimum(block_paths, paths - np.arange(0, paths, block_paths))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -43,10 +31,6 @@ class Survey:
     wanted: np.ndarray
     done: np.ndarray
     damaged: list[int]
-
-    def extended(self, paths: int, block_paths: int) -> "Survey":
-        wanted = _block_sizes(paths, block_paths)
-        return Survey(wanted, np.pad(self.done, (0, wanted.size - self.done.size)), self.damaged)
 
     @property
     def unfinished(self) -> list[int]:
@@ -60,47 +44,22 @@ class Survey:
 
 
 class Store:
-    """An existing store. Only the holder of the directory's lock may change its metadata."""
+    """A study's store. Only the holder of the directory's lock may change its metadata.
 
-    def __init__(self, out: Directory, name: str) -> None:
-        self.out, self.path = out, out.path / name
-        try:
-            self._directory = out.child(name)
-            attributes = json.loads(self._directory.read(metadata.FILE) or b"")["attributes"]
-            newer = attributes["format_version"] > FORMAT_VERSION
-            if not newer:
-                self.kind: str = attributes["kind"]
-                self.checksums: list[str | None] = list(attributes["checksums"])
-                self.blocks = Blocks(self._directory.child(self.path.stem))
-                self.paths = self.blocks.codec.paths
-                self.spec = {**attributes["spec"], "paths": self.paths}
-                self._stream = attributes["random_stream"], attributes["versions"]["numpy"]
-        except (OSError, ValueError, KeyError, TypeError) as error:
-            raise InputError(
-                f"{self.path} is not an openend store, or its metadata is damaged ({error!r}); "
-                "restore it from a copy, or move it away to start afresh"
-            ) from error
-        if newer:
-            raise InputError(
-                f"{self.path} has format version {attributes['format_version']}, and this openend "
-                f"reads up to version {FORMAT_VERSION}; upgrade openend"
-            )
-        self.extend(self.paths)
+    `computable` is false if the study lacks a user's code, and so cannot check a path.
+    """
 
-    @classmethod
-    def find(cls, out: Directory) -> "Store | None":
-        names = [name for name in out.names() if name.endswith(".zarr") and name[0] != "."]
-        own = [name for name in names if out.stat(f"{name}/{Path(name).stem}")]
-        return cls(out, (own or names)[0]) if names else None
-
-    @classmethod
-    def require(cls, directory: Path) -> "Store":
-        store = cls.find(Directory(directory)) if directory.is_dir() else None
-        if store is None:
-            raise InputError(
-                f"{directory} holds no store; give the directory that was --out of a study"
-            )
-        return store
+    def __init__(self, described: Description, study: Study, computable: bool = True) -> None:
+        self.described, self._study, self._computable = described, study, computable
+        self.out, self.path, self.kind = described.out, described.directory.path, described.kind
+        self._layout, self.spec = study.layout(), dict(described.spec)
+        self.blocks = Blocks(described, self._layout)
+        recorded = described.attributes.get("checksums")
+        self.checksums: list[str | None] = [
+            entry if isinstance(entry, str) and re.fullmatch(CHECKSUM, entry) else None
+            for entry in (recorded if isinstance(recorded, list) else [])
+        ]
+        self.resize(self.spec["paths"])
 
     @classmethod
     def create(cls, out: Directory, study: Study, scratch: Directory) -> "Store":
@@ -113,80 +72,154 @@ class Store:
             "random_stream": normals.fingerprint(),
             "checksums": [],
         }
-        layout = study.layout()
+        layout, draft = study.layout(), scratch.make("draft")
         for name, contents in metadata.blueprint(layout, study.paths, attributes).items():
-            scratch.write(f"draft/{name}", contents)
-        scratch.move("draft", out, f"{layout.variable}.zarr")
-        return cls(out, f"{layout.variable}.zarr")
+            draft.write(name, contents)
+        scratch.move("draft", out, name := f"{layout.variable}.zarr")
+        return cls(Description.read(out, out.child(name)), study)
 
-    def check_stream(self) -> None:
-        if self._stream[0] != normals.fingerprint():
-            raise InputError(
-                f"NumPy's random stream has changed since {self.path} was begun with NumPy "
-                f"{self._stream[1]} (this is {np.__version__}), so new paths would not belong "
-                "with the old; install that version to resume, or choose another directory"
-            )
-
-    def extend(self, paths: int) -> None:
+    def resize(self, paths: int) -> None:
         """Make room for so many paths. `save` records it."""
         self.paths = self.spec["paths"] = paths
-        self.checksums += [None] * (-(-paths // self.blocks.size) - len(self.checksums))
+        count = -(-paths // self.blocks.size)
+        self.checksums = (self.checksums + [None] * count)[:count]
+
+    def _blueprint(self) -> metadata.Files:
+        return metadata.blueprint(self._layout, self.paths, self.described.attributes)
+
+    def _files(self, names: Iterable[str]) -> metadata.Files:
+        return {name: data for name in names if (data := self.described.directory.read(name))}
+
+    def flaws(self) -> list[str]:
+        """Return the arrays whose metadata or labels are not what the spec implies."""
+        sound = self._blueprint()
+        return metadata.flawed(self._files(sound), sound, self._layout.variable)
+
+    def repair(self, flaws: list[str]) -> None:
+        """Write these arrays' metadata and labels afresh. `save` then mends the group's copy."""
+        self.blocks.check_unchanged()
+        for name, contents in self._blueprint().items():
+            if name.partition("/")[0] in flaws:
+                self.described.directory.write(name, contents)
 
     def save(self) -> None:
         """Record the size, the spec and the checksums."""
-        names = [*(f"{name}/{metadata.FILE}" for name in self._directory.names()), metadata.FILE]
-        old = {name: data for name in names if (data := self._directory.read(name))}
+        self.blocks.check_unchanged()
+        directory, variable = self.described.directory, self._layout.variable
+        arrays = [variable, *(name for axis in self._layout.coordinates.values() for name in axis)]
+        old = self._files([*(f"{name}/{metadata.FILE}" for name in arrays), metadata.FILE])
         attributes = {"checksums": self.checksums, "spec": self.spec}
-        new = metadata.revised(old, self.path.stem, self.paths, attributes)
-        for name in (f"{self.path.stem}/{metadata.FILE}", metadata.FILE):
+        new = metadata.revised(old, variable, self.paths, attributes)
+        for name in (f"{variable}/{metadata.FILE}", metadata.FILE):
             if new[name] != old[name]:
-                self._directory.write(name, new[name])
+                directory.write(name, new[name])
 
-    def remove_leftovers(self) -> None:
-        self._directory.remove_partials()
-        self.blocks.directory.remove_partials()
+    def tidy(self) -> None:
+        """After `save`, remove what killed writers left, and what a complete store has outgrown."""
+        for directory in (self.described.directory, self.blocks.directory):
+            directory.remove_partials()
+        if [int((entry or "0:").partition(":")[0]) for entry in self.checksums] == list(self.sizes):
+            self.out.remove_tree(JOURNALS)
+            self.out.remove(plan.FILE)
 
-    def _read(self, block: int) -> np.ndarray | None:
-        """Return the block's finished leading paths, or None if it is damaged."""
-        values = self.blocks.read(block)
+    @property
+    def sizes(self) -> np.ndarray:
+        """The number of paths in each block."""
+        return np.minimum(self.blocks.size, self.paths - np.arange(0, self.paths, self.blocks.size))
+
+    @functools.cached_property
+    def _same_stream(self) -> bool:
+        return self.described.attributes["random_stream"] == normals.fingerprint()
+
+    def check_stream(self) -> None:
+        if not self._same_stream:
+            raise InputError(
+                f"NumPy's random stream has changed since {self.path} was begun with NumPy "
+                f"{self.described.attributes['versions']['numpy']} (this is {np.__version__}), so "
+                "new paths would not belong with the old; install that version to resume, or "
+                "choose another directory"
+            )
+
+    def _recomputes(self, first: int, values: np.ndarray) -> bool | None:
+        """Tell whether the study gives these values from path `first` on; None if it cannot say."""
+        if not (self._computable and self._same_stream):
+            return None
+        again = self._study.compute(first, first + len(values)).astype(values.dtype)
+        return np.allclose(again, values, rtol=8 * np.finfo(values.dtype).eps + 1e-12, atol=0)
+
+    def _belongs(self, start: int, values: np.ndarray) -> bool | None:
+        """Compute a block's first and last paths again, or all if its values are whole numbers.
+
+        Real numbers never agree by chance, but counts and zeros do.
+        """
+        if (values == np.round(values)).all():
+            return self._recomputes(start, values)
+        last = start + len(values) - 1
+        return self._recomputes(start, values[:1]) and self._recomputes(last, values[-1:])
+
+    def _verified(self, block: int, claims: Iterable[str] = ()) -> np.ndarray | None:
+        """Return the block's leading paths that are known to be right; None if it is damaged."""
+        values, start = self.blocks.read(block), block * self.blocks.size
+        recorded, self.checksums[block] = self.checksums[block], None
         if values is None or not len(values):
             return values
-        recorded = self.checksums[block]
-        if recorded and checksum(values[: int(recorded.partition(":")[0])]) != recorded:
+        lengths = {
+            claim: int(claim.partition(":")[0]) for claim in filter(None, [recorded, *claims])
+        }
+        known = max((n for claim, n in lengths.items() if checksum(values[:n]) == claim), default=0)
+        if lengths and not known:
+            self.checksums[block] = recorded  # It stays damaged until it is written again.
             return None
-        if not (recorded or "").startswith(f"{len(values)}:"):
-            self.checksums[block] = checksum(values)
-        return values
+        if known < len(values):
+            if (belongs := self._belongs(start + known, values[known:])) is False:
+                return None
+            known = len(values) if belongs else known
+        self.checksums[block] = checksum(values[:known]) if known else None
+        return values[: min(known, self.paths - start)]
 
-    def survey(self, paths: int | None = None) -> Survey:
-        """Read and verify the blocks that hold the first `paths` paths."""
-        count = -(-(paths or self.paths) // self.blocks.size)
-        wanted = _block_sizes(self.paths, self.blocks.size)[:count]
-        done, damaged = np.zeros(count, np.int64), []
-        for block in range(count):
-            values = self._read(block)
+    def audit(self) -> None:
+        """Compute one stored path again.
+
+        If it differs, trust no checksum that the store records.
+        """
+        for block, recorded in enumerate(self.checksums):
+            if recorded and (values := self._verified(block)) is not None and len(values):
+                if self._recomputes(block * self.blocks.size, values[:1]) is False:
+                    self.checksums = [None] * len(self.checksums)
+                return
+
+    def survey(self, paths: int | None = None, share: slice = slice(None)) -> Survey:
+        """Verify the blocks that hold the first `paths` paths; others than `share` want none."""
+        count, journals = -(-(paths or self.paths) // self.blocks.size), self.blocks.vouched()
+        wanted, done, damaged = np.zeros(count, np.int64), np.zeros(count, np.int64), []
+        wanted[share] = self.sizes[:count][share]
+        for block in range(count)[share]:
+            values = self._verified(block, journals.get(block, ()))
             if values is None:
                 damaged.append(block)
             else:
                 done[block] = len(values)
         return Survey(wanted, done, damaged)
 
+    def incomplete(self, survey: Survey) -> InputError:
+        counts = survey.counts
+        return InputError(
+            f"{self.path} is incomplete: of {sum(counts.values()):,} paths, "
+            f"{counts['missing']:,} are missing and {counts['damaged']:,} damaged; "
+            f"to finish it, run the command that began it again ({self.rerun_hint})"
+        )
+
     def read(self, paths: int) -> Iterator[np.ndarray]:
         """Yield the first `paths` paths a block at a time; refuse a missing or damaged block."""
         for block, start in enumerate(range(0, paths, self.blocks.size)):
-            values, count = self._read(block), min(self.blocks.size, paths - start)
+            values, count = self._verified(block), min(self.blocks.size, paths - start)
             if values is None or len(values) < count:
-                counts = self.survey().counts
-                raise InputError(
-                    f"{self.path} is incomplete: of {self.paths:,} paths, "
-                    f"{counts['missing']:,} are missing and {counts['damaged']:,} damaged; "
-                    f"to finish it, run the command that began it again ({self.rerun_hint})"
-                )
+                raise self.incomplete(self.survey())
             yield values[:count]
 
     def columns(self, paths: int) -> Iterator[np.ndarray]:
         """Yield each entry of a path's result across all paths, in passes of bounded memory."""
-        count = int(np.prod(self.blocks.codec.chunk[1:]))
+        count = int(np.prod(self._layout.shape))
         width = max(1, PASS_BYTES // (8 * paths))
         buffer = np.empty((min(width, count), paths))
         for first in range(0, count, width):
@@ -200,29 +233,3 @@ class Store:
     @property
     def rerun_hint(self) -> str:
         return f"openend {self.kind} ... --out {self.path.parent} --paths {self.paths}"
-
-
-def check_same_study(directory: Path, study: Study) -> Store | None:
-    """Return the directory's store, if any. Refuse a directory that holds a different study."""
-    store = Store.find(Directory(directory)) if directory.is_dir() else None
-    if store:
-        kind, spec = store.kind, store.spec
-    elif (directory / STUDY_FILE).is_file():
-        try:
-            described = json.loads((directory / STUDY_FILE).read_text())
-            kind, spec = described["kind"], dict(described["spec"])
-        except (ValueError, KeyError, TypeError):
-            kind, spec = "unknown", {}
-    else:
-        return None
-    wanted = json.loads(json.dumps(study.spec()))
-    # Levels only choose what is reported, and more paths extend a store.
-    keys = [key for key in wanted if key not in ("paths", "levels")]
-    different = [key for key in keys if spec.get(key) != wanted[key]]
-    if kind != study.kind or different:
-        how = f"its kind is {kind}" if kind != study.kind else f"other {', '.join(different)}"
-        raise InputError(
-            f"{directory} holds a different study ({how}) and was left as it is; "
-            "choose another output directory"
-        )
-    return store

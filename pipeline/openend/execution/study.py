@@ -1,6 +1,8 @@
 """What the execution layer needs to know of a study."""
 
 import dataclasses
+import hashlib
+import json
 from typing import Any, ClassVar, Protocol
 
 import numpy as np
@@ -12,6 +14,8 @@ MOST_BLOCKS = 200_000
 MOST_STORE_BYTES = 2**40
 MOST_BLOCK_PATHS = 500
 MOST_BLOCK_BYTES = 2**25
+# Python with NumPy, numba, zarr and Dask, and room to compile.
+PROCESS_BYTES = 300_000_000
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -23,6 +27,8 @@ class Layout:
     dtype: str = "float64"
     # Random numbers that one path draws, which stands in for its cost.
     draws: int
+    # Memory that computing takes, beside the results.
+    working_bytes: int = 0
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -37,6 +43,11 @@ class Layout:
         """Return the paths in a block: a second or two of work. Workers play no part in it."""
         by_time, by_size = 140_000_000 // self.draws, MOST_BLOCK_BYTES // self.path_bytes
         return max(1, min(MOST_BLOCK_PATHS, by_time, by_size))
+
+    @property
+    def worker_bytes(self) -> int:
+        """Estimate a worker's peak memory. A block is copied twice on its way to disk."""
+        return PROCESS_BYTES + self.working_bytes + 4 * self.block_paths * self.path_bytes
 
     def check_size(self, paths: int) -> None:
         most = min(MOST_PATHS, MOST_BLOCKS * self.block_paths, MOST_STORE_BYTES // self.path_bytes)
@@ -58,6 +69,9 @@ class Study(Protocol):
     def spec(self) -> dict[str, Any]:
         """Return, as JSON values, `paths` and all else that decides the results."""
 
+    def recipe(self) -> dict[str, Any] | None:
+        """Return the spec with all that computing needs, or None if that includes a user's code."""
+
     def cautions(self) -> list[str]:
         """Return the reasons, if any, to doubt the results."""
 
@@ -65,3 +79,16 @@ class Study(Protocol):
 
     def compute(self, start: int, stop: int) -> np.ndarray:
         """Return the results of paths start, ..., stop - 1, without NaN, one to a row."""
+
+
+def deciding(spec: dict[str, Any]) -> dict[str, Any]:
+    """Return, as JSON would, the part of a spec that decides a path's values.
+
+    More paths only extend a store, and levels only choose what is reported.
+    """
+    return json.loads(json.dumps({k: v for k, v in spec.items() if k not in ("paths", "levels")}))
+
+
+def identity(kind: str, spec: dict[str, Any]) -> str:
+    text = json.dumps([kind, deciding(spec)], sort_keys=True)
+    return hashlib.sha256(text.encode()).hexdigest()[:16]

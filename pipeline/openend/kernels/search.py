@@ -253,6 +253,11 @@ class PathSearch:
         self._weights = Weights(cells._replace(shapes=shapes), scale, table)
         _tabulate(self._weights, m)
 
+    @staticmethod
+    def bytes_needed(cells: int, steps: int) -> int:
+        """Return about how much memory a search takes, if steps is a power of 2."""
+        return 12 * steps + 8 * KNOTS * steps.bit_length() * cells
+
     def draw(self, rng: np.random.Generator) -> None:
         """Take the path rng.standard_normal(m + steps)."""
         pathtree.draw_sums(rng, self.m, self._tree.sums)

@@ -7,7 +7,7 @@ import importlib
 from pathlib import Path
 from typing import Any
 
-NAMES = ("auto", "local", "slurm", "allocation")
+NAMES = ("auto", "local", "slurm", "allocation", "array")
 DEFAULT, DEFAULT_WITH_SITE = "local", "slurm"
 
 

@@ -1,19 +1,22 @@
 """Workers as job steps, across the Slurm allocation that the driver already has."""
 
 import logging
+import math
 import os
 import re
 import signal
 from typing import Any
 
 from openend.errors import InputError
+from openend.execution.resources import workers_within_file_limit
 from openend.execution.run import Run
 from openend.execution.slurm import jobqueue
 from openend.execution.slurm.commands import slurm
 from openend.execution.slurm.script import LOGS
 from openend.execution.workers.cluster import OwnCluster
-from openend.execution.workers.fleet import Units, worker_command
+from openend.execution.workers.command import worker_command
 from openend.execution.workers.processes import Processes
+from openend.execution.workers.units import Units
 
 log = logging.getLogger("openend")
 
@@ -50,23 +53,25 @@ class Allocation(OwnCluster):
 
     def units(self, run: Run, address: str) -> Units:
         """Start one job step on each node, so that losing a node costs only its own workers."""
-        blocks = len(run.survey.unfinished)
-        nodes = _limited(granted_cores(), min(self.placement.workers or blocks, blocks))
+        granted, site = granted_cores(), self.placement.site
+        count = min(
+            self.placement.workers or math.inf, sum(dict(granted).values()), run.most_blocks
+        )
+        nodes = _limited(granted, workers_within_file_limit(int(count)))
         log.info("Starting workers: %s.", ", ".join(f"{count} on {node}" for node, count in nodes))
-        interface = self.placement.site.interface or jobqueue.configured("interface")
+        interface = site.interface or jobqueue.configured("interface")
         commands = [
             [
                 *("srun", "--nodes=1", "--ntasks=1", f"--nodelist={node}"),
                 *(f"--cpus-per-task={cores}", "--overlap", "--export=ALL", "--mpi=none"),
                 "--cpu-bind=none",
-                *worker_command(address, self.keys, processes=cores),
-                *("--death-timeout", "60"),
+                *worker_command(address, self.keys, processes=cores, patience=site.startup_timeout),
                 *(("--interface", interface) if interface else ()),
             ]
             for node, cores in nodes
         ]
-        # srun would take the job's shape from these as the step's own.
-        shape = re.compile(r"SLURM_(NTASKS|NPROCS|CPUS_PER_TASK|TRES_PER_TASK)")
+        # srun would take the job's shape from these as the step's own, or go to another cluster.
+        shape = re.compile(r"SLURM_(NTASKS|NPROCS|CPUS_PER_TASK|TRES_PER_TASK|CLUSTERS)")
         environment = {key: value for key, value in os.environ.items() if not shape.match(key)}
         # On SIGTERM srun ends its step; on SIGKILL it could not.
         return Processes(commands, environment, self.out / LOGS, signal.SIGTERM)

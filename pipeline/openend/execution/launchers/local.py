@@ -6,12 +6,17 @@ import signal
 
 from dask.system import cpu_count
 
+from openend.execution.resources import workers_within_file_limit
 from openend.execution.run import Run
 from openend.execution.workers.cluster import OwnCluster
-from openend.execution.workers.fleet import Units, worker_command
+from openend.execution.workers.command import worker_command
 from openend.execution.workers.processes import Processes
+from openend.execution.workers.units import Units
 
 log = logging.getLogger("openend")
+
+# A bare worker has done its imports before this time starts to count.
+PATIENCE_SECONDS = 60
 
 
 def usable_cores() -> int:
@@ -22,12 +27,13 @@ def usable_cores() -> int:
 
 class Local(OwnCluster):
     def units(self, run: Run, address: str) -> Units:
-        count = min(self.placement.workers or usable_cores(), len(run.survey.unfinished))
+        count = min(self.placement.workers or usable_cores(), run.most_blocks)
         if "SLURM_JOB_ID" in os.environ:
             count = min(count, usable_cores())
+        count = workers_within_file_limit(count)
         log.info("Starting local workers: %d.", count)
-        command = worker_command(address, self.keys, processes=None)
-        command += ["--host", "127.0.0.1", "--death-timeout", "60"]
+        command = worker_command(address, self.keys, processes=None, patience=PATIENCE_SECONDS)
+        command += ["--host", "127.0.0.1"]
         command += ["--local-directory", str(self.keys.directory)]
         # A worker holds nothing that is not on disk, so it needs no time to close.
         return Processes([command] * count, dict(os.environ), self.keys.directory, signal.SIGKILL)

@@ -1,7 +1,6 @@
 """Workers as Slurm jobs of their own."""
 
 import functools
-import hashlib
 import logging
 import math
 import os
@@ -10,19 +9,23 @@ import shlex
 from pathlib import Path
 from typing import Any
 
-from openend.errors import InputError
+from dask.utils import parse_timedelta
+
 from openend.execution.placement import Placement
+from openend.execution.resources import workers_within_file_limit
 from openend.execution.run import Run
-from openend.execution.slurm import jobqueue, jobs
-from openend.execution.slurm.commands import controller_answers
+from openend.execution.slurm import jobqueue
 from openend.execution.slurm.jobqueue import configured
-from openend.execution.slurm.script import job_script, log_directory
+from openend.execution.slurm.jobs import Jobs
+from openend.execution.slurm.queue import Queue, chosen_cluster
+from openend.execution.slurm.script import job_script, job_shape, log_directory
+from openend.execution.store import Survey
+from openend.execution.study import Study
 from openend.execution.workers.cluster import OwnCluster
-from openend.execution.workers.fleet import WORKER_ENVIRONMENT, Units, worker_command
+from openend.execution.workers.command import WORKER_ENVIRONMENT, worker_command
+from openend.execution.workers.units import Units
 
 log = logging.getLogger("openend")
-
-DEFAULT_JOBS, DEFAULT_CORES = 2, 4
 
 
 def _quote_but_variables(text: str) -> str:
@@ -34,22 +37,23 @@ def _quote_but_variables(text: str) -> str:
 class WorkerJobs(OwnCluster):
     def __init__(self, placement: Placement, out: Path) -> None:
         super().__init__(placement, out)
-        site, workers = placement.site, placement.workers
-        self._cores: int = site.cores or configured("cores") or min(DEFAULT_CORES, workers or 99)
-        self._jobs = math.ceil(workers / self._cores) if workers else site.jobs or DEFAULT_JOBS
+        self._jobs, self._cores = job_shape(placement.site, placement.workers)
         self._logs = log_directory(out)
-        # The name lets a later run cancel the jobs that a killed driver left in the queue.
-        self._name = f"openend-{hashlib.sha256(bytes(out)).hexdigest()[:10]}"
 
     def _command(self, address: str, unit: str) -> str:
         """Return the script's last lines. dask-jobqueue's own leaves paths unquoted."""
         wanted, site = configured("processes"), self.placement.site
         processes = wanted if wanted and self._cores % wanted == 0 else self._cores
         threads, python = self._cores // processes, configured("python")
+        patience = max(site.startup_timeout, parse_timedelta(configured("death-timeout") or 0))
         words = worker_command(
-            address, self.keys, processes=processes, threads=threads, python=python
+            address,
+            self.keys,
+            processes=processes,
+            patience=patience,
+            threads=threads,
+            python=python,
         )
-        words += ["--death-timeout", str(configured("death-timeout") or 60)]
         if interface := site.interface or configured("interface"):
             words += ["--interface", interface]
         settings = [f"{key}={value}" for key, value in WORKER_ENVIRONMENT.items()]
@@ -59,10 +63,15 @@ class WorkerJobs(OwnCluster):
             line += f" --local-directory {_quote_but_variables(directory)}"
         return " ".join([line, *map(str, configured("worker-extra-args") or ())])
 
-    def _script(self, address: str = "tls://SCHEDULER:PORT", unit: str = "worker1") -> str:
+    def _script(
+        self,
+        address: str = "tls://SCHEDULER:PORT",
+        name: str = "openend-RUN",
+        unit: str = "worker1",
+    ) -> str:
         return job_script(
             self.placement.site,
-            name=self._name,
+            name=name,
             cores=self._cores,
             logs=self._logs,
             log_name="worker-%j.log",
@@ -70,24 +79,20 @@ class WorkerJobs(OwnCluster):
         )
 
     def check(self) -> None:
-        if not controller_answers():
-            raise InputError(
-                "no Slurm controller answers `scontrol ping`; run on a login node, or use "
-                "--cluster local"
-            )
-        jobs.submit(self.placement.site, self._script(), "--test-only")
+        Queue("openend-RUN", chosen_cluster()).rehearse(self.placement.site, self._script())
 
-    def describe(self) -> str:
+    def describe(self, study: Study, survey: Survey | None) -> str:
         return f"{self._script()}\n# Jobs like this: up to {self._jobs}, {self._cores} cores each."
 
     def network(self) -> dict[str, Any]:
         return jobqueue.network(self.placement.site)
 
     def units(self, run: Run, address: str) -> Units:
-        count = min(self._jobs, math.ceil(len(run.survey.unfinished) / self._cores))
+        count = min(self._jobs, math.ceil(run.most_blocks / self._cores))
+        count = max(1, workers_within_file_limit(count * self._cores) // self._cores)
         log.info("Submitting worker jobs to Slurm: %d, with %d cores each.", count, self._cores)
         script = functools.partial(self._script, address)
-        return jobs.Jobs(self.placement.site, self._name, self._logs, script, count)
+        return Jobs(run, self.placement.site, self._logs, script, count)
 
 
 create = WorkerJobs

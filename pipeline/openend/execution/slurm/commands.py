@@ -1,9 +1,13 @@
 """Calling Slurm's commands, never through a shell and never without a time limit."""
 
+import re
 import shutil
 import subprocess
 
 from openend.errors import RunError
+
+# What the commands say where they are installed but belong to no cluster.
+_UNCONFIGURED = re.compile("establish a configuration source|process configuration file")
 
 
 class SlurmError(RunError):
@@ -26,6 +30,8 @@ def slurm(
         )
     except FileNotFoundError:
         raise SlurmError(f"{command[0]} is not on PATH") from None
+    except OSError as error:
+        raise SlurmError(f"cannot run {command[0]} ({error.strerror})") from None
     except subprocess.TimeoutExpired:
         raise SlurmError(f"{command[0]} got no answer from Slurm in {seconds:g} s") from None
     if done.returncode:
@@ -33,8 +39,15 @@ def slurm(
     return done.stdout
 
 
-def controller_answers() -> bool:
-    try:
-        return bool(shutil.which("sbatch")) and "UP" in slurm("scontrol", "ping", seconds=4)
-    except SlurmError:
+def has_slurm() -> bool:
+    """Tell whether this machine is set up for Slurm.
+
+    No controller is asked, so none can be slow.
+    """
+    if not shutil.which("sbatch"):
         return False
+    try:
+        slurm("scontrol", "show", "hostnames", "localhost", seconds=10)
+    except SlurmError as error:
+        return not _UNCONFIGURED.search(str(error))
+    return True

@@ -9,6 +9,13 @@ from openend.execution.site import Site
 from openend.execution.slurm.jobqueue import configured, script_head
 
 LOGS = "worker-logs"
+DEFAULT_JOBS, DEFAULT_CORES = 2, 4
+
+
+def job_shape(site: Site, workers: int | None) -> tuple[int, int]:
+    """Return the number of jobs at a time, and the cores of each."""
+    cores = site.cores or configured("cores") or min(DEFAULT_CORES, workers or DEFAULT_CORES)
+    return math.ceil(workers / cores) if workers else site.jobs or DEFAULT_JOBS, cores
 
 
 def log_directory(out: Path) -> Path:

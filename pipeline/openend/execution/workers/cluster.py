@@ -4,7 +4,7 @@ import abc
 import contextlib
 import logging
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import dask
@@ -12,9 +12,11 @@ from distributed import Client, Scheduler, SpecCluster
 
 from openend.errors import InputError
 from openend.execution.lock import SCRATCH
-from openend.execution.run import Launcher, Run
-from openend.execution.workers.dispatch import dispatch
-from openend.execution.workers.fleet import Fleet, Keys, Roster, Units
+from openend.execution.run import Attended, Run
+from openend.execution.workers.dispatch import dispatcher
+from openend.execution.workers.fleet import Fleet, Roster
+from openend.execution.workers.keys import Keys
+from openend.execution.workers.units import Units
 
 log = logging.getLogger("openend")
 
@@ -43,7 +45,7 @@ def close(part: Any) -> None:
         part.close(timeout=10)
 
 
-class OwnCluster(Launcher):
+class OwnCluster(Attended):
     """A launcher that says how to start workers, and leaves the rest to Dask."""
 
     @property
@@ -58,9 +60,10 @@ class OwnCluster(Launcher):
     def units(self, run: Run, address: str) -> Units:
         """Return what starts workers for the scheduler at an address."""
 
-    def compute(self, run: Run) -> None:
+    @contextlib.contextmanager
+    def workers(self, run: Run) -> Iterator[Callable[[], None]]:
         site, network = self.placement.site, self.network()
-        security, roster = self.keys.create(), Roster()
+        security, roster = self.keys.create(run.claim.scratch), Roster()
         dashboard = site.dashboard or network.get("dashboard_address")
         options = {
             "port": 0,
@@ -86,8 +89,10 @@ class OwnCluster(Launcher):
             stack.callback(close, cluster)
             units = self.units(run, cluster.scheduler_address)
             stack.callback(units.close)
+            fleet = Fleet(units, roster, site.startup_timeout)
+            stack.callback(fleet.close)
             client = Client(cluster.scheduler_address, security=security, set_as_default=False)
             stack.callback(close, client)
             if dashboard:
                 log.info("Dask's dashboard: %s", cluster.dashboard_link)
-            dispatch(client, Fleet(units, roster, site.startup_timeout), run)
+            yield dispatcher(client, fleet, run)

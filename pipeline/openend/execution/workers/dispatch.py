@@ -7,30 +7,34 @@ waiting driver could start.
 
 import collections
 import contextlib
+import dataclasses
 import functools
 import logging
 import queue
+import statistics
 import time
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from distributed import Client, Future, KilledWorker
 
 from openend.errors import InputError, RunError
 from openend.execution.run import Run
+from openend.execution.work import Job, Receipt
 from openend.execution.workers.fleet import Fleet
 from openend.execution.workers.task import Ticket, issue_ticket, run_blocks
 
 log = logging.getLogger("openend")
 
-Work = list[tuple[int, int]]  # Blocks, each with the number of paths that it already holds.
-
 TASKS_PER_THREAD = 2
 MOST_BLOCKS_PER_TASK = 12
 # Dask gives a task up after four lost workers. Pre-emption alone can cause that, so try again.
 MOST_RESUBMISSIONS = 5
-TEND_SECONDS = 0.25
+POLL_SECONDS = 0.125
+# A task is overdue after this many times what a block usually takes, for each of its blocks, and
+# after the least wait. That allows for a task ahead of it in the worker's queue, and slower nodes.
+OVERDUE_FACTOR, LEAST_OVERDUE_SECONDS = 6, 10
 
 
 def task_size(remaining: int, threads: int) -> int:
@@ -67,37 +71,79 @@ def _raise_failure(future: Future) -> None:
         raise RunError(f"a worker failed with {type(error).__name__}: {error}") from error
 
 
+@dataclasses.dataclass
+class _Flight:
+    """`doubled` says that its blocks have gone to another worker too."""
+
+    jobs: list[Job]
+    began: float = dataclasses.field(default_factory=time.monotonic)
+    doubled: bool = False
+
+
 class _Tasks:
     """The blocks that wait, the tasks in flight, and the news of both."""
 
-    def __init__(self, client: Client, ticket: Ticket, work: Work) -> None:
+    def __init__(self, client: Client, ticket: Ticket, jobs: list[Job]) -> None:
         self._client, self._topic = client, f"openend-{uuid.uuid4().hex}"
         self._function = functools.partial(run_blocks, ticket, self._topic)
-        self._waiting, self._unwritten = collections.deque(work), {block for block, _ in work}
-        self._flying: dict[Future, Work] = {}
+        self._waiting, self._unwritten = collections.deque(jobs), {job.block for job in jobs}
+        self._flying: dict[Future, _Flight] = {}
+        self._doubled = 0  # Tasks in flight that are given up on, and so take no place.
         self._resubmissions: collections.Counter[int] = collections.Counter()
+        self._durations: collections.deque[float] = collections.deque(maxlen=100)
         self._news: queue.SimpleQueue[Any] = queue.SimpleQueue()
         client.subscribe_topic(self._topic, lambda event: self._news.put(event[1]))
 
     def __bool__(self) -> bool:
-        return bool(self._waiting or self._flying)
+        return bool(self._unwritten)
+
+    def _submit(self, batch: list[list[Job]], **options: Any) -> None:
+        keys = [f"blocks-{uuid.uuid4().hex}" for _ in batch]
+        futures = self._client.map(self._function, batch, key=keys, **options)
+        for future, jobs in zip(futures, batch, strict=True):
+            self._flying[future] = _Flight(jobs)
+            future.add_done_callback(self._news.put)
 
     def top_up(self, threads: int) -> None:
         """Submit one batch, of at most a task for each thread: no task starts before its batch."""
-        batch: list[Work] = []
-        room = min(threads, TASKS_PER_THREAD * threads - len(self._flying))
+        batch: list[list[Job]] = []
+        room = min(threads, TASKS_PER_THREAD * threads - len(self._flying) + self._doubled)
         while self._waiting and len(batch) < room:
             size = task_size(len(self._waiting), threads)
             batch.append([self._waiting.popleft() for _ in range(size)])
         if batch:
-            keys = [f"blocks-{uuid.uuid4().hex}" for _ in batch]
-            futures = self._client.map(self._function, batch, key=keys)
-            for future, blocks in zip(futures, batch, strict=True):
-                self._flying[future] = blocks
-                future.add_done_callback(self._news.put)
+            self._submit(batch)
 
-    def written(self, seconds: float) -> Iterator[tuple[int, str]]:
-        """Wait up to so long for news, and yield each newly written block with its checksum."""
+    def _left(self, flight: _Flight) -> list[Job]:
+        return [job for job in flight.jobs if job.block in self._unwritten]
+
+    def double_overdue(self) -> None:
+        """Give the blocks of overdue tasks to idle workers. Whichever finishes first counts."""
+        if not self._durations:
+            return
+        now, usual = time.monotonic(), OVERDUE_FACTOR * statistics.median(self._durations)
+        late = [
+            flight
+            for flight in self._flying.values()
+            if now - flight.began > max(LEAST_OVERDUE_SECONDS, usual * len(flight.jobs))
+            and not flight.doubled
+            and self._left(flight)
+        ]
+        idle = (
+            [name for name, keys in self._client.processing().items() if not keys] if late else []
+        )
+        for flight, worker in zip(late, idle, strict=False):
+            flight.doubled, jobs = True, self._left(flight)
+            self._doubled += 1
+            log.info(
+                "Block %d is overdue after %.0f s; giving it to an idle worker.",
+                jobs[0].block,
+                now - flight.began,
+            )
+            self._submit([jobs], workers=[worker], allow_other_workers=True)
+
+    def written(self, seconds: float) -> Iterator[Receipt]:
+        """Wait up to so long for news, and yield each newly written block."""
         try:
             first = self._news.get(timeout=seconds)
         except queue.Empty:
@@ -105,21 +151,23 @@ class _Tasks:
         for item in [first, *(self._news.get() for _ in range(self._news.qsize()))]:
             if isinstance(item, Future):
                 self._land(item)
-            elif item[0] in self._unwritten:  # A task that Dask restarts announces blocks again.
-                self._unwritten.remove(item[0])
-                yield item[0], item[1]
+            elif (receipt := Receipt(*item)).block in self._unwritten:  # Some are written twice.
+                self._unwritten.remove(receipt.block)
+                self._durations.append(receipt.seconds)
+                yield receipt
 
     def _land(self, future: Future) -> None:
         _raise_failure(future)
-        for block, held in reversed(self._flying.pop(future)):
-            if block in self._unwritten:
-                self._waiting.appendleft((block, held))
-                self._resubmissions[block] += 1
-                if self._resubmissions[block] > MOST_RESUBMISSIONS:
-                    raise RunError(
-                        f"every worker that took block {block} died; "
-                        "give the workers more memory or time"
-                    )
+        flight = self._flying.pop(future)
+        self._doubled -= flight.doubled
+        for job in () if flight.doubled else reversed(self._left(flight)):
+            self._waiting.appendleft(job)
+            self._resubmissions[job.block] += 1
+            if self._resubmissions[job.block] > MOST_RESUBMISSIONS:
+                raise RunError(
+                    f"every worker that took block {job.block} died; give the workers more memory "
+                    "or time"
+                )
         future.release()
 
     def close(self) -> None:
@@ -129,30 +177,31 @@ class _Tasks:
                 self._client.cancel(list(self._flying))
 
 
-def dispatch(client: Client, fleet: Fleet | None, run: Run) -> None:
-    """Have the client's workers compute the blocks that the run lacks."""
-    work = [(block, int(run.survey.done[block])) for block in run.survey.unfinished]
-    ticket = issue_ticket(run.study, run.store.blocks.directory.path, run.scratch.path)
-    if fleet:
-        fleet.tend()
-    # While the workers start, compile here: only the driver writes numba's cache.
-    run.study.compute(0, 1)
-    run.show_progress()
-    notes, threads, tended = _WaitingNotes(), 0, 0.0
-    with contextlib.closing(_Tasks(client, ticket, work)) as tasks:
-        while tasks:
-            run.signals.check()
-            if time.monotonic() - tended > TEND_SECONDS + threads / 1000:
-                if fleet:
-                    fleet.tend()
-                threads, tended = _threads(client), time.monotonic()
-                if not threads:
-                    notes.tell(fleet.waiting if fleet else "the scheduler has no workers")
-            tasks.top_up(threads)
-            for block, checksum in tasks.written(TEND_SECONDS / 2):
-                run.finished(block, checksum)
-                if fleet:
-                    fleet.note_progress()
+def dispatcher(client: Client, fleet: Fleet | None, run: Run) -> Callable[[], None]:
+    """Return a function that has the client's workers compute what the run then lacks."""
+    ticket = issue_ticket(run.study, run.store.described)  # This compiles while workers start.
+
+    def compute() -> None:
+        notes, threads, looked = _WaitingNotes(), 0, 0.0
+        run.show_progress()
+        with contextlib.closing(_Tasks(client, ticket, run.jobs())) as tasks:
+            while tasks:
+                run.signals.check()
+                if time.monotonic() - looked > POLL_SECONDS + threads / 500:
+                    run.claim.check()
+                    if fleet:
+                        fleet.check()
+                    threads, looked = _threads(client), time.monotonic()
+                    tasks.double_overdue()
+                    if not threads:
+                        notes.tell(fleet.waiting if fleet else "the scheduler has no workers")
+                tasks.top_up(threads)
+                for receipt in tasks.written(POLL_SECONDS):
+                    run.finished(receipt)
+                    if fleet:
+                        fleet.note_progress()
+
+    return compute
 
 
 def _threads(client: Client) -> int:

@@ -1,17 +1,21 @@
 """A Dask cluster that the user runs, which is left running."""
 
+import contextlib
+from collections.abc import Callable, Iterator
+
 from distributed import Client
 
 from openend.errors import InputError
-from openend.execution.run import Launcher, Run
+from openend.execution.run import Attended, Run
 from openend.execution.workers.cluster import close, quiet_dask
-from openend.execution.workers.dispatch import dispatch
+from openend.execution.workers.dispatch import dispatcher
 
 
-class ExternalCluster(Launcher):
-    def compute(self, run: Run) -> None:
+class ExternalCluster(Attended):
+    @contextlib.contextmanager
+    def workers(self, run: Run) -> Iterator[Callable[[], None]]:
         if self.placement.client:
-            dispatch(self.placement.client, None, run)
+            yield dispatcher(self.placement.client, None, run)
             return
         address = self.placement.cluster
         with quiet_dask():
@@ -23,6 +27,6 @@ class ExternalCluster(Launcher):
                     "check the address, and Dask's TLS settings if it needs keys"
                 ) from error
             try:
-                dispatch(client, None, run)
+                yield dispatcher(client, None, run)
             finally:
                 close(client)

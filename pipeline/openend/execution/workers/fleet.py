@@ -1,102 +1,18 @@
-"""Keeping workers alive: replace those that are lost, and never wait on those that cannot start.
-
-A *unit* is what a launcher starts in one go: a process, a Slurm job or a job step. Its workers are
-named after it, as UNIT or UNIT-ANYTHING.
-"""
+"""Keeping workers alive: replace those that are lost, and never wait on those that cannot start."""
 
 import collections
-import dataclasses
-import enum
 import itertools
 import logging
-import os
-import sys
+import threading
 import time
-from pathlib import Path
-from typing import Any, Protocol
+from typing import Any
 
-from distributed import Security
 from distributed.diagnostics.plugin import SchedulerPlugin
 
 from openend.errors import RunError
+from openend.execution.workers.units import NotNowError, Phase, Units
 
 log = logging.getLogger("openend")
-
-# Workers use one core each, and their HTTP port, on loopback, serves nothing.
-WORKER_ENVIRONMENT = {
-    "OMP_NUM_THREADS": "1",
-    "OPENBLAS_NUM_THREADS": "1",
-    "MKL_NUM_THREADS": "1",
-    "DASK_DISTRIBUTED__WORKER__HTTP__ROUTES": "[]",
-    "DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED": "False",
-}
-
-
-@dataclasses.dataclass(frozen=True)
-class Keys:
-    """A certificate and key for mutual TLS, in files that only the user can read."""
-
-    directory: Path
-
-    @property
-    def files(self) -> tuple[str, str]:
-        return str(self.directory / "certificate.pem"), str(self.directory / "key.pem")
-
-    def create(self) -> Security:
-        """Write the files. Given keys in memory, dask-jobqueue would write copies of its own."""
-        made = Security.temporary()
-        secrets = made.tls_worker_cert, made.tls_worker_key
-        for path, text in zip(self.files, secrets, strict=True):
-            with open(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "w") as file:
-                file.write(text)
-        certificate, key = self.files
-        roles = "client", "scheduler", "worker"
-        return Security(
-            require_encryption=True,
-            tls_ca_file=certificate,
-            **{f"tls_{role}_cert": certificate for role in roles},
-            **{f"tls_{role}_key": key for role in roles},
-        )
-
-
-def worker_command(
-    address: str, keys: Keys, *, processes: int | None, threads: int = 1, python: str | None = None
-) -> list[str]:
-    """Return the command of one bare worker, or of several that nannies restart."""
-    certificate, key = keys.files
-    return [
-        # -P keeps the files of the current directory from shadowing modules.
-        *(python or sys.executable, "-P", "-m", "distributed.cli.dask_worker", address),
-        *("--tls-ca-file", certificate, "--tls-cert", certificate, "--tls-key", key),
-        *("--no-dashboard", "--dashboard-address", "127.0.0.1:0"),
-        # Dask pauses a worker that nears its memory limit, which would look like a hang.
-        *("--nthreads", str(threads), "--memory-limit", "0"),
-        *(("--nworkers", str(processes)) if processes else ("--no-nanny",)),
-    ]
-
-
-class Phase(enum.Enum):
-    WAITING = enum.auto()
-    RUNNING = enum.auto()
-    ENDED = enum.auto()
-    TAKEN = enum.auto()  # Ended from outside: killed, cancelled or pre-empted.
-
-
-class Units(Protocol):
-    """The units of one run, with one in each of so many slots."""
-
-    slots: int
-
-    def start(self, slot: int, unit: str) -> None: ...
-
-    def phases(self) -> dict[str, tuple[Phase, str]]:
-        """Return, for the units on which there is news, their phase and a reason or status."""
-
-    def stop(self, unit: str) -> None: ...
-
-    def log_file(self, unit: str) -> Path: ...
-
-    def close(self) -> None: ...
 
 
 class Roster(SchedulerPlugin):
@@ -115,9 +31,17 @@ class Roster(SchedulerPlugin):
 
 
 class Fleet:
-    """Keeps one unit in each slot."""
+    """Keeps one unit in each slot.
 
-    FAILED_STARTS = 3  # Allowed in a row once other workers have shown that starting can succeed.
+    It has its own thread, so that a slow queue holds up no block.
+    """
+
+    TEND_SECONDS = 0.25
+    # A slot that has failed to start this often in a row is thought to be broken.
+    FAILED_STARTS = 3
+    LONGEST_BACK_OFF_SECONDS = 120
+    # How long to go on without any unit, while none can be started.
+    PATIENCE_SECONDS = 900
 
     def __init__(self, source: Units, roster: Roster, startup_timeout: float) -> None:
         self._source, self._roster, self._timeout = source, roster, startup_timeout
@@ -125,49 +49,100 @@ class Fleet:
         self._units: dict[int, str] = {}
         self._silent_since: dict[str, float] = {}
         self._failed_starts: collections.Counter[int] = collections.Counter()
+        self._slot_due: dict[int, float] = {}
+        self._refusals, self._due, self._staffed = 0, 0.0, time.monotonic()
         self._losses = 0
         self.waiting = "workers are starting"
+        self._error: BaseException | None = None
+        self._closing = threading.Event()
+        self._thread = threading.Thread(target=self._keep, daemon=True)
+        self._thread.start()
 
     def note_progress(self) -> None:
         self._losses = 0
 
-    def tend(self) -> None:
-        """Start, replace and watch units. Raise RunError when waiting on cannot help."""
+    def check(self) -> None:
+        """Raise the reason, if there is one, why waiting on cannot help."""
+        if self._error:
+            raise self._error
+
+    def close(self) -> None:
+        self._closing.set()
+        self._thread.join()
+
+    def _keep(self) -> None:
+        try:
+            while not self._closing.is_set():
+                self._watch()
+                self._refill()
+                self._closing.wait(self.TEND_SECONDS)
+        except BaseException as error:
+            self._error = error
+
+    def _watch(self) -> None:
         phases, live = self._source.phases(), set(self._roster.live.copy().values())
-        reasons = set()
+        now, reasons = time.monotonic(), set()
         for slot, unit in list(self._units.items()):
-            if unit not in phases:
+            if unit not in phases or self._closing.is_set():
                 continue
             phase, detail = phases[unit]
-            if phase is Phase.RUNNING and unit not in live:
-                if time.monotonic() - self._silent_since.setdefault(unit, time.monotonic()) > (
-                    self._timeout
-                ):
-                    phase, detail = Phase.ENDED, f"no sign of a worker for {self._timeout:g} s"
-            else:
+            if phase is not Phase.RUNNING or unit in live:
                 self._silent_since.pop(unit, None)
+            elif now - self._silent_since.setdefault(unit, now) > self._timeout:
+                phase, detail = Phase.ENDED, f"no sign of a worker for {self._timeout:g} s"
             if phase is Phase.WAITING:
                 reasons.add(detail)
             elif phase is not Phase.RUNNING:
-                self._lose(slot, unit, phase, detail)
+                starting = any(
+                    phases.get(other, (None,))[0] is Phase.RUNNING
+                    and not self._failed_starts[place]
+                    for place, other in self._units.items()
+                    if place != slot
+                )
+                self._lose(slot, phase, detail, starting)
         if phases:
             queued = f"jobs are in the queue (Slurm's reason: {', '.join(sorted(reasons))})"
             self.waiting = queued if reasons else "workers are starting"
-        for slot in range(self._source.slots):
-            if slot not in self._units:
-                self._units[slot] = next(self._names)
-                self._source.start(slot, self._units[slot])
 
-    def _lose(self, slot: int, unit: str, phase: Phase, detail: str) -> None:
-        self._source.stop(unit)
-        del self._units[slot]
+    def _back_off(self, failures: int) -> float:
+        return min(2 ** min(failures, 20), self.LONGEST_BACK_OFF_SECONDS)
+
+    def _refill(self) -> None:
+        for slot in range(self._source.slots):
+            now = time.monotonic()
+            if self._units:
+                self._staffed = now
+            due = max(self._due, self._slot_due.get(slot, 0))
+            if slot in self._units or now < due or self._closing.is_set():
+                continue
+            try:
+                self._source.start(slot, unit := next(self._names))
+            except NotNowError as error:
+                if now - self._staffed > self.PATIENCE_SECONDS:
+                    raise RunError(
+                        f"no worker could be started for {self.PATIENCE_SECONDS} s: {error}"
+                    ) from None
+                self._refusals += 1
+                delay = self._back_off(self._refusals)
+                self._due = time.monotonic() + delay
+                log.info("Could not start a worker; trying again in %d s. %s", delay, error)
+            else:
+                self._units[slot], self._refusals = unit, 0
+
+    def _lose(self, slot: int, phase: Phase, detail: str, others_starting: bool) -> None:
+        """Empty a slot. One broken node ends no run while another may yet work."""
+        self._source.stop(unit := self._units.pop(slot))
         if unit in self._roster.seen:
             self._failed_starts[slot] = 0
         elif phase is Phase.ENDED:
             self._failed_starts[slot] += 1
-            if not self._roster.seen or self._failed_starts[slot] >= self.FAILED_STARTS:
+            self._slot_due[slot] = time.monotonic() + self._back_off(self._failed_starts[slot])
+            least = min(self._failed_starts[each] for each in range(self._source.slots))
+            broken = least >= self.FAILED_STARTS and not self._roster.live
+            if broken or not (self._roster.seen or others_starting):
                 raise RunError(f"workers died at start-up ({detail}). {self._log_tail(unit)}")
-        self._losses += 1
+        # A unit that never started says nothing about the time or memory that blocks need.
+        self._losses += unit in self._roster.seen or phase is Phase.TAKEN
         if self._losses > 10 + 3 * self._source.slots:
             raise RunError(
                 f"workers were lost {self._losses} times with no block finished ({detail}); "

@@ -5,7 +5,8 @@ import signal
 import subprocess
 from pathlib import Path
 
-from openend.execution.workers.fleet import WORKER_ENVIRONMENT, Phase
+from openend.execution.workers.command import WORKER_ENVIRONMENT
+from openend.execution.workers.units import Phase
 
 
 class Processes:
@@ -42,6 +43,7 @@ class Processes:
     def stop(self, unit: str) -> None:
         process = self._running.pop(unit)
         process.send_signal(self._ending)
+        process.send_signal(signal.SIGCONT)  # One that is stopped would not see the first.
         with contextlib.suppress(subprocess.TimeoutExpired):
             process.wait(10)
         process.kill()

@@ -1,4 +1,4 @@
-"""What runs on a worker: show that it belongs to the run, then compute and write blocks."""
+"""What runs on a Dask worker: show that it belongs to the run, then compute and write blocks."""
 
 import dataclasses
 import functools
@@ -11,97 +11,95 @@ import uuid
 from pathlib import Path
 
 import cloudpickle
-import numpy as np
 from distributed import get_worker
 
 from openend.errors import InputError, RunError
-from openend.execution.blocks import Blocks, checksum
+from openend.execution import work
+from openend.execution.blocks import Blocks
+from openend.execution.description import Description
 from openend.execution.directory import Directory
-from openend.execution.store import library_versions
+from openend.execution.environment import Proof
+from openend.execution.lock import SCRATCH
 from openend.execution.study import Study
-from openend.kernels import jit, normals
+from openend.kernels import jit
 
 _ADMITTING = threading.Lock()
-
-
-def environment() -> dict[str, str]:
-    """Return what must agree between the driver and its workers."""
-    python = f"{sys.version_info.major}.{sys.version_info.minor}"
-    return {**library_versions(), "Python": python, "kernels": jit.kernel_digest()}
+_REMEDY = "run the driver and its workers from the same environment, and restart them after edits"
 
 
 @dataclasses.dataclass(frozen=True)
 class Ticket:
-    """Names a file, made for this run beside the store, that holds the study.
+    """Names a file, made for this run beside the store, that holds the study and the proof.
 
     A worker that can read it sees the driver's own directory, and tasks stay small.
     """
 
-    file: Path
+    out: Path
+    file: str
     digest: str
-    array: Path
-    environment: tuple[tuple[str, str], ...]
-    stream: str
+    identity: str
 
 
-def issue_ticket(study: Study, array: Path, scratch: Path) -> Ticket:
+def issue_ticket(study: Study, described: Description) -> Ticket:
     try:
         pickled = cloudpickle.dumps(study)
     except Exception as error:
         raise InputError(
             f"the study cannot be sent to workers ({error}); "
-            "a generator must not hold open files, locks or connections"
+            "a function of yours must not hold open files, locks or connections"
         ) from error
-    contents = pickle.dumps(([str(Path(entry).absolute()) for entry in sys.path], pickled))
-    file = scratch / f"study-{uuid.uuid4().hex}"
-    file.write_bytes(contents)
-    digest = hashlib.sha256(contents).hexdigest()
-    return Ticket(file, digest, array, tuple(environment().items()), normals.fingerprint())
+    path = [str(Path(entry).absolute()) for entry in sys.path]
+    contents = pickle.dumps((vars(Proof.of(study)), path, pickled))
+    file = f"{SCRATCH}/study-{uuid.uuid4().hex}"
+    described.out.write(file, contents)
+    return Ticket(
+        described.out.path, file, hashlib.sha256(contents).hexdigest(), described.identity
+    )
+
+
+def _unpickled(pickled: bytes, driver_path: list[str], worker: str) -> Study:
+    try:
+        return pickle.loads(pickled)
+    except ModuleNotFoundError:  # A user's function may live beside the user's script.
+        sys.path.extend(entry for entry in driver_path if entry not in sys.path)
+    try:
+        return pickle.loads(pickled)
+    except ModuleNotFoundError as error:
+        raise RunError(f"{worker} cannot load the study ({error}); install it there") from None
 
 
 @functools.lru_cache(maxsize=1)
-def _admit(ticket: Ticket) -> tuple[Study, Blocks]:
+def _admit(ticket: Ticket) -> tuple[Study, Blocks, Directory]:
     jit.stop_writing_cache()
     worker = f"a worker on {socket.gethostname()}"
-    mine = {**environment(), "random stream": normals.fingerprint()}
-    for name, version in (*ticket.environment, ("random stream", ticket.stream)):
-        if mine.get(name) != version:
-            raise InputError(
-                f"{worker} has {name} {mine.get(name)} and the driver has {version}; "
-                "run both from the same environment"
-            )
     try:
-        contents = ticket.file.read_bytes()
+        out = Directory(ticket.out)
+        contents = out.read(ticket.file) or b""
     except OSError:
         contents = b""
-    if hashlib.sha256(contents).hexdigest() != ticket.digest:
+    found = hashlib.sha256(contents).hexdigest() == ticket.digest and Description.find(out)
+    if not found or found.identity != ticket.identity:
         raise InputError(
-            f"{worker} does not see the driver's store {ticket.array.parent}; "
+            f"{worker} does not see the driver's store in {ticket.out}; "
             "choose an output directory on a file system that all nodes share"
         )
-    driver_path, pickled = pickle.loads(contents)
-    try:
-        study = pickle.loads(pickled)
-    except ModuleNotFoundError:  # A user's generator may live beside the user's script.
-        sys.path.extend(entry for entry in driver_path if entry not in sys.path)
-        try:
-            study = pickle.loads(pickled)
-        except ModuleNotFoundError as error:
-            raise RunError(f"{worker} cannot load the study ({error}); install it there") from None
-    return study, Blocks(Directory(ticket.array))
+    fields, driver_path, pickled = pickle.loads(contents)
+    proof = Proof(**fields)
+    proof.check_versions(_REMEDY)
+    study = _unpickled(pickled, driver_path, worker)
+    proof.check_results(study, _REMEDY)
+    return study, Blocks(found, study.layout()), out
 
 
-def run_blocks(ticket: Ticket, topic: str, work: list[tuple[int, int]]) -> None:
-    """Finish each (block, paths that it already holds), and announce it with its checksum."""
+def run_blocks(ticket: Ticket, topic: str, jobs: list[work.Job]) -> None:
+    """Finish each block, and announce it."""
     with _ADMITTING:  # Once for all the threads of a worker.
-        study, blocks = _admit(ticket)
-    for block, held in work:
-        start = block * blocks.size
-        stop = min(start + blocks.size, blocks.codec.paths)
-        values = study.compute(start + held, stop).astype(blocks.codec.dtype, copy=False)
-        if held:
-            values = np.concatenate([np.asarray(blocks.read(block))[:held], values])
-        if not ticket.file.exists():  # The driver is gone, and another may own the store.
-            raise RunError(f"the run's scratch directory {ticket.file.parent} has been removed")
-        blocks.write(block, values)
-        get_worker().log_event(topic, (block, checksum(values)))
+        study, blocks, out = _admit(ticket)
+
+    def check_driver() -> None:
+        if not out.stat(ticket.file):
+            raise RunError(f"{ticket.out} was removed or taken over during the run")
+
+    for job in jobs:
+        receipt = work.finish(study, blocks, job, check_driver)
+        get_worker().log_event(topic, tuple(receipt))

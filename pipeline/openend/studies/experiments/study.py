@@ -14,7 +14,7 @@ from openend.execution.study import Layout
 from openend.kernels.normals import path_generator
 from openend.kernels.search import PathSearch
 from openend.method.cells import Cell, cell_arrays, cell_coordinates
-from openend.method.models import Generator, Parametric
+from openend.method.models import BlockResampler, Generator, Parametric
 from openend.method.samples import as_observations
 from openend.method.sigma import SigmaRule
 from openend.method.variance import LEAST_VALUES
@@ -45,6 +45,12 @@ class Absent:
 
     def __call__(self, rng: np.random.Generator, n: int) -> Any:
         raise LookupError("the store does not hold this generator")
+
+
+def _generator(model: Any) -> Generator:
+    if isinstance(model, str):
+        return Absent(model)
+    return BlockResampler(**model) if "series" in model else Parametric(**model)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -123,7 +129,7 @@ class Experiment:
         designs = [
             Design(
                 model=name,
-                generator=Absent(model) if isinstance(model, str) else Parametric(**model),
+                generator=_generator(model),
                 m=m,
                 n=n,
                 sigma=sigma,
@@ -153,6 +159,17 @@ class Experiment:
             "thresholds": [float(f"{threshold:.10g}") for threshold in self.thresholds],
         }
 
+    def recipe(self) -> dict[str, Any] | None:
+        models = []
+        for generator in (design.generator for design in self.designs):
+            if isinstance(generator, BlockResampler):
+                models.append({"series": generator.series.tolist(), "block": generator.block})
+            elif isinstance(generator, Parametric):
+                models.append(dataclasses.asdict(generator))
+            else:
+                return None
+        return {**self.spec(), "models": models, "thresholds": list(self.thresholds)}
+
     def cautions(self) -> list[str]:
         return []
 
@@ -169,6 +186,7 @@ class Experiment:
                 "event": {"event": ["alarm", "change"]},
             },
             draws=3 * sum(row["n"] for row in self.scenarios),
+            working_bytes=60 * max(design.n for design in self.designs),
         )
 
     def _named(self, path: int, design: Design) -> str:

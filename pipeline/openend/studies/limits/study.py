@@ -77,10 +77,14 @@ class LimitStudy:
     def spec(self) -> dict[str, Any]:
         return {**vars(self), "cells": cellspec.cell_specs(self.cells), "doublings": self.doublings}
 
+    def recipe(self) -> dict[str, Any]:
+        return self.spec()
+
     def cautions(self) -> list[str]:
         return cellspec.thin_levels(self.paths, self.levels)
 
     def layout(self) -> Layout:
+        draws = brownian.draws_needed(self.resolution, *self.doublings)
         return Layout(
             variable="suprema",
             coordinates={
@@ -89,7 +93,8 @@ class LimitStudy:
             },
             # Rounding to single precision is 10,000 times below the Monte Carlo error.
             dtype="float32",
-            draws=brownian.draws_needed(self.resolution, *self.doublings),
+            draws=draws,
+            working_bytes=8 * draws * (1 + len({cell.eta for cell in self.cells})),
         )
 
     def compute(self, start: int, stop: int) -> np.ndarray:

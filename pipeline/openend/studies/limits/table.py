@@ -18,13 +18,13 @@ import pandas as pd
 from scipy.interpolate import PchipInterpolator
 
 from openend.estimation.histogram import Histograms
-from openend.execution.store import Store
 from openend.files import write_atomically
 from openend.method.cells import Cell
 from openend.method.detectors import DETECTORS
 from openend.render.tables import write_csv
 from openend.studies.limits.study import HORIZONS, LimitStudy
 from openend.studies.limits.summary import distributions
+from openend.studies.runs import open_store
 from openend.thresholds.limit_table import FORMAT_VERSION, Limit, Table
 
 ALPHAS = np.array([
@@ -126,8 +126,9 @@ def archive(table: Table) -> bytes:
 @click.command(help=__doc__)
 @click.argument("directory", type=Path)
 def main(directory: Path) -> None:
-    store = Store.require(directory)
-    study = LimitStudy.from_spec(store.spec)
+    study, store = open_store(directory)
+    if not isinstance(study, LimitStudy):
+        raise click.UsageError(f"{directory} holds no limits study")
     histograms = distributions(study, store)
     table = build(study, histograms)
     write_atomically(directory / "limits.npz", archive(table))

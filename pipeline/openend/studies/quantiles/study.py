@@ -59,6 +59,9 @@ class QuantileStudy:
     def spec(self) -> dict[str, Any]:
         return {**vars(self), "cells": cellspec.cell_specs(self.cells)}
 
+    def recipe(self) -> dict[str, Any]:
+        return self.spec()
+
     def cautions(self) -> list[str]:
         reasons = [reason for cell in self.cells for reason in cell.cautions()]
         return [*dict.fromkeys(reasons), *cellspec.thin_levels(self.paths, self.levels)]
@@ -68,6 +71,7 @@ class QuantileStudy:
             variable="maxima",
             coordinates={"cell": cell_coordinates(self.cells), "p": {"p": list(self.checkpoints)}},
             draws=self.m + 2 ** self.checkpoints[-1],
+            working_bytes=PathSearch.bytes_needed(len(self.cells), 2 ** self.checkpoints[-1]),
         )
 
     def compute(self, start: int, stop: int) -> np.ndarray:

@@ -1,0 +1,200 @@
+"""A Slurm job array whose tasks run `openend work`, and a job that then runs `openend fit`.
+
+Each task runs one part on each of its cores. Nothing stays on the login node, and nothing connects.
+"""
+
+import json
+import math
+import shlex
+import sys
+from pathlib import Path
+from typing import NamedTuple
+
+from openend.errors import RunError
+from openend.execution.description import reported
+from openend.execution.placement import Placement
+from openend.execution.records import Record
+from openend.execution.run import Detached, Run
+from openend.execution.slurm.commands import SlurmError
+from openend.execution.slurm.jobqueue import configured
+from openend.execution.slurm.queue import PASSING, Queue, chosen_cluster, rejection
+from openend.execution.slurm.script import job_script, job_shape, log_directory
+from openend.execution.store import Survey
+from openend.execution.study import Study
+
+_TASK = """\
+part=$(((SLURM_ARRAY_TASK_ID - 1) * {cores})) running= status=0
+while [ $((part += 1)) -le $((SLURM_ARRAY_TASK_ID * {cores})) ] && [ $part -le {parts} ]; do
+    {work} --part $part/{parts} &
+    running="$running $!"
+done
+for process in $running; do wait $process || status=$?; done
+exit $status"""
+
+
+class _Shape(NamedTuple):
+    parts: int
+    cores: int
+
+    def tasks(self, blocks: list[int]) -> set[int]:
+        """Return the tasks, from 1, whose parts hold these blocks."""
+        return {block % self.parts // self.cores + 1 for block in blocks}
+
+
+class _Queued(NamedTuple):
+    """What earlier runs still have in the queue."""
+
+    arrays: list[str]
+    blocks: set[int]
+    fits: list[tuple[Queue, str, Record]]
+
+
+def _ranges(numbers: set[int]) -> str:
+    firsts = sorted(n for n in numbers if n - 1 not in numbers)
+    lasts = sorted(n for n in numbers if n + 1 not in numbers)
+    return ",".join(f"{a}-{b}" if a < b else str(a) for a, b in zip(firsts, lasts, strict=True))
+
+
+def _queued(run: Run) -> _Queued:
+    found = _Queued([], set(), [])
+    for record in run.records.with_jobs():
+        if not record.queue or record.queue["attended"]:
+            continue
+        queue, shape = Queue.of(record), _Shape(*record.queue["shape"])
+        try:
+            entries = queue.live()
+        except SlurmError as error:
+            raise RunError(
+                f"cannot tell which jobs are still queued, so none was submitted ({error}); try "
+                "again"
+            ) from None
+        tasks = set()
+        for job, _, task in (entry.id.partition("_") for entry in entries):
+            if not task:
+                found.fits.append((queue, job, record))
+                continue
+            tasks.add(int(task))
+            if job not in found.arrays:
+                found.arrays.append(job)
+        # Blocks that were added since may come too late for a task that has started.
+        covered = (block for block in run.survey.unfinished if block < record.queue["blocks"])
+        found.blocks.update(block for block in covered if shape.tasks([block]) <= tasks)
+        if not entries:
+            record.queue = None
+            run.records.save(record)
+    return found
+
+
+class JobArray(Detached):
+    def __init__(self, placement: Placement, out: Path) -> None:
+        super().__init__(placement, out)
+        self._jobs, self._cores = job_shape(placement.site, placement.workers)
+        self._logs = log_directory(out)
+
+    def _shape(self, study: Study) -> _Shape:
+        blocks = math.ceil(study.paths / study.layout().block_paths)
+        parts = min(blocks, self.placement.workers or self._jobs * self._cores)
+        return _Shape(parts, min(parts, self._cores))
+
+    def _openend(self, command: str, *options: str) -> str:
+        # -P keeps the files of the current directory from shadowing modules.
+        python = configured("python") or sys.executable
+        return shlex.join([python, "-P", "-m", "openend", command, str(self.out), *options])
+
+    def _array_script(self, name: str, shape: _Shape, tasks: set[int]) -> str:
+        body = _TASK.format(work=self._openend("work"), **shape._asdict())
+        return job_script(
+            self.placement.site,
+            name=name,
+            cores=shape.cores,
+            logs=self._logs,
+            log_name="part-%A_%a.log",
+            body=body,
+            directives=(f"--array={_ranges(tasks)}",),
+        )
+
+    def _fit_script(self, name: str, study: Study) -> str:
+        body = "exec " + self._openend("fit")
+        return job_script(
+            self.placement.site,
+            name=name,
+            cores=1,
+            logs=self._logs,
+            log_name="fit-%j.log",
+            body=body,
+        )
+
+    def check(self) -> None:
+        shape = _Shape(self._jobs * self._cores, self._cores)
+        script = self._array_script("openend-RUN", shape, {1})
+        Queue("openend-RUN", chosen_cluster()).rehearse(self.placement.site, script)
+
+    def describe(self, study: Study, survey: Survey | None) -> str:
+        shape = self._shape(study)
+        tasks = shape.tasks(survey.unfinished if survey else list(range(shape.parts)))
+        array = (
+            self._array_script("openend-RUN", shape, tasks) if tasks else "# No part is missing."
+        )
+        return (
+            f"{array}\n# Then, once the array has ended:\n{self._fit_script('openend-RUN', study)}"
+        )
+
+    def submit(self, run: Run, finalise: bool) -> str:
+        queued, shape, study = _queued(run), self._shape(run.study), run.study
+        tasks = shape.tasks([b for b in run.survey.unfinished if b not in queued.blocks])
+        lines = [f"Array {job} is still in the queue." for job in queued.arrays]
+        wanted = study.paths
+        fits = [
+            job for _, job, record in queued.fits if record.queue and record.queue["fit"] == wanted
+        ]
+        if fits and not tasks:
+            return "\n".join([*lines, f"Job {fits[0]} will fit. Nothing more was submitted."])
+        if not run.survey.unfinished and (not finalise or _is_reported(run)):
+            return f"All {study.paths:,} paths are in the store. Nothing was submitted."
+        self._logs.mkdir(parents=True, exist_ok=True)  # Slurm would fail the jobs without a word.
+        blocks = len(run.survey.wanted)
+        note = {
+            "attended": False,
+            "cluster": chosen_cluster(),
+            "shape": shape,
+            "blocks": blocks,
+            "fit": wanted,
+        }
+        run.record.queue = note
+        run.records.save(run.record)
+        queue, arrays = Queue.of(run.record), list(queued.arrays)
+        if tasks:
+            arrays.append(self._submit(run, queue, self._array_script(queue.name, shape, tasks)))
+            lines.append(f"Submitted array {arrays[-1]}, with tasks {_ranges(tasks)}.")
+        if finalise:
+            for earlier, job, _ in queued.fits:
+                earlier.cancel(job)
+            # With afterok, one lost task would leave the job pending for ever, and silent.
+            after = [f"--dependency=afterany:{':'.join(arrays)}"] if arrays else []
+            job = self._submit(run, queue, self._fit_script(queue.name, study), *after)
+            lines.append(
+                f"Submitted job {job}, which fits and prints to {self._logs}/fit-{job}.log."
+            )
+        return "\n".join(lines)
+
+    def _submit(self, run: Run, queue: Queue, script: str, *options: str) -> str:
+        try:
+            job = queue.submit(self.placement.site, script, *options)
+        except SlurmError as error:
+            if PASSING.search(str(error)):
+                raise RunError(
+                    f"Slurm cannot take the job now; try again. It said:\n{error}"
+                ) from None
+            raise rejection(error) from None
+        run.record.job_ids.append(job)
+        run.record.queue = {**(run.record.queue or {}), "cluster": queue.cluster}
+        run.records.save(run.record)
+        return job
+
+
+def _is_reported(run: Run) -> bool:
+    """Tell whether the tables beside the store are those of this very study."""
+    return reported(run.store.out) == (run.study.kind, json.loads(json.dumps(run.study.spec())))
+
+
+create = JobArray

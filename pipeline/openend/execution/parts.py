@@ -1,0 +1,73 @@
+"""Computing one share of a store with no driver. Share I of N is every Nth block from the Ith."""
+
+import logging
+import time
+
+from openend.errors import InputError
+from openend.execution import work
+from openend.execution.description import Description
+from openend.execution.plan import Plan
+from openend.execution.records import Records
+from openend.execution.run import SAVE_SECONDS, Progress, explain_disk_errors, settle
+from openend.execution.store import Store
+from openend.execution.study import Study
+from openend.kernels import jit
+
+log = logging.getLogger("openend")
+
+_REMEDY = "use the same environment, or run the study's command with --prepare from this one"
+
+
+def share(part: int, parts: int) -> slice:
+    return slice(part - 1, None, parts)
+
+
+def _check_able(study: Study, store: Store, plan: Plan | None) -> None:
+    if study.recipe() is None:
+        raise InputError(
+            f"{store.path} does not hold all that its study needs; run the study's command with "
+            "--prepare first or, if it uses your own Python code, run it from Python"
+        )
+    store.check_stream()
+    if plan:
+        plan.proof.check_versions(_REMEDY)
+        plan.proof.check_results(study, _REMEDY)
+
+
+def _settle_if_last(study: Study, described: Description) -> None:
+    """Once every chunk is there, record the checksums as a driver would have."""
+    store = Store(
+        Description.read(described.out, described.directory), study, study.recipe() is not None
+    )
+    names = set(store.blocks.directory.names())
+    present = all(store.blocks.codec.name(block) in names for block in range(len(store.sizes)))
+    if present and store.blocks.vouched() and not store.survey().unfinished and not store.flaws():
+        settle(store)
+
+
+def compute_part(
+    study: Study,
+    described: Description,
+    plan: Plan | None,
+    part: tuple[int, int],
+    command: str,
+    progress: Progress,
+) -> None:
+    """Compute what a share lacks. Parts take no lock: they write only blocks, which never vary."""
+    jit.stop_writing_cache()
+    store, records = Store(described, study, study.recipe() is not None), Records(described)
+    with explain_disk_errors(described.out.path), records.keep(command) as record:
+        survey, saved = store.survey(study.paths, share(*part)), time.monotonic()
+        done, total = int(survey.done.sum()), int(survey.wanted.sum())
+        if survey.unfinished:
+            _check_able(study, store, plan)
+            progress(done, total)
+        for job in work.jobs_of(survey):
+            receipt = work.finish(study, store.blocks, job)
+            record.count(job.wanted - job.held, receipt.seconds, receipt.host)
+            progress(done + record.paths, total)
+            if time.monotonic() - saved > SAVE_SECONDS:
+                records.save(record)
+                saved = time.monotonic()
+        _settle_if_last(study, described)
+    log.info("Part %d of %d is done; it computed %s paths.", *part, f"{record.paths:,}")

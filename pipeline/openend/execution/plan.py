@@ -1,0 +1,42 @@
+"""The file beside a prepared store that tells a worker with no driver what to compute."""
+
+import dataclasses
+import json
+from typing import Any
+
+from openend.errors import InputError
+from openend.execution.description import Description
+from openend.execution.environment import Proof
+from openend.execution.study import Study
+
+FILE = ".openend-plan.json"
+FORMAT_VERSION = 1
+
+
+@dataclasses.dataclass(frozen=True)
+class Plan:
+    recipe: dict[str, Any]
+    proof: Proof
+
+
+def write(described: Description, study: Study) -> None:
+    plan = {"recipe": study.recipe(), "proof": vars(Proof.of(study))}
+    header = {"format_version": FORMAT_VERSION, "identity": described.identity}
+    described.out.write(FILE, json.dumps({**header, **plan}))
+
+
+def read(described: Description) -> Plan | None:
+    """Return the plan, if there is one for this store."""
+    if (text := described.out.read(FILE)) is None:
+        return None
+    try:
+        saved = json.loads(text)
+        if saved["format_version"] > FORMAT_VERSION:
+            raise ValueError("a newer openend wrote it")
+        plan = Plan(dict(saved["recipe"]), Proof(**saved["proof"]))
+        return plan if saved["identity"] == described.identity else None
+    except (ValueError, KeyError, TypeError) as error:
+        raise InputError(
+            f"cannot read {described.out.path / FILE} ({error}); run the study's command with "
+            "--prepare again"
+        ) from error

@@ -1,0 +1,149 @@
+"""One run's jobs in the queue of one cluster, known by a name that no other run has."""
+
+import contextlib
+import dataclasses
+import logging
+import os
+import re
+import shlex
+import time
+from typing import NamedTuple
+
+from openend.errors import InputError
+from openend.execution.records import Record, Records
+from openend.execution.site import Site
+from openend.execution.slurm.commands import SlurmError, slurm
+
+log = logging.getLogger("openend")
+
+# From squeue's manual. Any other state, one that Slurm may add included, means that a job lives.
+TERMINAL = {
+    *("BOOT_FAIL", "CANCELLED", "COMPLETED", "DEADLINE", "FAILED", "NODE_FAIL"),
+    *("OUT_OF_MEMORY", "PREEMPTED", "TIMEOUT"),
+}
+# Refusals that say nothing against the job: a busy controller, or a limit on submitted jobs.
+PASSING = re.compile(r"(?i)timed out|no answer|temporarily|zero bytes|MaxSubmit|SubmitJobs?Limit")
+# While nodes are drained, --test-only says this of jobs that sbatch itself would queue.
+_NO_NODE_NOW = re.compile(r"(?i)node configuration is not available|node not available|are busy")
+_CLUSTER_VARIABLES = "SBATCH_CLUSTERS", "SLURM_CLUSTERS"
+
+
+class Entry(NamedTuple):
+    """A job, or one task of an array, whose `id` is then JOB_TASK."""
+
+    id: str
+    state: str
+    reason: str
+
+
+def rejection(error: SlurmError) -> InputError:
+    return InputError(
+        "Slurm did not accept the job; mend the site file (--dry-run shows the script), "
+        f"or use --cluster local. It said:\n{error}"
+    )
+
+
+def chosen_cluster() -> str | None:
+    """Return the cluster that the environment tells sbatch to use, if it names one."""
+    for variable in _CLUSTER_VARIABLES:
+        if name := os.environ.get(variable):
+            if "," in name or name == "all":
+                raise InputError(
+                    f"{variable} is {name!r}, and a run uses one cluster; set it to one name, or "
+                    "unset it"
+                )
+            return name
+    return None
+
+
+def _environment(dropped: str) -> dict[str, str]:
+    pattern = re.compile(rf"{'|'.join(_CLUSTER_VARIABLES)}|{dropped}")
+    return {key: value for key, value in os.environ.items() if not pattern.match(key)}
+
+
+@dataclasses.dataclass
+class Queue:
+    """`cluster` is None for the one that this machine belongs to."""
+
+    name: str
+    cluster: str | None
+
+    @property
+    def _where(self) -> list[str]:
+        return [f"--clusters={self.cluster}"] if self.cluster else []
+
+    @property
+    def _ours(self) -> list[str]:
+        return [*self._where, f"--name={self.name}", f"--user={os.getuid()}"]
+
+    def _sbatch(self, site: Site, script: str, *options: str) -> str:
+        """Run sbatch without the variables that would leak from a driver's job or beat ours."""
+        chosen = {"PARTITION": site.partition, "ACCOUNT": site.account, "QOS": site.qos}
+        chosen["MEM_PER_NODE"] = chosen["MEM_PER_CPU"] = site.memory
+        dropped = ["TIMELIMIT", "JOB_NAME", "OUTPUT", "ERROR", "ARRAY_INX", "WAIT", "SIGNAL"]
+        dropped += [key for key, value in chosen.items() if value]
+        # The configuration, a token and auth/slurm's socket are how sbatch reaches Slurm at all.
+        environment = _environment(rf"SLURM_(?!CONF|JWT|SACK_)|SRUN_|SBATCH_({'|'.join(dropped)})$")
+        return slurm("sbatch", *self._where, *options, script=script, environment=environment)
+
+    def rehearse(self, site: Site, script: str) -> None:
+        """Raise InputError if Slurm would never accept the script."""
+        try:
+            self._sbatch(site, script, "--test-only")
+        except SlurmError as error:
+            if not (PASSING.search(str(error)) or _NO_NODE_NOW.search(str(error))):
+                raise rejection(error) from None
+
+    def submit(self, site: Site, script: str, *options: str) -> str:
+        """Submit a job and return its id. Later commands go to the cluster that took it."""
+        answer = self._sbatch(site, script, "--parsable", *options)
+        if not (found := re.search(r"^(\d+)(?:;(\S+))?\s*\Z", answer, re.MULTILINE)):
+            raise SlurmError(f"sbatch gave no job id, but {answer.strip()!r}")
+        self.cluster = found[2] or self.cluster
+        return found[1]
+
+    def _run(self, *command: str) -> str:
+        """Run squeue or scancel without the user's default filters, which could hide our jobs."""
+        return slurm(*command, environment=_environment("SQUEUE_|SCANCEL_"))
+
+    def entries(self) -> list[Entry]:
+        """Return our jobs, with those that have ended but that Slurm still remembers."""
+        options = "--noheader", "--all", "--array", "--states=all", "--format=%i|%T|%r"
+        lines = self._run("squeue", *self._ours, *options).splitlines()
+        return [Entry(*line.split("|", 2)) for line in lines if line.count("|") >= 2]
+
+    def live(self) -> list[Entry]:
+        return [entry for entry in self.entries() if entry.state not in TERMINAL]
+
+    def cancel(self, *ids: str) -> bool:
+        """Cancel these jobs, or all of ours. An id that now belongs to another job matches none."""
+        try:
+            self._run("scancel", *self._ours, *ids)
+        except SlurmError:
+            return False
+        return True
+
+    def clear(self) -> bool:
+        """Cancel all our jobs, and wait a little for them to go."""
+        if not self.cancel():
+            log.warning("Could not cancel the workers; run: scancel %s", shlex.join(self._ours))
+            return False
+        deadline = time.monotonic() + 10
+        with contextlib.suppress(SlurmError):
+            while self.live() and time.monotonic() < deadline:
+                time.sleep(0.3)
+        return True
+
+    @classmethod
+    def of(cls, record: Record) -> "Queue":
+        """Return the queue of a run."""
+        return cls(f"openend-{record.id}", (record.queue or {}).get("cluster"))
+
+
+def cancel_abandoned(records: Records) -> None:
+    """Cancel the worker jobs of drivers that were killed. The caller holds the directory's lock."""
+    for record in records.with_jobs():
+        if record.queue and record.queue.get("attended") and Queue.of(record).clear():
+            log.info("Cancelled any jobs left by the run that began at %s.", record.started)
+            record.queue = None
+            records.save(record)

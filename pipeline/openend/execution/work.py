@@ -1,0 +1,44 @@
+"""The second step of a run, for one block: compute it and write it. Every worker does this."""
+
+import socket
+import time
+from collections.abc import Callable
+from typing import NamedTuple
+
+from openend.execution.blocks import Blocks
+from openend.execution.store import Survey
+from openend.execution.study import Study
+
+
+class Job(NamedTuple):
+    """A block that holds `held` verified paths, and should hold `wanted`."""
+
+    block: int
+    held: int
+    wanted: int
+
+
+class Receipt(NamedTuple):
+    block: int
+    checksum: str
+    seconds: float
+    host: str
+
+
+def jobs_of(survey: Survey) -> list[Job]:
+    return [Job(b, int(survey.done[b]), int(survey.wanted[b])) for b in survey.unfinished]
+
+
+def finish(
+    study: Study, blocks: Blocks, job: Job, check: Callable[[], None] | None = None
+) -> Receipt:
+    """Compute the whole block, since the paths that it holds may have changed since the survey.
+
+    `check` may raise to prevent the writing.
+    """
+    began, start = time.monotonic(), job.block * blocks.size
+    values = study.compute(start, start + job.wanted)
+    if check:
+        check()
+    checksum = blocks.write(job.block, values)
+    return Receipt(job.block, checksum, time.monotonic() - began, socket.gethostname())

@@ -1,0 +1,37 @@
+"""What a fleet needs of the thing that starts its workers.
+
+A *unit* is what is started in one go: a process, a Slurm job or a job step. Its workers are named
+after it, as UNIT or UNIT-ANYTHING.
+"""
+
+import enum
+from pathlib import Path
+from typing import Protocol
+
+
+class NotNowError(Exception):
+    """A unit cannot be started at present, but perhaps later."""
+
+
+class Phase(enum.Enum):
+    WAITING = enum.auto()
+    RUNNING = enum.auto()
+    ENDED = enum.auto()
+    TAKEN = enum.auto()  # Ended from outside: killed, cancelled or pre-empted.
+
+
+class Units(Protocol):
+    """The units of one run, with one in each of so many slots."""
+
+    slots: int
+
+    def start(self, slot: int, unit: str) -> None: ...
+
+    def phases(self) -> dict[str, tuple[Phase, str]]:
+        """Return, for the units on which there is news, their phase and a reason or status."""
+
+    def stop(self, unit: str) -> None: ...
+
+    def log_file(self, unit: str) -> Path: ...
+
+    def close(self) -> None: ...
