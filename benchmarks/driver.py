@@ -1,4 +1,4 @@
-"""The driver's cost for each block, and a projection to 10 million paths on a thousand cores.
+"""The driver's cost for each block, and a projection to 25 million paths on a thousand cores.
 
 The real driver and scheduler serve 1,000 worker threads that sleep for as long as a block of the
 paper's study takes, and write nothing. That leaves out a shared file system, a network, and the
@@ -22,7 +22,7 @@ from openend.execution.placement import Placement
 from openend.execution.study import Layout
 from openend.studies.quantiles.config import quantile_study
 
-PATHS, PROCESSES, THREADS = 10_000_000, 10, 100
+PATHS, PROCESSES, THREADS = 25_000_000, 10, 100
 
 
 @dataclasses.dataclass(frozen=True)
@@ -89,7 +89,7 @@ def run() -> Iterator[Result]:
     )
     ideal = blocks * block / (PROCESSES * THREADS)
     work, basis = (
-        "Projection: 10 million paths on 1,000 cores",
+        "Projection: 25 million paths on 1,000 cores",
         f"{elapsed:.1f} s against {ideal:.1f} s",
     )
     yield Result(work, 100 * ideal / elapsed, "% efficient", basis, least=90)

@@ -4,8 +4,12 @@ import dataclasses
 from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
+
+from benchmarks import release
 from benchmarks.measure import M, N, Result, best_times, definition, floor, seconds
-from openend.kernels.normals import path_generator
+from openend.kernels.normals import fill_sums, path_generator
+from openend.studies.limits.config import limit_study
 from openend.studies.quantiles.config import quantile_study
 
 PATHS = 200
@@ -15,19 +19,34 @@ def run() -> Iterator[Result]:
     paper = quantile_study(None)
     grid = quantile_study(Path(__file__).parents[1] / "configs/grid.toml")
     longer = dataclasses.replace(paper, checkpoints=tuple(range(10, 23)))
-    base, six, all_cells, long = best_times(
-        lambda: floor(PATHS),
-        lambda: paper.compute(0, PATHS),
-        lambda: grid.compute(0, PATHS),
-        lambda: longer.compute(0, PATHS // 5),
-    )
+    limits, sums = limit_study(None), np.empty(N - M + 1)
+
+    def draw() -> None:
+        for path in range(PATHS):
+            fill_sums(path_generator(2021, path), M, sums)
+
+    with release.computing() as released:
+        base, drawn, six, old_six, all_cells, long, limit, old_limit = best_times(
+            lambda: floor(PATHS),
+            draw,
+            lambda: paper.compute(0, PATHS),
+            lambda: released("paper", PATHS),
+            lambda: grid.compute(0, PATHS),
+            lambda: longer.compute(0, PATHS // 5),
+            lambda: limits.compute(0, PATHS),
+            lambda: released("limits", PATHS),
+        )
 
     def each(time: float) -> str:
         return f"{1000 * time / PATHS:.2f} ms"
 
     yield Result("The floor", 1e9 * base / PATHS / N, "ns a step", f"{each(base)} a path")
-    yield Result("One path, six cells", six / base, "x the floor", each(six), most=2)
-    yield Result("One path, the grid", all_cells / base, "x the floor", each(all_cells), most=2.5)
+    yield Result("Drawing and summing a path", drawn / base, "x the floor", each(drawn), most=0.4)
+    yield Result("One path, six cells", six / base, "x the floor", each(six), most=0.65)
+    yield Result("The same", old_six / six, release.UNIT, f"against {each(old_six)}", least=2)
+    yield Result("One path, the grid", all_cells / base, "x the floor", each(all_cells), most=0.75)
+    basis = f"{each(limit)} against {each(old_limit)}"
+    yield Result("One path of the limits", old_limit / limit, release.UNIT, basis, least=1)
     yield Result("16 x the length", 5 * long / six, "x the time", each(5 * long), most=20)
     x = path_generator(2021, 0).standard_normal(N)
     definition(x[: M + 1], M)

@@ -1,6 +1,8 @@
 """The detectors at every k, and the streaming monitor."""
 
 import functools
+import importlib.util
+import sys
 import tracemalloc
 from collections.abc import Iterator
 
@@ -50,6 +52,36 @@ def updates(x: np.ndarray) -> Iterator[Result]:
     yield Result("One `update`, slowest detector", max(times) / focus, "x Focus", basis, most=1)
 
 
+def against_focus_cpt(x: np.ndarray) -> Iterator[Result]:
+    """Compare with a C++ monitor of another statistic, if it is installed."""
+    if not importlib.util.find_spec("focus_cpt"):
+        print("focus-cpt is not installed, so its two rows are left out.", file=sys.stderr)
+        return
+    peer, stream = importlib.import_module("focus_cpt"), x[M : M + 20_000].tolist()
+
+    def ours() -> None:
+        monitor = openend.Monitor(x[:M])
+        for value in stream:
+            monitor.update(value)
+
+    def theirs() -> None:
+        detector = peer.Detector(type="univariate")
+        for value in stream:
+            detector.update(value)
+            detector.get_statistics(family="gaussian")
+
+    times = best_times(
+        ours,
+        theirs,
+        lambda: openend.monitor(x[:SHORT], M),
+        lambda: peer.focus_offline(x[:SHORT], np.inf, type="univariate", family="gaussian"),
+    )
+    cases = ("One `update`, T", len(stream), *times[:2]), ("A value in batch, T", SHORT, *times[2:])
+    for work, count, own, other in cases:
+        basis = f"{1e6 * own / count:.2f} against {1e6 * other / count:.2f} µs"
+        yield Result(work, own / other, "x focus-cpt", basis, most=1)
+
+
 def run() -> Iterator[Result]:
     x = np.random.default_rng(2021).standard_normal(10 * SHORT)
     (fast,) = best_times(lambda: openend.detectors(x[:SHORT], M))
@@ -61,3 +93,4 @@ def run() -> Iterator[Result]:
     yield from scaling("noise", x)
     yield from scaling("a trend", x + 1e-4 * np.arange(x.size))
     yield from updates(x)
+    yield from against_focus_cpt(x)

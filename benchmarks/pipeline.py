@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks import release
 from benchmarks.measure import Result, best_times, command, floor, seconds, simulate, two_processes
 from openend.execution.placement import Placement
 from openend.studies.quantiles.config import quantile_study
@@ -18,7 +19,7 @@ def seconds_a_path(workers: int) -> float:
     marks: list[tuple[float, int]] = []
     with tempfile.TemporaryDirectory() as out:
         simulate(
-            quantile_study(None, 2500 * workers),
+            quantile_study(None, 4000 * workers),
             Path(out),
             Placement(workers=workers),
             lambda done, _: marks.append((time.perf_counter(), done)),
@@ -45,21 +46,34 @@ def speed_up() -> Result:
     return Result("Speed-up on 2 workers", ratio, "of the floor's", basis, least=0.95)
 
 
-def run() -> Iterator[Result]:
+def uncompiled(environment: dict[str, str]) -> float:
     with tempfile.TemporaryDirectory() as cache:
-        cold, _ = command("quantiles", environment={**os.environ, "NUMBA_CACHE_DIR": cache})
-    command("quantiles", "--paths", "500")
-    (alone,) = best_times(lambda: floor(1000))
-    whole, memory = command("quantiles")
-    basis = f"{whole:.1f} s against {7.5 * alone:.1f} s"
-    yield Result(
-        "`openend quantiles`, 2 workers", whole / (7.5 * alone), "x the floor", basis, most=3
-    )
-    yield Result("The same with nothing compiled yet", cold, "s", "")
+        return command("quantiles", environment={**environment, "NUMBA_CACHE_DIR": cache})[0]
+
+
+def run() -> Iterator[Result]:
+    with release.environment() as released:
+        for environment in (None, released):
+            command("quantiles", "--paths", "500", environment=environment)
+        cold, old_cold = uncompiled(dict(os.environ)), uncompiled(released)
+        rounds = [
+            (
+                7.5 * best_times(lambda: floor(1000), rounds=2)[0],
+                *command("quantiles"),
+                command("quantiles", environment=released)[0],
+            )
+            for _ in range(2)
+        ]
+    base, whole, memory, old = np.min(rounds, axis=0)
+    basis = f"{whole:.1f} s against {base:.1f} s"
+    yield Result("`openend quantiles`, 2 workers", whole / base, "x the floor", basis, most=1)
+    yield Result("The same", old / whole, release.UNIT, f"against {old:.1f} s", least=1.8)
+    basis = f"{cold:.1f} s against {old_cold:.1f} s"
+    yield Result("The same with nothing compiled", old_cold / cold, release.UNIT, basis, least=1.5)
 
     yield speed_up()
 
     tenfold, more_memory = command("quantiles", "--paths", "150000")
     yield Result("10 x the paths", tenfold / whole, "x the time", f"{tenfold:.0f} s", most=11)
     basis = f"{more_memory:.0f} MB with 10 x the paths"
-    yield Result("A worker's peak memory", memory, "MB", basis, most=500)
+    yield Result("A worker's peak memory", memory, "MB", basis, most=250)

@@ -30,7 +30,7 @@ def _run(study: Study, out: PathLike | None, placement: Placement) -> "pd.DataFr
                 f"cluster={placement.cluster!r} ends before there is a table to return; use it "
                 "from the command line, and then call openend.fit"
             )
-        store = runs.fill(study, launcher, f"Python: {shlex.join(sys.argv)}", None)
+        store = runs.fill(study, launcher, f"Python: {shlex.join(sys.argv)}", None, finalising=True)
         return runs.finalise(study, store).frame
 
 

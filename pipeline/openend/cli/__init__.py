@@ -1,5 +1,6 @@
 """The `openend` command. Each subcommand imports only what it needs."""
 
+import gc
 import logging
 import os
 import shlex
@@ -76,4 +77,8 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="replace")
-    sys.exit(execute())
+    # Imports make a million lasting objects, which the collector would search again and again.
+    gc.set_threshold(50_000)
+    status = execute()
+    gc.freeze()
+    sys.exit(status)

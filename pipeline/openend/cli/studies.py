@@ -72,7 +72,7 @@ def _run(
         click.echo(runs.submit(study, launcher, command, finalise))
     else:
         with show_progress() as progress:
-            store = runs.fill(study, launcher, command, progress)
+            store = runs.fill(study, launcher, command, progress, finalise)
         if finalise:
             _show(runs.finalise(study, store))
         log.info("The results are in %s.", out)

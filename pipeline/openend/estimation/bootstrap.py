@@ -50,12 +50,12 @@ class PathBootstrap:
 
     def __init__(self, paths: int, rng: np.random.Generator, resamples: int = RESAMPLES) -> None:
         groups = min(paths, MOST_GROUPS)
-        members = np.bincount(np.arange(paths) % groups)
+        members, larger = divmod(paths, groups)  # The first groups have one member more.
         counts = np.empty((resamples, groups), np.uint8)
         self._sizes = np.empty(resamples, np.int64)
         for b in range(resamples):
             counts[b] = np.bincount(rng.integers(groups, size=groups), minlength=groups)
-            self._sizes[b] = counts[b] @ members
+            self._sizes[b] = groups * members + int(counts[b, :larger].sum())
         self.counts = np.ascontiguousarray(counts.T)
 
     def quantiles(self, column: np.ndarray, levels: np.ndarray) -> np.ndarray:

@@ -58,6 +58,8 @@ class Run:
         self.store, self.claim, self.signals, self._progress = store, claim, signals, progress
         self.records = Records(store.described)
         self.record: Record
+        # Work for the driver while it only waits for the last blocks.
+        self.spare_time: list[Callable[[], object]] = []
         if flaws := store.flaws():
             log.info("Repairing the store's metadata: %s.", ", ".join(flaws))
             store.repair(flaws)
@@ -101,6 +103,10 @@ class Run:
     def most_blocks(self) -> int:
         """The most workers that the run can keep busy."""
         return len(self.survey.unfinished)
+
+    def use_spare_time(self) -> None:
+        while self.spare_time:
+            self.spare_time.pop()()
 
     def show_progress(self) -> None:
         if self._progress:

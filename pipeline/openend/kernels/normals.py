@@ -1,29 +1,77 @@
 """Random streams: one for each path, so that results depend on neither workers nor order."""
 
+import functools
 import hashlib
 
 import numpy as np
 
-from openend.kernels.jit import kernel
+from openend.errors import warn
+from openend.kernels import ziggurat
+
+# A stretch this long holds some 700 wedges and a dozen draws from the tail.
+_CHECKED_DRAWS = 50_000
+_PIECE = 2**16
 
 
 def path_generator(seed: int, *key: int) -> np.random.Generator:
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))
 
 
-@kernel
+def _by_kernel(rng: np.random.Generator, out: np.ndarray, total: float | None = None) -> None:
+    saved = rng.bit_generator.state
+    numbers = saved["state"]
+    words = np.array([*divmod(numbers["state"], 2**64), *divmod(numbers["inc"], 2**64)], np.uint64)
+    ziggurat.draw(words, out, total is not None, total or 0.0)
+    numbers["state"] = int(words[0]) << 64 | int(words[1])
+    rng.bit_generator.state = saved
+
+
+@functools.cache
+def _kernel_agrees() -> bool:
+    """Tell whether our kernel still draws what the installed NumPy does."""
+    ours, rng = np.empty(_CHECKED_DRAWS), path_generator(0, 0)
+    if type(rng.bit_generator) is np.random.PCG64:
+        _by_kernel(rng, ours)
+        if np.array_equal(ours, path_generator(0, 0).standard_normal(ours.size)):
+            return True
+    warn(f"NumPy {np.__version__} draws other normals than openend's fast kernel; using NumPy's")
+    return False
+
+
+def _usable(rng: np.random.Generator) -> bool:
+    return type(rng.bit_generator) is np.random.PCG64 and _kernel_agrees()
+
+
 def fill_normal(rng: np.random.Generator, out: np.ndarray) -> None:
-    """Fill out with the values that rng.standard_normal(out.size) would give."""
-    for i in range(out.size):
-        out[i] = rng.standard_normal()
+    """Do what rng.standard_normal(out=out) does."""
+    if _usable(rng):
+        _by_kernel(rng, out)
+    else:
+        rng.standard_normal(out=out)
+
+
+def _continue_sums(rng: np.random.Generator, total: float, out: np.ndarray) -> None:
+    if _usable(rng):
+        _by_kernel(rng, out, total)
+    else:
+        rng.standard_normal(out=out)
+        out[0] += total
+        np.cumsum(out, out=out)
+
+
+def fill_sums(rng: np.random.Generator, m: int, sums: np.ndarray) -> None:
+    """Fill sums with those of the first m, m + 1, ... standard normals, added in order."""
+    total = 0.0
+    for start in range(0, m - 1, _PIECE):
+        _continue_sums(rng, total, earlier := np.empty(min(_PIECE, m - 1 - start)))
+        total = earlier[-1]
+    _continue_sums(rng, total, sums)
 
 
 def fingerprint() -> str:
-    """Return a digest that changes if NumPy or numba changes a stream that the studies use."""
+    """Return a digest that changes if NumPy changes a stream that the studies use."""
     rng = path_generator(0, 0)
-    compiled = np.empty(2000)
-    fill_normal(rng, compiled)
-    draws = [compiled, rng.standard_normal(2000), rng.standard_t(5, 200), rng.poisson(3, 200)]
+    draws = [rng.standard_normal(4000), rng.standard_t(5, 200), rng.poisson(3, 200)]
     draws.append(rng.integers(1000, size=200))
     # Single precision hides last-bit differences between maths libraries.
     return hashlib.sha256(np.concatenate(draws).astype("<f4").tobytes()).hexdigest()[:16]

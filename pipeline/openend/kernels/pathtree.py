@@ -27,6 +27,11 @@ LOW, HIGH, SUM_P, SUM_J, LAST = range(5)
 # Columns of `before`, over all points before a leaf: the total, mean and sum of squared
 # deviations of mu_j under the weights j^2, and the range of mu_j.
 MASS, MEAN, SQUARES, LEAST, MOST = range(5)
+# Leaves are summarized this many at a time. Each of six quantities has a stretch of one flat array,
+# at a constant distance from the others, which lets the compiler see that they do not overlap.
+LANES = 32
+_SLOPE, _LOW, _HIGH, _SUM, _CROSS, _SQUARES = range(0, 6 * LANES, LANES)
+_LANE_STEPS = np.arange(LANES) * float(LEAF)
 
 
 class PathTree(NamedTuple):
@@ -45,16 +50,29 @@ def allocate(steps: int) -> PathTree:
     return PathTree(np.empty(steps + 1), nodes, np.empty((leaves + 1, 5)), np.empty(128, np.int64))
 
 
-@kernel
-def draw_sums(rng: np.random.Generator, m: int, sums: np.ndarray) -> None:
-    """Fill sums from the next m + len(sums) - 1 standard normals."""
-    total = 0.0
-    for _ in range(m):
-        total += rng.standard_normal()
-    sums[0] = total
-    for i in range(1, sums.size):
-        total += rng.standard_normal()
-        sums[i] = total
+@inline
+def _measure_leaves(tile: np.ndarray, count: int, first_j: float, lanes: np.ndarray) -> None:
+    """Fill each lane with sums over the first `count` entries of its column of the tile.
+
+    The inner loops run across leaves, which are independent, so they compile to vector
+    instructions while each leaf's own sums keep their order.
+    """
+    for lane in range(LANES):
+        # Residuals about the leaf's own slope are small, so their squares do not cancel.
+        slope = tile[lane] / (first_j + LEAF * lane)
+        lanes[_SLOPE + lane] = lanes[_LOW + lane] = lanes[_HIGH + lane] = slope
+        lanes[_SUM + lane] = lanes[_CROSS + lane] = lanes[_SQUARES + lane] = 0.0
+    for offset in range(count):
+        row = np.uint64(offset * LANES)
+        for lane in range(LANES):
+            p, j = tile[row + np.uint64(lane)], (first_j + offset) + _LANE_STEPS[lane]
+            mu, low, high = p / j, lanes[_LOW + lane], lanes[_HIGH + lane]
+            lanes[_LOW + lane] = mu if mu < low else low
+            lanes[_HIGH + lane] = mu if mu > high else high
+            residual = p - j * lanes[_SLOPE + lane]
+            lanes[_SUM + lane] += p
+            lanes[_CROSS + lane] += j * residual
+            lanes[_SQUARES + lane] += residual * residual
 
 
 @kernel
@@ -62,43 +80,47 @@ def summarize(tree: PathTree, m: int) -> None:
     """Fill the tree's summaries from its sums. O(n) time; every sum has a fixed order."""
     sums, nodes, before, _ = tree
     steps, leaves = sums.size - 1, nodes.shape[0] // 2
+    tile, lanes = np.zeros(LEAF * LANES), np.empty(6 * LANES)
     mass, mean, squares = float(m) * m, sums[0] / m, 0.0
     least = most = mean
-    used = (steps + LEAF - 1) // LEAF
-    for q in range(used + 1):
-        before[q, MASS], before[q, MEAN], before[q, SQUARES] = mass, mean, squares
-        before[q, LEAST], before[q, MOST] = least, most
-        if q == used:
-            break
-        first = q * LEAF + 1
-        count = min(LEAF, steps + 1 - first)
-        j = float(m + first)
-        # Residuals about the leaf's own slope are small, so their squares do not cancel.
-        low = high = slope = sums[first] / j
-        sum_p = cross = residual_squares = 0.0
-        for offset in range(count):
-            p = sums[np.uint64(first + offset)]
-            mu = p / j
-            low = mu if mu < low else low
-            high = mu if mu > high else high
-            residual = p - j * slope
-            sum_p += p
-            cross += j * residual
-            residual_squares += residual * residual
-            j += 1.0
-        middle = j - (count + 1) / 2
-        node = leaves + q
-        nodes[node, LOW], nodes[node, HIGH], nodes[node, SUM_P] = low, high, sum_p
-        nodes[node, SUM_J], nodes[node, LAST] = count * middle, j - 1.0
-        leaf_mass = count * (middle * middle + (count * count - 1) / 12)
-        tilt = cross / leaf_mass
-        gap = slope + tilt - mean
-        share = leaf_mass / (mass + leaf_mass)
-        squares += max(residual_squares - cross * tilt, 0.0) + gap * gap * mass * share
-        mean += gap * share
-        mass += leaf_mass
-        least, most = min(least, low), max(most, high)
-    for node in range(leaves - 1, 0, -1):
+    before[0, MASS], before[0, MEAN], before[0, SQUARES] = mass, mean, squares
+    before[0, LEAST], before[0, MOST] = least, most
+    leaf = 0
+    while leaf * LEAF < steps:
+        # Take up to LANES whole leaves, or the last, short one alone.
+        first, left = leaf * LEAF + 1, steps - leaf * LEAF
+        count, width = min(LEAF, left), max(1, min(LANES, left // LEAF))
+        for lane in range(width):
+            for offset in range(count):
+                tile[np.uint64(offset * LANES + lane)] = sums[
+                    np.uint64(first + lane * LEAF + offset)
+                ]
+        _measure_leaves(tile, count, float(m + first), lanes)
+        for lane in range(width):
+            low, high, cross = lanes[_LOW + lane], lanes[_HIGH + lane], lanes[_CROSS + lane]
+            beyond = float(m + first + lane * LEAF + count)
+            middle = beyond - (count + 1) / 2
+            node = np.uint64(leaves + leaf)
+            nodes[node, LOW], nodes[node, HIGH], nodes[node, SUM_P] = low, high, lanes[_SUM + lane]
+            nodes[node, SUM_J], nodes[node, LAST] = count * middle, beyond - 1.0
+            leaf_mass = count * (middle * middle + (count * count - 1) / 12)
+            tilt = cross / leaf_mass
+            gap = lanes[_SLOPE + lane] + tilt - mean
+            share = leaf_mass / (mass + leaf_mass)
+            squares += max(lanes[_SQUARES + lane] - cross * tilt, 0.0) + gap * gap * mass * share
+            mean += gap * share
+            mass += leaf_mass
+            least, most = min(least, low), max(most, high)
+            leaf += 1
+            row = np.uint64(leaf)
+            before[row, MASS], before[row, MEAN], before[row, SQUARES] = mass, mean, squares
+            before[row, LEAST], before[row, MOST] = least, most
+    _join_leaves(nodes)
+
+
+@inline
+def _join_leaves(nodes: np.ndarray) -> None:
+    for node in range(nodes.shape[0] // 2 - 1, 0, -1):
         left, right = 2 * node, 2 * node + 1
         nodes[node, LOW] = min(nodes[left, LOW], nodes[right, LOW])
         nodes[node, HIGH] = max(nodes[left, HIGH], nodes[right, HIGH])

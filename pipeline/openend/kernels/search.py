@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from openend.kernels import codes, pathtree, portable
+from openend.kernels import codes, normals, pathtree, portable
 from openend.kernels.codes import E, S, T
 from openend.kernels.jit import inline, kernel
 from openend.kernels.online import partial_sums
@@ -94,7 +94,8 @@ def _reach(tree: PathTree, m: int, detector: int, node: int, end: int, useful: f
     exact, low, high = tree.nodes.shape[0], tree.nodes[node, LOW], tree.nodes[node, HIGH]
     allowance = rounding_allowance(tree, m, detector, end)
     if detector == S:  # Cauchy-Schwarz bounds S by T, which costs far less.
-        cheap = max(spread(tree, m, T, end, low, exact), spread(tree, m, T, end, high, exact))
+        by_t = detector + (T - S)  # For the constant T, numba would compile `spread` again.
+        cheap = max(spread(tree, m, by_t, end, low, exact), spread(tree, m, by_t, end, high, exact))
         if cheap * math.sqrt(end + 1) <= useful - allowance:
             return Reach(-math.inf, -math.inf, allowance)
     depth = 2  # Nodes are opened down to this one's own level.
@@ -260,7 +261,7 @@ class PathSearch:
 
     def draw(self, rng: np.random.Generator) -> None:
         """Take the path rng.standard_normal(m + steps)."""
-        pathtree.draw_sums(rng, self.m, self._tree.sums)
+        normals.fill_sums(rng, self.m, self._tree.sums)
         pathtree.summarize(self._tree, self.m)
 
     def load(self, x: np.ndarray) -> None:

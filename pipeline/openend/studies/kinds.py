@@ -31,8 +31,12 @@ class Kind:
     def from_spec(self, spec: dict[str, Any]) -> Any:
         return self._member("study", self.study).from_spec(spec)
 
+    def load_report(self) -> Any:
+        """Import the report, which takes a second or two."""
+        return self._member("report", "report")
+
     def report(self, study: Any, store: Any) -> Any:
-        return self._member("report", "report")(study, store)
+        return self.load_report()(study, store)
 
 
 KINDS = {

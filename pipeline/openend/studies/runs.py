@@ -38,7 +38,13 @@ def submit(study: Study, launcher: Detached, command: str, finalising: bool) -> 
         return launcher.submit(run, finalising)
 
 
-def fill(study: Study, launcher: Attended, command: str, progress: Progress | None) -> Store:
+def fill(
+    study: Study,
+    launcher: Attended,
+    command: str,
+    progress: Progress | None,
+    finalising: bool = False,
+) -> Store:
     """Prepare the store, and compute what it lacks."""
     _caution(study)
     with (
@@ -47,6 +53,8 @@ def fill(study: Study, launcher: Attended, command: str, progress: Progress | No
     ):
         if not run.survey.unfinished:
             log.info("All %s paths are already in the store.", f"{study.paths:,}")
+        if finalising:
+            run.spare_time.append(KINDS[study.kind].load_report)
         compute()
     return run.store
 

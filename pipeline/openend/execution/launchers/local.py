@@ -8,6 +8,7 @@ from dask.system import cpu_count
 
 from openend.execution.resources import workers_within_file_limit
 from openend.execution.run import Run
+from openend.execution.workers import task
 from openend.execution.workers.cluster import OwnCluster
 from openend.execution.workers.command import worker_command
 from openend.execution.workers.processes import Processes
@@ -34,6 +35,8 @@ class Local(OwnCluster):
         log.info("Starting local workers: %d.", count)
         command = worker_command(address, self.keys, processes=None, patience=PATIENCE_SECONDS)
         command += ["--host", "127.0.0.1"]
+        # Its imports then overlap the driver's compiling, and do not wait for the first task.
+        command += ["--preload", task.__name__]
         command += ["--local-directory", str(self.keys.directory)]
         # A worker holds nothing that is not on disk, so it needs no time to close.
         return Processes([command] * count, dict(os.environ), self.keys.directory, signal.SIGKILL)

@@ -28,7 +28,7 @@ from openend.execution.workers.task import Ticket, issue_ticket, run_blocks
 log = logging.getLogger("openend")
 
 TASKS_PER_THREAD = 2
-MOST_BLOCKS_PER_TASK = 12
+MOST_BLOCKS_PER_TASK = 30
 # Dask gives a task up after four lost workers. Pre-emption alone can cause that, so try again.
 MOST_RESUBMISSIONS = 5
 POLL_SECONDS = 0.125
@@ -97,6 +97,10 @@ class _Tasks:
     def __bool__(self) -> bool:
         return bool(self._unwritten)
 
+    @property
+    def all_sent(self) -> bool:
+        return not self._waiting
+
     def _submit(self, batch: list[list[Job]], **options: Any) -> None:
         keys = [f"blocks-{uuid.uuid4().hex}" for _ in batch]
         futures = self._client.map(self._function, batch, key=keys, **options)
@@ -151,10 +155,12 @@ class _Tasks:
         for item in [first, *(self._news.get() for _ in range(self._news.qsize()))]:
             if isinstance(item, Future):
                 self._land(item)
-            elif (receipt := Receipt(*item)).block in self._unwritten:  # Some are written twice.
-                self._unwritten.remove(receipt.block)
-                self._durations.append(receipt.seconds)
-                yield receipt
+                continue
+            for receipt in map(Receipt._make, item):
+                if receipt.block in self._unwritten:  # Some are written twice.
+                    self._unwritten.remove(receipt.block)
+                    self._durations.append(receipt.seconds)
+                    yield receipt
 
     def _land(self, future: Future) -> None:
         _raise_failure(future)
@@ -196,6 +202,8 @@ def dispatcher(client: Client, fleet: Fleet | None, run: Run) -> Callable[[], No
                     if not threads:
                         notes.tell(fleet.waiting if fleet else "the scheduler has no workers")
                 tasks.top_up(threads)
+                if tasks.all_sent:
+                    run.use_spare_time()
                 for receipt in tasks.written(POLL_SECONDS):
                     run.finished(receipt)
                     if fleet:

@@ -7,6 +7,7 @@ import pickle
 import socket
 import sys
 import threading
+import time
 import uuid
 from pathlib import Path
 
@@ -23,6 +24,8 @@ from openend.execution.lock import SCRATCH
 from openend.execution.study import Study
 from openend.kernels import jit
 
+# Each message costs the driver time, so short blocks are announced together.
+ANNOUNCE_SECONDS = 5
 _ADMITTING = threading.Lock()
 _REMEDY = "run the driver and its workers from the same environment, and restart them after edits"
 
@@ -92,7 +95,7 @@ def _admit(ticket: Ticket) -> tuple[Study, Blocks, Directory]:
 
 
 def run_blocks(ticket: Ticket, topic: str, jobs: list[work.Job]) -> None:
-    """Finish each block, and announce it."""
+    """Finish each block, and announce them."""
     with _ADMITTING:  # Once for all the threads of a worker.
         study, blocks, out = _admit(ticket)
 
@@ -100,6 +103,9 @@ def run_blocks(ticket: Ticket, topic: str, jobs: list[work.Job]) -> None:
         if not out.stat(ticket.file):
             raise RunError(f"{ticket.out} was removed or taken over during the run")
 
+    receipts, announced = [], time.monotonic()
     for job in jobs:
-        receipt = work.finish(study, blocks, job, check_driver)
-        get_worker().log_event(topic, tuple(receipt))
+        receipts.append(tuple(work.finish(study, blocks, job, check_driver)))
+        if job is jobs[-1] or time.monotonic() - announced > ANNOUNCE_SECONDS:
+            get_worker().log_event(topic, receipts)
+            receipts, announced = [], time.monotonic()
