@@ -1,7 +1,7 @@
 # `make help` lists the targets. Each sets up .venv first, if need be.
 .DEFAULT_GOAL := help
 .NOTPARALLEL:
-.PHONY: help setup quantiles grid experiments paper limits limit-checks checks example \
+.PHONY: help setup quantiles grid experiments paper limits loglog limit-checks checks example \
 	test test-slurm soak lint bench pins
 
 # Some sites put their own name in an environment variable called CLUSTER.
@@ -11,7 +11,7 @@ CLUSTER := auto
 endif
 CLUSTER ?= auto
 # Recipes read these from the environment, so that spaces and quotes in them stay text.
-export PYTHON CLUSTER SITE PATHS WORKERS OUT FILE
+export PYTHON CLUSTER SITE PATHS WORKERS OUT FILE TARGET_SE
 
 BIN := .venv/bin
 READY := .venv/ready
@@ -19,11 +19,13 @@ DATA := pipeline/openend/data
 RUN = --cluster "$$CLUSTER" $${SITE:+--site "$$SITE"} $${PATHS:+--paths "$$PATHS"} \
 	$${WORKERS:+--workers "$$WORKERS"} $(ARGS)
 # Only a full run in the usual place may replace a table that ships with the package.
-TRIAL = $(PATHS)$(OUT)$(ARGS)
+TRIAL = $(PATHS)$(OUT)$(ARGS)$(TARGET_SE)
+PRECISION = $${TARGET_SE:+--target-se "$$TARGET_SE"}
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "  make %-13s %s\n", $$1, $$2}' Makefile
 	@echo 'Studies take CLUSTER=where (see openend quantiles --help), SITE=file, PATHS=n, WORKERS=n,'
+	@echo 'TARGET_SE=x (quantile studies only),'
 	@echo 'OUT=directory and ARGS="more options". PYTHON=interpreter chooses the Python of a new .venv.'
 
 setup: $(READY) ## Install the pinned versions in .venv
@@ -33,10 +35,10 @@ $(READY): requirements.txt pyproject.toml
 	@touch $@
 
 quantiles: $(READY) ## The paper's quantile table, from 15,000 paths
-	@$(BIN)/openend quantiles configs/paper.toml --out "$${OUT:-results/paper}" $(RUN)
+	@$(BIN)/openend quantiles configs/paper.toml --out "$${OUT:-results/paper}" $(RUN) $(PRECISION)
 
 grid: $(READY) ## The whole grid; refreshes the thresholds that ship with the package
-	@$(BIN)/openend quantiles configs/grid.toml --out "$${OUT:-results/grid}" $(RUN)
+	@$(BIN)/openend quantiles configs/grid.toml --out "$${OUT:-results/grid}" $(RUN) $(PRECISION)
 	$(if $(TRIAL),,cp results/grid/quantiles.csv $(DATA)/quantiles.csv)
 
 experiments: $(READY) ## The paper's level and power studies, and its two illustrations
@@ -56,9 +58,14 @@ example: $(READY) ## The paper's data example, from FILE=a NOAA file
 
 limits: $(READY) ## Critical values for any horizon, with figures; refreshes the shipped table
 	@$(BIN)/openend limits configs/limits.toml --out "$${OUT:-results/limits}" $(RUN)
-	@$(BIN)/python -m openend.studies.limits.table "$${OUT:-results/limits}"
+	@$(BIN)/openend limits configs/limits-loglog.toml --out "$${OUT:-results/limits}/loglog" $(RUN)
+	@$(BIN)/python -m openend.studies.limits.table "$${OUT:-results/limits}" "$${OUT:-results/limits}/loglog"
 	$(if $(TRIAL),,cp results/limits/limits.npz $(DATA)/limits.npz)
 	@$(BIN)/python scripts/limit_findings.py "$${OUT:-results/limits}"
+
+loglog: $(READY) ## The log-log weight: its quantiles, stopping rule and power
+	@$(BIN)/openend quantiles configs/loglog.toml --out "$${OUT:-results/loglog}" $(RUN) $(PRECISION)
+	@$(BIN)/python scripts/loglog.py "$${OUT:-results/loglog}"
 
 limit-checks: $(READY) ## Bias and independent checks of the shipped table of limits
 	@$(BIN)/python scripts/limit_bias.py "$${OUT:-results/limit-checks}"

@@ -1,6 +1,7 @@
 """One path of the quantile study, against the floor and against the definition."""
 
 import dataclasses
+import math
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -9,6 +10,8 @@ import numpy as np
 from benchmarks import release
 from benchmarks.measure import M, N, Result, best_times, definition, floor, seconds
 from openend.kernels.normals import fill_sums, path_generator
+from openend.method.cells import Cell
+from openend.method.weights import Weight
 from openend.studies.limits.config import limit_study
 from openend.studies.quantiles.config import quantile_study
 
@@ -25,8 +28,12 @@ def run() -> Iterator[Result]:
         for path in range(PATHS):
             fill_sums(path_generator(2021, path), M, sums)
 
+    table = Weight.of(lambda t: 1 + math.log1p(math.log(t)) / 100)
+    own = dataclasses.replace(
+        paper, cells=tuple(Cell(c.detector, None, c.gamma, table) for c in paper.cells)
+    )
     with release.computing() as released:
-        base, drawn, six, old_six, all_cells, long, limit, old_limit = best_times(
+        base, drawn, six, old_six, all_cells, long, limit, old_limit, tabulated = best_times(
             lambda: floor(PATHS),
             draw,
             lambda: paper.compute(0, PATHS),
@@ -35,6 +42,7 @@ def run() -> Iterator[Result]:
             lambda: longer.compute(0, PATHS // 5),
             lambda: limits.compute(0, PATHS),
             lambda: released("limits", PATHS),
+            lambda: own.compute(0, PATHS),
         )
 
     def each(time: float) -> str:
@@ -45,6 +53,8 @@ def run() -> Iterator[Result]:
     yield Result("One path, six cells", six / base, "x the floor", each(six), most=0.65)
     yield Result("The same", old_six / six, release.UNIT, f"against {each(old_six)}", least=2)
     yield Result("One path, the grid", all_cells / base, "x the floor", each(all_cells), most=0.75)
+    work = "Six cells with a tabulated weight"
+    yield Result(work, tabulated / six, "x the built-in", each(tabulated), most=1.2)
     basis = f"{each(limit)} against {each(old_limit)}"
     yield Result("One path of the limits", old_limit / limit, release.UNIT, basis, least=1)
     yield Result("16 x the length", 5 * long / six, "x the time", each(5 * long), most=20)

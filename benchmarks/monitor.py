@@ -76,8 +76,8 @@ def against_focus_cpt(x: np.ndarray) -> Iterator[Result]:
         lambda: openend.monitor(x[:SHORT], M),
         lambda: peer.focus_offline(x[:SHORT], np.inf, type="univariate", family="gaussian"),
     )
-    cases = ("One `update`, T", len(stream), *times[:2]), ("A value in batch, T", SHORT, *times[2:])
-    for work, count, own, other in cases:
+    cases = ("One `update`, T", len(stream)), ("A value in batch, T", SHORT)
+    for (work, count), own, other in zip(cases, times[::2], times[1::2], strict=True):
         basis = f"{1e6 * own / count:.2f} against {1e6 * other / count:.2f} µs"
         yield Result(work, own / other, "x focus-cpt", basis, most=1)
 

@@ -9,6 +9,7 @@ import concurrent.futures
 import functools
 import math
 from pathlib import Path
+from typing import Any
 
 import click
 import numpy as np
@@ -24,7 +25,9 @@ from openend.studies.quantiles.config import quantile_study
 
 ROOT = Path(__file__).parents[1]
 STUDY = limit_study(ROOT / "configs/limits.toml")
-CELLS = [c for c in quantile_study(ROOT / "configs/grid.toml").cells if (c.eta or 1) >= 0.001]
+CELLS: list[Any] = [
+    c for c in quantile_study(ROOT / "configs/grid.toml").cells if (c.eta or 1) >= 0.001
+]
 HORIZONS = (1.1, 2.0, 1025.0, math.inf)
 LEVELS = np.array(STUDY.levels)
 SEED = STUDY.seed + 1

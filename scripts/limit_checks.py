@@ -28,7 +28,7 @@ PATHS, SEED = 40_000, 2023
 
 
 def _config(cells: list[Cell], **settings: Any) -> dict[str, Any]:
-    return {"cells": list(map(vars, cells)), "paths": PATHS, "seed": SEED, **settings}
+    return {"cells": [cell.spec() for cell in cells], "paths": PATHS, "seed": SEED, **settings}
 
 
 def against_series() -> pd.DataFrame:

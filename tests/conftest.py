@@ -15,7 +15,17 @@ from support import OPENEND, SLOW, TINY, digests, run
 hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 hypothesis.settings.load_profile("seeded")
 os.environ["MPLBACKEND"] = "agg"
-for name in ("MAKEFLAGS", "MAKELEVEL", "ARGS", "CLUSTER", "SITE", "PATHS", "WORKERS", "OUT"):
+for name in (
+    "MAKEFLAGS",
+    "MAKELEVEL",
+    "ARGS",
+    "CLUSTER",
+    "SITE",
+    "PATHS",
+    "WORKERS",
+    "OUT",
+    "TARGET_SE",
+):
     os.environ.pop(name, None)  # Those of the make that runs the tests.
 
 

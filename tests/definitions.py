@@ -33,10 +33,19 @@ def exact_change_estimates(x, m, k):
     return 1 + max(gaps, key=lambda j: j * gaps[j]), 1 + max(gaps, key=gaps.get)
 
 
+def log_log(t):
+    return np.sqrt(np.log(np.log(np.maximum(t, np.e**np.e))))
+
+
 def threshold_function(cell, m, n):
     t = np.arange(m + 1, n + 1) / m
     ramp = np.maximum(((t - 1) / t) ** cell.gamma, 1e-10)
-    return t ** (POWERS[cell.detector] + (cell.eta or 0)) * ramp
+    h = 1
+    if cell.weight and cell.weight.t:
+        h = np.exp(np.interp(np.log(t), np.log(cell.weight.t), np.log(cell.weight.h)))
+    elif cell.weight:
+        h = log_log(t)
+    return t ** (POWERS[cell.detector] + (cell.eta or 0)) * h * ramp
 
 
 @numba.njit(fastmath=True)

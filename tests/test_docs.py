@@ -1,7 +1,8 @@
 """Run the examples of each page in order, in a directory of their own.
 
 Python blocks share a namespace. A console block shows commands and all that they print. A TOML
-block whose first line is a comment with a file name is saved under that name.
+block whose first line is a comment with a file name is saved under that name. A LaTeX block is
+compiled.
 """
 
 import re
@@ -11,10 +12,10 @@ import shutil
 import pytest
 
 import openend
-from support import ROOT
+from support import ROOT, run
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-BLOCK = re.compile(r"^```(python|console|toml)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+BLOCK = re.compile(r"^```(python|console|toml|latex)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
 @pytest.mark.parametrize(
@@ -29,6 +30,9 @@ def test_examples_run_and_print_what_is_shown(page, cli, tmp_path, monkeypatch):
             exec(text, namespace)
         elif language == "toml" and (name := re.match(r"# (\S+\.toml)\n", text)):
             (tmp_path / name[1]).write_text(text)
+        elif language == "latex" and shutil.which("pdflatex"):
+            (tmp_path / "page.tex").write_text(text)
+            assert run("pdflatex", "-halt-on-error", "page.tex", errors="replace").returncode == 0
         elif language == "console":
             for command, shown in re.findall(r"^\$ openend (.*)\n((?:[^$].*\n)*)", text, re.M):
                 status, printed, err = cli(*shlex.split(command))

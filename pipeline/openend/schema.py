@@ -19,7 +19,7 @@ Config = str | os.PathLike[str] | Mapping[str, Any]
 Item = TypeVar("Item")
 
 
-def _listed(value: Any) -> Any:
+def listed(value: Any) -> Any:
     if hasattr(value, "tolist"):
         value = value.tolist()
     return list(value) if isinstance(value, list | tuple | range) else [value]
@@ -31,7 +31,7 @@ def _whole(value: Any) -> Any:
 
 
 # A list, or one item standing for a list of one.
-Many = Annotated[list[Item], pydantic.BeforeValidator(_listed), pydantic.Field(max_length=10_000)]
+Many = Annotated[list[Item], pydantic.BeforeValidator(listed), pydantic.Field(max_length=10_000)]
 Whole = Annotated[int, pydantic.BeforeValidator(_whole)]
 
 

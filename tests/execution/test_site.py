@@ -110,7 +110,7 @@ def test_a_dry_run_of_an_array_prints_both_scripts(cli, dry_run, tmp_path):
     ).out
     assert "#SBATCH --array=1-2\n" in script and "--part $part/3 &" in script
     assert script.count("#SBATCH -p long") == script.count("module load x") == 2
-    assert shlex.split(script[script.index("exec ") :].splitlines()[0])[-2:] == [
+    assert shlex.split(script[script.index("exec ") :].splitlines()[0])[-4:-2] == [
         "fit",
         str(tmp_path / name),
     ]

@@ -20,7 +20,9 @@ def work(tiny, tmp_path, monkeypatch):
     monkeypatch.setattr(jit, "_writing", True)  # A worker turns this off for its process.
     with driver.prepared(quantile_study(tiny), tmp_path / "out", None, "test") as prepared:
         ticket = task.issue_ticket(prepared.study, prepared.store.described)
-        yield lambda count=1: task.run_blocks(ticket, "topic", [Job(0, 0, 500)] * count)
+        yield lambda count=1: task.run_blocks(
+            ticket, "topic", task.packed([Job(0, 0, 500)] * count)
+        )
 
 
 def test_a_worker_that_cannot_see_the_store_says_so(work, tmp_path):

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy.special import zeta
 
+from definitions import log_log
 from openend.estimation.histogram import Histograms
 from openend.kernels import brownian
 from openend.method.cells import Cell
@@ -12,7 +13,7 @@ from openend.studies.limits.study import HORIZONS, LimitStudy
 from openend.thresholds import expansions
 
 CELLS = [Cell("R", 0.1, 0.25), Cell("S", 0.001, 0.85), Cell("T", 0.05, 0), Cell("T", 0.01, 0.45)]
-CELLS += [Cell("E", None, 0.25), Cell("Q", None, 0.25)]
+CELLS += [Cell("E", None, 0.25), Cell("Q", None, 0.25), Cell("T", None, 0, "loglog")]
 # Near t = 1 a cell shrinks like (t - 1)^(1/2 - gamma) for R, E and Q, with 3/2 for S and 1 for T.
 # It begins at doubling -4 - ceil(2 / that power), and a detector with the earliest of its cells.
 BEGINS = {"R": -12, "S": -8, "T": -8, "E": -12, "Q": -12}
@@ -44,7 +45,10 @@ def by_definition(normals, size, first, last):
             }
             rows.append(
                 [
-                    values[c.detector] / t ** (c.eta or 0) / (1 - 1 / t) ** c.gamma
+                    values[c.detector]
+                    / t ** (c.eta or 0)
+                    / (log_log(t) if c.weight else 1)
+                    / (1 - 1 / t) ** c.gamma
                     if doubling >= BEGINS[c.detector]
                     else 0
                     for c in CELLS

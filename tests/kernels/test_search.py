@@ -10,9 +10,11 @@ from openend.kernels.search import MARGIN, PathSearch
 from openend.method.cells import Cell, cell_arrays
 from openend.studies.quantiles.study import QuantileStudy
 
+TABLE = {"label": "mine", "t": [1.5, 2, 2.01, 40], "h": [0.5, 0.5, 0.9, 1.1]}
 CELLS = [
     *(Cell(d, eta, g) for d in "RST" for eta, g in [(0.001, 0), (0.1, 0.25), (0.01, 0.85), (2, 9)]),
     *(Cell(d, None, gamma) for d in "EQ" for gamma in (0, 0.45)),
+    *(Cell(d, None, 0.25, weight) for d in "RST" for weight in ("loglog", TABLE)),
 ]
 
 

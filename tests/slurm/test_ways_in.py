@@ -76,3 +76,10 @@ def test_the_batch_scripts_run_other_kinds_of_study(cluster, script, kind):
     assert cluster.outcome(job) == "COMPLETED", cluster.log(job)
     store = next((cluster.home / "results" / kind).glob("*.zarr"))
     assert digests(store) == json.loads((RELEASE / "finished.json").read_text())[kind]
+
+
+def test_rounds_to_a_precision_keep_their_jobs(cluster, tiny):
+    options = *cluster.site("jobs = 1\ncores = 1"), "--target-se", 1e-4, "--paths", 9000
+    done = run(*OPENEND, "quantiles", tiny, *options)
+    assert done.returncode == 0 and "9,000 paths" in done.stdout, done.stderr
+    assert done.stderr.count("expect about") == 2 and len(cluster.jobs("--states=all")) == 1

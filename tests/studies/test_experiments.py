@@ -10,6 +10,7 @@ from support import DATA, external
 
 PROCEDURES = [{"detector": list("RST"), "eta": [0.05, 0.001], "gamma": [0, 0.25]}]
 PROCEDURES += [{"detector": list("EQ"), "gamma": [0, 0.45]}]
+PROCEDURES += [{"detector": "T", "weight": "loglog"}]
 SMALL = {"m": 50, "n": 400, "paths": 200}
 
 

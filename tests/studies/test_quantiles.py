@@ -1,9 +1,14 @@
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
 import xarray
+from scipy.signal import lfilter
 
+import definitions
 import openend
+from openend.studies.quantiles.config import quantile_study
 from support import DATA, OPENEND, ROOT, run
 
 KEYS = ["detector", "eta", "gamma", "level"]
@@ -51,3 +56,36 @@ def test_a_curve_that_is_still_rising_is_flagged_in_every_output(client, tmp_pat
     assert row.flag == "unidentified" and np.isfinite(row.quantile)
     assert "does not identify" in (tmp_path / "table.md").read_text()
     assert not (tmp_path / "comparison.csv").exists()
+
+
+def test_the_grids_drift_is_pointed_out_and_a_plateaus_is_not(client, tmp_path):
+    assert "--horizon" in (RESULTS / "grid/table.md").read_text()
+    config = {
+        "m": 10,
+        "paths": 500,
+        "checkpoints": range(8, 14),
+        "cells": {"detector": "T", "eta": 2},
+    }
+    frame = openend.run_quantiles({**config, "levels": 0.9}, out=tmp_path, client=client)
+    assert frame["drift"].abs().max() < 1e-9 and "drift" not in (tmp_path / "table.md").read_text()
+
+
+@pytest.mark.parametrize(("model", "sigma"), [("M4", 2), ({"name": "student", "df": 3}, 3**0.5)])
+def test_a_models_path_is_its_sample_divided_by_its_sigma(model, sigma):
+    study = quantile_study(
+        {"m": 30, "checkpoints": range(5, 9), "model": model, "cells": {"detector": "Q"}}
+    )
+    rng = np.random.default_rng(np.random.SeedSequence(2021, spawn_key=(3,)))
+    x = (
+        rng.standard_t(3, 286)
+        if sigma != 2
+        else lfilter([1], [1, -0.5], rng.normal(size=386))[100:]
+    )
+    expected = definitions.detectors(x / sigma, 30)["Q"] / (np.arange(31, 287) / 30)
+    assert study.compute(3, 4)[0, 0, -1] == pytest.approx(expected.max(), rel=1e-9)
+    assert type(study).from_spec(json.loads(json.dumps(study.spec()))) == study
+
+
+def test_a_model_without_a_known_sigma_is_refused():
+    with pytest.raises(openend.InputError, match="no known sigma"):
+        quantile_study({"model": "M9", "cells": {"detector": "Q"}})

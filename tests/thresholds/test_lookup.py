@@ -1,3 +1,4 @@
+import hashlib
 import math
 import re
 
@@ -55,7 +56,7 @@ def test_e_and_q_use_their_limit():
         ({"eta": 0.002, "alpha": 0.05}, quantile_study),
         ({"eta": 0.001, "alpha": 0.051}, quantile_study),
         ({"eta": 0.2, "alpha": 0.05, "horizon": math.inf}, limit_study),
-        ({"eta": 0.01, "alpha": 0.0001, "horizon": math.inf}, limit_study),
+        ({"eta": 0.01, "alpha": 0.00001, "horizon": math.inf}, limit_study),
     ],
 )
 def test_a_missing_cell_is_refused_with_a_recipe_that_works(request_, reader, tmp_path):
@@ -155,3 +156,23 @@ def test_the_default_says_how_long_its_level_holds():
 def test_bad_horizons_are_refused(options, words):
     with pytest.raises(InputError, match=words):
         critical_value("T", gamma=0, alpha=0.05, **options)
+
+
+def test_a_limits_file_serves_any_horizon_that_it_spans():
+    file = ROOT / "results/limits/limits.csv"
+    frame = pd.read_csv(file).query("detector == 'T' and eta == 0.001")
+    for horizon, tolerance in ((1000, 1e-6), (math.inf, 1e-6), (333, 0.002), (123_456, 0.002)):
+        shipped = critical_value("T", gamma=0.45, alpha=0.05, m=100, horizon=horizon)
+        found = Monitor(X[:100], thresholds=frame, horizon=horizon)
+        assert found.threshold == pytest.approx(shipped, abs=tolerance) and found.horizon == horizon
+    assert Monitor(X[:100], thresholds=file, horizon=123_456).threshold == found.threshold
+    with pytest.raises(InputError, match="run from 1.1"):
+        Monitor(X[:100], thresholds=frame, horizon=105)
+
+
+def test_released_critical_values_have_not_moved():
+    table = np.load(PACKAGED / "limits.npz")
+    parts = [table[f"{name}{end}"][..., :29] for name in "RSTEQ" for end in ("", "_se")]
+    parts += [table["alpha"][:29], table["eta"], table["horizon"]]
+    digest = hashlib.sha256(b"".join(part.tobytes() for part in parts)).hexdigest()
+    assert digest == "e446bc9686e4c14f05b49793d25402d221904075a81ed8a8cc8a99f86a10d2ef"

@@ -26,6 +26,14 @@ def _sigma(_: click.Context, __: click.Parameter, text: str | None) -> float | s
         return text
 
 
+def _read_weight(_: click.Context, __: click.Parameter, text: str | None) -> Any:
+    if text is None or not (text.endswith(".toml") or "/" in text):
+        return text
+    from openend.studies.cell_config import weight_in
+
+    return weight_in(text)
+
+
 def _delimiter(_: click.Context, __: click.Parameter, text: str | None) -> str | None:
     from openend.series.delimited import DELIMITERS
 
@@ -43,6 +51,12 @@ def _json(values: dict[str, Any]) -> str:
 
 _detector = click.option("--detector", metavar="R|S|T|E|Q", help="[default: T]")
 _eta = click.option("--eta", type=float, help="Not for E and Q. [default: 0.001]")
+_weight = click.option(
+    "--weight",
+    metavar="loglog|FILE",
+    callback=_read_weight,
+    help="In place of t^eta: a name, or a TOML file with your own table.",
+)
 _gamma = click.option("--gamma", type=float, help="[default: R 0.25, S 0.85, T 0.45, E and Q 0]")
 _alpha = click.option("--alpha", type=float, help="Probability of a false alarm. [default: 0.05]")
 _until = click.option(
@@ -56,6 +70,7 @@ _as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON 
 @click.option("--m", type=int, required=True, help="Size of the learning sample.")
 @_detector
 @_eta
+@_weight
 @_gamma
 @_alpha
 @_until
@@ -122,6 +137,7 @@ def monitor(
 @click.command("critical-value")
 @_detector
 @_eta
+@_weight
 @_gamma
 @_alpha
 @_until
@@ -130,6 +146,7 @@ def monitor(
 def critical_value(
     detector: str | None,
     eta: float | None,
+    weight: Any,
     gamma: float | None,
     alpha: float | None,
     horizon: float | None,
@@ -140,11 +157,16 @@ def critical_value(
     from openend.method.cells import default_cell
     from openend.thresholds.lookup import find_threshold
 
-    cell, alpha = default_cell(detector or "T", eta, gamma), 0.05 if alpha is None else alpha
+    cell, alpha = (
+        default_cell(detector or "T", eta, gamma, weight),
+        0.05 if alpha is None else alpha,
+    )
     found = find_threshold(cell, alpha, m=m, horizon=horizon)
     if as_json:
         values = {"critical_value": found.value, "se": found.se, "alpha": alpha, "m": m}
-        click.echo(_json({**values, **vars(cell), "horizon": found.horizon}))
+        click.echo(
+            _json({**values, **cell.spec(), "weight": cell.weight_name, "horizon": found.horizon})
+        )
         return
     until = "" if found.horizon is None else f", horizon = {found.horizon:,}"
     click.echo(f"{found.value:.4f} (standard error {found.se:.4f})")

@@ -15,10 +15,12 @@ class _Lines:
 
     def __init__(self) -> None:
         self._start: tuple[float, int] | None = None
-        self._due = 0.0
+        self._due, self._total = 0.0, 0
 
     def __call__(self, done: int, total: int) -> None:
         now = time.monotonic()
+        if total != self._total:  # A new round.
+            self._start, self._total, self._due = None, total, 0.0
         began, first = self._start = self._start or (now, done)
         if now < self._due and done < total:
             return
@@ -48,7 +50,9 @@ def show_progress() -> Iterator[Callable[[int, int], None]]:
     def update(done: int, total: int) -> None:
         if not bar.tasks:
             bar.add_task("", total=total, completed=done)
-            bar.start()
+        elif total != bar.tasks[0].total:  # A new round.
+            bar.reset(bar.task_ids[0], total=total, completed=done)
+        bar.start()
         bar.update(bar.task_ids[0], completed=done)
         if done == total:
             bar.stop()

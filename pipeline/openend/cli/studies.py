@@ -10,6 +10,7 @@ from typing import Any
 
 import click
 
+from openend.errors import InputError
 from openend.execution import launchers
 from openend.studies.kinds import KINDS, Kind
 
@@ -27,6 +28,15 @@ _RUN_OPTIONS = (
     click.option("--site", metavar="FILE", help="Slurm settings: partition, account, jobs..."),
     click.option("--prepare", is_flag=True, help="Make the store for `openend work`, and stop."),
     click.option("--dry-run", is_flag=True, help="Print the job script and the cost, and stop."),
+)
+_TARGET = click.option(
+    "--target-se",
+    type=float,
+    metavar="X",
+    help="Add paths until every se_mc is at most X; --paths is then a cap.",
+)
+_NEEDS_DRIVER = (
+    "--target-se needs a driver to choose each round; give --paths for parts or an array"
 )
 
 
@@ -47,7 +57,14 @@ def _show(report: Any) -> None:
 
 
 def _run(
-    study: Any, out: Path, finalise: bool, *, dry_run: bool, prepare: bool, **where: Any
+    study: Any,
+    rounds: Any,
+    out: Path,
+    finalise: bool,
+    *,
+    dry_run: bool,
+    prepare: bool,
+    **where: Any,
 ) -> None:
     from openend.cli.progress import show_progress
     from openend.execution import driver
@@ -56,6 +73,8 @@ def _run(
     from openend.studies import runs
 
     placement, command = Placement.chosen(**where), click.get_current_context().obj
+    if prepare and rounds:
+        raise InputError(_NEEDS_DRIVER)
     if prepare and not dry_run:
         store = runs.prepare(study, out, command)
         place, blocks = shlex.quote(str(out)), len(store.sizes)
@@ -66,13 +85,19 @@ def _run(
         )
         return
     launcher: Any = driver.launcher_for(placement, out)
+    if rounds and isinstance(launcher, Detached):
+        raise InputError(_NEEDS_DRIVER)
     if dry_run:
-        click.echo(driver.rehearse(study, out, launcher))
+        click.echo(driver.rehearse(rounds.first if rounds else study, out, launcher))
+        if rounds:
+            click.echo("# That is the first round, which tells how many more paths are needed.")
     elif isinstance(launcher, Detached):
         click.echo(runs.submit(study, launcher, command, finalise))
     else:
         with show_progress() as progress:
-            store = runs.fill(study, launcher, command, progress, finalise)
+            study, store = runs.fill(
+                study, launcher, command, progress, finalising=finalise, rounds=rounds
+            )
         if finalise:
             _show(runs.finalise(study, store))
         log.info("The results are in %s.", out)
@@ -82,11 +107,13 @@ def _study_command(name: str, kind: Kind, text: str, finalise: bool = True) -> c
     @_guarded()
     def run(config: str | None, paths: int | None, out: Path, **options: Any) -> None:
         study = kind.read(config, paths, **{key: options.pop(key) for key in kind.options})
-        _run(study, out, finalise, **options)
+        rounds = kind.rounds(study, options.pop("target_se", None), paths)
+        _run(study, rounds, out, finalise, **options)
 
     parameters = [
         click.argument("config", metavar=kind.config, required=bool(kind.config)),
         *_RUN_OPTIONS,
+        *[_TARGET] * kind.has_rounds,
         *(
             click.option(f"--{key.replace('_', '-')}", type=form, metavar=shown, help=about)
             for key, (form, shown, about) in kind.options.items()
@@ -98,14 +125,25 @@ def _study_command(name: str, kind: Kind, text: str, finalise: bool = True) -> c
     return click.command(name, help=text)(function)
 
 
+def _numbers(_: click.Context, __: click.Parameter, text: str | None) -> list[float] | None:
+    try:
+        return None if text is None else [float(word) for word in text.replace(",", " ").split()]
+    except ValueError:
+        raise click.BadParameter(f"give numbers separated by commas, got {text!r}") from None
+
+
 @click.command()
 @click.argument("directory", metavar="DIR", type=Path)
+@click.option("--checkpoints", metavar="P,P,...", callback=_numbers, help="Fit only these.")
+@click.option("--levels", metavar="X,X,...", callback=_numbers, help="Report these levels.")
+@click.option("--paths", type=int, help="Use only the first so many paths.")
+@click.option("--out", type=Path, metavar="DIR2", help="Write the files here. [default: DIR]")
 @_guarded()
-def fit(directory: Path) -> None:
-    """Rebuild the tables and figures of a finished store, without simulating."""
+def fit(directory: Path, **options: Any) -> None:
+    """Build the tables and figures of a finished store, which is left as it is."""
     from openend.studies import runs
 
-    _show(runs.refit(directory))
+    _show(runs.refit(directory, **options))
 
 
 def _part(_: click.Context, __: click.Parameter, text: str) -> tuple[int, int]:

@@ -80,10 +80,14 @@ class _Taken:
 
 
 def _described(settings: Settings) -> dict[str, Any]:
+    cell = settings.cell
     return {
         "parameter": settings.influence.parameter,
         "quantile": settings.influence.level,
-        **vars(settings.cell),
+        "detector": cell.detector,
+        "weight": cell.weight and f"{cell.weight.label} {cell.weight.digest}".strip(),
+        "eta": cell.eta,
+        "gamma": cell.gamma,
         "alpha": settings.alpha,
         "horizon": settings.threshold.horizon,
         "sigma": settings.sigma,

@@ -44,6 +44,10 @@ class Directory:
         except OSError:
             return False
 
+    @property
+    def writable(self) -> bool:
+        return os.access(".", os.W_OK, dir_fd=self.descriptor)
+
     def names(self) -> list[str]:
         return sorted(os.listdir(self.descriptor))
 

@@ -61,6 +61,17 @@ def on_demand(launcher: Attended, run: Run) -> Iterator[Callable[[], None]]:
         yield compute
 
 
+def seconds_a_path(study: Study) -> float:
+    """Time the study on this machine, for about half a second."""
+    study.compute(0, 1)
+    count, seconds = 0, 0.0
+    while seconds < 0.2:
+        count, began = max(1, 3 * count), time.perf_counter()
+        study.compute(0, count)
+        seconds = time.perf_counter() - began
+    return seconds / count
+
+
 def rehearse(study: Study, out: Path, launcher: Launcher) -> str:
     """Return what a run would do and cost, without writing or submitting anything."""
     survey = None
@@ -69,15 +80,10 @@ def rehearse(study: Study, out: Path, launcher: Launcher) -> str:
         store.resize(max(store.paths, study.paths))
         survey = store.survey(study.paths)
     described = launcher.describe(study, survey)
-    study.compute(0, 1)
-    count, seconds = 0, 0.0
-    while seconds < 0.3:
-        count, began = max(1, 4 * count), time.perf_counter()
-        study.compute(0, count)
-        seconds = time.perf_counter() - began
     missing = max(study.paths - (survey.counts["done"] if survey else 0), 0)
     return (
-        f"{described}\n# Estimated cost: {missing * seconds / count / 3600:.3g} core-hours for "
+        f"{described}\n# Estimated cost: {missing * seconds_a_path(study) / 3600:.3g} core-hours "
+        "for "
         f"{missing:,} paths, timed on this machine.\n# Estimated memory: "
         f"{study.layout().worker_bytes / 1e6:,.0f} MB for each worker. Nothing was submitted."
     )

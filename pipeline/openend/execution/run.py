@@ -58,6 +58,7 @@ class Run:
         self.store, self.claim, self.signals, self._progress = store, claim, signals, progress
         self.records = Records(store.described)
         self.record: Record
+        self.most_paths = study.paths  # More, if there may be further rounds.
         # Work for the driver while it only waits for the last blocks.
         self.spare_time: list[Callable[[], object]] = []
         if flaws := store.flaws():
@@ -102,7 +103,8 @@ class Run:
     @property
     def most_blocks(self) -> int:
         """The most workers that the run can keep busy."""
-        return len(self.survey.unfinished)
+        later = max(self.most_paths - self.study.paths, 0) // self.store.blocks.size
+        return len(self.survey.unfinished) + later
 
     def use_spare_time(self) -> None:
         while self.spare_time:

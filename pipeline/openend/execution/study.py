@@ -49,9 +49,12 @@ class Layout:
         """Estimate a worker's peak memory. A block is copied twice on its way to disk."""
         return PROCESS_BYTES + self.working_bytes + 4 * self.block_paths * self.path_bytes
 
+    @property
+    def most_paths(self) -> int:
+        return min(MOST_PATHS, MOST_BLOCKS * self.block_paths, MOST_STORE_BYTES // self.path_bytes)
+
     def check_size(self, paths: int) -> None:
-        most = min(MOST_PATHS, MOST_BLOCKS * self.block_paths, MOST_STORE_BYTES // self.path_bytes)
-        if paths > most:
+        if paths > (most := self.most_paths):
             raise InputError(
                 f"paths must be at most {most:,} for this study, got {paths:,}; "
                 f"a store holds at most {MOST_BLOCKS:,} blocks and 1 TiB"
@@ -84,9 +87,11 @@ class Study(Protocol):
 def deciding(spec: dict[str, Any]) -> dict[str, Any]:
     """Return, as JSON would, the part of a spec that decides a path's values.
 
-    More paths only extend a store, and levels only choose what is reported.
+    More paths only extend a store, and `levels` and `fitted` only choose what is reported.
     """
-    return json.loads(json.dumps({k: v for k, v in spec.items() if k not in ("paths", "levels")}))
+    return json.loads(
+        json.dumps({k: v for k, v in spec.items() if k not in ("paths", "levels", "fitted")})
+    )
 
 
 def identity(kind: str, spec: dict[str, Any]) -> str:

@@ -31,7 +31,9 @@ RULE = np.dtype(
 
 
 @kernel
-def judge(rules: np.ndarray, findings: np.ndarray, rows: np.ndarray, count: int) -> bool:
+def judge(
+    rules: np.ndarray, knots: np.ndarray, findings: np.ndarray, rows: np.ndarray, count: int
+) -> bool:
     """Normalize the first `count` raw values in place, and return whether there is an alarm.
 
     `rules` and `findings` are arrays of one record each.
@@ -39,7 +41,7 @@ def judge(rules: np.ndarray, findings: np.ndarray, rows: np.ndarray, count: int)
     rule, found = rules[0], findings[0]
     for i in range(count):
         k = found.n + 1.0
-        w = weights.w(rule["shape"], k / rule.m, (k - rule.m) / k)
+        w = weights.w(rule["shape"], knots, k / rule.m, (k - rule.m) / k)
         value = rows[rule.row, i] / (rule.sigma * w)
         rows[rule.row, i] = found.statistic = value
         found.n += 1

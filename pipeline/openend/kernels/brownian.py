@@ -60,18 +60,18 @@ def _clock(doubling: int, resolution: int) -> tuple[float, float]:
 
 @kernel
 def _tabulate(grid: Grid, decays: np.ndarray, ramps: np.ndarray) -> None:
-    size = grid.resolution
+    size, knots = grid.resolution, grid.cells.knots
     for step in range(grid.decays.shape[0]):
         doubling, i = grid.first + step // size, size + 1 + step % size
         p, q = _clock(doubling, size)
         log_h = portable.log(UNIT / size) + doubling * portable.LOG_2
         log_t = portable.log(p + q * i) + max(log_h, 0.0)
         for column in range(decays.size):
-            grid.decays[step, column] = portable.exp(-log_w(decays[column], log_t, 0.0))
+            grid.decays[step, column] = portable.exp(-log_w(decays[column], knots, log_t, 0.0))
         if step < grid.ramps.shape[0]:
             log_ramp = portable.log(q * i / (p + q * i))
             for column in range(ramps.size):
-                grid.ramps[step, column] = portable.exp(-log_w(ramps[column], 0.0, log_ramp))
+                grid.ramps[step, column] = portable.exp(-log_w(ramps[column], knots, 0.0, log_ramp))
 
 
 def make_grid(cells: CellArrays, begins: Sequence[int], resolution: int, last: int) -> Grid:

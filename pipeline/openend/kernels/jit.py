@@ -72,3 +72,8 @@ def kernel(function: Function) -> Function:
 def inline(function: Function) -> Function:
     """Compile a small helper into the kernels that call it."""
     return cast(Function, numba.njit(error_model="numpy", forceinline=True)(function))
+
+
+def spliced(function: Function) -> Function:
+    """Splice a large helper into its caller before compiling, so that it is compiled only once."""
+    return cast(Function, numba.njit(error_model="numpy", inline="always")(function))

@@ -13,7 +13,7 @@ import numpy as np
 
 from openend.kernels import codes, normals, pathtree, portable
 from openend.kernels.codes import E, S, T
-from openend.kernels.jit import inline, kernel
+from openend.kernels.jit import inline, kernel, spliced
 from openend.kernels.online import partial_sums
 from openend.kernels.pathtree import HIGH, LEAF, LOW, PathTree, rounding_allowance, spread
 from openend.kernels.weights import CellArrays, log_w
@@ -55,7 +55,8 @@ def _knot(step: int) -> int:
 
 @inline
 def _weight(weights: Weights, cell: int, log_t: float, log_ramp: float) -> float:
-    return weights.scale[cell] * portable.exp(-log_w(weights.cells.shapes[cell], log_t, log_ramp))
+    shape, knots = weights.cells.shapes[cell], weights.cells.knots
+    return weights.scale[cell] * portable.exp(-log_w(shape, knots, log_t, log_ramp))
 
 
 @kernel
@@ -88,7 +89,7 @@ def _steps_of(tree: PathTree, node: int) -> tuple[int, int]:
     return (first - leaves) * LEAF + 1, min((last + 1 - leaves) * LEAF, tree.sums.size - 1)
 
 
-@inline
+@spliced
 def _reach(tree: PathTree, m: int, detector: int, node: int, end: int, useful: float) -> Reach:
     """Bound the spread under a node that ends at `end`; by minus infinity if it is of no use."""
     exact, low, high = tree.nodes.shape[0], tree.nodes[node, LOW], tree.nodes[node, HIGH]
@@ -113,7 +114,7 @@ def _chord(tree: PathTree, m: int, leaf: int, reach: Reach, step: int) -> float:
     return reach.at_low + (reach.at_high - reach.at_low) * share + reach.allowance
 
 
-@inline
+@spliced
 def _raise_bars(
     tree: PathTree, weights: Weights, m: int, detector: int, step: int, bars: np.ndarray
 ) -> None:
@@ -129,7 +130,7 @@ def _raise_bars(
             bars[cell] = max(bars[cell], value * _weight(weights, cell, log_t, log_ramp))
 
 
-@kernel
+@spliced
 def _raise_records(
     tree: PathTree, weights: Weights, m: int, detector: int, first: int, last: int, bars: np.ndarray
 ) -> None:
@@ -173,7 +174,7 @@ def _raise_records(
             bounds[best] = -math.inf
 
 
-@kernel
+@spliced
 def _find_alarms(
     tree: PathTree, weights: Weights, m: int, detector: int, bars: np.ndarray, alarms: np.ndarray
 ) -> None:

@@ -1,4 +1,4 @@
-"""A cell is one (detector, eta, gamma). It fixes the threshold function w(t)."""
+"""A cell is a detector with its threshold function w(t): gamma, and eta or another weight."""
 
 import dataclasses
 import math
@@ -11,6 +11,7 @@ from openend.errors import InputError, finite_number, positive_number
 from openend.kernels import weights
 from openend.kernels.weights import CellArrays
 from openend.method.detectors import DETECTORS, Detector, detector_name
+from openend.method.weights import POWER, Weight
 
 DEFAULT_ETA = 0.001
 SMALLEST_ADVISED_ETA = 0.001
@@ -19,22 +20,32 @@ LARGEST_ETA = 10.0
 
 @dataclasses.dataclass(frozen=True)
 class Cell:
-    """A detector with the parameters of its threshold function; eta is None for E and Q."""
+    """A detector with the parameters of its threshold function.
+
+    eta is None for E and Q, and beside a weight. `weight` may be anything that `Weight.of` takes.
+    """
 
     detector: str
     eta: float | None
     gamma: float
+    weight: Weight | None = None
 
     def __post_init__(self) -> None:
         name = detector_name(self.detector)
         gamma = finite_number("gamma", self.gamma)
         if gamma < 0:
             raise InputError(f"gamma must be at least 0, got {gamma:g}")
+        object.__setattr__(self, "weight", Weight.of(self.weight))
         if not DETECTORS[name].weighted:
+            if self.weight:
+                raise InputError(f"detector {name} takes no weight; leave it out")
             if self.eta is not None:
                 raise InputError(f"detector {name} takes no eta, got {self.eta}; leave it out")
             if gamma >= 0.5:
                 raise InputError(f"gamma must be below 0.5 for detector {name}, got {gamma:g}")
+        elif self.weight:
+            if self.eta is not None:
+                raise InputError("a weight takes the place of t^eta; give weight or eta, not both")
         elif self.eta is None:
             raise InputError(f"detector {name} needs a positive eta, such as 0.001")
         else:
@@ -46,7 +57,17 @@ class Cell:
 
     def __str__(self) -> str:
         eta = "" if self.eta is None else f", eta = {self.eta:.12g}"
-        return f"{self.detector}{eta}, gamma = {self.gamma:.12g}"
+        weight = f", weight = {self.weight.label}" if self.weight else ""
+        return f"{self.detector}{eta}{weight}, gamma = {self.gamma:.12g}"
+
+    def spec(self) -> dict[str, Any]:
+        """Return the arguments that make this cell, as JSON values."""
+        weight = {"weight": self.weight.spec()} if self.weight else {}
+        return {"detector": self.detector, "eta": self.eta, "gamma": self.gamma, **weight}
+
+    @property
+    def weight_name(self) -> str | None:
+        return self.weight.label if self.weight else POWER if self.eta else None
 
     @property
     def traits(self) -> Detector:
@@ -74,36 +95,68 @@ class Cell:
 
     def threshold_function(self, k: np.ndarray, m: int) -> np.ndarray:
         """Return w(k / m) for k > m."""
-        shape = cell_arrays([self]).shapes[0]
-        return np.array([weights.w(shape, j / m, (j - m) / j) for j in k.tolist()])
+        (shape,), knots, _, _ = cell_arrays([self])
+        return np.array([weights.w(shape, knots, j / m, (j - m) / j) for j in k.tolist()])
 
 
-def default_cell(detector: str, eta: float | None, gamma: float | None) -> Cell:
+def default_cell(detector: str, eta: float | None, gamma: float | None, weight: Any = None) -> Cell:
     """Return the cell, with the defaults for what is None."""
-    traits = DETECTORS[detector_name(detector)]
-    if eta is None and traits.weighted:
+    traits, weight = DETECTORS[detector_name(detector)], Weight.of(weight)
+    if eta is None and traits.weighted and not weight:
         eta = DEFAULT_ETA
-    return Cell(detector, eta, traits.default_gamma if gamma is None else gamma)
+    return Cell(detector, eta, traits.default_gamma if gamma is None else gamma, weight)
 
 
 def cell_arrays(cells: Sequence[Cell]) -> CellArrays:
     """Return the cells as kernels take them."""
-    shapes = [(cell.traits.power, cell.eta or 0.0, cell.gamma) for cell in cells]
+    knots: list[tuple[float, float]] = []
+    fields: dict[Weight | None, tuple[int, int, int]] = {None: (0, 0, 0)}
+    for weight in (cell.weight for cell in cells):
+        if weight and weight not in fields:
+            fields[weight] = (
+                weights.add_table(knots, weight.t, weight.h)
+                if weight.t
+                else (weights.NAMED[weight.label].code, 0, 0)
+            )
+    shapes = [(c.traits.power, c.eta or 0.0, c.gamma, *fields[c.weight]) for c in cells]
     codes = np.array([cell.code for cell in cells])
     order = np.argsort(codes, kind="stable")
     starts = np.searchsorted(codes[order], np.arange(len(DETECTORS) + 1))
-    return CellArrays(np.array(shapes, weights.SHAPE), order, starts)
+    return CellArrays(
+        np.array(shapes, weights.SHAPE), np.array(knots).reshape(-1, 2), order, starts
+    )
 
 
-def cell_coordinates(cells: Sequence[Cell]) -> dict[str, list[Any]]:
-    """Return the columns detector, eta and gamma; a missing eta is NaN."""
-    return {
+def cell_coordinates(cells: Sequence[Any]) -> dict[str, list[Any]]:
+    """Return the columns that name the cells in a store or a table; a missing eta is NaN.
+
+    `weight` is there only if some cell has one, and `weight_digest` only if that is a table.
+    """
+    columns = {
         "detector": [cell.detector for cell in cells],
         "eta": [math.nan if cell.eta is None else cell.eta for cell in cells],
         "gamma": [cell.gamma for cell in cells],
     }
+    if any(cell.weight for cell in cells):
+        columns["weight"] = [cell.weight_name or "" for cell in cells]
+    if any(digests := [cell.weight.digest if cell.weight else "" for cell in cells]):
+        columns["weight_digest"] = digests
+    return columns
+
+
+def cell_keys(cells: Sequence[Any]) -> list[dict[str, Any]]:
+    """Return the same as the start of a row for each cell."""
+    columns = cell_coordinates(cells)
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
 
 def cell_of_row(row: Any) -> Cell:
-    """Return the cell of a table row with detector, eta and gamma; eta may be NaN."""
-    return Cell(row.detector, None if math.isnan(row.eta) else row.eta, row.gamma)
+    """Return the cell of a table row with detector, eta (or NaN), gamma and any named weight."""
+    weight = getattr(row, "weight", None)
+    eta = None if math.isnan(row.eta) else row.eta
+    return Cell(
+        row.detector,
+        eta,
+        row.gamma,
+        Weight.of(weight) if isinstance(weight, str) and weight else None,
+    )

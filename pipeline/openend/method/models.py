@@ -101,6 +101,10 @@ class Parametric:
         if not holds:
             raise InputError(f"model {self.family} needs {rule}, got {values}")
 
+    def __str__(self) -> str:
+        shown = ", ".join(f"{key}={value:.12g}" for key, value in self.parameters.items())
+        return f"{self.family}({shown})" if shown else self.family
+
     @property
     def sigma(self) -> float | None:
         """Return the long-run standard deviation, where it has a closed form."""

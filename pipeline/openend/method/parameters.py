@@ -42,7 +42,7 @@ class Influence:
         anchor = float(np.sort(learning)[plug_in.quantile_rank(level, learning.size) - 1])
         if anchor == learning.max():
             raise InputError(
-                f"no value of the learning sample lies above its {level:g} quantile; "
+                f"no value of the learning sample lies above its {level:.15g} quantile; "
                 "use a larger m or a lower quantile"
             )
         return cls(parameter, level, anchor)
@@ -55,7 +55,7 @@ class Influence:
     def __str__(self) -> str:
         if self.parameter == OWN:
             return "caller's influence function"
-        return f"{self.level:g} quantile" if self.level else self.parameter
+        return f"{self.level:.15g} quantile" if self.level else self.parameter
 
 
 def density_at(learning: np.ndarray, point: float) -> float:

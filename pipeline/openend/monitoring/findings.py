@@ -9,7 +9,7 @@ from openend.kernels import alarm
 from openend.method.cells import cell_arrays
 from openend.monitoring.settings import Settings
 from openend.thresholds.limit_table import PValue
-from openend.thresholds.lookup import horizon_ratio
+from openend.thresholds.lookup import Origin, horizon_ratio
 
 
 class Findings:
@@ -21,12 +21,13 @@ class Findings:
         self._rule, self._found = np.zeros(1, alarm.RULE), np.zeros(1, alarm.FINDINGS)
         self._rule["m"] = self._found["n"] = settings.m
         self._rule["sigma"], self._rule["threshold"] = settings.sigma, settings.threshold.value
-        self._rule["row"], self._rule["shape"] = cell.code, cell_arrays([cell]).shapes
+        self._rule["shape"], self._knots, _, _ = cell_arrays([cell])
+        self._rule["row"] = cell.code
         self._rule["change_row"] = -1 if change_row is None else change_row
 
     def judge(self, rows: np.ndarray, count: int) -> bool:
         """Normalize the detector's first `count` values in place; return whether it has alarmed."""
-        return alarm.judge(self._rule, self._found, rows, count)
+        return alarm.judge(self._rule, self._knots, self._found, rows, count)
 
     def export(self) -> dict[str, float]:
         return dict(zip(alarm.FINDINGS.names or (), self._found.item(), strict=True))
@@ -62,9 +63,10 @@ class Findings:
     @property
     def p_value(self) -> PValue | None:
         settings, horizon = self.settings, self.settings.threshold.horizon
-        if horizon is None:
+        if horizon is None or settings.threshold.origin is Origin.FILE:
             return None
-        return settings.limit.p_value(self.maximum, horizon_ratio(horizon, settings.m))
+        ratio = horizon_ratio(horizon, settings.m)
+        return settings.limit.p_value(self.maximum, ratio, settings.alpha)
 
     def label(self, k: int | None) -> Any:
         return None if k is None or self.labels is None else self.labels[k - 1]

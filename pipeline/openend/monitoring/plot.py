@@ -38,7 +38,9 @@ def draw(found: Findings, x: np.ndarray, normalized: np.ndarray, path: PathLike 
     if path is None:
         from matplotlib import pyplot
 
-        figure = pyplot.figure(figsize=(11, 4.2), layout="constrained")
+        figure = pyplot.figure(
+            figsize=(11, 4.2), layout="constrained", FigureClass=figures.ShownOnce
+        )
     else:
         figure = Figure(figsize=(11, 4.2), layout="constrained")
     series, detector = figure.subplots(1, 2)
@@ -66,7 +68,7 @@ def draw(found: Findings, x: np.ndarray, normalized: np.ndarray, path: PathLike 
     ):
         if k:
             detector.axvline(k, color=red, ls=style, lw=1, label=f"{name}, {place(k)}")
-    detector.set_title(f"Normalized detector {settings.cell}")
+    detector.set_title(f"Normalized detector {figures.literal(str(settings.cell))}")
     detector.set_ylim(bottom=0)
     for panel in (series, detector):
         figures.tidy(panel)

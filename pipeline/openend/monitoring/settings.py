@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from openend.errors import InputError
-from openend.files import PathLike
 from openend.method.cells import Cell, default_cell
 from openend.method.parameters import OWN, Influence
 from openend.method.samples import as_observations
@@ -26,11 +25,12 @@ class Options:
     detector: str = "T"
     eta: float | None = None
     gamma: float | None = None
+    weight: Any = None
     alpha: float = 0.05
     sigma: float | str | None = None
     prewhiten: bool = True
     threshold: float | None = None
-    thresholds: PathLike | None = None
+    thresholds: Any = None
     horizon: float | None = None
     parameter: str = "mean"
     quantile: float | None = None
@@ -83,7 +83,7 @@ def transformed(
 
 def settle(learning: Any, options: Options) -> tuple[Settings, np.ndarray]:
     """Return the settings for a learning sample, and that sample transformed."""
-    cell = default_cell(options.detector, options.eta, options.gamma)
+    cell = default_cell(options.detector, options.eta, options.gamma, options.weight)
     learning = as_observations(learning, "the learning sample")
     if not learning.size:
         raise InputError("the learning sample is empty; m must be at least 1")

@@ -29,7 +29,7 @@ from openend.thresholds.lookup import Origin, Threshold
 FORMAT = "openend monitor"
 FORMAT_VERSION = 2
 # What `needs` may name.
-FEATURES: frozenset[str] = frozenset()
+FEATURES: frozenset[str] = frozenset({"weight"})
 
 
 class Saved(NamedTuple):
@@ -44,12 +44,12 @@ class _TooNewError(Exception):
 
 
 def save(watcher: Watcher, path: Path, source: dict[str, Any] | None = None) -> None:
-    sums, arrays = watcher.detectors.export()
+    settings, (sums, arrays) = watcher.settings, watcher.detectors.export()
     header = {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
-        "needs": [],
-        "settings": dataclasses.asdict(watcher.settings),
+        "needs": ["weight"] if settings.cell.weight else [],
+        "settings": {**dataclasses.asdict(settings), "cell": settings.cell.spec()},
         "findings": watcher.findings.export(),
         "sums": sums,
         "source": source,

@@ -29,6 +29,11 @@ class Status:
         return self._findings.settings.cell.gamma
 
     @property
+    def weight(self) -> str | None:
+        """The weight's name or label: "power" for t^eta, and None for E and Q."""
+        return self._findings.settings.cell.weight_name
+
+    @property
     def alpha(self) -> float:
         return self._findings.settings.alpha
 
@@ -107,6 +112,7 @@ class Status:
             *("alarm", "alarm_index", "alarm_label", "change_index", "change_label", "n", "m"),
             *("detector", "eta", "gamma", "alpha", "sigma", "threshold", "statistic", "maximum"),
             *("horizon", "level_holds_until", "past_horizon", "p_value", "p_value_bound"),
+            "weight",
         )
         return {name: getattr(self, name) for name in names}
 

@@ -19,11 +19,14 @@ class Monitor(Status):
     detector : "R", "S", "T", "E" or "Q".
     eta : 0.001 by default; E and Q take none.
     gamma : by default 0.25 for R, 0.85 for S, 0.45 for T, and 0 for E and Q.
+    weight : in place of eta, "loglog", a table {"label": ..., "t": [...], "h": [...]} or a function
+        h(t). One of your own needs `thresholds` or `threshold`.
     alpha : the probability of a false alarm.
     sigma : the long-run standard deviation of what is monitored, or the name of an estimator. By
         default it is estimated from the learning sample, prewhitened unless `prewhiten` is false.
-    threshold, thresholds, horizon : at most one of a number, a CSV file of thresholds, and the
-        total number of observations (or math.inf) over which alpha is to hold.
+    threshold, thresholds, horizon : a number; a CSV file or data frame of thresholds; the total
+        number of observations (or math.inf) over which alpha is to hold. Give one, or the last two
+        together if the table has horizons.
     parameter : "mean", "variance" or "quantile"; `quantile` is its level, 0.5 by default.
     influence : in place of `parameter`, a function from an array of observations to an array of
         the same length, whose mean is then monitored.
@@ -36,11 +39,12 @@ class Monitor(Status):
         detector: str = "T",
         eta: float | None = None,
         gamma: float | None = None,
+        weight: Any = None,
         alpha: float = 0.05,
         sigma: float | str | None = None,
         prewhiten: bool = True,
         threshold: float | None = None,
-        thresholds: PathLike | None = None,
+        thresholds: Any = None,
         horizon: float | None = None,
         parameter: str = "mean",
         quantile: float | None = None,
@@ -50,6 +54,7 @@ class Monitor(Status):
             detector=detector,
             eta=eta,
             gamma=gamma,
+            weight=weight,
             alpha=alpha,
             sigma=sigma,
             prewhiten=prewhiten,

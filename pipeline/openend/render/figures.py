@@ -4,6 +4,7 @@ import io
 from pathlib import Path
 from typing import Any
 
+import matplotlib
 from matplotlib.figure import Figure
 
 from openend.errors import InputError
@@ -46,8 +47,29 @@ def shared_legend(figure: Figure, columns: int = 6) -> None:
 
 def as_bytes(figure: Figure, form: str = "png") -> bytes:
     buffer = io.BytesIO()
-    figure.savefig(buffer, format=form, dpi=110)
+    undated = {"metadata": {"CreationDate": None}} if form == "pdf" else {}
+    with matplotlib.rc_context({"pdf.fonttype": 42}):  # Publishers refuse the default, Type 3.
+        figure.savefig(buffer, format=form, dpi=110, **undated)  # type: ignore[arg-type]
     return buffer.getvalue()
+
+
+def as_files(figure: Figure, stem: str) -> dict[str, bytes]:
+    """Return stem.png, and stem.pdf for a manuscript."""
+    png = as_bytes(figure)
+    figure.set_layout_engine(None)  # The panels are in place, and placing them is most of the cost.
+    return {f"{stem}.png": png, f"{stem}.pdf": as_bytes(figure, "pdf")}
+
+
+class ShownOnce(Figure):
+    """A figure of pyplot's that a notebook does not draw both as a cell's value and at its end."""
+
+    def _ipython_display_(self) -> None:
+        from IPython.display import Image, display
+        from matplotlib import pyplot
+
+        if "inline" in matplotlib.get_backend():
+            pyplot.close(self)
+            display(Image(as_bytes(self)))
 
 
 def save(figure: Figure, path: Path) -> None:

@@ -1,6 +1,7 @@
 """Tables for the terminal, Markdown, LaTeX and CSV. In each, a user's text stays text."""
 
 import dataclasses
+import itertools
 import re
 from pathlib import Path
 
@@ -25,6 +26,7 @@ _LATEX = {
 }
 ALPHA, GAMMA = "\N{GREEK SMALL LETTER ALPHA}", "\N{GREEK SMALL LETTER GAMMA}"
 DELTA, ETA = "\N{GREEK SMALL LETTER DELTA}", "\N{GREEK SMALL LETTER ETA}"
+MOST_FLOAT_LINES = 36
 _ACCENTED = set("àáâäçèéêëìíîïñòóôöùúûüÀÁÂÄÇÈÉÊËÑÖÜßåøÅØ")
 
 
@@ -83,7 +85,8 @@ def _stacked(name: str) -> str:
     return rf"\shortstack{{{parts}}}" if ", " in name else parts
 
 
-def as_latex(table: Table) -> str:
+def _tabular(table: Table, rows: list[list[str]]) -> tuple[str, list[str]]:
+    """Return the column specification and the lines of a table with these rows of LaTeX."""
     starts, count = table.group_starts(), len(table.columns)
     spans = [
         rf"\multicolumn{{{end - start}}}{{c|}}{{{_latex(table.columns[start][0])}}}"
@@ -91,23 +94,60 @@ def as_latex(table: Table) -> str:
     ]
     head = [spans] * any(group for group, _ in table.columns)
     head.append([_stacked(name) for _, name in table.columns])
-    rows = [[_latex(cell) for cell in row] for row in table.rows]
     aligns = "".join("|r" if column in starts else "r" for column in range(1, count))
-    lines = [
-        rf"\begin{{longtable}}{{l{aligns}|}}",
-        rf"\caption{{{_latex(table.title)}. {_latex(_one_line(table.note))}}}\\",
-        r"\hline",
-        *(" & ".join(line) + r" \\" for line in head),
-        r"\hline",
-        *(" & ".join(line) + r" \\" for line in rows),
-        r"\hline",
-        r"\end{longtable}",
-    ]
-    return "\n".join(lines)
+    head_lines, body = ([" & ".join(line) + r" \\" for line in part] for part in (head, rows))
+    return f"l{aligns}|", [r"\hline", *head_lines, r"\hline", *body, r"\hline"]
 
 
-def table_files(tables: list[Table], stem: str) -> dict[str, str]:
-    """Return the texts of stem.md, and of stem.tex as a whole document."""
+def _caption(table: Table) -> str:
+    return rf"\caption{{{_latex(table.title)}. {_latex(_one_line(table.note))}}}"
+
+
+def as_latex(table: Table) -> str:
+    columns, lines = _tabular(table, [[_latex(cell) for cell in row] for row in table.rows])
+    return "\n".join(
+        [rf"\begin{{longtable}}{{{columns}}}", _caption(table) + r"\\", *lines, r"\end{longtable}"]
+    )
+
+
+def _unfolded(row: list[str]) -> list[list[str]]:
+    """Put each number in an entry's brackets on a line of its own, to fit an upright page."""
+    entries = []
+    for cell in row:
+        found = re.fullmatch(r"(-?[\d.]+!?) \(([-+\d., ]+)\)", cell)
+        entries.append([found[1], *(f"({x})" for x in found[2].split(", "))] if found else [cell])
+    return [list(map(_latex, line)) for line in itertools.zip_longest(*entries, fillvalue="")]
+
+
+def as_floats(tables: list[Table], label: str) -> str:
+    """Return tables for a manuscript to \\input, which need no package. Long ones are cut up."""
+    floats: list[str] = []
+    for table in tables:
+        rows = [_unfolded(row) for row in table.rows]
+        step, wide = max(1, MOST_FLOAT_LINES // len(rows[0])), len(table.columns) > 7
+        for first in range(0, len(rows), step):
+            columns, lines = _tabular(table, [x for row in rows[first : first + step] for x in row])
+            number = f"-{len(floats) + 1}" if floats else ""
+            size = (
+                r"\scriptsize\setlength{\tabcolsep}{2pt}"
+                if wide
+                else r"\small\setlength{\tabcolsep}{4pt}"
+            )
+            opening = (
+                r"\begin{table}[htbp]",
+                _caption(table),
+                rf"\label{{tab:{label}{number}}}",
+                rf"\centering{size}",
+            )
+            closing = r"\end{tabular}", r"\end{table}"
+            floats.append(
+                "\n".join([*opening, rf"\begin{{tabular}}{{{columns}}}", *lines, *closing])
+            )
+    return "\n\n".join(floats) + "\n"
+
+
+def table_files(tables: list[Table], stem: str, label: str) -> dict[str, str]:
+    """Return the texts of stem.md, of stem.tex as a whole document, and of stem-input.tex."""
     document = [
         r"\documentclass{article}",
         r"\usepackage[a4paper,landscape,margin=15mm]{geometry}",
@@ -120,7 +160,11 @@ def table_files(tables: list[Table], stem: str) -> dict[str, str]:
         r"\end{document}",
     ]
     markdown = "\n\n".join(map(as_markdown, tables))
-    return {f"{stem}.md": markdown + "\n", f"{stem}.tex": "\n".join(document) + "\n"}
+    return {
+        f"{stem}.md": markdown + "\n",
+        f"{stem}.tex": "\n".join(document) + "\n",
+        f"{stem}-input.tex": as_floats(tables, label),
+    }
 
 
 def as_csv(frame: pd.DataFrame) -> str:
@@ -131,6 +175,8 @@ def as_csv(frame: pd.DataFrame) -> str:
         return f"'{value}" if risky else value
 
     texts = {name: frame[name].map(guarded) for name in frame.select_dtypes(exclude="number")}
+    if "level" in frame:  # Ten digits could round a level to 1.
+        texts["level"] = frame["level"].map("{:.15g}".format)
     return frame.assign(**texts).to_csv(index=False, float_format="%.10g", lineterminator="\n")
 
 

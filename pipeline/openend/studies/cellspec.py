@@ -1,6 +1,5 @@
 """The parts of a spec that studies share: cells, levels and the seed."""
 
-import dataclasses
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -11,10 +10,14 @@ MOST_CELLS = 1000
 MOST_LEVELS = 100
 
 
-def checked_cells(cells: Iterable[Cell]) -> tuple[Cell, ...]:
+def checked_cells(cells: Iterable[Any]) -> tuple[Any, ...]:
     """Return the cells in order, without repeats."""
     unique = tuple(dict.fromkeys(cells))
     whole_number("the number of cells", len(unique), 1, MOST_CELLS)
+    labels = [weight.label.lower() for weight in {cell.weight for cell in unique} if weight]
+    labels += [f"{cell.detector} " for cell in unique if not isinstance(cell, Cell)]
+    for label in (label for label in labels if labels.count(label) > 1):
+        raise InputError(f"two different things have the label {label.strip()!r}; rename one")
     return unique
 
 
@@ -31,8 +34,8 @@ def checked_seed(seed: int) -> int:
     return whole_number("seed", seed, 0, 2**63 - 1)
 
 
-def cell_specs(cells: Sequence[Cell]) -> list[dict[str, Any]]:
-    return [dataclasses.asdict(cell) for cell in cells]
+def cell_specs(cells: Sequence[Any]) -> list[dict[str, Any]]:
+    return [cell.spec() for cell in cells]
 
 
 def thin_levels(paths: int, levels: Sequence[float]) -> list[str]:
@@ -41,6 +44,6 @@ def thin_levels(paths: int, levels: Sequence[float]) -> list[str]:
     if paths * tail >= 10 - 1e-9:
         return []
     return [
-        f"{paths:,} paths are too few for the level {level:g}: fewer than 10 lie beyond its "
+        f"{paths:,} paths are too few for the level {level:.15g}: fewer than 10 lie beyond its "
         f"quantile; use at least {round(10 / tail):,}"
     ]

@@ -20,6 +20,8 @@ class Kind:
     help: str
     # Without a placeholder for it, the config is optional.
     config: str | None = None
+    # Whether the folder has `precision.py`, and so the command has --target-se.
+    has_rounds: bool = False
     options: dict[str, tuple[type, str, str]] = dataclasses.field(default_factory=dict)
 
     def _member(self, module: str, name: str) -> Any:
@@ -27,6 +29,14 @@ class Kind:
 
     def read(self, config: Any, paths: int | None, **options: Any) -> Any:
         return self._member("config", self.reader)(config, paths, **options)
+
+    def rounds(self, study: Any, target_se: float | None, cap: int | None) -> Any:
+        """Return the rounds that take a study to a precision, or None if none is asked for."""
+        return (
+            None
+            if target_se is None
+            else self._member("precision", "Rounds")(study, target_se, cap)
+        )
 
     def from_spec(self, spec: dict[str, Any]) -> Any:
         return self._member("study", self.study).from_spec(spec)
@@ -44,6 +54,7 @@ KINDS = {
         folder="quantiles",
         reader="quantile_study",
         study="QuantileStudy",
+        has_rounds=True,
         help="Simulate running maxima, fit their quantiles and print the table.\n\n"
         "With no CONFIG, this is the paper's study. Running the same command again resumes.",
     ),

@@ -1,16 +1,26 @@
 """A study from start to finish: prepare its store, compute the blocks, and finalise."""
 
+import dataclasses
 import json
 import logging
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from openend.errors import InputError, warn
-from openend.execution import driver, parts, plan
-from openend.execution.description import FORMAT_VERSION, STUDY_FILE, Description, damaged
+from openend.errors import InputError, warn, whole_number
+from openend.execution import driver, lock, parts, plan
+from openend.execution.description import (
+    FORMAT_VERSION,
+    STUDY_FILE,
+    Description,
+    check_same_study,
+    damaged,
+    opened,
+)
+from openend.execution.directory import Directory
 from openend.execution.run import Attended, Detached, Progress, explain_disk_errors, settle
 from openend.execution.store import Store
 from openend.execution.study import Study, identity
+from openend.schema import listed
 from openend.studies.kinds import KINDS
 
 if TYPE_CHECKING:  # Reports load pandas and matplotlib, which a simulation does without.
@@ -43,20 +53,32 @@ def fill(
     launcher: Attended,
     command: str,
     progress: Progress | None,
+    *,
     finalising: bool = False,
-) -> Store:
-    """Prepare the store, and compute what it lacks."""
+    rounds: Any = None,
+) -> tuple[Study, Store]:
+    """Prepare the store and compute what it lacks. Return it, with the last round's study."""
+    study = rounds.first if rounds else study
     _caution(study)
     with (
         driver.prepared(study, launcher.out, launcher, command, progress) as run,
         driver.on_demand(launcher, run) as compute,
     ):
-        if not run.survey.unfinished:
-            log.info("All %s paths are already in the store.", f"{study.paths:,}")
         if finalising:
             run.spare_time.append(KINDS[study.kind].load_report)
+        if rounds:
+            run.most_paths = rounds.cap
+        elif not run.survey.unfinished:
+            log.info("All %s paths are already in the store.", f"{study.paths:,}")
         compute()
-    return run.store
+        while rounds:
+            with run.signals.immediate():
+                larger = rounds.after(run.study, run.store)
+            if larger is None:
+                break
+            run.aim_at(larger)
+            compute()
+    return run.study, run.store
 
 
 def work(directory: Path, part: tuple[int, int], command: str, progress: Progress) -> None:
@@ -70,15 +92,21 @@ def work(directory: Path, part: tuple[int, int], command: str, progress: Progres
     parts.compute_part(study, described, planned, part, command, progress)
 
 
+def _write(study: Study, report: "Report", out: Directory) -> None:
+    described = {"format_version": FORMAT_VERSION, "kind": study.kind, "spec": study.spec()}
+    files = {**report.files, STUDY_FILE: json.dumps(described, sort_keys=True) + "\n"}
+    for name in set(report.outdated) - files.keys():
+        out.remove(name)
+    for name, contents in files.items():
+        out.write(name, contents)
+
+
 def finalise(study: Study, store: Store) -> "Report":
     """Summarize the study's paths, and write its files beside the store."""
-    described = {"format_version": FORMAT_VERSION, "kind": study.kind, "spec": study.spec()}
     with explain_disk_errors(store.out.path):
         report = KINDS[study.kind].report(study, store)
-        files = {**report.files, STUDY_FILE: json.dumps(described, sort_keys=True) + "\n"}
         store.blocks.check_unchanged()
-        for name, contents in files.items():
-            store.out.write(name, contents)
+        _write(study, report, store.out)
     return report
 
 
@@ -104,15 +132,49 @@ def open_store(directory: Path) -> tuple[Study, Store]:
     return study, store
 
 
-def refit(directory: Path) -> "Report":
-    """Finalise a store whose blocks were computed earlier, by whatever means."""
-    study, store = open_store(directory)
+def _narrowed(study: Any, checkpoints: Any, levels: Any, paths: int | None) -> Study:
+    """Return the study with the report that is asked for."""
+    if paths is not None:
+        paths = whole_number("paths, which must be in the store,", paths, 1, study.paths)
+        study = dataclasses.replace(study, paths=paths)
+    for name, value in (("checkpoints", checkpoints), ("levels", levels)):
+        if value is not None and not hasattr(study, name):
+            raise InputError(f"a study of the kind {study.kind} has no {name}; leave them out")
+    if levels is not None:
+        study = dataclasses.replace(study, levels=listed(levels))
+    return study if checkpoints is None else study.fitted_on(listed(checkpoints))
+
+
+def refit(
+    directory: Path,
+    *,
+    checkpoints: Any = None,
+    levels: Any = None,
+    paths: int | None = None,
+    out: Path | None = None,
+) -> "Report":
+    """Finalise a store whose blocks were computed earlier, in its own directory or in `out`."""
+    stored, store = open_store(directory)
+    study = _narrowed(stored, checkpoints, levels, paths)
     if flaws := store.flaws():
         raise InputError(
             f"the metadata of {store.path} is damaged ({', '.join(flaws)}); to repair it, run "
             f"the command that began it again ({store.rerun_hint})"
         )
-    if (survey := store.survey()).unfinished:
+    if (survey := store.survey(study.paths)).unfinished:
         raise store.incomplete(survey)
-    settle(store)
-    return finalise(study, store)
+    for caution in (text for text in study.cautions() if text not in stored.cautions()):
+        warn(caution)
+    if out is None and store.out.writable:
+        settle(store)
+        return finalise(study, store)
+    if out is None:
+        warn(f"{store.out.path} is read-only, so no file is written; give --out for the files")
+        return KINDS[study.kind].report(study, store)
+    with explain_disk_errors(out):
+        check_same_study(opened(out), study)
+        report = KINDS[study.kind].report(study, store)
+        with lock.claim(out) as claim:
+            check_same_study(claim.out, study)
+            _write(study, report, claim.out)
+    return report

@@ -19,6 +19,8 @@ from openend.thresholds import expansions
 
 FORMAT_VERSION = 1
 SHORTEST = 1.1
+# Below this the table rests on few paths, so a p-value goes there only for an alpha that does.
+SMALLEST_USUAL_P = 0.001
 Table = Mapping[str, np.ndarray]
 
 
@@ -71,14 +73,19 @@ class Limit:
     def __init__(self, cell: Cell, table: Table | None = None) -> None:
         table, name = table or shipped(), cell.detector
         self._cell, self._alphas, self._ratios = cell, table["alpha"], table["horizon"]
-        self.by_series = cell.eta is None and cell.gamma == 0
+        self.by_series = not cell.traits.weighted and cell.gamma == 0
+        key = f"{name}_{cell.weight.label}" if cell.weight else name
+        if key not in table or (cell.weight and cell.weight.t):
+            raise OutsideTableError(
+                f"the table of limits does not have the weight {cell.weight_name}"
+            )
         # Axes: eta, gamma, horizon, alpha, and then the log quantile or its standard error.
-        values = np.stack([np.log(table[name].astype(float)), table[f"{name}_se"]], axis=-1)
+        values = np.stack([np.log(table[key].astype(float)), table[f"{key}_se"]], axis=-1)
         if cell.eta is not None:
             _check_range("eta", cell.eta, table["eta"])
             values = _blend(values, table["eta"] ** 0.15, cell.eta**0.15)
-        _check_range(f"gamma for {name}", cell.gamma, table[f"{name}_gamma"])
-        self._values = _blend(values, table[f"{name}_gamma"], cell.gamma)
+        _check_range(f"gamma for {name}", cell.gamma, table[f"{key}_gamma"])
+        self._values = _blend(values, table[f"{key}_gamma"], cell.gamma)
 
     def _shrinkage(self, ratio: float) -> float:
         return (1 - 1 / ratio) ** (0.5 - self._cell.gamma)
@@ -89,7 +96,7 @@ class Limit:
                 f"the horizon must be at least {SHORTEST} m, got {ratio:.6g} m; it counts the "
                 "learning sample too"
             )
-        if self._cell.eta is None:
+        if not self._cell.traits.weighted:
             factor = self._shrinkage(ratio)
             return self._values * [1, factor] + [math.log(factor), 0]
         if ratio > self._ratios[-2]:  # Beyond 4e115 m, take the value for infinity.
@@ -102,7 +109,7 @@ class Limit:
         values = self._by_alpha(ratio)
         # The series is exact at gamma = 0, and so a floor for every larger gamma.
         floor = 0.0
-        if self._cell.eta is None:
+        if not self._cell.traits.weighted:
             floor = expansions.quantile(self._cell.detector, alpha) * self._shrinkage(ratio)
         if self.by_series:
             return floor, 0.0
@@ -111,15 +118,16 @@ class Limit:
         logarithm, error = _blend(values, _alpha_axis(self._alphas), point)
         return max(math.exp(logarithm), floor), float(error)
 
-    def p_value(self, maximum: float, ratio: float) -> PValue:
+    def p_value(self, maximum: float, ratio: float, alpha: float) -> PValue:
         """Return the smallest alpha whose quantile the maximum exceeds."""
         largest, smallest = float(self._alphas[0]), float(self._alphas[-1])
+        smallest = max(smallest, SMALLEST_USUAL_P) if alpha >= SMALLEST_USUAL_P else smallest
         if maximum < self.quantile(largest, ratio)[0]:
             return PValue(largest, ">")
         if maximum > self.quantile(smallest, ratio)[0]:
             return PValue(smallest, "<")
         floor = 0.0
-        if self._cell.eta is None:
+        if not self._cell.traits.weighted:
             floor = expansions.exceedance(self._cell.detector, maximum / self._shrinkage(ratio))
         if self.by_series:
             return PValue(floor)

@@ -5,13 +5,13 @@ import enum
 import functools
 import importlib.resources
 import math
+import os
 from pathlib import Path
 from typing import Any
 
 from openend.errors import InputError, positive_number, probability, whole_number
-from openend.files import PathLike
 from openend.method.cells import Cell, default_cell
-from openend.thresholds.file import Entry, read_thresholds
+from openend.thresholds.file import Entry, frame_thresholds, read_thresholds
 from openend.thresholds.limit_table import Limit, OutsideTableError
 
 
@@ -55,30 +55,90 @@ def _grid() -> list[Entry]:
 
 
 def _recipe(command: str, cell: Cell, alpha: float, paths: int) -> str:
+    if cell.weight and cell.weight.t:
+        return "Simulate it in a quantile study that has this very weight, and give its table"
     eta = "" if cell.eta is None else f"eta = {cell.eta!r}\\n"
+    weight = f'weight = "{cell.weight.label}"\\n' if cell.weight else ""
     config = (
-        f"paths = {max(paths, math.ceil(100 / alpha))}\\nlevels = {1 - alpha:.12g}\\n[[cells]]\\n"
-        f'detector = "{cell.detector}"\\n{eta}gamma = {cell.gamma!r}\\n'
+        f"paths = {max(paths, math.ceil(100 / alpha))}\\nlevels = {1 - alpha:.15g}\\n[[cells]]\\n"
+        f'detector = "{cell.detector}"\\n{eta}{weight}gamma = {cell.gamma!r}\\n'
     )
+    table = "limits.csv, with any --horizon" if command == "limits" else "quantiles.csv"
     return (
         f"To simulate it:\n  printf '{config}' > cell.toml\n"
-        f"  openend {command} cell.toml --out cell\nThen give --thresholds cell/quantiles.csv"
+        f"  openend {command} cell.toml --out cell\nThen give --thresholds cell/{table}"
     )
 
 
-def _look_up(file: str | None, cell: Cell, alpha: float) -> Threshold:
-    """Return the entry of a thresholds file, or of the shipped grid."""
-    entries = _grid() if file is None else read_thresholds(Path(file))
-    origin = Origin.GRID if file is None else Origin.FILE
-    source = file or _SOURCES[origin]
+def _table(thresholds: Any) -> tuple[list[Entry], str]:
+    """Return the entries of a file or a data frame, and its name."""
+    if hasattr(thresholds, "itertuples"):
+        return frame_thresholds(thresholds, "the data frame"), "the data frame"
+    if not isinstance(thresholds, str | os.PathLike):
+        raise InputError(
+            f"thresholds must be a CSV file or a pandas DataFrame, got {type(thresholds).__name__}"
+        )
+    return read_thresholds(Path(thresholds)), str(thresholds)
+
+
+def _between_horizons(found: list[Entry], ratio: float, source: str) -> list[Entry]:
+    """Return the entry for a horizon n / m, by a monotone cubic if it lies between the table's."""
+    if exact := [entry for entry in found if math.isclose(entry.horizon or 0, ratio)]:
+        return exact
+    finite = {e.horizon: e for e in found if e.horizon and 1 < e.horizon < math.inf and not e.flag}
+    if not finite or not min(finite) < ratio < max(finite):
+        listed = (
+            f"its finite ones run from {min(finite):g} to {max(finite):g}"
+            if finite
+            else "it has no other"
+        )
+        raise InputError(f"{source} does not reach the horizon n / m = {ratio:g}; {listed}")
+    from scipy.interpolate import PchipInterpolator
+
+    knots = sorted(finite)
+    curve = PchipInterpolator(
+        [math.log(t - 1) for t in knots], [math.log(finite[t].quantile) for t in knots]
+    )
+    nearest = finite[next(t for t in knots if t > ratio)]
+    return [dataclasses.replace(nearest, quantile=math.exp(curve(math.log(ratio - 1))))]
+
+
+def _look_up(
+    thresholds: Any, cell: Cell, alpha: float, m: int | None = None, horizon: float | None = None
+) -> Threshold:
+    """Return the entry of the caller's table, or of the shipped grid if that is None."""
+    origin = Origin.GRID if thresholds is None else Origin.FILE
+    entries, source = (_grid(), _SOURCES[origin]) if thresholds is None else _table(thresholds)
+    if horizon and not any(entry.horizon for entry in entries):
+        raise InputError(
+            f"thresholds and horizon each choose the threshold, since {source} has no column "
+            "horizon; give only one, or the limits.csv of a limits study"
+        )
     found = [entry for entry in entries if entry.matches(cell, 1 - alpha)]
-    request = f"{cell} at level {1 - alpha:.12g}"
+    request = f"{cell} at level {1 - alpha:.15g}"
     command = "limits" if cell.eta is None else "quantiles"
     if not found:
-        raise InputError(
-            f"{source} has no entry for {request}. {_recipe(command, cell, alpha, 15_000)}. "
-            "Or give a horizon (--horizon N or inf), which covers a continuous range of cells."
+        other = (
+            " Its weight of that name has other knots."
+            if cell.weight
+            and any(
+                e.weight == cell.weight.label and e.digest != cell.weight.digest for e in entries
+            )
+            else ""
         )
+        shipped = (
+            ""
+            if cell.weight and cell.weight.t
+            else " Or give only --horizon N or inf, which covers a continuous range of cells."
+        )
+        raise InputError(
+            f"{source} has no entry for {request}.{other} "
+            f"{_recipe(command, cell, alpha, 15_000)}.{shipped}"
+        )
+    if horizon:
+        found = _between_horizons(found, horizon_ratio(horizon, m or 1), source)
+    else:
+        found = [entry for entry in found if entry.horizon == math.inf] or found
     if len({entry.quantile for entry in found}) > 1:
         lines = ", ".join(str(entry.line) for entry in found[:5])
         raise InputError(f"{source} has several values for {request} (lines {lines}); keep one")
@@ -87,7 +147,10 @@ def _look_up(file: str | None, cell: Cell, alpha: float) -> Threshold:
             f"the entry of {source} for {request} is flagged as {found[0].flag}. "
             f"{_recipe(command, cell, alpha, 300_000)}. Or give --horizon or --threshold."
         )
-    return Threshold(value=found[0].quantile, origin=origin, se=found[0].se, file=file)
+    file = None if thresholds is None else source
+    return Threshold(
+        value=found[0].quantile, origin=origin, se=found[0].se, file=file, horizon=horizon
+    )
 
 
 def _checked_horizon(horizon: Any) -> float:
@@ -101,16 +164,11 @@ def horizon_ratio(horizon: float, m: int) -> float:
 
 
 def _from_limit(cell: Cell, alpha: float, m: int | None, horizon: float) -> Threshold:
-    if m is None and horizon < math.inf:
-        raise InputError(f"the finite horizon {horizon} needs m, the size of the learning sample")
     try:
         limit = Limit(cell)
         value, error = limit.quantile(alpha, horizon_ratio(horizon, m or 1))
     except OutsideTableError as problem:
-        raise InputError(
-            f"{problem}. {_recipe('limits', cell, alpha, 100_000)} for an infinite horizon; "
-            "cell/limits.csv has the finite ones."
-        ) from None
+        raise InputError(f"{problem}. {_recipe('limits', cell, alpha, 100_000)}.") from None
     origin = Origin.SERIES if limit.by_series else Origin.LIMITS
     return Threshold(value=value, origin=origin, se=error, horizon=horizon)
 
@@ -122,22 +180,22 @@ def find_threshold(
     m: int | None = None,
     horizon: Any = None,
     threshold: float | None = None,
-    thresholds: PathLike | None = None,
+    thresholds: Any = None,
 ) -> Threshold:
     alpha = probability("alpha", alpha)
     m = m if m is None else whole_number("m", m, 1)
-    options = {"threshold": threshold, "thresholds": thresholds, "horizon": horizon}
-    given = [name for name, value in options.items() if value is not None]
-    if len(given) > 1:
-        raise InputError(f"{' and '.join(given)} each choose the threshold; give only one")
     if threshold is not None:
+        if thresholds is not None or horizon is not None:
+            other = "horizon" if thresholds is None else "thresholds"
+            raise InputError(f"threshold and {other} each choose the threshold; give only one")
         return Threshold(value=positive_number("threshold", threshold), origin=Origin.CALLER)
+    horizon = horizon if horizon is None else _checked_horizon(horizon)
+    if m is None and horizon and horizon < math.inf:
+        raise InputError(f"the finite horizon {horizon} needs m, the size of the learning sample")
     if thresholds is not None:
-        return _look_up(str(thresholds), cell, alpha)
-    if horizon is not None or cell.eta is None:
-        return _from_limit(
-            cell, alpha, m, math.inf if horizon is None else _checked_horizon(horizon)
-        )
+        return _look_up(thresholds, cell, alpha, m, horizon)
+    if horizon or cell.eta is None:
+        return _from_limit(cell, alpha, m, horizon or math.inf)
     return _look_up(None, cell, alpha)
 
 
@@ -149,6 +207,7 @@ def critical_value(
     alpha: float,
     m: int | None = None,
     horizon: float | None = None,
+    weight: str | None = None,
 ) -> float:
     """Return the threshold for a false-alarm probability alpha.
 
@@ -156,5 +215,8 @@ def critical_value(
     shipped grid only; E and Q get the quantile of their limit. With a horizon, which is the total
     number of observations n or math.inf, all get the quantile of the Brownian limit up to n / m.
     Only a finite horizon needs m. eta defaults to 0.001, and E and Q take none.
+    weight = "loglog" takes the place of eta, and with no horizon stands for an infinite one.
     """
-    return find_threshold(default_cell(detector, eta, gamma), alpha, m=m, horizon=horizon).value
+    return find_threshold(
+        default_cell(detector, eta, gamma, weight), alpha, m=m, horizon=horizon
+    ).value

@@ -114,7 +114,7 @@ class JobArray(Detached):
         )
 
     def _fit_script(self, name: str, study: Study) -> str:
-        body = "exec " + self._openend("fit")
+        body = "exec " + self._openend("fit", "--paths", str(study.paths))
         return job_script(
             self.placement.site,
             name=name,

@@ -74,7 +74,10 @@ class OwnCluster(Attended):
         }
         # A scheduler always opens an HTTP port; unless asked for, it is on loopback.
         options.update(dashboard=bool(dashboard), dashboard_address=dashboard or "127.0.0.1:0")
-        settings: dict[str, Any] = {"distributed.worker.profile.enabled": False}
+        settings: dict[str, Any] = {
+            "distributed.worker.profile.enabled": False,
+            "distributed.admin.tick.interval": "1s",
+        }
         if not dashboard:
             settings["distributed.scheduler.http.routes"] = []
         with quiet_dask(), dask.config.set(settings), contextlib.ExitStack() as stack:

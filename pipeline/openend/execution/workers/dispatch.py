@@ -23,7 +23,7 @@ from openend.errors import InputError, RunError
 from openend.execution.run import Run
 from openend.execution.work import Job, Receipt
 from openend.execution.workers.fleet import Fleet
-from openend.execution.workers.task import Ticket, issue_ticket, run_blocks
+from openend.execution.workers.task import Ticket, issue_ticket, packed, run_blocks
 
 log = logging.getLogger("openend")
 
@@ -41,10 +41,12 @@ def task_size(remaining: int, threads: int) -> int:
     """Return how many blocks the next task takes.
 
     A task costs the driver far more than a block in it, so many workers need large tasks. Tasks
-    shrink as the work runs out, so that all workers finish together.
+    shrink as the work runs out, so that all workers finish together, but not so far that the driver
+    falls behind.
     """
     share = remaining // (TASKS_PER_THREAD * threads) + 1
-    return max(1, min(MOST_BLOCKS_PER_TASK, threads // 16, share))
+    size = max(1, threads // 500, min(threads // 16, share))
+    return min(size, MOST_BLOCKS_PER_TASK, remaining)
 
 
 class _WaitingNotes:
@@ -103,7 +105,7 @@ class _Tasks:
 
     def _submit(self, batch: list[list[Job]], **options: Any) -> None:
         keys = [f"blocks-{uuid.uuid4().hex}" for _ in batch]
-        futures = self._client.map(self._function, batch, key=keys, **options)
+        futures = self._client.map(self._function, list(map(packed, batch)), key=keys, **options)
         for future, jobs in zip(futures, batch, strict=True):
             self._flying[future] = _Flight(jobs)
             future.add_done_callback(self._news.put)
@@ -193,7 +195,7 @@ def dispatcher(client: Client, fleet: Fleet | None, run: Run) -> Callable[[], No
         with contextlib.closing(_Tasks(client, ticket, run.jobs())) as tasks:
             while tasks:
                 run.signals.check()
-                if time.monotonic() - looked > POLL_SECONDS + threads / 500:
+                if time.monotonic() - looked > (threads and 0.5 + threads / 500):
                     run.claim.check()
                     if fleet:
                         fleet.check()

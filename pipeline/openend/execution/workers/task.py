@@ -94,7 +94,12 @@ def _admit(ticket: Ticket) -> tuple[Study, Blocks, Directory]:
     return study, Blocks(found, study.layout()), out
 
 
-def run_blocks(ticket: Ticket, topic: str, jobs: list[work.Job]) -> None:
+def packed(jobs: list[work.Job]) -> bytes:
+    """Hide the jobs from Dask, which would spend the driver's time making a task of each."""
+    return pickle.dumps(jobs)
+
+
+def run_blocks(ticket: Ticket, topic: str, packed_jobs: bytes) -> None:
     """Finish each block, and announce them."""
     with _ADMITTING:  # Once for all the threads of a worker.
         study, blocks, out = _admit(ticket)
@@ -103,9 +108,9 @@ def run_blocks(ticket: Ticket, topic: str, jobs: list[work.Job]) -> None:
         if not out.stat(ticket.file):
             raise RunError(f"{ticket.out} was removed or taken over during the run")
 
-    receipts, announced = [], time.monotonic()
+    jobs, receipts, announced = pickle.loads(packed_jobs), [], time.monotonic()
     for job in jobs:
         receipts.append(tuple(work.finish(study, blocks, job, check_driver)))
         if job is jobs[-1] or time.monotonic() - announced > ANNOUNCE_SECONDS:
             get_worker().log_event(topic, receipts)
-            receipts, announced = [], time.monotonic()
+            jobs, receipts, announced = pickle.loads(packed_jobs), [], time.monotonic()

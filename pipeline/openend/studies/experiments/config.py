@@ -9,7 +9,6 @@ from typing import Annotated, Any
 import pydantic
 
 from openend.errors import InputError, whole_number
-from openend.files import PathLike
 from openend.method.models import BlockResampler, Generator, Parametric
 from openend.method.sigma import ESTIMATORS
 from openend.schema import Config, Many, Section, Whole, located, packaged, parsed
@@ -133,9 +132,7 @@ def _sigma(setting: Any, generator: Generator) -> float | str | None:
     return setting
 
 
-def experiment(
-    config: Config, paths: int | None = None, thresholds: PathLike | None = None
-) -> Experiment:
+def experiment(config: Config, paths: int | None = None, thresholds: Any = None) -> Experiment:
     builtin = not isinstance(config, Mapping) and config in PAPER_EXPERIMENTS
     if not (builtin or isinstance(config, Mapping) or os.path.exists(config)):
         raise InputError(f"{config} is no file; give a config, or {', '.join(PAPER_EXPERIMENTS)}")

@@ -29,7 +29,7 @@ PAPER_FIGURES = {
 
 
 def _parameters(cell: Cell, with_gamma: bool = True) -> str:
-    parts = [f"{ETA}={cell.eta:g}"] if cell.eta else []
+    parts = [f"{ETA}={cell.eta:g}"] if cell.eta else [cell.weight.label] if cell.weight else []
     return ", ".join(parts + [f"{GAMMA}={cell.gamma:g}"] * with_gamma)
 
 
@@ -74,7 +74,7 @@ def _rising(part: pd.DataFrame, cells: list[Cell]) -> pd.DataFrame:
     return part[part["shift"] <= full[0]] if len(full) else part
 
 
-def _draw(frame: pd.DataFrame, cells: list[Cell], column: str, label: str) -> bytes:
+def _draw(frame: pd.DataFrame, cells: list[Cell], column: str, label: str) -> Any:
     """Draw a column against the shift, with designs down and change positions across."""
     designs = [group for _, group in frame.groupby(["model", "m"], sort=False)][: MOST_PANELS[0]]
     across = min(max(design["change_position"].nunique() for design in designs), MOST_PANELS[1])
@@ -92,7 +92,7 @@ def _draw(frame: pd.DataFrame, cells: list[Cell], column: str, label: str) -> by
             for i, cell in enumerate(cells):
                 curve = part[part["cell"] == cell].sort_values("shift")
                 style = {"color": figures.COLOURS[i % 7], "ls": ("-", "--", ":")[(i + i // 7) % 3]}
-                name = f"{cell.detector}, {_parameters(cell)}"
+                name = figures.literal(f"{cell.detector}, {_parameters(cell)}")
                 panel.plot(curve["shift"], curve[column], marker=".", ms=4, label=name, **style)
             model, m = design.iloc[0][["model", "m"]]
             title = f"{figures.literal(printable(model)[:40])}, m = {m}, k* = {position:.0f}"
@@ -102,7 +102,7 @@ def _draw(frame: pd.DataFrame, cells: list[Cell], column: str, label: str) -> by
                 panel.set_yscale("symlog", linthresh=10)
         row[0].set_ylabel(label)
     figures.shared_legend(figure, 6 if across > 2 else 3)
-    return figures.as_bytes(figure)
+    return figure
 
 
 def report(study: Experiment, store: Store) -> Report:
@@ -111,17 +111,21 @@ def report(study: Experiment, store: Store) -> Report:
     tables = _tables(frame, cells)
     files: dict[str, str | bytes] = {
         "rejections.csv": as_csv(rejections),
-        **table_files(tables, "table"),
+        **table_files(tables, "table", "rejections"),
     }
     changes = frame[frame["shift"].notna()]
     if changes["shift"].nunique() > 1:
         as_in_paper = all(set(shown) <= set(cells) for shown in PAPER_FIGURES.values())
         for name, shown in (PAPER_FIGURES if as_in_paper else {"power": cells}).items():
-            files[f"{name}.png"] = _draw(changes, shown, "rejection_percent", "rejections (%)")
+            files |= figures.as_files(
+                _draw(changes, shown, "rejection_percent", "rejections (%)"), name
+            )
         shown = PAPER_FIGURES["power-detectors"] if as_in_paper else cells
-        files["delay.png"] = _draw(changes, shown, "median_delay", "median delay")
+        files |= figures.as_files(_draw(changes, shown, "median_delay", "median delay"), "delay")
         shown = [cell for cell in shown if cell.traits.dated_by is not None]
         if shown:
             label = "median |error| of k*"
-            files["change-error.png"] = _draw(changes, shown, "median_abs_change_error", label)
+            files |= figures.as_files(
+                _draw(changes, shown, "median_abs_change_error", label), "change-error"
+            )
     return Report(rejections, tables if len(tables[0].rows) <= 10 else tables[:1], files)

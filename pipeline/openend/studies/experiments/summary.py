@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from openend.execution.store import Store
+from openend.method.cells import cell_keys
 from openend.studies.experiments.study import Experiment
 
 
@@ -47,16 +48,11 @@ def _row(scenario: dict[str, Any], alarm: np.ndarray, change: np.ndarray) -> dic
 
 def summarize(study: Experiment, store: Store) -> pd.DataFrame:
     """Return the contents of rejections.csv."""
-    spec = study.spec()
-    rows, procedures = [], spec["procedures"]
-    columns = store.columns(spec["paths"])
-    for scenario in spec["scenarios"]:
-        for procedure, threshold in zip(procedures, spec["thresholds"], strict=True):
-            key = {"model": scenario["model"], "m": scenario["m"], **_ordered(procedure)}
+    rows, keys, columns = [], cell_keys(study.procedures), store.columns(study.paths)
+    thresholds = study.spec()["thresholds"]
+    for scenario in study.scenarios:
+        for key, threshold in zip(keys, thresholds, strict=True):
             row = _row(scenario, next(columns), next(columns))
-            rows.append({**key, **row, "threshold": threshold})
+            design = {"model": scenario["model"], "m": scenario["m"]}
+            rows.append({**design, **key, **row, "threshold": threshold})
     return pd.DataFrame(rows)
-
-
-def _ordered(cell: dict[str, Any]) -> dict[str, Any]:
-    return {"detector": cell["detector"], "eta": cell["eta"] or math.nan, "gamma": cell["gamma"]}

@@ -4,7 +4,11 @@ import functools
 import math
 
 from openend.kernels import brownian, codes
+from openend.kernels.weights import NAMED
 from openend.method.cells import Cell, cell_arrays
+
+# This doubling lies beyond the last finite horizon.
+LAST_FINITE = 388
 
 
 def first_doubling(cell: Cell) -> int:
@@ -13,7 +17,11 @@ def first_doubling(cell: Cell) -> int:
 
 
 def last_doubling(cell: Cell) -> int:
-    """Return a doubling beyond which t^-eta is under 0.71, and far under for a large eta."""
+    """Return the doubling that stands for infinity. By then t^-eta is under 0.71."""
+    if cell.weight and cell.weight.t:  # A table is constant in the end, so none will do.
+        return LAST_FINITE
+    if cell.weight:
+        return NAMED[cell.weight.label].doublings
     return brownian.SETTLED + (math.ceil(round(0.5 / cell.eta, 6)) if cell.eta else 0)
 
 

@@ -94,7 +94,7 @@ class LimitStudy:
             # Rounding to single precision is 10,000 times below the Monte Carlo error.
             dtype="float32",
             draws=draws,
-            working_bytes=8 * draws * (1 + len({cell.eta for cell in self.cells})),
+            working_bytes=8 * draws * (1 + len({(c.eta, c.weight) for c in self.cells})),
         )
 
     def compute(self, start: int, stop: int) -> np.ndarray:

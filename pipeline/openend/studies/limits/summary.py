@@ -7,6 +7,7 @@ import pandas as pd
 
 from openend.estimation.histogram import Histograms
 from openend.execution.store import Store
+from openend.method.cells import cell_keys
 from openend.studies.limits.study import HORIZONS, LimitStudy
 
 
@@ -22,12 +23,15 @@ def summarize(study: LimitStudy, store: Store) -> pd.DataFrame:
     """Return the contents of limits.csv."""
     histograms, levels = distributions(study, store), np.array(study.levels)
     rows = [
-        (cell.detector, cell.eta or math.nan, cell.gamma, horizon, level, quantile, error)
-        for i, cell in enumerate(study.cells)
+        {**key, "horizon": horizon, "level": level, "quantile": quantile, "se_mc": error}
+        for i, key in enumerate(cell_keys(study.cells))
         for j, horizon in enumerate(HORIZONS)
         for level, quantile, error in zip(
             levels, *histograms.quantiles((i, j), levels), strict=True
         )
     ]
-    columns = ["detector", "eta", "gamma", "horizon", "level", "quantile", "se_mc"]
-    return pd.DataFrame(rows, columns=columns)
+    frame = pd.DataFrame(rows)
+    if "weight_digest" in frame:  # Under a weight that stops growing, the supremum is infinite.
+        unbounded = (frame["weight_digest"] != "") & (frame["horizon"] == math.inf)
+        frame["flag"] = np.where(unbounded, "unbounded", "")
+    return frame

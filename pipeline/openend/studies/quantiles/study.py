@@ -1,84 +1,146 @@
 """The paper's quantile study: running maxima of normalized detectors on standard normal paths."""
 
 import dataclasses
+from collections.abc import Iterable
 from typing import Any, ClassVar
 
 import numpy as np
 
 from openend.errors import InputError, whole_number
 from openend.execution.study import Layout
-from openend.kernels.normals import path_generator
+from openend.kernels.normals import fill_normal, path_generator
 from openend.kernels.search import PathSearch
 from openend.method.cells import Cell, cell_arrays, cell_coordinates
+from openend.method.models import Parametric
 from openend.studies import cellspec
+from openend.studies.quantiles.own_detector import OwnCell
 
 LEAST_CHECKPOINTS = 4  # The fit has three parameters, and its standard error needs one more point.
 LARGEST_CHECKPOINT = 26
 LARGEST_M = 100_000_000
+# A user's function in NumPy takes about so many times as long as a built-in detector.
+OWN_COST = 10
+
+
+def _checked_checkpoints(checkpoints: Iterable[int]) -> tuple[int, ...]:
+    name = "each of checkpoints (p, for 2^p steps)"
+    points = sorted({whole_number(name, p, 0, LARGEST_CHECKPOINT) for p in checkpoints})
+    if len(points) < LEAST_CHECKPOINTS:
+        raise InputError(
+            f"the fit needs at least {LEAST_CHECKPOINTS} different checkpoints, got {points}; add "
+            "more"
+        )
+    return tuple(points)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class QuantileStudy:
-    """Path i is path_generator(seed, i).standard_normal(m + 2**max(checkpoints))."""
+    """Path i is path_generator(seed, i).standard_normal(m + 2**max(checkpoints)).
+
+    With a `model` it is that model's sample from the same generator, divided by its sigma.
+    `fitted` holds the checkpoints that the report uses, if those are not all.
+    """
 
     kind: ClassVar[str] = "quantiles"
 
-    cells: tuple[Cell, ...]
+    cells: tuple[Cell | OwnCell, ...]
     m: int = 500
     paths: int = 15_000
     seed: int = 2021
     checkpoints: tuple[int, ...] = tuple(range(10, 19))
     levels: tuple[float, ...] = (0.99, 0.95, 0.90)
+    model: Parametric | None = None
+    fitted: tuple[int, ...] | None = None
 
     def __post_init__(self) -> None:
-        points = {
-            whole_number("each of checkpoints (p, for 2^p steps)", p, 0, LARGEST_CHECKPOINT)
-            for p in self.checkpoints
-        }
-        if len(points) < LEAST_CHECKPOINTS:
-            raise InputError(
-                f"the fit needs at least {LEAST_CHECKPOINTS} different checkpoints, "
-                f"got {list(self.checkpoints)}; add more"
-            )
         checked = {
             "cells": cellspec.checked_cells(self.cells),
             "m": whole_number("m", self.m, 1, LARGEST_M),
             "paths": whole_number("paths", self.paths, 1),
             "seed": cellspec.checked_seed(self.seed),
-            "checkpoints": tuple(sorted(points)),
+            "checkpoints": _checked_checkpoints(self.checkpoints),
             "levels": cellspec.checked_levels(self.levels),
         }
         for name, value in checked.items():
             object.__setattr__(self, name, value)
+        if self.model and not self.model.sigma:
+            raise InputError(
+                f"model {self.model.family} has no known sigma, which a quantile study needs; use "
+                "it in an experiment"
+            )
         self.layout().check_size(self.paths)
+        cells = [
+            c.identified(self._path(0), self.m) if isinstance(c, OwnCell) and not c.digest else c
+            for c in self.cells
+        ]
+        object.__setattr__(self, "cells", tuple(cells))
 
     @classmethod
     def from_spec(cls, spec: dict[str, Any]) -> "QuantileStudy":
-        return cls(**{**spec, "cells": [Cell(**cell) for cell in spec["cells"]]})
+        cells = [
+            OwnCell(cell["label"], None, cell["digest"]) if "digest" in cell else Cell(**cell)
+            for cell in spec["cells"]
+        ]
+        model = Parametric(**spec["model"]) if "model" in spec else None
+        return cls(**{**spec, "cells": cells, "model": model})
 
     def spec(self) -> dict[str, Any]:
-        return {**vars(self), "cells": cellspec.cell_specs(self.cells)}
+        parts = {"cells": cellspec.cell_specs(self.cells), "model": self.model and vars(self.model)}
+        return {key: value for key, value in {**vars(self), **parts}.items() if value is not None}
 
-    def recipe(self) -> dict[str, Any]:
-        return self.spec()
+    def recipe(self) -> dict[str, Any] | None:
+        return None if self._own else self.spec()
+
+    def fitted_on(self, checkpoints: Iterable[int]) -> "QuantileStudy":
+        """Return the study with a report that uses only these of its checkpoints."""
+        fitted = _checked_checkpoints(checkpoints)
+        if absent := sorted(set(fitted) - set(self.checkpoints)):
+            raise InputError(
+                f"the store has the checkpoints {list(self.checkpoints)}, and not {absent}"
+            )
+        return dataclasses.replace(self, fitted=None if fitted == self.checkpoints else fitted)
+
+    @property
+    def _own(self) -> bool:
+        return any(isinstance(cell, OwnCell) for cell in self.cells)
 
     def cautions(self) -> list[str]:
         reasons = [reason for cell in self.cells for reason in cell.cautions()]
         return [*dict.fromkeys(reasons), *cellspec.thin_levels(self.paths, self.levels)]
 
     def layout(self) -> Layout:
+        steps, whole = 2 ** self.checkpoints[-1], bool(self._own or self.model)
         return Layout(
             variable="maxima",
             coordinates={"cell": cell_coordinates(self.cells), "p": {"p": list(self.checkpoints)}},
-            draws=self.m + 2 ** self.checkpoints[-1],
-            working_bytes=PathSearch.bytes_needed(len(self.cells), 2 ** self.checkpoints[-1]),
+            draws=(self.m + steps) * (OWN_COST if self._own else 1),
+            working_bytes=PathSearch.bytes_needed(len(self.cells), steps)
+            + 40 * (self.m + steps) * whole,
         )
+
+    def _path(self, path: int) -> np.ndarray:
+        rng, n = path_generator(self.seed, path), self.m + 2 ** self.checkpoints[-1]
+        if self.model:
+            return self.model(rng, n) / (self.model.sigma or 1)
+        fill_normal(rng, x := np.empty(n))
+        return x
 
     def compute(self, start: int, stop: int) -> np.ndarray:
         stops = 2 ** np.array(self.checkpoints)
-        search = PathSearch(cell_arrays(self.cells), self.m, int(stops[-1]))
         maxima = np.empty((stop - start, len(self.cells), stops.size))
+        built_in = {i: cell for i, cell in enumerate(self.cells) if isinstance(cell, Cell)}
+        search = (
+            PathSearch(cell_arrays([*built_in.values()]), self.m, int(stops[-1]))
+            if built_in
+            else None
+        )
+        own = {i: cell for i, cell in enumerate(self.cells) if isinstance(cell, OwnCell)}
         for row, path in enumerate(range(start, stop)):
-            search.draw(path_generator(self.seed, path))
-            maxima[row] = search.running_maxima(stops)
+            x = self._path(path) if own or self.model else np.empty(0)
+            for i, cell in own.items():
+                stretches = np.maximum.reduceat(cell.values(x, self.m, path), [0, *stops[:-1]])
+                maxima[row, i] = np.maximum.accumulate(stretches)
+            if search:
+                search.load(x) if self.model else search.draw(path_generator(self.seed, path))
+                maxima[row, [*built_in]] = search.running_maxima(stops)
         return maxima
