@@ -1,7 +1,7 @@
 # `make help` lists the targets. Each sets up .venv first, if need be.
 .DEFAULT_GOAL := help
 .NOTPARALLEL:
-.PHONY: help setup quantiles grid experiments paper limits loglog limit-checks checks example \
+.PHONY: help setup quantiles grid experiments paper limits loglog calibration limit-checks checks example \
 	test test-slurm soak lint bench pins
 
 # Some sites put their own name in an environment variable called CLUSTER.
@@ -66,6 +66,9 @@ limits: $(READY) ## Critical values for any horizon, with figures; refreshes the
 loglog: $(READY) ## The log-log weight: its quantiles, stopping rule and power
 	@$(BIN)/openend quantiles configs/loglog.toml --out "$${OUT:-results/loglog}" $(RUN) $(PRECISION)
 	@$(BIN)/python scripts/loglog.py "$${OUT:-results/loglog}"
+
+calibration: $(READY) ## False alarms and power of the monitor, with and without --calibrate
+	@$(BIN)/python scripts/calibration.py "$${OUT:-results/calibration}" $${PATHS:+--paths "$$PATHS"}
 
 limit-checks: $(READY) ## Bias and independent checks of the shipped table of limits
 	@$(BIN)/python scripts/limit_bias.py "$${OUT:-results/limit-checks}"

@@ -5,6 +5,7 @@ import importlib.util
 import sys
 import tracemalloc
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from changepoint_online import Focus, Gaussian
@@ -52,6 +53,29 @@ def updates(x: np.ndarray) -> Iterator[Result]:
     yield Result("One `update`, slowest detector", max(times) / focus, "x Focus", basis, most=1)
 
 
+def calibration(x: np.ndarray) -> Iterator[Result]:
+    stream = x[M : M + 20_000].tolist()
+
+    def one_by_one(calibrate: bool) -> None:
+        monitor = openend.Monitor(x[:M], detector="Q", calibrate=calibrate)
+        for value in stream:
+            monitor.update(value)
+
+    def batch(n: int, calibrate: bool) -> None:
+        openend.monitor(x[:n], M, detector="Q", calibrate=calibrate)
+
+    # Q is the cheapest detector, so calibrating adds the most to it.
+    works: dict[str, Any] = {
+        "a batch of 10,000": functools.partial(batch, 10_000),
+        "a batch of a million": functools.partial(batch, x.size),
+        "20,000 updates": one_by_one,
+    }
+    for name, work in works.items():
+        plain, calibrated = best_times(*(functools.partial(work, flag) for flag in (False, True)))
+        basis = f"{1000 * calibrated:.1f} against {1000 * plain:.1f} ms"
+        yield Result(f"Calibrated Q, {name}", calibrated / plain, "x the plain", basis, most=3)
+
+
 def against_focus_cpt(x: np.ndarray) -> Iterator[Result]:
     """Compare with a C++ monitor of another statistic, if it is installed."""
     if not importlib.util.find_spec("focus_cpt"):
@@ -93,4 +117,5 @@ def run() -> Iterator[Result]:
     yield from scaling("noise", x)
     yield from scaling("a trend", x + 1e-4 * np.arange(x.size))
     yield from updates(x)
+    yield from calibration(x)
     yield from against_focus_cpt(x)

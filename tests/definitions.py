@@ -4,6 +4,8 @@ from fractions import Fraction
 
 import numba
 import numpy as np
+from scipy.fft import dct
+from scipy.signal import lfilter
 
 POWERS = {"R": 1.5, "S": 2.5, "T": 2.0, "E": 1.0, "Q": 1.0}
 
@@ -72,3 +74,29 @@ def compiled_detectors(x, m):
         out[3, k - m - 1] = np.int64(widest).view(np.float64) / m**0.5
         out[4, k - m - 1] = (k - m) * abs(sums[m] / m - (sums[k] - sums[m]) / (k - m)) / m**0.5
     return out
+
+
+def calibrated_sigmas(x, m):
+    """Return the calibrated sigma, and the variance of its logarithm, for k = m + 1, ..., n."""
+    u = x - x[:m].mean()
+    fast = lfilter([1 / 2], [1, -1 / 2], u)
+    gaps = fast - lfilter([0, 1 / 4], [1, -3 / 4], fast)
+    scale = np.cumsum(gaps**2) / np.arange(1, len(x) + 1)
+
+    def estimate(n):
+        block = next(2**p for p in range(60) if n // 2**p <= 2048)
+        y = u[: n // block * block].reshape(-1, block).sum(axis=1) / np.sqrt(block)
+        y -= y.mean()
+        phi = 2 * (y[1:] @ y[:-1]) / (y[1:] @ y[1:] + y[:-1] @ y[:-1])
+        phi = min(phi + (1 + 3 * phi) / len(y), 0.98)
+        k = 2 + np.arange(min(round(1.4 * np.sqrt(len(y) * block)) - 1, 256))
+        colour = np.abs(1 - phi * np.exp(1j * np.pi * k / len(y))) ** 2 / (1 - phi) ** 2
+        return np.mean(dct(y, norm="ortho")[k] ** 2 * colour) / scale[n - 1], 1 / (2 * len(k))
+
+    dates = [m]
+    while dates[-1] < len(x):
+        dates.append(int(np.ceil(dates[-1] * np.sqrt(2))))
+    estimates = np.array([estimate(n) for n in dates[:-1]])
+    # Observation k uses the estimate before the last one made ahead of it.
+    used = estimates[np.maximum(np.searchsorted(dates, np.arange(m + 1, len(x) + 1)) - 2, 0)]
+    return np.sqrt(used[:, 0] * scale[m:]), used[:, 1]

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
 from openend import InputError, long_run_variance
 from openend.method.models import BlockResampler, Parametric
@@ -68,7 +69,7 @@ def test_the_burn_in_is_100():
     np.testing.assert_array_equal(sample("M1", 5), np.random.default_rng(3).normal(size=105)[100:])
 
 
-@pytest.mark.parametrize("name", ["M4", "M6", "M7", "M10", "garch"])
+@pytest.mark.parametrize("name", ["M4", "M6", "M7", "M10", "garch", "exponential"])
 def test_known_sigma_is_the_long_run_deviation(name):
     assert long_run_variance(sample(name)) ** 0.5 == pytest.approx(
         Parametric.named(name, {}).sigma, rel=0.05
@@ -82,8 +83,16 @@ def test_block_resampling_takes_runs_round_the_circle():
 
 
 @pytest.mark.parametrize(
-    ("name", "parameters"), [("M11", {}), ("ar1", {"phi": 1}), ("M1", {"phi": 0.5})]
+    ("name", "parameters"),
+    [("M11", {}), ("ar1", {"phi": 1}), ("M1", {"phi": 0.5}), ("arma", {"phi": 0.6, "phi2": 0.4})],
 )
 def test_unknown_or_unstable_models_are_refused(name, parameters):
     with pytest.raises(InputError, match="model"):
         Parametric.named(name, parameters)
+
+
+def test_arma_is_the_linear_filter_of_its_innovations():
+    x = sample("arma", 50, phi=0.5, phi2=0.2, theta=-0.4, theta2=0.1)
+    e = np.random.default_rng(3).standard_normal(150)
+    np.testing.assert_allclose(x, lfilter([1, -0.4, 0.1], [1, -0.5, -0.2], e)[100:])
+    assert Parametric.named("arma", {"phi": 0.8, "theta": -0.5}).sigma == pytest.approx(2.5)

@@ -1,6 +1,7 @@
 """What release 0.1.0 printed and saved. A later release gives the same results."""
 
 import json
+import re
 import shutil
 
 import numpy as np
@@ -18,6 +19,12 @@ def command(monkeypatch):
     return lambda case: ("monitor", "sensor.csv", "--m", 200, *case["options"].split())
 
 
+def assert_says_as_much(printed, case):
+    """The summary may go on to qualify its level, and to add cautions."""
+    lines = [re.sub(", if m is large.*", "", line) for line in printed.splitlines()]
+    assert lines[: len(case["summary"])] == case["summary"]
+
+
 def assert_as_released(printed, case):
     found = json.loads(printed)
     for key, value in case["json"].items():
@@ -27,7 +34,7 @@ def assert_as_released(printed, case):
 
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case["options"])
 def test_the_summary_and_the_json_are_the_releases(cli, command, case):
-    assert cli(*command(case)).out.splitlines() == case["summary"]
+    assert_says_as_much(cli(*command(case)).out, case)
     assert_as_released(cli(*command(case), "--json").out, case)
 
 
@@ -36,7 +43,8 @@ def test_a_state_that_the_command_saved_continues(cli, command, file, tmp_path):
     case = CASES[int(file.stem.removeprefix("case-")) - 1]
     state = "--state", shutil.copy(file, tmp_path)
     outcome = cli(*command(case), *state)
-    assert outcome.out.splitlines() == case["summary"] and "with 250 new values" in outcome.err
+    assert_says_as_much(outcome.out, case)
+    assert "with 250 new values" in outcome.err
     assert_as_released(cli(*command(case), *state, "--json").out, case)
 
 

@@ -82,6 +82,9 @@ _as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON 
     callback=_sigma,
     help="Long-run standard deviation, or its estimator. [default: prewhitened]",
 )
+@click.option(
+    "--calibrate", is_flag=True, help="Allow for the error in sigma, so that alpha holds."
+)
 @click.option("--no-prewhiten", is_flag=True, help="Estimate sigma without prewhitening.")
 @click.option("--parameter", metavar="mean|variance|quantile", help="[default: mean]")
 @click.option("--quantile", type=float, help="Level of the monitored quantile. [default: 0.5]")

@@ -88,6 +88,7 @@ def _described(settings: Settings) -> dict[str, Any]:
         "weight": cell.weight and f"{cell.weight.label} {cell.weight.digest}".strip(),
         "eta": cell.eta,
         "gamma": cell.gamma,
+        "calibrate": bool(settings.steepness),
         "alpha": settings.alpha,
         "horizon": settings.threshold.horizon,
         "sigma": settings.sigma,
@@ -129,15 +130,17 @@ class _Run:
         )
         if len(taken) < saved.n or (source and source["digest"] != taken.digest(saved.n)):
             raise revised
-        self._check_options(path, settings)
+        cautions = self._check_options(path, settings).cautions  # Earlier states have none.
         if request.plot:  # A state keeps no trajectory, so its monitor takes those rows again.
             self.watcher = self.watcher.rewound(taken.values(0, settings.m))
             self._take(taken.values(settings.m, saved.n))
             again = self.watcher.findings.export()
             if not all(math.isclose(again[key], value) for key, value in saved.export().items()):
                 raise revised
+        self.watcher.findings.cautions = list(cautions)
 
-    def _check_options(self, path: Path, settings: Settings) -> None:
+    def _check_options(self, path: Path, settings: Settings) -> Settings:
+        """Return the settings that the options give, if those are the saved ones."""
         options = self._request.options
         fresh, _ = settle(self._taken.values(0, settings.m), Options(**options))
         saved, wanted = _described(settings), _described(fresh)
@@ -149,6 +152,7 @@ class _Run:
                 raise _refusal(
                     f"{path} was begun with {key} = {value}, and these options give {wanted[key]}"
                 )
+        return fresh
 
     def _take(self, x: np.ndarray) -> None:
         normalized = np.empty(x.size) if self._request.plot else None

@@ -1,9 +1,12 @@
 """Normalizing raw detector values, and noting the first one above the threshold."""
 
+import math
+
 import numpy as np
 
 from openend.kernels import weights
-from openend.kernels.jit import kernel
+from openend.kernels.jit import inline, kernel
+from openend.kernels.longrun import NOISE, SIGMA
 
 # What a monitor has found. `alarm_index` and `change_index` are 0 for none.
 FINDINGS = np.dtype(
@@ -17,11 +20,13 @@ FINDINGS = np.dtype(
     align=True,
 )
 # How it judges. The rows are those of the detectors' output; `change_row` is -1 for none.
+# `steepness` is 0 unless the monitor is calibrated.
 RULE = np.dtype(
     [
         ("m", float),
         ("sigma", float),
         ("threshold", float),
+        ("steepness", float),
         ("row", np.int64),
         ("change_row", np.int64),
         ("shape", weights.SHAPE),
@@ -30,19 +35,38 @@ RULE = np.dtype(
 )
 
 
+@inline
+def _discounted(value: float, doubt: float) -> float:
+    """Return the value that is as rare with sigma known as this one is with sigma estimated.
+
+    A tail exp(-c z^2 / 2) becomes Student's (1 + 2 c s^2 z^2)^(-1 / (4 s^2)) if log sigma has the
+    variance s^2. Here `doubt` is 2 c s^2.
+    """
+    return math.sqrt(math.log1p(doubt * min(value, 1e150) ** 2) / doubt)
+
+
 @kernel
 def judge(
-    rules: np.ndarray, knots: np.ndarray, findings: np.ndarray, rows: np.ndarray, count: int
+    rules: np.ndarray,
+    knots: np.ndarray,
+    findings: np.ndarray,
+    rows: np.ndarray,
+    sigmas: np.ndarray,
+    count: int,
 ) -> bool:
     """Normalize the first `count` raw values in place, and return whether there is an alarm.
 
-    `rules` and `findings` are arrays of one record each.
+    `rules` and `findings` are arrays of one record each. `sigmas` is what `longrun.track` gave.
     """
     rule, found = rules[0], findings[0]
     for i in range(count):
         k = found.n + 1.0
         w = weights.w(rule["shape"], knots, k / rule.m, (k - rule.m) / k)
-        value = rows[rule.row, i] / (rule.sigma * w)
+        if rule.steepness:
+            value = rows[rule.row, i] / (sigmas[SIGMA, i] * w)
+            value = _discounted(value, 2 * rule.steepness * sigmas[NOISE, i])
+        else:
+            value = rows[rule.row, i] / (rule.sigma * w)
         rows[rule.row, i] = found.statistic = value
         found.n += 1
         found.maximum = max(found.maximum, value)

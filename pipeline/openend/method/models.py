@@ -23,6 +23,15 @@ def _ar1(x: np.ndarray, phi: float) -> None:
 
 
 @kernel
+def _arma(x: np.ndarray, phi: float, phi2: float, theta: float, theta2: float) -> None:
+    last = before = last_noise = noise_before = 0.0
+    for i in range(x.size):
+        value = phi * last + phi2 * before + x[i] + theta * last_noise + theta2 * noise_before
+        last, before, last_noise, noise_before = value, last, x[i], last_noise
+        x[i] = value
+
+
+@kernel
 def _garch(x: np.ndarray, omega: float, alpha: float, beta: float, by_innovation: bool) -> None:
     variance = (omega + alpha) / (1 - beta) if by_innovation else omega / (1 - alpha - beta)
     for i in range(x.size):
@@ -49,6 +58,8 @@ _GARCH = {"omega": 0.012, "alpha": 0.072, "beta": 0.919}
 # Each family's parameters, with their defaults.
 FAMILIES: dict[str, dict[str, float]] = {
     "ar1": {"phi": 0.0},
+    "arma": {"phi": 0.0, "phi2": 0.0, "theta": 0.0, "theta2": 0.0},
+    "exponential": {},
     "student": {"df": 5.0},
     "innovation-garch": _GARCH,
     "garch": _GARCH,
@@ -90,6 +101,10 @@ class Parametric:
         rule, holds = "", True
         if self.family == "ar1":
             rule, holds = "-1 < phi < 1", abs(values["phi"]) < 1
+        elif self.family == "arma":
+            rule = "|phi2| < 1, |phi| < 1 - phi2 and theta + theta2 != -1"
+            holds = abs(values["phi2"]) < 1 and abs(values["phi"]) < 1 - values["phi2"]
+            holds = holds and values["theta"] + values["theta2"] != -1
         elif self.family == "student":
             rule, holds = "df > 2", values["df"] > 2
         elif self.family == "poisson":
@@ -112,6 +127,12 @@ class Parametric:
         match self.family:
             case "ar1":
                 return 1 / (1 - values["phi"])
+            case "arma":
+                return abs(1 + values["theta"] + values["theta2"]) / (
+                    1 - values["phi"] - values["phi2"]
+                )
+            case "exponential":
+                return 1.0
             case "student":
                 return math.sqrt(values["df"] / (values["df"] - 2))
             case "poisson":
@@ -125,12 +146,16 @@ class Parametric:
     def __call__(self, rng: np.random.Generator, n: int) -> np.ndarray:
         if self.family == "student":
             return rng.standard_t(self.parameters["df"], n)
+        if self.family == "exponential":
+            return rng.standard_exponential(n)
         if self.family == "poisson":
             return rng.poisson(self.parameters["rate"], n).astype(float)
         x = np.empty(BURN_IN + n)
         fill_normal(rng, x)
         if self.family == "ar1":
             _ar1(x, self.parameters["phi"])
+        elif self.family == "arma":
+            _arma(x, **self.parameters)
         elif self.family == "sine-ar":
             _sine_ar(x)
         elif self.family == "exponential-ar":

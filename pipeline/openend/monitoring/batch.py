@@ -88,6 +88,8 @@ class MonitorResult(Status):
 
 def by_plug_in(x: np.ndarray, m: int, options: Options) -> tuple[Findings, np.ndarray]:
     """Return the findings of the plug-in form, and its normalized detector."""
+    if options.calibrate:
+        raise InputError("the plug-in form cannot be calibrated; use the influence-function form")
     settings, _ = settle(x[:m], options)
     influence, sigma = settings.influence, settings.sigma
     if influence.parameter not in ("variance", "quantile") or not settings.cell.traits.weighted:

@@ -2,20 +2,25 @@
 
 import dataclasses
 import functools
+import math
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from openend.errors import InputError
+from openend.kernels.longrun import SigmaTracker
+from openend.method import diagnostics
 from openend.method.cells import Cell, default_cell
 from openend.method.parameters import OWN, Influence
 from openend.method.samples import as_observations
 from openend.method.sigma import SigmaRule
-from openend.thresholds.limit_table import Limit, OutsideTableError
-from openend.thresholds.lookup import Threshold, find_threshold
+from openend.thresholds.limit_table import Limit, OutsideTableError, steepness
+from openend.thresholds.lookup import Threshold, find_threshold, horizon_ratio
 
 UserInfluence = Callable[[np.ndarray], Any]
+# With fewer values, the estimate of sigma's own noise is too poor to correct for it.
+LEAST_TO_CALIBRATE = 30
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -35,11 +40,15 @@ class Options:
     parameter: str = "mean"
     quantile: float | None = None
     influence: UserInfluence | None = None
+    calibrate: bool = False
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Settings:
-    """`estimator` is None for a sigma that was given."""
+    """`estimator` is None for a sigma that was given.
+
+    Only a calibrated monitor has a `steepness`, and its `sigma` is the first of many estimates.
+    """
 
     cell: Cell
     m: int
@@ -49,6 +58,8 @@ class Settings:
     threshold: Threshold
     influence: Influence
     plug_in: bool = False
+    steepness: float | None = None
+    cautions: tuple[str, ...] = ()
 
     @functools.cached_property
     def level_holds_until(self) -> float | None:
@@ -81,20 +92,31 @@ def transformed(
     return values
 
 
+def choose_threshold(cell: Cell, m: int, options: Options) -> tuple[Threshold, float | None]:
+    """Return the threshold, and the steepness of its tail if the monitor is to be calibrated."""
+    sources = {name: getattr(options, name) for name in ("horizon", "threshold", "thresholds")}
+    if not options.calibrate:
+        return find_threshold(cell, options.alpha, m=m, **sources), None
+    if options.sigma is not None or not options.prewhiten:
+        raise InputError("calibrate estimates sigma in its own way; leave out sigma and prewhiten")
+    if m < LEAST_TO_CALIBRATE:
+        raise InputError(
+            f"calibrate needs m of at least {LEAST_TO_CALIBRATE}, got {m}; use a longer learning "
+            "sample"
+        )
+    if all(source is None for source in sources.values()):
+        sources["horizon"] = math.inf
+    threshold = find_threshold(cell, options.alpha, m=m, **sources)
+    return threshold, steepness(cell, horizon_ratio(threshold.horizon or math.inf, m))
+
+
 def settle(learning: Any, options: Options) -> tuple[Settings, np.ndarray]:
     """Return the settings for a learning sample, and that sample transformed."""
     cell = default_cell(options.detector, options.eta, options.gamma, options.weight)
     learning = as_observations(learning, "the learning sample")
     if not learning.size:
         raise InputError("the learning sample is empty; m must be at least 1")
-    threshold = find_threshold(
-        cell,
-        options.alpha,
-        m=learning.size,
-        horizon=options.horizon,
-        threshold=options.threshold,
-        thresholds=options.thresholds,
-    )
+    threshold, steep = choose_threshold(cell, learning.size, options)
     if options.influence and options.parameter != "mean":
         raise InputError("influence and parameter each say what to monitor; give only one")
     influence = Influence.estimate(learning, options.parameter, options.quantile)
@@ -102,13 +124,20 @@ def settle(learning: Any, options: Options) -> tuple[Settings, np.ndarray]:
         influence = dataclasses.replace(influence, parameter=OWN)
     values = transformed(learning, influence, options.influence, 1)
     rule = SigmaRule.chosen(options.sigma, options.prewhiten)
+    sigma = rule(values)  # This refuses a sample that is constant, calibrated or not.
+    if steep and not (sigma := SigmaTracker(values).sigma) > 0:
+        raise InputError("the learning sample follows an exact pattern; use a larger m")
     settings = Settings(
         cell=cell,
         m=learning.size,
         alpha=float(options.alpha),
-        sigma=rule(values),
+        sigma=sigma,
         estimator=rule.estimator,
         threshold=threshold,
         influence=influence,
+        steepness=steep,
+        cautions=tuple(
+            diagnostics.cautions(values, sigma if rule.estimator else None, bool(steep))
+        ),
     )
     return settings, values

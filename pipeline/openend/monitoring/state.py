@@ -17,6 +17,7 @@ import numpy as np
 
 from openend.errors import InputError
 from openend.files import write_atomically
+from openend.kernels.longrun import SigmaTracker
 from openend.kernels.online import OnlineDetectors
 from openend.method.cells import Cell
 from openend.method.parameters import OWN, Influence
@@ -29,7 +30,7 @@ from openend.thresholds.lookup import Origin, Threshold
 FORMAT = "openend monitor"
 FORMAT_VERSION = 2
 # What `needs` may name.
-FEATURES: frozenset[str] = frozenset({"weight"})
+FEATURES: frozenset[str] = frozenset({"weight", "calibration"})
 
 
 class Saved(NamedTuple):
@@ -45,13 +46,18 @@ class _TooNewError(Exception):
 
 def save(watcher: Watcher, path: Path, source: dict[str, Any] | None = None) -> None:
     settings, (sums, arrays) = watcher.settings, watcher.detectors.export()
+    calibration = None
+    if tracker := watcher.findings.tracker:
+        calibration, arrays["block_sums"] = tracker.export()
+    features = {"weight": settings.cell.weight, "calibration": calibration}
     header = {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
-        "needs": ["weight"] if settings.cell.weight else [],
+        "needs": [name for name, used in features.items() if used],
         "settings": {**dataclasses.asdict(settings), "cell": settings.cell.spec()},
         "findings": watcher.findings.export(),
         "sums": sums,
+        "calibration": calibration,
         "source": source,
     }
     buffer = io.BytesIO()
@@ -85,6 +91,7 @@ def _settings(saved: dict[str, Any]) -> Settings:
         cell=_built(Cell, saved["cell"]),
         threshold=_built(Threshold, threshold, origin=Origin(threshold["origin"])),
         influence=_built(Influence, saved["influence"]),
+        cautions=tuple(map(str, saved.get("cautions", ()))),
     )
 
 
@@ -102,7 +109,11 @@ def _read(path: Path, own: UserInfluence | None) -> Saved:
         raise _TooNewError(f"uses {', '.join(map(repr, sorted(unknown)))}")
     settings = _settings(header["settings"])
     detectors = OnlineDetectors.restore(header["sums"], arrays, [settings.cell.code])
-    return Saved(Watcher(settings, detectors, own, header["findings"]), header.get("source"))
+    tracker = None
+    if settings.steepness:
+        tracker = SigmaTracker.restore(header["calibration"], arrays["block_sums"])
+    watcher = Watcher(settings, detectors, own, header["findings"], tracker)
+    return Saved(watcher, header.get("source"))
 
 
 def load(path: Path, own: UserInfluence | None = None) -> Saved:

@@ -39,7 +39,17 @@ class Status:
 
     @property
     def sigma(self) -> float:
-        return self._findings.settings.sigma
+        """The long-run standard deviation in use, which a calibrated monitor keeps estimating."""
+        return self._findings.sigma
+
+    @property
+    def calibrate(self) -> bool:
+        return self._findings.tracker is not None
+
+    @property
+    def cautions(self) -> list[str]:
+        """Reasons not to trust the result, each with what to do about it."""
+        return list(self._findings.cautions)
 
     @property
     def threshold(self) -> float:
@@ -112,7 +122,7 @@ class Status:
             *("alarm", "alarm_index", "alarm_label", "change_index", "change_label", "n", "m"),
             *("detector", "eta", "gamma", "alpha", "sigma", "threshold", "statistic", "maximum"),
             *("horizon", "level_holds_until", "past_horizon", "p_value", "p_value_bound"),
-            "weight",
+            *("weight", "calibrate", "cautions"),
         )
         return {name: getattr(self, name) for name in names}
 

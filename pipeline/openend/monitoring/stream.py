@@ -30,6 +30,8 @@ class Monitor(Status):
     parameter : "mean", "variance" or "quantile"; `quantile` is its level, 0.5 by default.
     influence : in place of `parameter`, a function from an array of observations to an array of
         the same length, whose mean is then monitored.
+    calibrate : estimate sigma afresh as the stream grows and allow for its error, so that alpha
+        holds for a moderate m. With no horizon it uses infinity. See docs/calibration.md.
     """
 
     def __init__(
@@ -49,6 +51,7 @@ class Monitor(Status):
         parameter: str = "mean",
         quantile: float | None = None,
         influence: UserInfluence | None = None,
+        calibrate: bool = False,
     ) -> None:
         options = Options(
             detector=detector,
@@ -64,6 +67,7 @@ class Monitor(Status):
             parameter=parameter,
             quantile=quantile,
             influence=influence,
+            calibrate=calibrate,
         )
         self._attach(Watcher.begin(learning, options))
 

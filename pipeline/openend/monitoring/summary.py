@@ -1,6 +1,7 @@
 """A monitor's findings, in words."""
 
 import math
+import textwrap
 
 from openend.method.sigma import ESTIMATORS
 from openend.monitoring.findings import Findings
@@ -55,16 +56,33 @@ def summary(found: Findings) -> str:
     form = " (plug-in form)" if settings.plug_in else ""
     span = "" if found.labels is None else f" ({found.label(1)} to {found.label(settings.m)})"
     how = ESTIMATORS[settings.estimator].description if settings.estimator else "as given"
+    proviso = "if m is large" + " (see --calibrate)" * bool(
+        settings.estimator and not settings.plug_in
+    )
+    if found.tracker:
+        how, proviso = "the latest of the calibrated estimates", "approximately, by calibration"
+    until = settings.level_holds_until
+    level = _validity(found) + (f", {proviso}" if until and until > settings.m else "")
     error = f" (standard error {threshold.se:.4f})" if threshold.se else ""
     facts = {
         "Detector": f"{settings.cell}, on the {settings.influence}{form}",
         "Learning": f"observations 1 to {settings.m}{span} of {found.n:,}",
-        "Sigma": f"{settings.sigma:.6g}, {how}",
+        "Sigma": f"{found.sigma:.6g}, {how}",
         "Threshold": f"{threshold.value:.4f}{error}, from {threshold.source}",
         "Maximum": f"{found.maximum:.4f}",
-        "Level": f"alpha = {settings.alpha:g} {_validity(found)}",
+        "Level": f"alpha = {settings.alpha:g} {level}",
     }
     if p_value := found.p_value:
         facts["p-value"] = f"{p_value.bound or ''} {p_value.value:.3g}".strip()
     lines = (f"  {key:<10} {printable(text)}" for key, text in facts.items())
-    return "\n".join([verdict(found), *lines])
+    cautions = (
+        textwrap.fill(
+            printable(text),
+            100,
+            initial_indent="  Caution    ",
+            subsequent_indent=" " * 13,
+            break_on_hyphens=False,
+        )
+        for text in found.cautions
+    )
+    return "\n".join([verdict(found), *lines, *cautions])

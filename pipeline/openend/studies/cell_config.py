@@ -1,7 +1,7 @@
 """The parts of a config that studies share."""
 
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import pydantic
@@ -63,16 +63,16 @@ class Cells(Section):
         return [own_detector(self.label or name_of(each), each) for each in functions]
 
 
-def expand(
-    entries: list[Cells], key: str, own_detector: OwnDetector | None = None
-) -> tuple[Any, ...]:
+def expand_each(
+    entries: Sequence[Cells], key: str, own_detector: OwnDetector | None = None
+) -> list[list[Any]]:
     """Multiply out the lists of each entry."""
-    cells: list[Any] = []
+    cells: list[list[Any]] = []
     for number, entry in enumerate(entries, 1):
         with located(f"[[{key}]] entry {number}"):
-            cells += entry.cells(own_detector)
-            whole_number("the number of cells", len(cells), 1, MOST_CELLS)
-    return tuple(cells)
+            cells.append(entry.cells(own_detector))
+            whole_number("the number of cells", sum(map(len, cells)), 1, MOST_CELLS)
+    return cells
 
 
 class _WeightFile(Section):
@@ -100,4 +100,7 @@ class CellStudy(Section):
 
     def arguments(self, own_detector: OwnDetector | None = None) -> dict[str, Any]:
         given = {key: value for key, value in self if value is not None}
-        return {**given, "cells": expand(self.cells, "cells", own_detector)}
+        return {
+            **given,
+            "cells": tuple(itertools.chain(*expand_each(self.cells, "cells", own_detector))),
+        }

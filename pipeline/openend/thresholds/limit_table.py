@@ -14,7 +14,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from openend.errors import InputError
-from openend.method.cells import Cell
+from openend.method.cells import Cell, default_cell
 from openend.thresholds import expansions
 
 FORMAT_VERSION = 1
@@ -147,3 +147,16 @@ class Limit:
             holds = self.quantile(alpha, math.exp(middle))[0] <= threshold
             low, high = (middle, high) if holds else (low, middle)
         return math.exp(low)
+
+
+def steepness(cell: Cell, ratio: float) -> float:
+    """Return the c for which the limit's tail falls like exp(-c z^2 / 2) around its 5% value.
+
+    A cell that the table lacks gets that of its detector's default cell.
+    """
+    try:
+        limit = Limit(cell)
+    except OutsideTableError:
+        limit = Limit(default_cell(cell.detector, None, None))
+    low, high = (limit.quantile(alpha, max(ratio, SHORTEST))[0] for alpha in (0.1, 0.025))
+    return float(f"{2 * math.log(4) / (high**2 - low**2):.4g}")

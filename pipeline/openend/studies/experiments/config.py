@@ -11,11 +11,11 @@ import pydantic
 from openend.errors import InputError, whole_number
 from openend.method.models import BlockResampler, Generator, Parametric
 from openend.method.sigma import ESTIMATORS
+from openend.monitoring.settings import Options, choose_threshold
 from openend.schema import Config, Many, Section, Whole, located, packaged, parsed
-from openend.studies.cell_config import Cells, expand
+from openend.studies.cell_config import Cells, expand_each
 from openend.studies.cellspec import checked_cells
 from openend.studies.experiments.study import MOST_SCENARIOS, Change, Design, Experiment
-from openend.thresholds.lookup import find_threshold
 
 PAPER_EXPERIMENTS = ("levels", "power", "late-change")
 
@@ -74,6 +74,10 @@ class _Changes(Section):
         return [Change(*pair) for pair in itertools.product(positions, self.shift)]
 
 
+class _Procedures(Cells):
+    calibrate: Many[bool] = pydantic.Field(default=[False], min_length=1)
+
+
 class _Experiment(Section):
     paths: Whole = 1000
     seed: Whole = 2021
@@ -86,7 +90,7 @@ class _Experiment(Section):
     prewhiten: bool = True
     models: Many[Annotated[_Model, pydantic.BeforeValidator(_as_model)]]
     changes: Many[_Changes] = []
-    procedures: Many[Cells] = [Cells(detector=["T"], eta=[0.001], gamma=[0.45])]
+    procedures: Many[_Procedures] = [_Procedures(detector=["T"], eta=[0.001], gamma=[0.45])]
 
     def designs(self) -> tuple[Design, ...]:
         if (self.n is None) == (self.monitored is None):
@@ -138,16 +142,32 @@ def experiment(config: Config, paths: int | None = None, thresholds: Any = None)
         raise InputError(f"{config} is no file; give a config, or {', '.join(PAPER_EXPERIMENTS)}")
     with parsed(packaged(str(config)) if builtin else config, _Experiment) as contents:
         designs = contents.designs()
-        cells = checked_cells(expand(contents.procedures, "procedures"))
+        entries = zip(
+            contents.procedures, expand_each(contents.procedures, "procedures"), strict=True
+        )
+        procedures = list(
+            dict.fromkeys(
+                (cell, flag)
+                for entry, cells in entries
+                for cell in cells
+                for flag in entry.calibrate
+            )
+        )
+        checked_cells(cell for cell, _ in procedures)
         sizes = {design.m for design in designs}
         if len(sizes) > 1 and contents.horizon not in (None, float("inf")):
             raise InputError("a finite horizon needs one m for all models")
-    m, alpha, horizon = min(sizes, default=1), contents.alpha, contents.horizon
-    found = [find_threshold(c, alpha, m=m, horizon=horizon, thresholds=thresholds) for c in cells]
+    options = Options(alpha=contents.alpha, horizon=contents.horizon, thresholds=thresholds)
+    found = [
+        choose_threshold(cell, min(sizes, default=1), dataclasses.replace(options, calibrate=flag))
+        for cell, flag in procedures
+    ]
+    steepness = tuple(steep for _, steep in found)
     study = Experiment(
         designs=designs,
-        procedures=cells,
-        thresholds=tuple(threshold.value for threshold in found),
+        procedures=tuple(cell for cell, _ in procedures),
+        thresholds=tuple(threshold.value for threshold, _ in found),
+        steepness=steepness if any(steepness) else (),
         paths=contents.paths,
         seed=contents.seed,
         prewhiten=contents.prewhiten,

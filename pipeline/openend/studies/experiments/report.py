@@ -1,5 +1,6 @@
 """The files of an experiment."""
 
+import dataclasses
 import math
 from typing import Any
 
@@ -28,9 +29,18 @@ PAPER_FIGURES = {
 }
 
 
+@dataclasses.dataclass(frozen=True)
+class _Calibrated(Cell):
+    """A calibrated procedure, which tables and figures keep apart from the plain one."""
+
+
 def _parameters(cell: Cell, with_gamma: bool = True) -> str:
     parts = [f"{ETA}={cell.eta:g}"] if cell.eta else [cell.weight.label] if cell.weight else []
-    return ", ".join(parts + [f"{GAMMA}={cell.gamma:g}"] * with_gamma)
+    return ", ".join(
+        parts
+        + [f"{GAMMA}={cell.gamma:g}"] * with_gamma
+        + ["calibrated"] * isinstance(cell, _Calibrated)
+    )
 
 
 def _table(frame: pd.DataFrame, cells: list[Cell], title: str, column: str, note: str) -> Table:
@@ -107,6 +117,8 @@ def _draw(frame: pd.DataFrame, cells: list[Cell], column: str, label: str) -> An
 
 def report(study: Experiment, store: Store) -> Report:
     rejections, cells = summarize(study, store), list(study.procedures)
+    for column in (column for column, steep in enumerate(study.steepness) if steep):
+        cells[column] = _Calibrated(**vars(cells[column]))
     frame = rejections.assign(cell=cells * len(study.scenarios))
     tables = _tables(frame, cells)
     files: dict[str, str | bytes] = {

@@ -12,13 +12,18 @@ import numpy as np
 from openend.errors import InputError, finite_number, whole_number
 from openend.execution.study import Layout
 from openend.kernels.normals import path_generator
+from openend.kernels.online import OnlineDetectors
 from openend.kernels.search import PathSearch
 from openend.method.cells import Cell, cell_arrays, cell_coordinates
 from openend.method.models import BlockResampler, Generator, Parametric
+from openend.method.parameters import Influence
 from openend.method.samples import as_observations
 from openend.method.sigma import SigmaRule
 from openend.method.variance import LEAST_VALUES
+from openend.monitoring.settings import Settings
+from openend.monitoring.watcher import Watcher
 from openend.studies import cellspec
+from openend.thresholds.lookup import Origin, Threshold
 
 LARGEST_N = 10_000_000
 MOST_SCENARIOS = 5000
@@ -87,6 +92,8 @@ class Experiment:
     paths: int
     seed: int
     prewhiten: bool = True
+    # If any procedure is calibrated: for each, the monitor's steepness, or None if it is not.
+    steepness: tuple[float | None, ...] = ()
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "paths", whole_number("paths", self.paths, 1))
@@ -143,6 +150,7 @@ class Experiment:
             designs=tuple(designs),
             procedures=tuple(Cell(**cell) for cell in spec["procedures"]),
             thresholds=tuple(spec["thresholds"]),
+            steepness=tuple(spec.get("steepness", ())),
             **{key: spec[key] for key in ("paths", "seed", "prewhiten")},
         )
 
@@ -157,6 +165,7 @@ class Experiment:
             "procedures": cellspec.cell_specs(self.procedures),
             # The last bits of a threshold can depend on the maths library.
             "thresholds": [float(f"{threshold:.10g}") for threshold in self.thresholds],
+            **({"steepness": self.steepness} if self.steepness else {}),
         }
 
     def recipe(self) -> dict[str, Any] | None:
@@ -173,19 +182,25 @@ class Experiment:
     def cautions(self) -> list[str]:
         return []
 
+    def procedure_columns(self) -> dict[str, list[Any]]:
+        calibrated = {"calibrate": list(map(bool, self.steepness))} if self.steepness else {}
+        return {**cell_coordinates(self.procedures), **calibrated}
+
     def layout(self) -> Layout:
         scenario = {
             key: [math.nan if row[key] is None else row[key] for row in self.scenarios]
             for key in self.scenarios[0]
         }
+        # A calibrated monitor goes through every step, where the search passes over most.
+        cost = 3 + 15 * sum(map(bool, self.steepness))
         return Layout(
             variable="alarms",
             coordinates={
                 "scenario": scenario,
-                "cell": cell_coordinates(self.procedures),
+                "cell": self.procedure_columns(),
                 "event": {"event": ["alarm", "change"]},
             },
-            draws=3 * sum(row["n"] for row in self.scenarios),
+            draws=cost * sum(row["n"] for row in self.scenarios),
             working_bytes=60 * max(design.n for design in self.designs),
         )
 
@@ -219,9 +234,14 @@ class Experiment:
     def compute(self, start: int, stop: int) -> np.ndarray:
         """Return the k of each alarm and its change estimate, with 0 for none."""
         events = np.zeros((stop - start, len(self.scenarios), len(self.procedures), 2))
-        thresholds, first = np.array(self.thresholds), 0
+        steepness = self.steepness or [None] * len(self.procedures)
+        plain = [column for column, steep in enumerate(steepness) if not steep]
+        cells, first = [self.procedures[column] for column in plain], 0
+        thresholds = np.array(self.thresholds)[plain]
         for index, design in enumerate(self.designs):
-            search = PathSearch(cell_arrays(self.procedures), design.m, design.n - design.m)
+            search = (
+                PathSearch(cell_arrays(cells), design.m, design.n - design.m) if plain else None
+            )
             for row, path in enumerate(range(start, stop)):
                 x = self.sample(path, index)
                 bars = thresholds * self._sigma(x, path, design)
@@ -230,13 +250,41 @@ class Experiment:
                     if change:
                         shifted = x.copy()
                         shifted[change.position :] += change.shift
-                    search.load(shifted)
-                    self._record(search, bars, events[row, scenario])
+                    if search:
+                        search.load(shifted)
+                        events[row, scenario, plain] = _searched(search, cells, bars)
+                    for column in (column for column, steep in enumerate(steepness) if steep):
+                        events[row, scenario, column] = self._monitored(shifted, design.m, column)
             first += len(design.changes)
         return events
 
-    def _record(self, search: PathSearch, bars: np.ndarray, events: np.ndarray) -> None:
-        events[:, 0] = alarms = search.first_alarms(bars)
-        for cell in alarms.nonzero()[0]:
-            if (detector := self.procedures[cell].traits.dated_by) is not None:
-                events[cell, 1] = search.change_estimate(detector, alarms[cell])
+    def _monitored(self, x: np.ndarray, m: int, column: int) -> tuple[int, int]:
+        """Run the monitor itself for a calibrated procedure, until it alarms."""
+        # Its threshold and steepness are settled already, and nothing here reads alpha or sigma.
+        settings = Settings(
+            cell=self.procedures[column],
+            m=m,
+            alpha=math.nan,
+            sigma=math.nan,
+            estimator=None,
+            threshold=Threshold(
+                value=self.thresholds[column], origin=Origin.CALLER, horizon=math.inf
+            ),
+            influence=Influence("mean", None, 0.0),
+            steepness=self.steepness[column],
+        )
+        watcher = Watcher.learnt(settings, x[:m])
+        for start in range(m, x.size, OnlineDetectors.PIECE):
+            watcher.take(x[start : start + OnlineDetectors.PIECE])
+            if alarm := watcher.findings.alarm_index:
+                return alarm, watcher.findings.change_index or 0
+        return 0, 0
+
+
+def _searched(search: PathSearch, cells: list[Cell], bars: np.ndarray) -> np.ndarray:
+    events = np.zeros((len(cells), 2))
+    events[:, 0] = alarms = search.first_alarms(bars)
+    for cell in alarms.nonzero()[0]:
+        if (detector := cells[cell].traits.dated_by) is not None:
+            events[cell, 1] = search.change_estimate(detector, alarms[cell])
+    return events

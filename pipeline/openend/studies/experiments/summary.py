@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from openend.execution.store import Store
-from openend.method.cells import cell_keys
 from openend.studies.experiments.study import Experiment
 
 
@@ -48,7 +47,8 @@ def _row(scenario: dict[str, Any], alarm: np.ndarray, change: np.ndarray) -> dic
 
 def summarize(study: Experiment, store: Store) -> pd.DataFrame:
     """Return the contents of rejections.csv."""
-    rows, keys, columns = [], cell_keys(study.procedures), store.columns(study.paths)
+    rows, columns = [], store.columns(study.paths)
+    keys = pd.DataFrame(study.procedure_columns()).to_dict("records")
     thresholds = study.spec()["thresholds"]
     for scenario in study.scenarios:
         for key, threshold in zip(keys, thresholds, strict=True):

@@ -1,0 +1,146 @@
+"""A long-run variance that is estimated afresh as a series grows, with a measure of its noise.
+
+docs/calibration.md gives the reason for each constant. Memory is bounded: the series is kept as at
+most MOST_BLOCKS sums over blocks, whose length doubles when they run out.
+"""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from openend.kernels.jit import inline, kernel
+
+MOST_BLOCKS = 2048
+GROWTH = math.sqrt(2)
+# From n values the estimate goes up to cosine COSINES sqrt(n), as far as the blocks resolve it.
+COSINES, MOST_COSINES = 1.4, MOST_BLOCKS // 8
+LARGEST_PHI = 0.98
+# The scale is followed through the gap between a fast and a slow moving average.
+FAST, SLOW = 1 / 2, 1 / 4
+
+# `gaps` is the sum of that gap's squares. An estimate is kept as `ratio`, which is sigma^2 over
+# their
+# mean at its date, and `noise`. It waits as `next_` until the following refresh.
+TRACK = np.dtype(
+    [
+        *((name, np.int64) for name in ("n", "refresh_at", "block", "blocks", "pending")),
+        *((name, float) for name in ("centre", "fast", "slow", "gaps", "pending_sum")),
+        *((name, float) for name in ("ratio", "noise", "next_ratio", "next_noise")),
+    ]
+)
+SIGMA, NOISE = range(2)  # The rows of `track`'s output.
+
+
+@inline
+def _correlation(sums: np.ndarray, mean: float) -> float:
+    """Return Burg's lag-1 correlation, raised by its usual bias."""
+    cross = squares = 0.0
+    for i in range(1, sums.size):
+        earlier, later = sums[i - 1] - mean, sums[i] - mean
+        cross += 2 * earlier * later
+        squares += earlier * earlier + later * later
+    phi = cross / squares if squares else 0.0
+    return min(phi + (1 + 3 * phi) / sums.size, LARGEST_PHI)
+
+
+@kernel
+def estimate(sums: np.ndarray, block: int) -> tuple[float, float]:
+    """Return sigma^2 from sums over blocks of values, and the variance of its estimate's log sigma.
+
+    It is the mean square of the cosine transforms 2 to K + 1, each carried to frequency zero by the
+    spectrum of an AR(1). The first is left out, since that is where a change in mean would go.
+    """
+    size, mean = sums.size, sums.mean()
+    count = max(1, min(round(COSINES * math.sqrt(size * block)) - 1, MOST_COSINES))
+    # Each cosine is the real part of a point that turns by a fixed angle at every step.
+    turns, points, totals = np.empty((2, count)), np.empty((2, count)), np.zeros(count)
+    for k in range(count):
+        angle = math.pi * (k + 2) / size
+        turns[0, k], turns[1, k] = math.cos(angle), math.sin(angle)
+        points[0, k], points[1, k] = math.cos(angle / 2), math.sin(angle / 2)
+    cosines, sines, real, imaginary = turns[0], turns[1], points[0], points[1]
+    for i in range(size):
+        value = sums[i] - mean
+        for k in range(count):
+            x, y = real[k], imaginary[k]
+            totals[k] += value * x
+            real[k], imaginary[k] = x * cosines[k] - y * sines[k], x * sines[k] + y * cosines[k]
+    phi, total = _correlation(sums, mean), 0.0
+    for k in range(count):
+        total += totals[k] ** 2 * (1 + 2 * phi * (1 - cosines[k]) / (1 - phi) ** 2)
+    return 2 * total / (size * block * count), 1 / (2 * count)
+
+
+@inline
+def _keep(state: Any, sums: np.ndarray, value: float) -> None:
+    state.pending_sum += value
+    state.pending += 1
+    if state.pending < state.block:
+        return
+    if state.blocks == MOST_BLOCKS:  # The pending sum becomes half of a longer block.
+        for i in range(MOST_BLOCKS // 2):
+            sums[i] = sums[2 * i] + sums[2 * i + 1]
+        state.blocks, state.block = MOST_BLOCKS // 2, 2 * state.block
+        return
+    sums[state.blocks] = state.pending_sum
+    state.blocks, state.pending, state.pending_sum = state.blocks + 1, 0, 0.0
+
+
+@kernel
+def track(x: np.ndarray, states: np.ndarray, sums: np.ndarray, out: np.ndarray) -> None:
+    """Take observations; column i of out, if it has one, gets sigma and its noise for x[i].
+
+    `states` is an array of one TRACK, and `sums` has room for MOST_BLOCKS.
+    """
+    state = states[0]
+    for i in range(x.size):
+        value = x[i] - state.centre
+        state.fast += FAST * (value - state.fast)
+        gap = state.fast - state.slow
+        state.slow += SLOW * gap
+        state.gaps += gap * gap
+        state.n += 1
+        _keep(state, sums, value)
+        scale = state.gaps / state.n
+        if i < out.shape[1]:
+            out[SIGMA, i], out[NOISE, i] = math.sqrt(state.ratio * scale), state.noise
+        if state.n == state.refresh_at:
+            variance, noise = estimate(sums[: state.blocks], state.block)
+            first = state.next_ratio == 0
+            state.ratio = variance / scale if first else state.next_ratio
+            state.noise = noise if first else state.next_noise
+            if variance > 0:  # Blocks of a periodic series can all be equal.
+                state.next_ratio, state.next_noise = variance / scale, noise
+            state.refresh_at = math.ceil(GROWTH * state.n)
+
+
+class SigmaTracker:
+    def __init__(self, learning: np.ndarray) -> None:
+        self._states, self._sums = np.zeros(1, TRACK), np.zeros(MOST_BLOCKS)
+        self._states["refresh_at"], self._states["block"] = learning.size, 1
+        self._states["centre"] = learning.mean()
+        self.step(learning, np.empty((2, 0)))
+
+    def step(self, x: np.ndarray, out: np.ndarray) -> None:
+        track(x, self._states, self._sums, out)
+
+    @property
+    def sigma(self) -> float:
+        state = self._states[0]
+        return math.sqrt(state["ratio"] * state["gaps"] / state["n"])
+
+    def export(self) -> tuple[dict[str, float], np.ndarray]:
+        fields = dict(zip(TRACK.names or (), self._states.item(), strict=True))
+        return fields, self._sums[: self._states[0]["blocks"]].copy()
+
+    @classmethod
+    def restore(cls, fields: Mapping[str, float], sums: np.ndarray) -> "SigmaTracker":
+        """Undo `export`. Raise ValueError on sizes that would send the kernel out of bounds."""
+        if sums.shape != (fields["blocks"],) or not 1 < sums.size <= MOST_BLOCKS:
+            raise ValueError("its calibration does not fit together")
+        restored = cls(np.arange(2.0))
+        restored._states[0] = tuple(fields[name] for name in TRACK.names or ())
+        restored._sums[: sums.size] = sums
+        return restored

@@ -1,0 +1,177 @@
+"""Reasons, found in a learning sample, not to trust a monitor that is built on it.
+
+Each check is set so that independent normal data seldom fail it: about 1% of samples or fewer.
+"""
+
+import dataclasses
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from openend.errors import InputError
+from openend.kernels import longrun
+from openend.method.variance import long_run_variance
+
+# Below this no check means anything, and the sample is simply too short.
+LEAST_VALUES = 20
+# The checks look at no more than so many of the last values, which bounds their cost.
+MOST_VALUES = 100_000
+# m (1 - phi) of a random walk, with its mean removed, is below this in 99% of samples.
+WALK_BOUND = 21
+# A sample should be worth so many independent values. With fewer, false alarms more than double.
+LEAST_WORTH = 35
+# In standard errors, how far the sturdier estimate of sigma may lie below and above the paper's.
+# Above is the dangerous side.
+MOST_BELOW, MOST_ABOVE = 3.3, 2.5
+# The 99.5% point of the supremum of a Brownian bridge.
+BRIDGE_BOUND = 1.73
+# A season is strong if one frequency holds this share of the variance.
+SEASON_SHARE, SEASON_LEVEL = 0.15, 0.002
+
+
+@dataclasses.dataclass(frozen=True)
+class _Sample:
+    """`u` is centred and scaled to variance 1.
+
+    `sigma` is in those units, or None if it is given.
+    """
+
+    u: np.ndarray
+    scale: float
+    sigma: float | None
+    calibrated: bool
+    earlier: int  # Observations before `u`.
+
+    @property
+    def remedy(self) -> str:
+        return "Use a larger m" + ("." if self.calibrated else ", or --calibrate.")
+
+
+def _correlation(u: np.ndarray) -> float:
+    return float(u[1:] @ u[:-1] / (u @ u)) if u.any() else 0.0
+
+
+def _sturdy(u: np.ndarray) -> tuple[float, float]:
+    """Return the calibrated monitor's estimate of sigma, and the variance of its logarithm."""
+    blocks = -(-u.size // longrun.MOST_BLOCKS)
+    sums = u[: u.size // blocks * blocks].reshape(-1, blocks).sum(axis=1)
+    variance, noise = longrun.estimate(sums, blocks)
+    return math.sqrt(variance), noise
+
+
+def _out_of_proportion(sample: _Sample) -> str | None:
+    # Even if all m values moved as one, sigma would be only sqrt(m) standard deviations.
+    if sample.sigma is None or sample.sigma <= math.sqrt(sample.u.size):
+        return None
+    return (
+        f"Sigma ({sample.sigma * sample.scale:.4g}) cannot be trusted: it is out of all proportion "
+        f"to the learning sample, whose standard deviation is {sample.scale:.3g}, and may hide any "
+        "change. The sample is too smooth or near a random walk: monitor its differences, use "
+        "values further apart, or give --sigma."
+    )
+
+
+def _walk(sample: _Sample) -> str | None:
+    phi = _correlation(sample.u)
+    if sample.u.size * (1 - phi) > WALK_BOUND or phi < 0.6:
+        return None
+    return (
+        "The learning sample is near a random walk or a trend (its lag-1 correlation is "
+        f"{phi:.2f}), "
+        "so it has no stable mean, sigma cannot be trusted, and an alarm means little. Monitor the "
+        "differences between successive values, or use a much larger m."
+    )
+
+
+def _change(sample: _Sample) -> str | None:
+    """Test by the CUSUM of the sample, with sigma taken about the means before and after."""
+    u, m = sample.u, sample.u.size
+    sums, j = np.cumsum(u)[:-1], np.arange(1, m)
+    split = int(np.argmax(np.abs(sums) / np.sqrt(j * (m - j)))) + 1
+    rest = np.concatenate([part - part.mean() for part in (u[:split], u[split:])])
+    # Fitting the split takes some noise with it, which the factor restores.
+    if np.abs(sums).max() <= BRIDGE_BOUND * math.sqrt(m) * _sturdy(rest)[0] * (1 + 20 / m):
+        return None
+    return (
+        "The learning sample seems to hold a change or a trend of its own, near observation "
+        f"{sample.earlier + split + 1}, which distorts its mean and sigma. Learn from a stretch "
+        "that is steady."
+    )
+
+
+def _season(sample: _Sample) -> str | None:
+    """Look for one frequency, of at least three cycles, far above its neighbours (Fisher 1929)."""
+    m = sample.u.size
+    power = np.abs(np.fft.rfft(sample.u, 4 * m)) ** 2 / m
+    peak = 12 + int(np.argmax(power[12:]))
+    near = np.r_[power[max(4, peak - 44) : peak - 7 : 4], power[peak + 8 : peak + 45 : 4]]
+    # The ratio to the mean of so many exponential values exceeds this with SEASON_LEVEL / m.
+    bound = near.size * ((m / SEASON_LEVEL) ** (1 / near.size) - 1)
+    if 2 * power[peak] / m < SEASON_SHARE or power[peak] <= bound * near.mean():
+        return None
+    return (
+        f"The learning sample has a strong season, of about {4 * m / peak:.3g} observations, which "
+        "distorts sigma and can raise alarms of its own. Subtract each season's mean first, or "
+        "monitor sums over whole periods."
+    )
+
+
+def _short(sample: _Sample) -> str | None:
+    phi = max(_correlation(sample.u), 0)
+    worth = sample.u.size * (1 - phi) / (1 + phi)
+    # A calibrated monitor pays for a noisy sigma, so it copes with less.
+    if sample.sigma is None or worth >= LEAST_WORTH / (1 + sample.calibrated):
+        return None
+    return (
+        f"The learning sample is too short for its dependence: its {sample.u.size} values are "
+        "worth "
+        f"about {worth:.0f} independent ones, so sigma is uncertain and false alarms are more "
+        "likely "
+        f"than alpha. {sample.remedy}"
+    )
+
+
+def _disagreement(sample: _Sample) -> str | None:
+    if sample.sigma is None:
+        return None
+    try:
+        papers, (sturdy, noise) = math.sqrt(long_run_variance(sample.u)), _sturdy(sample.u)
+    except InputError:
+        return None
+    # The cube root of a chi-square variable over its mean is nearly normal (Wilson and Hilferty).
+    variance = 4 * noise / 9
+    if (
+        -MOST_BELOW
+        < ((sturdy / papers) ** (2 / 3) - 1 + variance) / math.sqrt(variance)
+        < MOST_ABOVE
+    ):
+        return None
+    first, second = (f"{estimate * sample.scale:.3g}" for estimate in (papers, sturdy))
+    return (
+        f"Estimators of sigma disagree: the paper's gives {first}, and one that allows for longer "
+        f"dependence {second}. The level may be far from alpha. {sample.remedy}"
+    )
+
+
+_Check = Callable[[_Sample], str | None]
+# The first that fails explains the sample, and would make most later ones fail too.
+_CAUSES: tuple[_Check, ...] = _out_of_proportion, _season, _walk, _change
+_SYMPTOMS: tuple[_Check, ...] = _short, _disagreement
+
+
+def cautions(learning: np.ndarray, sigma: float | None, calibrated: bool) -> list[str]:
+    """Return sentences about a learning sample. `sigma` is its estimate, or None if it is given."""
+    if learning.size < LEAST_VALUES:
+        short = (
+            f"The learning sample of {learning.size} values is too short to check, or to rely on."
+        )
+        return [f"{short} Use a larger m."]
+    u = learning[-MOST_VALUES:] - learning[-1]
+    u -= u.mean()
+    if not (scale := float(u.std())):
+        return []
+    sample = _Sample(u / scale, scale, sigma and sigma / scale, calibrated, learning.size - u.size)
+    if cause := next(filter(None, (check(sample) for check in _CAUSES)), None):
+        return [cause]
+    return list(filter(None, (check(sample) for check in _SYMPTOMS)))
