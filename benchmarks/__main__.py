@@ -6,13 +6,14 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import click
 
-from benchmarks import driver, experiments, kernels, monitor, pipeline
+from benchmarks import driver, experiments, kernels, monitor, pipeline, reading
 
 GROUPS = {
     "kernels": kernels.run,
     "pipeline": pipeline.run,
     "driver": driver.run,
     "monitor": monitor.run,
+    "reading": reading.run,
     "experiments": experiments.run,
 }
 

@@ -88,8 +88,7 @@ def parsed(config: Config, schema: type[Schema]) -> Iterator[Schema]:
         name, source = "the config", None
     else:
         name = os.fspath(config)
-        with text.open_bytes(Path(name), MOST_BYTES) as stream:
-            source = "\n".join(text.lines(stream, name))
+        source = text.decoded(text.read_bytes(Path(name), MOST_BYTES), name)
     with located(name):
         try:
             values = config if source is None else tomllib.loads(source)

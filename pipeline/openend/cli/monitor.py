@@ -103,6 +103,9 @@ _as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON 
 @click.option(
     "--skip", type=click.IntRange(0, 10**9), metavar="N", help="Ignore the first N lines."
 )
+@click.option("--header", type=click.IntRange(1, 10**9), metavar="LINE", help="The line of names.")
+@click.option("--where", multiple=True, metavar="COLUMN=VALUE", help="Take only these rows.")
+@click.option("--encoding", metavar="NAME", help="Of a text file. [default: detected]")
 @click.option("--sheet", metavar="NAME", help="The sheet of an xlsx file.")
 @click.option(
     "--state", metavar="FILE", help="Continue from this file, if it exists, and save to it."
@@ -115,10 +118,21 @@ def monitor(
 ) -> int:
     """Monitor the series in FILE for a change; FILE is - for a stream on standard input."""
     from openend.cli.watching import Request, watch
-    from openend.series.reader import ReadOptions
+    from openend.series.sources import ReadOptions
 
     reading = {
-        k: options.pop(k) for k in ("column", "time", "delimiter", "decimal", "skip", "sheet")
+        k: options.pop(k)
+        for k in (
+            "column",
+            "time",
+            "delimiter",
+            "decimal",
+            "skip",
+            "sheet",
+            "header",
+            "where",
+            "encoding",
+        )
     }
     flow = {key: options.pop(key) for key in ("m", "state", "plot", "plug_in", "alarm_status")}
     if options.pop("no_prewhiten"):
@@ -126,7 +140,10 @@ def monitor(
     request = Request(
         file=file,
         reading=ReadOptions(
-            drop_missing=missing == "drop", missing_values=missing_value, **reading
+            drop_missing=missing == "drop",
+            missing_values=missing_value,
+            hold_unfinished=bool(flow["state"]),
+            **reading,
         ),
         options={key: value for key, value in options.items() if value is not None},
         announce=lambda text: click.echo(text, err=as_json),

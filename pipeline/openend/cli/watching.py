@@ -3,17 +3,16 @@
 import array
 import contextlib
 import dataclasses
-import hashlib
-import itertools
 import logging
 import math
 import signal
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from openend.cli.taken import Taken, from_file, is_partial
 from openend.errors import InputError, whole_number
 from openend.monitoring import batch, state
 from openend.monitoring.findings import Findings
@@ -21,7 +20,8 @@ from openend.monitoring.settings import Options, Settings, settle
 from openend.monitoring.status import Status
 from openend.monitoring.summary import verdict
 from openend.monitoring.watcher import Watcher
-from openend.series.reader import MOST_VALUES, ReadOptions, open_series
+from openend.series.sources import MOST_VALUES, ReadOptions
+from openend.series.standard_input import Stream
 from openend.text import printable
 
 log = logging.getLogger("openend")
@@ -52,33 +52,6 @@ class Request:
             raise InputError("FILE, --state and --plot must be different files")
 
 
-class _Taken:
-    """The values read so far, with their labels."""
-
-    def __init__(self, rows: Iterator[tuple[float, str | None]]) -> None:
-        self._rows, self._values = rows, array.array("d")
-        self.labels: list[str] = []
-
-    def read_until(self, total: int | None) -> int:
-        """Read until there are `total` values, or to the end; return how many were new."""
-        before = len(self._values)
-        count = None if total is None else max(total - before, 0)
-        for value, label in itertools.islice(self._rows, count):
-            self._values.append(value)
-            if label is not None:
-                self.labels.append(label)
-        return len(self._values) - before
-
-    def __len__(self) -> int:
-        return len(self._values)
-
-    def values(self, start: int = 0, stop: int | None = None) -> np.ndarray:
-        return np.array(self._values[start:stop])
-
-    def digest(self, count: int) -> str:
-        return hashlib.sha256(self.values(0, count).astype("<f8").tobytes()).hexdigest()
-
-
 def _described(settings: Settings) -> dict[str, Any]:
     cell = settings.cell
     return {
@@ -105,19 +78,17 @@ def _refusal(problem: str) -> InputError:
 class _Run:
     """One pass of one monitor over the rows, whose results serve the summary and the figure."""
 
-    def __init__(self, request: Request, taken: _Taken) -> None:
+    def __init__(self, request: Request, taken: Taken, saved: state.Saved | None) -> None:
         self._request, self._taken = request, taken
         self.normalized = array.array("d")  # Kept only for a figure.
-        self._resuming = request.state is not None and Path(request.state).exists()
-        if self._resuming:
-            self._resume(Path(str(request.state)))
+        if saved:
+            self._resume(Path(str(request.state)), *saved)
         else:
             self.watcher = Watcher.begin(taken.values(0, request.m), Options(**request.options))
 
-    def _resume(self, path: Path) -> None:
-        """Load the state, and check it against the rows that it has already taken."""
-        request, taken = self._request, self._taken
-        self.watcher, source = state.load(path)
+    def _resume(self, path: Path, watcher: Watcher, source: dict[str, Any] | None) -> None:
+        """Check the state against the rows that it has already taken."""
+        request, taken, self.watcher = self._request, self._taken, watcher
         settings, saved = self.watcher.settings, self.watcher.findings
         if settings.m != request.m:
             raise _refusal(f"{path} was begun with m = {settings.m}, got {request.m}")
@@ -128,7 +99,7 @@ class _Run:
             f"earlier rows were revised or removed: the first {saved.n:,} values of "
             f"{request.file} are not those that {path} has taken"
         )
-        if len(taken) < saved.n or (source and source["digest"] != taken.digest(saved.n)):
+        if len(taken) < saved.n or (source and not taken.matches(source, saved.n)):
             raise revised
         cautions = self._check_options(path, settings).cautions  # Earlier states have none.
         if request.plot:  # A state keeps no trajectory, so its monitor takes those rows again.
@@ -194,40 +165,70 @@ class _Run:
             self._follow()
         else:
             self._take(self._taken.values(before))
-        if self._resuming:
-            log.info("Continued from observation %d with %d new values.", before, found.n - before)
         return found
+
+
+def _monitored(request: Request, whole: bool) -> tuple[Taken, Findings, _Run | np.ndarray]:
+    """Return what was read, the findings, and the run or the plug-in form's detector."""
+    m, live = request.m, request.file == "-"
+    saved = (
+        state.load(Path(request.state)) if request.state and Path(request.state).exists() else None
+    )
+    before = saved.watcher.findings if saved else None
+    count, alarmed = (before.n, before.alarm_index) if before else (0, None)
+    if live:
+        stream = Stream(request.reading, m)
+        taken = Taken(stream.reader, iter(stream))
+        taken.read_until(m)
+    else:
+        taken = from_file(
+            request.file, request.reading, m, saved.source if saved else None, count, whole
+        )
+    # A saved monitor may begin with its learning sample alone; other runs need more.
+    if len(taken) < m or not (live or request.state):
+        batch.check_m(m, len(taken))
+    if request.plug_in:
+        found, normalized = batch.by_plug_in(taken.values(), m, Options(**request.options))
+        found.labels = taken.labels or None
+        return taken, found, normalized
+    run = _Run(request, taken, saved)
+    found = run.finish()
+    if is_partial(taken) and found.alarm_index != alarmed:  # Its change needs an earlier label.
+        return _monitored(request, whole=True)
+    if saved:
+        log.info("Continued from observation %d with %d new values.", count, found.n - count)
+    return taken, found, run
 
 
 def watch(request: Request) -> tuple[Status, dict[str, Any]]:
     """Return the monitor's findings, and facts about the input for the JSON output."""
-    m, live = request.m, request.file == "-"
-    with open_series(request.file, request.reading, m) as reader:
-        taken = _Taken(iter(reader))
-        taken.read_until(m if live else None)
-        # A saved monitor may begin with its learning sample alone; other runs need more.
-        if len(taken) < m or not (live or request.state):
-            batch.check_m(m, len(taken))
-        if request.plug_in:
-            found, normalized = batch.by_plug_in(taken.values(), m, Options(**request.options))
-            found.labels = taken.labels or None
-        else:
-            run = _Run(request, taken)
-            found, normalized = run.finish(), np.asarray(run.normalized)
+    taken, found, run = _monitored(request, whole=bool(request.plot))
+    reader, m = taken.reader, request.m
+    found.cautions += reader.cautions
+    if reader.unfinished and not request.state and found.alarm_index == found.n:
+        found.cautions.append(
+            f"The last value alone raises the alarm, and its line ({reader.unfinished}) has no "
+            "line "
+            "end. If the file is still being written, run again, or use --state."
+        )
     if request.plot or not request.state:
         batch.check_m(m, found.n)
     if request.plot:
         from openend.monitoring.plot import draw
 
+        normalized = np.asarray(run.normalized) if isinstance(run, _Run) else run
         draw(found, taken.values(0, found.n), normalized, request.plot)
-    if request.state:
-        state.save(run.watcher, Path(request.state), {"digest": taken.digest(found.n)})
-    dropped = f"; {reader.dropped:,} missing values dropped" if request.reading.drop_missing else ""
-    origin = f"{printable(reader.description)}, beginning at line {reader.first_line}"
-    request.announce(" ".join([f"Read {found.n:,} values from {origin}{dropped}.", *reader.notes]))
+    if request.state and isinstance(run, _Run):
+        known = [1, m, found.alarm_index, found.change_index]
+        state.save(run.watcher, Path(request.state), taken.source(found.n, request.reading, known))
+    missing = taken.dropped_earlier + reader.dropped
+    dropped = f"; {missing:,} missing values dropped" if request.reading.drop_missing else ""
+    origin = f"{reader.columns.description}, beginning at line {reader.first_line}"
+    facts = f"Read {found.n:,} values from {origin}{dropped}."
+    request.announce(printable(" ".join([facts, *reader.notes])))
     return Status(found), {
-        "column": reader.description,
-        "n_missing": reader.dropped,
+        "column": reader.columns.name,
+        "n_missing": missing,
         "learning_start_label": found.label(1),
         "learning_end_label": found.label(m),
     }

@@ -1,5 +1,6 @@
 """Checking observations before they reach a kernel."""
 
+import sys
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,8 @@ def as_observations(x: Any, name: str = "x", first_index: int = 1) -> np.ndarray
             values.dtype.kind == "O" and any(isinstance(value, str) for value in values.flat)
         ):
             raise TypeError(f"it holds {'text' if values.dtype.kind in 'OSU' else values.dtype}")
+        if values.dtype.kind == "O" and (pandas := sys.modules.get("pandas")):
+            values = np.where(pandas.isna(values), np.nan, values)
         values = values.astype(float, copy=False)
     except (TypeError, ValueError, OverflowError) as error:
         raise InputError(f"{name} must be a sequence of real numbers ({error})") from None

@@ -16,6 +16,8 @@ from openend.monitoring.settings import Options, settle
 from openend.monitoring.status import Status
 from openend.monitoring.summary import horizon_warning
 from openend.monitoring.watcher import Watcher
+from openend.series import dates
+from openend.series.markers import MarkerWatch
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -104,35 +106,56 @@ def by_plug_in(x: np.ndarray, m: int, options: Options) -> tuple[Findings, np.nd
     return findings, rows[settings.cell.code].copy()
 
 
+def _as_labels(labels: Any) -> Any:
+    """Return labels that can be indexed by position."""
+    pandas = sys.modules.get("pandas")
+    if pandas and isinstance(labels, pandas.Series):
+        return pandas.Index(labels)
+    if hasattr(labels, "to_pylist"):  # Arrow.
+        return labels.to_pylist()
+    return labels.to_index() if hasattr(labels, "to_index") else labels  # xarray.
+
+
+def _labels_of(x: Any) -> Any:
+    pandas = sys.modules.get("pandas")
+    if pandas and isinstance(x, pandas.Series | pandas.DataFrame):
+        return x.index
+    return x.indexes.get(x.dims[0]) if getattr(x, "dims", None) and hasattr(x, "indexes") else None
+
+
+def _check_labels(labels: Any, count: int) -> None:
+    if len(labels) != count:
+        raise InputError(f"labels must match x in length, got {len(labels)} for {count} values")
+    seconds = dates.typed(labels)
+    for late in np.flatnonzero(np.diff(seconds) <= 0)[:1].tolist() if seconds is not None else ():
+        raise InputError(
+            f"the dates run backwards or repeat at observation {late + 2} "
+            f"({labels[late + 1]}); sort the series oldest first, with one value a date"
+        )
+
+
 def monitor(
     x: Any, m: int, *, labels: Any = None, plug_in: bool = False, **options: Any
 ) -> MonitorResult:
     """Monitor x after learning from its first m values. The options are those of `Monitor`.
 
-    x is a list, an array or a pandas Series, whose index is the default for `labels`. `plug_in`
-    monitors a variance or a quantile with the plug-in detectors, in quadratic time.
+    x is a list, an array or a Series; pandas' index or xarray's coordinate is the default for
+    `labels`. `plug_in` monitors a variance or a quantile with the plug-in detectors, in quadratic
+    time.
     """
-    pandas = sys.modules.get("pandas")
-    if pandas and labels is None and isinstance(x, pandas.Series | pandas.DataFrame):
-        labels = x.index
-    if pandas and isinstance(labels, pandas.Series):
-        labels = pandas.Index(labels)
+    labels = _labels_of(x) if labels is None else _as_labels(labels)
     x = as_observations(x)
     m = check_m(m, x.size)
-    if labels is not None and len(labels) != x.size:
-        raise InputError(f"labels must match x in length, got {len(labels)} for {x.size} values")
-    if pandas and isinstance(labels, pandas.DatetimeIndex | pandas.PeriodIndex):
-        late = np.flatnonzero(labels[1:] <= labels[:-1])
-        if late.size:
-            raise InputError(
-                f"the dates run backwards or repeat at observation {late[0] + 2} "
-                f"({labels[late[0] + 1]}); sort the series oldest first, with one value a date"
-            )
+    if labels is not None:
+        _check_labels(labels, x.size)
     if plug_in:
         findings, normalized = by_plug_in(x, m, Options(**options))
     else:
         watcher, normalized = Watcher.begin(x[:m], Options(**options)), np.empty(x.size - m)
         watcher.take(x[m:], normalized)
         findings = watcher.findings
-    findings.labels = labels
+    findings.labels, watch = labels, MarkerWatch()
+    watch.see(x, np.arange(1, x.size + 1))
+    if suspect := watch.take_suspect():
+        findings.cautions.append(f"At observation {suspect.at}, {suspect.reason}. If so, drop it.")
     return MonitorResult(findings, x, normalized)

@@ -1,16 +1,18 @@
 """Cutting lines of text into fields, with the delimiter found from the text itself."""
 
+import contextlib
 import csv
 import itertools
 import re
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 from openend.errors import InputError
 from openend.series import fields
 
 DELIMITERS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space": " "}
-_WIDE_SPACE = "  "
+WIDE_SPACE = "  "
+LONGEST_LINE, BATCH_LINES = 1_000_000, 20_000
 _OPEN_QUOTE = re.compile(r'(^|[,;\t]) *"[^"]*$')
 _SPACED = re.compile(r'"([^"]*)"|([^ \t]+)')
 
@@ -21,12 +23,28 @@ class Row(NamedTuple):
     comment: bool = False
     # The line is "" alone, or a null in a format without blank rows: a value that is missing.
     void: bool = False
+    text: str = ""
+
+
+class Batch(NamedTuple):
+    """Rows as they were split, with their line numbers. A void row is [None]."""
+
+    lines: Sequence[int]
+    rows: list[list[Any]]
+
+
+class Head(NamedTuple):
+    """The first rows of a text, the lines that were read for them, and the delimiter."""
+
+    rows: list[Row]
+    lines: list[str]
+    delimiter: str
 
 
 def split(text: str, delimiter: str) -> list[str]:
     if delimiter == " ":
         return [quoted.strip() or bare for quoted, bare in _SPACED.findall(text)]
-    if delimiter == _WIDE_SPACE:
+    if delimiter == WIDE_SPACE:
         return [cell.strip('"') for cell in re.split(r"  +", text.strip())]
     if '"' in text and len(text) < csv.field_size_limit():
         cells = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True))
@@ -38,13 +56,16 @@ def split(text: str, delimiter: str) -> list[str]:
 def _is_comment(text: str) -> bool:
     start = text.lstrip(' "')
     # Spreadsheets write errors such as #N/A and #DIV/0!, which are not comments.
-    return start.startswith(("#", "%", "//")) and not re.match(r"#(N/?A\b|[A-Z/0]+[!?])", start)
+    error = re.match(r"#(N/?A\b|ERROR\b|[A-Z/0_]+[!?])|#{3,20}\"?\s*($|[,;\t|])", start)
+    return start.startswith(("#", "%", "//")) and not error
 
 
-def _records(lines: Iterator[str], name: str, skip: int) -> Iterator[tuple[int, str]]:
+def _records(lines: Iterator[str], name: str, first: int) -> Iterator[tuple[int, str]]:
     """Yield numbered lines, joining those that a quoted field spans."""
-    numbered = itertools.islice(enumerate(lines, 1), skip, None)
+    numbered = enumerate(lines, first)
     for line, text in numbered:
+        if len(text) > LONGEST_LINE:
+            raise InputError(f"{name} has a line of over {LONGEST_LINE:,} characters")
         if text.count('"') % 2 and _OPEN_QUOTE.search(text.replace('""', "")) and text[0] != "#":
             for _, more in itertools.islice(numbered, 20):
                 text += " " + more
@@ -101,45 +122,89 @@ def _sniff(texts: list[str], name: str, decimal: str | None) -> str:
         if 2 * sum(fields.kind(text.strip()) == "number" for text in body) > len(body):
             one = decimal == "," or _comma_is_decimal(texts, body, name)
             return ";" if one else ","
-        if _typed_share(body, ",") >= max(_typed_share(body, " "), _typed_share(body, _WIDE_SPACE)):
+        if _typed_share(body, ",") >= max(_typed_share(body, " "), _typed_share(body, WIDE_SPACE)):
             return ","
     # A lone column is read with a delimiter that it does not hold.
     numbers = sum(fields.kind(text.strip().strip('"')) == "number" for text in body)
     if 2 * numbers > len(body) and not any(re.search(r"\d \d", text) for text in body):
         return ";"
-    return max((" ", _WIDE_SPACE), key=lambda delimiter: _typed_share(body, delimiter))
+    return max((" ", WIDE_SPACE), key=lambda delimiter: _typed_share(body, delimiter))
 
 
 def _has_number(text: str) -> bool:
     return any(fields.kind(cell) == "number" for cell in re.split(r'[,;|"\s]+', text))
 
 
-def rows(
+def look_ahead(
     lines: Iterator[str],
     name: str,
     *,
-    look_ahead: int,
+    rows: int,
     skip: int = 0,
     delimiter: str | None = None,
     decimal: str | None = None,
-) -> tuple[list[Row], Iterator[Row], str]:
-    """Return the rows up to the look_ahead-th that holds a number, the rest, and the delimiter."""
-    records, head, seen = _records(lines, name, skip), [], 0
-    for line, text in records:
+) -> Head:
+    """Read up to the `rows`-th line that holds a number."""
+    read, head, seen = list(itertools.islice(lines, skip)), [], 0
+
+    def noted() -> Iterator[str]:
+        for text in lines:
+            read.append(text)
+            yield text
+
+    for line, text in _records(noted(), name, skip + 1):
         if hint := re.fullmatch(r'"?sep=(.)"?', text):  # Excel's way to name the delimiter.
             delimiter = delimiter or hint[1]
             continue
         head.append((line, text))
         seen += not _is_comment(text) and _has_number(text)
-        if seen >= look_ahead or len(head) > 100_000:
+        if seen >= rows or len(head) > 100_000:
             break
-    texts = [text for _, text in head if text.strip() and not _is_comment(text)]
-    chosen = delimiter or _sniff(texts, name, decimal)
+    chosen = delimiter or _sniff(
+        [text for _, text in head if text.strip() and not _is_comment(text)], name, decimal
+    )
 
-    def row(record: tuple[int, str]) -> Row:
-        line, text = record
-        if text[:1] in '#%/ "' and _is_comment(text):
-            return Row(line, split(text.lstrip("#%/ "), chosen), True)
-        return Row(line, split(text, chosen), void=text == '""')
+    def row(line: int, text: str) -> Row:
+        if _is_comment(text) or (re.fullmatch("#+", text) and line < first_number):
+            return Row(line, split(text.lstrip("#%/ "), chosen), True, text=text)
+        return Row(line, split(text, chosen), void=text == '""', text=text)
 
-    return list(map(row, head)), map(row, records), chosen
+    first_number = next(
+        (line for line, text in head if not _is_comment(text) and _has_number(text)), 0
+    )
+    return Head([row(*record) for record in head], read, chosen)
+
+
+def batches(
+    lines: Iterator[str], first: int, delimiter: str, name: str, size: int = BATCH_LINES
+) -> Iterator[Batch]:
+    """Split lines, numbered from `first`, some at a time."""
+    while texts := list(itertools.islice(lines, size)):
+        numbers: Sequence[int] = range(first, first + len(texts))
+        rows: list[list[Any]] = []
+        if delimiter not in (" ", WIDE_SPACE) and not texts[-1].count('"') % 2:
+            with contextlib.suppress(csv.Error):
+                rows = list(csv.reader(texts, delimiter=delimiter, skipinitialspace=True))
+        if len(rows) != len(texts):  # A quoted field spans lines, perhaps beyond these.
+            if sum(text.count('"') for text in texts[-20:]) % 2 and _OPEN_QUOTE.search(
+                "".join(texts[-20:])
+            ):
+                texts += itertools.islice(lines, 20)
+            records = list(_records(iter(texts), name, first))
+            numbers, rows = (
+                [line for line, _ in records],
+                [split(text, delimiter) for _, text in records],
+            )
+        if '""' in texts:
+            rows = [
+                [None] if texts[n - first] == '""' else row
+                for n, row in zip(numbers, rows, strict=True)
+            ]
+        yield Batch(numbers, rows)
+        first += len(texts)
+
+
+def as_row(line: int, cells: list[Any]) -> Row:
+    """Return a row of a batch as text."""
+    texts = list(map(fields.spelled, cells))
+    return Row(line, texts, bool(texts) and _is_comment(texts[0]), void=cells == [None])

@@ -1,16 +1,23 @@
 """What one field of a table is: a number, a date, a mark of a missing value, or text."""
 
 import datetime
+import functools
 import re
-from typing import Literal
+from typing import Any, Literal
 
 Kind = Literal["number", "date", "missing", "text"]
 Key = tuple[float, ...]
 
 MISSING = frozenset((
     "", ".", "..", "...", "-", "--", "---", "?", ":", "\u2013", "\u2014", "na", "n/a", "n.a.",
-    "nan", "null", "none", "nil", "missing", "nd", "#n/a", "#na", "<na>", "nat", "\\n",
+    "nan", "null", "none", "nil", "missing", "nd", "#n/a", "#na", "<na>", "nat", "\\n", "#error",
 ))  # fmt: skip
+_ERROR = re.compile(r"#[A-Z/0_]+[!?]?|Err:\d+")  # What spreadsheets show for a failed formula.
+# A letter is a flag only for estimated, provisional or revised: others may multiply, as k does.
+_ADORNED = re.compile(
+    r"([-+]?)([$€£¥] ?)?([-+]?[\d.,' ]*\d\.?)"
+    r"( ?[$€£¥]| ?[*†‡]+| ?[(\[][A-Za-z]{1,3}[)\]]| [eprEPR]|#|\s+#.*)?"
+)
 MONTHS = (
     "january", "february", "march", "april", "may", "june",
     "july", "august", "september", "october", "november", "december",
@@ -41,7 +48,29 @@ def number(field: str, decimal: str) -> float | None:
 
 
 def is_missing(field: str) -> bool:
-    return field.lower() in MISSING or not field.strip("*")
+    return field.lower() in MISSING or not field.strip("*#") or bool(_ERROR.fullmatch(field))
+
+
+def unadorned(field: str) -> tuple[str, str]:
+    """Return a number's own characters, and the currency sign, flag or remark around them."""
+    found = _ADORNED.fullmatch(field)
+    if not found or not (marks := (found[2] or "") + (found[4] or "").strip()):
+        return field, ""
+    return found[1] + found[3], "#" if marks[0] == "#" else marks
+
+
+def spelled(value: Any) -> str:
+    """Return a cell as a label, or as the text in which to look for a table's layout."""
+    if (
+        isinstance(value, datetime.datetime)
+        and not value.tzinfo
+        and value == value
+        and value.time() == datetime.time()
+    ):
+        return value.date().isoformat()
+    if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
+        return str(int(value))
+    return "" if value is None else str(value).strip()
 
 
 def month_number(word: str) -> int | None:
@@ -58,6 +87,7 @@ _SEPARATORS = re.compile(r"[-/.,\s]+|(?<=\d)(?=[a-z]{3})|(?<=[a-z])(?=\d)")
 _ORDERS = {2: ("ym", "my"), 3: ("ymd", "dmy", "mdy")}
 
 
+@functools.lru_cache(maxsize=64)
 def _day_keys(text: str) -> dict[str, Key]:
     if period := _PERIOD.fullmatch(text):
         return {"period": (int(period[1] or period[6]), int(period[3] or period[5]))}
@@ -105,9 +135,10 @@ def date_keys(field: str) -> dict[str, Key]:
     return {order: (*key, seconds) for order, key in _day_keys(text).items()}
 
 
+@functools.lru_cache(maxsize=4096)
 def kind(field: str) -> Kind:
     if is_missing(field):
         return "missing"
-    if any(pattern.fullmatch(field) for pattern in _NUMBERS.values()):
+    if any(pattern.fullmatch(unadorned(field)[0]) for pattern in _NUMBERS.values()):
         return "number"
     return "date" if date_keys(field) else "text"

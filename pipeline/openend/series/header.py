@@ -2,12 +2,14 @@
 
 import collections
 import dataclasses
+import itertools
 import re
 
 from openend.errors import InputError
 from openend.series import fields
 from openend.series.delimited import Row
 
+TIME_NAME = re.compile(r"year|yr|date|time|timestamp|datetime|month|day|week|period|t|yyyymm(dd)?")
 _DECLARED = re.compile(
     r"(?:missing|no[ _-]?data|fill[ _]?value|undef)[a-z _()]*?[\s:=,;|]*[\"']?"
     r"(-?\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)(?![\d-])"
@@ -16,8 +18,8 @@ _DECLARED = re.compile(
     r"|missing(?: values?| data)?\s*[:=]\s*[\"']?([a-z]+)[\"']?\s*$",
     re.IGNORECASE,
 )
-# In a lone column these are broken values, not names: inf, #DIV/0!, 1.5x or "about 1.5".
-_BROKEN = re.compile(r"[-+]?inf(inity)?|#.*[!?]|(.*\s)?\W?\d+[.,\uff0e]\d+\S*", re.IGNORECASE)
+# In a lone column these are broken values, not names: inf, 1.5x or "about 1.5".
+_BROKEN = re.compile(r"[-+]?inf(inity)?|(.*\s)?\W?\d+[.,\uff0e]\d+\S*", re.IGNORECASE)
 MOST_STRAY_LINES = 5
 
 
@@ -31,6 +33,12 @@ class Table:
     body: list[list[str]]
     markers: list[str]
     notes: list[str]
+    # Other lines that might have been the header.
+    rivals: list[int]
+
+
+def plain(name: str) -> str:
+    return " ".join(name.replace("_", " ").split()).casefold()
 
 
 def _width(cells: list[str]) -> int:
@@ -59,7 +67,7 @@ def _column_kinds(rows: list[Row]) -> list[fields.Kind]:
 def _is_data(row: Row, kinds: list[fields.Kind]) -> bool:
     """Tell whether the row's first number or date is where the data have theirs."""
     found = [fields.kind(cell) for cell in row.cells]
-    if _declared(row) or (len(kinds) > 1 and len(found) == 1):
+    if _declared(row) or (len(kinds) > 1 and len(found) == 1) or 6 * len(found) < len(kinds):
         return False
     if len(kinds) == 1:
         return found[0] in ("number", "missing") and _width(row.cells) <= 1
@@ -93,9 +101,9 @@ def _aligned(row: Row, columns: int) -> list[str]:
     return (cells + [""] * columns)[:columns]
 
 
-def _stray(plain: list[Row], data: list[Row], used: int) -> list[Row]:
+def _stray(rows: list[Row], data: list[Row], used: int) -> list[Row]:
     """Return the lines that look like data but stand above the header, and so are metadata."""
-    for row in plain:
+    for row in rows:
         stray = [early for early in data if early.line < row.line]
         if len(stray) > MOST_STRAY_LINES:
             break
@@ -107,17 +115,74 @@ def _stray(plain: list[Row], data: list[Row], used: int) -> list[Row]:
     return []
 
 
-def _header(above: list[Row], kinds: list[fields.Kind], used: int, line: int | None) -> Row | None:
-    headers = [row for row in above if row.line == line or _is_header(row, kinds, used)]
+def _lines_up(comment: Row, data: Row) -> bool:
+    """Tell whether a comment has a word for each column and, if it is spaced out, over each."""
+    if len(comment.cells) != len(data.cells):
+        return False
+    words, cells = (
+        [found.span() for found in re.finditer(r"[^\s#%]+", row.text)] for row in (comment, data)
+    )
+    if (
+        len(words) != len(cells)
+        or len(words) != len(data.cells)
+        or "  " not in comment.text.strip("#% ")
+    ):
+        return True
+    edges = [(0, 0), *cells, (10**6, 0)]
+    return all(
+        end > edges[i][1] and start < edges[i + 2][0] for i, (start, end) in enumerate(words)
+    )
+
+
+def _merit(row: Row) -> int:
+    """Score a row as names. Units and tickers repeat, and metadata have values among them."""
+    filled = list(filter(None, row.cells))
+    timed = not row.cells[0] or any(TIME_NAME.fullmatch(plain(cell)) for cell in filled)
+    units = all(re.fullmatch(r"[(\[].*[)\]]|[-=]+|\d+[sdn]", cell) for cell in filled)
+    wordy = not any(cell[0].isdigit() for cell in filled)
+    return 2 * timed + (len(set(filled)) == len(filled)) + wordy - 5 * units
+
+
+def _header(
+    above: list[Row], data: Row, kinds: list[fields.Kind], used: int, wanted: str | None
+) -> tuple[Row | None, list[int]]:
+    """Return the header, and the lines of its rivals. One that names the wanted column wins."""
+    headers = [row for row in above if _is_header(row, kinds, used)]
     # A comment is the header only if it comes last, as NumPy writes one.
-    headers = [row for row in headers if not row.comment] or [r for r in headers if r is above[-1]]
-    if len(headers) > 1:
-        upper, lower = headers[-2:]
-        units = all(re.fullmatch(r"([(\[].*[)\]])?|[-=]+", cell) for cell in lower.cells)
-        adjacent = used > 1 and upper.line + 1 == lower.line
-        if units or (adjacent and _is_wordy(upper, used) and not _is_wordy(lower, used)):
-            return upper
-    return headers[-1] if headers else None
+    last = [row for row in headers if row is above[-1] and _lines_up(row, data)]
+    headers = [row for row in headers if not row.comment] or last
+    run = headers[-1:]
+    for row in reversed(headers[:-1]):  # Titles may have the same shape, but stand further off.
+        if run[-1].line - row.line == 1 and (used > 1 or _merit(run[-1]) < 0):
+            run.append(row)
+    name = plain(wanted) if wanted and not wanted.strip().isdecimal() else None
+    naming = [row for row in reversed(headers) if name and name in map(plain, row.cells)]
+    best = max(map(_merit, run), default=0)
+    tied = [row for row in run if _merit(row) == best]
+    chosen = naming[0] if naming else None if not run else run[0] if run[0] in tied else tied[-1]
+    return chosen, [row.line for row in reversed(run) if row is not chosen]
+
+
+def _are_years(cells: list[str]) -> bool:
+    years = [int(cell) for cell in cells if re.fullmatch(r"[12]\d{3}", cell)]
+    steady = len({b - a for a, b in itertools.pairwise(years)}) == 1
+    return len(years) >= max(6, len(cells) / 2) and steady and years[0] != years[1]
+
+
+def _leading_blanks(above: list[Row], kinds: list[fields.Kind]) -> list[Row]:
+    """Return the last rows above the data that are data too, but lack their first number."""
+    rows = list(
+        itertools.takewhile(
+            lambda row: (
+                not row.comment
+                and {*map(fields.kind, row.cells)} <= {"number", "missing"}
+                and len(row.cells) == len(kinds)
+            ),
+            reversed(above),
+        )
+    )
+    # Alone and with nothing above it, such a row is how pandas names columns by number.
+    return rows[::-1] if "date" not in kinds and (len(rows) > 1 or len(above) > 1) else []
 
 
 def _broken_first_value(above: list[Row], start: int) -> bool:
@@ -129,25 +194,43 @@ def _broken_first_value(above: list[Row], start: int) -> bool:
     return bool(_BROKEN.fullmatch(text)) and (named or " " not in text)
 
 
-def find_table(head: list[Row], name: str, header_line: int | None = None) -> Table:
-    """Find the table in the first rows of a file. `header_line` is given if the format fixes it."""
+def find_table(head: list[Row], name: str, header_line: int | None, wanted: str | None) -> Table:
+    """Find the table in the first rows of a file, for the column `wanted` if that is given."""
     filled = [row for row in head if row.void or any(row.cells)]
-    plain = [row for row in filled if not row.comment and row.line != header_line]
-    kinds = _column_kinds(plain)
-    data = [row for row in plain if kinds and _is_data(row, kinds)]
+    header = next((row for row in filled if row.line == header_line), None)
+    if header_line is not None and header is None:
+        raise InputError(f"{name} has no names in line {header_line}; give --header another line")
+    rows = [row for row in filled if not row.comment and (not header or row.line > header.line)]
+    kinds = _column_kinds(rows)
+    data = [row for row in rows if kinds and _is_data(row, kinds)]
+    if not header and len(data) > 1 and _are_years(data[0].cells) and not _are_years(data[1].cells):
+        header = data.pop(0)
     if not data:
         raise InputError(f"{name} has no rows of numbers; give a table with one observation a row")
-    used, notes = sum(usual != "missing" for usual in kinds), []
-    if stray := _stray(plain, data, used):
+    used, notes, rivals = sum(usual != "missing" for usual in kinds), [], list[int]()
+    if not header and (stray := _stray(rows, data, used)):
         lines = ", ".join(str(early.line) for early in stray)
         notes.append(f"Skipped as metadata, above the header: line {lines}.")
         data = data[len(stray) :]
     above = [row for row in filled if row.line < data[0].line]
-    if len(kinds) == 1 and header_line is None and _broken_first_value(above, data[0].line):
-        data.insert(0, above.pop())
-    header = _header(above, kinds, used, header_line)
-    if header and (between := [r for r in above if r.line > header.line and not r.comment]):
-        notes.append(f"Skipped below the header: line {', '.join(str(r.line) for r in between)}.")
+    if len(kinds) > 1:
+        data[:0] = [
+            row for row in _leading_blanks(above, kinds) if not header or row.line > header.line
+        ]
+    elif not header and _broken_first_value(above, data[0].line):
+        data.insert(0, above[-1])
+    above = [row for row in above if row.line < data[0].line]
+    if not header:
+        header, rivals = _header(above, data[0], kinds, used, wanted)
+    unread = [
+        r
+        for r in above
+        if not r.comment
+        and (r.line > header.line if header else "number" in map(fields.kind, r.cells[:1]))
+    ]
+    if unread:
+        where = "below the header" if header else "above the table"
+        notes.append(f"Skipped {where}: line {', '.join(str(row.line) for row in unread)}.")
     columns = max(len(kinds), _width(header.cells) if header else 0)
     return Table(
         start=data[0].line,
@@ -156,4 +239,13 @@ def find_table(head: list[Row], name: str, header_line: int | None = None) -> Ta
         body=[(row.cells + [""] * columns)[:columns] for row in data],
         markers=[marker for row in above for marker in _declared(row)],
         notes=notes,
+        rivals=rivals,
     )
+
+
+def named_table(names: list[str], rows: list[list[str]], name: str) -> Table:
+    """Return the table of a format that names its columns itself."""
+    kinds = _column_kinds([Row(0, row) for row in rows if "number" in map(fields.kind, row)])
+    if not kinds:
+        raise InputError(f"{name} has no rows of numbers; give a table with one observation a row")
+    return Table(start=1, names=names, kinds=kinds, body=rows, markers=[], notes=[], rivals=[])

@@ -4,6 +4,7 @@ It has the columns detector, eta, gamma, level and quantile, and perhaps weight 
 """
 
 import dataclasses
+import itertools
 import math
 from collections.abc import Iterable
 from pathlib import Path
@@ -85,10 +86,16 @@ def _entries(names: list[str], rows: Iterable[tuple[int, list[str]]], path: obje
     ]
 
 
-def read_thresholds(path: Path) -> list[Entry]:
-    with text.open_bytes(path, MOST_BYTES) as stream:
-        head, rest, _ = delimited.rows(text.lines(stream, str(path)), str(path), look_ahead=20)
-        rows = (row for row in (*head, *rest) if any(row.cells) and not row.comment)
+def read_thresholds(path: Path, encoding: str | None = None) -> list[Entry]:
+    lines = iter(text.decoded(text.read_bytes(path, MOST_BYTES), str(path), encoding).split("\n"))
+    head = delimited.look_ahead(lines, str(path), rows=20)
+    batches = delimited.batches(itertools.chain(head.lines, lines), 1, head.delimiter, str(path))
+    numbered = (pair for batch in batches for pair in zip(*batch, strict=True))
+    rows = (
+        row
+        for row in (delimited.as_row(*pair) for pair in numbered)
+        if any(row.cells) and not row.comment
+    )
     for header in rows:
         names = [cell.lower() for cell in header.cells]
         if set(COLUMNS) <= set(names):

@@ -51,7 +51,7 @@ class Threshold:
 def _grid() -> list[Entry]:
     resource = importlib.resources.files("openend") / "data" / "quantiles.csv"
     with importlib.resources.as_file(resource) as path:
-        return read_thresholds(path)
+        return read_thresholds(path, "utf-8")
 
 
 def _recipe(command: str, cell: Cell, alpha: float, paths: int) -> str:

@@ -1,0 +1,70 @@
+"""Values such as -999 that parse, but most likely stand for a missing one."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+_NINES = [
+    float(f"{'9' * whole}.{'9' * part}") for whole in range(1, 11) for part in range(11 - whole)
+]
+_USUAL = np.sort(
+    [
+        *(-x for x in _NINES if x > 9.9),
+        *(x for x in _NINES if x > 99),
+        -32768,
+        32767,
+        *(-float("8" * count) for count in range(3, 11)),
+    ]
+)
+
+
+class Suspect(NamedTuple):
+    """One that is not `sure` may well be a real value."""
+
+    value: float
+    at: int
+    reason: str
+    sure: bool
+
+
+class MarkerWatch:
+    """Keeps the range of the ordinary values, and the first place of each usual marker."""
+
+    def __init__(self) -> None:
+        self._low, self._high, self._whole = math.inf, -math.inf, True
+        self._places: dict[float, int] = {}
+
+    def see(self, values: np.ndarray, places: np.ndarray) -> None:
+        odd = (
+            (_USUAL[_USUAL[:-1].searchsorted(values)] == values)
+            | (np.abs(values) >= 1e20)
+            | (values == -1)
+        )
+        distinct, firsts = np.unique(values[odd], return_index=True)
+        for value, place in zip(
+            distinct[:100].tolist(), places[odd][firsts].tolist(), strict=False
+        ):
+            self._places.setdefault(value, place)
+        others = values[~odd]
+        self._low, self._high = others.min(initial=self._low), others.max(initial=self._high)
+        self._whole = self._whole and bool((others == np.round(others)).all())
+
+    def take_suspect(self) -> Suspect | None:
+        """Return the likeliest marker among the values seen since the last call."""
+        places, self._places, span = self._places, {}, self._high - self._low
+        found = []
+        for value, at in places.items() if span >= 0 else ():
+            far = not self._low - span / 2 <= value <= self._high + span / 2
+            negative = value < 0 <= self._low
+            if (
+                (negative and (far or (self._whole and self._low > 0)))
+                if value == -1
+                else (far or negative)
+            ):
+                reason = (
+                    f"{value:.10g} looks like a marker of a missing value, since the others lie "
+                    f"between {self._low:g} and {self._high:g}"
+                )
+                found.append(Suspect(value, at, reason, sure=value != -1))
+        return min(found, key=lambda suspect: (not suspect.sure, suspect.at), default=None)

@@ -1,0 +1,65 @@
+import json
+
+import numpy as np
+import pytest
+
+from openend.cli import taken
+from openend.series import reader
+from support import DATA
+
+X = 1000 + np.random.default_rng(3).standard_normal(9000) + (np.arange(9000) >= 8000)
+STAMPS = np.datetime64("2021-01-01T00:00") + np.arange(9000)
+LINES = [
+    "time,level\n",
+    *(
+        f"{t},{'' if i % 900 == 5 else f'{x:.2f}'}\n"
+        for i, (t, x) in enumerate(zip(STAMPS, X, strict=True))
+    ),
+]
+
+
+@pytest.fixture
+def watch(cli, tmp_path):
+    def call(text, *options):
+        (tmp_path / "log.csv").write_text(text)
+        return cli(
+            "monitor", tmp_path / "log.csv", "--m", 50, "--json", "--missing", "drop", *options
+        )
+
+    return call
+
+
+def test_every_cut_of_a_log_leaves_the_state_sound(watch, tmp_path):
+    text, start = "".join(LINES[:123]), len("".join(LINES[:121]))
+    for end in range(start, len(text) + 1):
+        outcome = watch(text[:end], "--state", tmp_path / "state")
+        assert outcome.status == 0 and not json.loads(outcome.out)["alarm"]
+        assert ("held back" in outcome.err) == (text[end - 1] != "\n")
+    assert outcome.out == watch(text).out
+
+
+def test_half_a_number_raises_no_alarm(watch, tmp_path):
+    text = (DATA / "cases/cut_last_line.csv").read_text()
+    found = json.loads(watch(text, "--state", tmp_path / "state").out)
+    assert (found["n"], found["alarm"]) == (120, False)
+
+
+def test_a_grown_file_is_not_parsed_again_and_gives_the_same_answer(watch, tmp_path, monkeypatch):
+    monkeypatch.setattr(taken, "HEAD_BYTES", 2**15)
+    sizes, state = [], ("--state", tmp_path / "state")
+
+    def open_file(path, options, data):
+        sizes.append(len(data))
+        return reader.open_file(path, options, data)
+
+    monkeypatch.setattr(taken, "open_file", open_file)
+    for count, whole in ((7000, True), (7001, False), (7400, False), (8900, True), (9001, False)):
+        text = "".join(LINES[:count])
+        expected = watch(text).out
+        sizes.clear()
+        assert watch(text, *state).out == expected
+        assert (max(sizes) == len(text)) == whole
+    assert json.loads(expected)["change_label"]
+    assert "out of order" in watch(text + LINES[5000], *state).err
+    assert "revised" in watch(text.replace(LINES[5000], f"{STAMPS[4999]},1\n"), *state).err
+    assert watch(text.replace("level", "height"), *state).status == 0

@@ -1,0 +1,106 @@
+"""Layouts that publishers and loggers use, through the command. All hold synthetic values."""
+
+import json
+import re
+import shlex
+
+import pytest
+
+from support import DATA
+
+CLEAN = 240, 159, 147
+
+
+@pytest.fixture
+def command(monkeypatch):
+    monkeypatch.chdir(DATA / "cases")
+    return lambda line: ("monitor", *shlex.split(line), "--m", 50, "--json")
+
+
+@pytest.mark.parametrize(
+    ("line", "expected", "words"),
+    [
+        ("wrapped_comment_header.txt --column 4", CLEAN, '"1990-01"'),
+        ("leading_blanks.csv --column level", CLEAN, ""),
+        ("spreadsheet_errors.csv --missing drop", (238,), "2 missing"),
+        ("late_decimal_comma.tsv --column value --decimal ,", (1200, None), ""),
+        ("minus_one_marker.csv --column 5", (240,), "-1 looks like a marker"),
+        (
+            "minus_one_marker.csv --column 5 --missing drop --missing-value=-1",
+            (232, 162, 142),
+            '"2021-03-01"',
+        ),
+        ("currency_sign.csv --column Close", CLEAN, '"column": "Close"'),
+        ("cut_last_line.csv", (121, 121), "has no line end"),
+        ("newest_first.csv", CLEAN, "newest first"),
+        ("long_interleaved.csv --where site=north", (150, 108, 97), ""),
+        ("years_across.csv --where Code=R0", (160, 109, 97), '"1860"'),
+        ("logger_four_header_rows.dat --column Water_Avg", CLEAN, "line 3, 4"),
+        ("units_row_in_words.csv --column Area", CLEAN, '"2021-03-01"'),
+        ("metadata_as_name.csv --column RATE.X", CLEAN, ""),
+        ("metadata_as_name.csv", CLEAN, '"RATE.X"'),
+        ("flagged_values.txt --column high", CLEAN, "marks (*)"),
+        ("year_by_twelve.data --missing drop --missing-value=-99.99", (236, 159, 147), '"1990-01"'),
+        ("second_table.csv --column Alpha", CLEAN, "only the first table"),
+        ("records.jsonl", CLEAN, '"2021-03-01"'),
+        ("plain.csv.gz", CLEAN, ""),
+        ("pretty.json --column values", CLEAN, ""),
+        ("clock_change.csv", CLEAN, "summer time"),
+    ],
+)
+def test_each_layout_gives_the_right_series(cli, command, line, expected, words):
+    status, out, err = cli(*command(line))
+    assert status == 0, err
+    found = json.loads(out)
+    assert (found["n"], found["alarm_index"], found["change_index"])[: len(expected)] == expected
+    assert words in out + err
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ("wrapped_comment_header.txt --column level --time none", "no column named"),
+        ("spreadsheet_errors.csv", "line 72: a value is missing"),
+        ("late_decimal_comma.tsv --column value", "--decimal"),
+        ("currency_sign.csv", "'Close', 'Volume'"),
+        ("years_across.csv --column 3", "time runs along the rows"),
+        ("years_across.csv --where Code=R", "and 26 more"),
+        ("long_interleaved.csv --where site", "COLUMN=VALUE"),
+    ],
+)
+def test_each_doubt_is_named(refused, command, line, words):
+    assert words in refused(*command(line))
+
+
+@pytest.mark.parametrize(
+    ("line", "expected"),
+    [("long_interleaved.csv", 150), ("years_across.csv", 160), ("spreadsheet_errors.csv", 238)],
+)
+def test_the_option_that_a_message_offers_gives_the_right_series(
+    cli, refused, command, line, expected
+):
+    (advice,) = re.findall(r"--\w+ (?:'[^']*'|\S+)", refused(*command(line)))
+    assert json.loads(cli(*command(f"{line} {advice}")).out)["n"] == expected
+
+
+@pytest.mark.parametrize(
+    ("days", "offered"),
+    [
+        ([*range(1, 9), 8, *range(9, 28)], True),
+        ([*range(1, 9), 7, *range(9, 28)], False),
+        ([day for day in range(1, 28) for _ in "ab"], False),
+        ([*range(27, 8, -1), 9, *range(8, 0, -1)], False),
+    ],
+)
+def test_taking_rows_as_they_stand_is_offered_only_if_that_is_right(
+    refused, tmp_path, days, offered
+):
+    rows = "".join(f"2021-03-{day:02},{i * i % 31}.5\n" for i, day in enumerate(days))
+    (tmp_path / "s.csv").write_text(f"date,x\n{rows}")
+    assert ("--time none" in refused("monitor", tmp_path / "s.csv", "--m", 10)) == offered
+
+
+@pytest.mark.parametrize("text", ['{"a": {"b": 1}}', '{"a": [1, 2], "b": [1]}', '[{"a": 1},'])
+def test_json_of_another_shape_is_called_json(refused, tmp_path, text):
+    (tmp_path / "s").write_text(text)
+    assert "JSON" in refused("monitor", tmp_path / "s", "--m", 1)
