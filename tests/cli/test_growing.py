@@ -5,7 +5,7 @@ import pytest
 
 from openend.cli import taken
 from openend.series import reader
-from support import DATA
+from support import DATA, OPENEND, run
 
 X = 1000 + np.random.default_rng(3).standard_normal(9000) + (np.arange(9000) >= 8000)
 STAMPS = np.datetime64("2021-01-01T00:00") + np.arange(9000)
@@ -63,3 +63,13 @@ def test_a_grown_file_is_not_parsed_again_and_gives_the_same_answer(watch, tmp_p
     assert "out of order" in watch(text + LINES[5000], *state).err
     assert "revised" in watch(text.replace(LINES[5000], f"{STAMPS[4999]},1\n"), *state).err
     assert watch(text.replace("level", "height"), *state).status == 0
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+def test_a_stream_equals_the_file_and_holds_back_its_half_line(watch, tmp_path, encoding):
+    text, options = "".join(LINES), ("--m", 50, "--json", "--missing", "drop")
+    piped = f"{text}2022-01-01T00:00,10".replace("\n", "\r\n").encode(encoding)
+    done = run(
+        *OPENEND, "monitor", "-", *options, "--state", tmp_path / "s", input=piped, text=False
+    )
+    assert done.stdout.decode() == watch(text).out and b"Line 9002 has no line end" in done.stderr

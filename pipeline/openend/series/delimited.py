@@ -3,6 +3,7 @@
 import contextlib
 import csv
 import itertools
+import operator
 import re
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
@@ -176,10 +177,11 @@ def look_ahead(
 
 
 def batches(
-    lines: Iterator[str], first: int, delimiter: str, name: str, size: int = BATCH_LINES
+    lines: Iterator[str], first: int, delimiter: str, name: str, live: bool = False
 ) -> Iterator[Batch]:
-    """Split lines, numbered from `first`, some at a time."""
-    while texts := list(itertools.islice(lines, size)):
+    """Split lines, numbered from `first`, some at a time: if live, those that have come."""
+    while texts := list(itertools.islice(lines, 1 if live else BATCH_LINES)):
+        texts += itertools.islice(lines, operator.length_hint(lines) if live else 0)
         numbers: Sequence[int] = range(first, first + len(texts))
         rows: list[list[Any]] = []
         if delimiter not in (" ", WIDE_SPACE) and not texts[-1].count('"') % 2:

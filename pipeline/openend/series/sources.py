@@ -59,7 +59,7 @@ class Source:
 def from_lines(
     lines: Iterator[str], name: str, options: ReadOptions, live_after: int | None = None
 ) -> Source:
-    """Of a live stream, no more than `live_after` rows are read ahead, and then one at a time."""
+    """Of a live stream, no more than `live_after` rows are read ahead."""
     rows = min(LOOK_AHEAD, max(live_after or LOOK_AHEAD, 2))
     # What lies above a header has a shape of its own, but a title may declare a marker.
     line = options.header or 0
@@ -76,7 +76,7 @@ def from_lines(
             itertools.chain(ahead, lines), table.start, head.delimiter, name
         )
     else:
-        later = delimited.batches(lines, len(head.lines) + 1, head.delimiter, name, size=1)
+        later = delimited.batches(lines, len(head.lines) + 1, head.delimiter, name, live=True)
         batches = itertools.chain(
             delimited.batches(ahead, table.start, head.delimiter, name), later
         )

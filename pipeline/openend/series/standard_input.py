@@ -1,5 +1,7 @@
 """Reading a series from standard input, as its rows arrive."""
 
+import codecs
+import collections
 import io
 import sys
 from collections.abc import Iterator
@@ -10,8 +12,44 @@ import numpy as np
 from openend import text
 from openend.errors import InputError
 from openend.series import sources
+from openend.series.delimited import LONGEST_LINE
 from openend.series.reader import Labels, Piece, Reader, open_file
 from openend.series.sources import ReadOptions
+
+
+class _Lines:
+    """The lines of a stream as they arrive. Its length hint counts those that need no waiting."""
+
+    def __init__(self, buffer: Any, encoding: str, hold_unfinished: bool) -> None:
+        try:
+            decoder = codecs.getincrementaldecoder(encoding)("replace")
+        except LookupError as error:
+            raise InputError(f"{error}; give --encoding a name such as utf-8") from None
+        self._buffer, self._decoder = buffer, io.IncrementalNewlineDecoder(decoder, translate=True)
+        self._ready: collections.deque[str] = collections.deque()
+        self._rest, self._count, self._hold = "", 0, hold_unfinished
+        self.held_back: int | None = None
+
+    def __iter__(self) -> "_Lines":
+        return self
+
+    def __length_hint__(self) -> int:
+        return len(self._ready)
+
+    def __next__(self) -> str:
+        while not self._ready:
+            data = self._buffer.read1(2**16)
+            *lines, self._rest = (self._rest + self._decoder.decode(data, not data)).split("\n")
+            if len(self._rest) > LONGEST_LINE:
+                raise InputError(f"standard input has a line of over {LONGEST_LINE:,} characters")
+            if not data and self._rest and not self._hold:
+                lines, self._rest = [*lines, self._rest], ""
+            if not (data or lines):
+                self.held_back = self._count + 1 if self._rest.strip() else None
+                raise StopIteration
+            self._ready += lines
+        self._count += 1
+        return self._ready.popleft().strip("\ufeff\x1a")
 
 
 class Stream:
@@ -24,22 +62,9 @@ class Stream:
         if self._whole:  # Such a format has no rows until it is complete.
             self.reader = open_file(name, options, buffer.read(sources.MOST_BYTES))
         else:
-            self.reader = Reader(
-                sources.from_lines(self._lines(buffer, start), name, options, m), name, options
-            )
-
-    def _lines(self, buffer: Any, start: bytes) -> Iterator[str]:
-        try:
-            stream = io.TextIOWrapper(
-                buffer, self._options.encoding or text.encoding_of(start), errors="replace"
-            )
-        except LookupError as error:
-            raise InputError(f"{error}; give --encoding a name such as utf-8") from None
-        for number, line in enumerate(iter(lambda: stream.readline(2**21), ""), 1):
-            if line.endswith("\n") or not self._options.hold_unfinished:
-                yield line.strip("\n\ufeff\x1a")
-            elif hasattr(self, "reader"):
-                self.reader.unfinished = number
+            encoding = options.encoding or text.encoding_of(start)
+            self._lines = _Lines(buffer, encoding, options.hold_unfinished)
+            self.reader = Reader(sources.from_lines(self._lines, name, options, m), name, options)
 
     def __iter__(self) -> Iterator[tuple[float, str | None]]:
         reader = self.reader
@@ -68,3 +93,4 @@ class Stream:
                 reader.check_markers()
             yield values, labels
         reader.check_markers()
+        reader.unfinished = self._lines.held_back
