@@ -98,7 +98,7 @@ def power(paths: int) -> pd.DataFrame:
 
 @click.command(help=__doc__)
 @click.argument("out", type=Path)
-@click.option("--paths", default=20_000, help="For the stop; power takes a fifth as many.")
+@click.option("--paths", default=10_000, help="For the stop; power takes a fifth as many.")
 def main(out: Path, paths: int) -> None:
     out.mkdir(parents=True, exist_ok=True)
     for name, frame in (("stopping", stopping(paths)), ("power", power(paths // 5))):
