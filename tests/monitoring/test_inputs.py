@@ -48,4 +48,4 @@ def test_a_missing_value_is_named_by_its_position(dtype):
 def test_a_likely_marker_gets_a_caution():
     (caution,) = monitor(np.where(np.arange(300) == 150, -9999, X), 100).cautions
     assert "observation 151, -9999 looks like a marker" in caution
-    assert monitor(X, 100).cautions == []
+    assert monitor(X, 100).cautions == monitor(np.sign(X), 100).cautions == []

@@ -26,7 +26,10 @@ def test_a_stream_gives_the_batch_answer_however_it_is_cut(series, detector, cut
     for number, piece in enumerate(np.split(x[m:], sorted(cuts))):
         for values in piece.tolist() if number % 2 else [piece]:
             stream.update(values)
-    assert stream.to_dict() == monitor(x, m, **options).to_dict()
+    batch = monitor(x, m, **options).to_dict()
+    # Only a whole series shows which of its values look like markers.
+    batch["cautions"] = [text for text in batch["cautions"] if "like a marker" not in text]
+    assert stream.to_dict() == batch
 
 
 @pytest.mark.parametrize("detector", "RSTEQ")

@@ -28,7 +28,7 @@ def typed(labels: Any) -> np.ndarray | None:
     if isinstance(labels, TextColumn):
         stamps = labels.cast("timestamp[us]", "utc")
         return typed(list(labels)) if stamps is None else _seconds(stamps)
-    if hasattr(labels, "dt") or hasattr(labels, "tz"):
+    if any(hasattr(labels, name) for name in ("dt", "tz", "to_timestamp")):
         labels = getattr(labels, "array", labels)
         if hasattr(labels, "asi8"):  # pandas' time stamps in any zone, and its periods.
             return (

@@ -57,11 +57,9 @@ class MarkerWatch:
         for value, at in places.items() if span >= 0 else ():
             far = not self._low - span / 2 <= value <= self._high + span / 2
             negative = value < 0 <= self._low
-            if (
-                (negative and (far or (self._whole and self._low > 0)))
-                if value == -1
-                else (far or negative)
-            ):
+            # Beside one other value, as in a series of signs, -1 is no marker.
+            counts = self._whole and self._low > 0
+            if (span and negative and (far or counts)) if value == -1 else (far or negative):
                 reason = (
                     f"{value:.10g} looks like a marker of a missing value, since the others lie "
                     f"between {self._low:g} and {self._high:g}"
