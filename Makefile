@@ -79,7 +79,7 @@ checks: $(READY) ## se_mc against independent seeds; monitoring a variance or a 
 	@$(BIN)/python scripts/other_parameters.py "$${OUT:-results/checks}"
 
 test: $(READY) ## The tests; they need neither Slurm nor root
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 $(ARGS)
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal $(ARGS)
 
 test-slurm: $(READY) ## The Slurm tests, on a private Slurm on loopback
 	$(BIN)/python tests/private_slurm.py $(BIN)/pytest -m slurm --numprocesses 3 tests/slurm $(ARGS)
