@@ -78,8 +78,8 @@ checks: $(READY) ## se_mc against independent seeds; monitoring a variance or a 
 	@$(BIN)/python scripts/standard_errors.py "$${OUT:-results/checks}"
 	@$(BIN)/python scripts/other_parameters.py "$${OUT:-results/checks}"
 
-test: $(READY) ## The tests; they need neither Slurm nor root
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal $(ARGS)
+test: $(READY) ## The tests that need neither Slurm nor root; LONG=1 adds the slowest
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal $(if $(LONG),-m 'not slurm') $(ARGS)
 
 test-slurm: $(READY) ## The Slurm tests, on a private Slurm on loopback
 	$(BIN)/python tests/private_slurm.py $(BIN)/pytest -m slurm --numprocesses 3 tests/slurm $(ARGS)

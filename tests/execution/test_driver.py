@@ -28,6 +28,7 @@ def assert_resumes(slow, out, slow_store):
     assert sorted(path.name for path in out.iterdir()) == [".openend-records", "maxima.zarr"]
 
 
+@pytest.mark.long
 def test_one_worker_on_a_generic_cpu_gives_the_same_bits_and_no_noise(slow, slow_store, tmp_path):
     environment = {**os.environ, "NUMBA_CPU_NAME": "generic", "NPY_DISABLE_CPU_FEATURES": ""}
     done = run(*OPENEND, "simulate", slow, "--out", tmp_path, "--workers", 1, env=environment)
@@ -38,6 +39,7 @@ def test_one_worker_on_a_generic_cpu_gives_the_same_bits_and_no_noise(slow, slow
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+@pytest.mark.long
 def test_a_stopped_run_resumes(number, launch, slow, slow_store, tmp_path):
     out = tmp_path / "out"
     driver = launch("simulate", slow, "--out", out, "--workers", 1)
@@ -55,6 +57,7 @@ def test_a_stopped_run_resumes(number, launch, slow, slow_store, tmp_path):
     assert_resumes(slow, out, slow_store)
 
 
+@pytest.mark.long
 def test_a_live_run_keeps_others_out_and_replaces_a_lost_worker(
     launch, slow, slow_store, tmp_path, cli, refused
 ):
@@ -99,6 +102,7 @@ def test_a_live_run_keeps_others_out_and_replaces_a_lost_worker(
     assert not list(out.rglob("*.pem"))
 
 
+@pytest.mark.long
 def test_a_full_disk_gives_a_message_and_a_store_that_resumes(slow, slow_store, tmp_path):
     def limit():  # A chunk is larger than this, and the metadata is smaller.
         resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000))
@@ -109,6 +113,7 @@ def test_a_full_disk_gives_a_message_and_a_store_that_resumes(slow, slow_store, 
     assert_resumes(slow, tmp_path, slow_store)
 
 
+@pytest.mark.long
 def test_a_terminal_gets_a_bar_with_time_left(tiny, tmp_path):
     screen, terminal = pty.openpty()
     command = *OPENEND, "simulate", tiny, "--out", tmp_path, "--workers", 1
@@ -140,6 +145,7 @@ def test_a_large_run_has_few_files_and_tasks_that_shrink_at_the_end():
     assert task_size(30, 2) == 1
 
 
+@pytest.mark.long
 def test_a_task_that_dask_gives_up_is_submitted_again(launch, slow, slow_store, tmp_path):
     """With no failure allowed, Dask abandons the tasks of the first worker that is lost."""
     environment = {**os.environ, "DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES": "0"}
@@ -151,6 +157,7 @@ def test_a_task_that_dask_gives_up_is_submitted_again(launch, slow, slow_store, 
     assert digests(out / "maxima.zarr") == slow_store
 
 
+@pytest.mark.long
 def test_the_blocks_of_a_stopped_worker_go_to_an_idle_one(launch, slow, slow_store, tmp_path):
     out = tmp_path / "out"
     driver = launch("simulate", slow, "--out", out, "--workers", 2)
@@ -162,6 +169,7 @@ def test_the_blocks_of_a_stopped_worker_go_to_an_idle_one(launch, slow, slow_sto
     assert digests(out / "maxima.zarr") == slow_store
 
 
+@pytest.mark.long
 def test_a_driver_leaves_alone_a_study_that_took_its_path(launch, slow, tmp_path, client):
     out, other = tmp_path / "out", tmp_path / "other.toml"
     driver = launch("simulate", slow, "--out", out, "--workers", 1)
@@ -178,6 +186,7 @@ def test_a_driver_leaves_alone_a_study_that_took_its_path(launch, slow, tmp_path
 
 
 @pytest.mark.parametrize(("hard", "words"), [(4096, "workers: 3."), (52, "allows 52 open files")])
+@pytest.mark.long
 def test_a_low_limit_on_open_files_is_raised_or_respected(tiny, tmp_path, hard, words):
     def limit():
         resource.setrlimit(resource.RLIMIT_NOFILE, (24, hard))

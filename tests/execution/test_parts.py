@@ -45,6 +45,7 @@ def test_chunks_swapped_with_no_driver_are_found_and_recomputed(out, clean, cli)
     assert digests(out / "maxima.zarr") == digests(clean / "maxima.zarr")
 
 
+@pytest.mark.long
 def test_parts_may_run_at_once_and_be_killed(cli, launch, slow, slow_store, tmp_path):
     out = tmp_path / "out"
     cli("simulate", slow, "--out", out, "--prepare")

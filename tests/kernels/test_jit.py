@@ -3,9 +3,12 @@
 import os
 import sys
 
+import pytest
+
 from support import run
 
 
+@pytest.mark.long
 def test_numbas_cache_is_reused_survives_damage_and_is_not_written_by_workers(tmp_path):
     def cache_hits(prelude=""):
         code = (

@@ -29,6 +29,7 @@ def test_draws_equal_numpys_and_leave_the_generator_where_numpy_does(seed, sizes
         assert ours.integers(1000) == theirs.integers(1000)
 
 
+@pytest.mark.long
 def test_a_billion_draws_equal_numpys_in_core_wedge_and_tail():
     ours, theirs = np.random.default_rng(2021), np.random.default_rng(2021)
     found, expected, tails = np.empty(100_000), np.empty(100_000), 0

@@ -49,6 +49,7 @@ def test_results_match_npcp_and_sandwich(name):
 
 
 @pytest.mark.parametrize("slope", [0, 1e-6])
+@pytest.mark.long
 def test_detectors_stay_accurate_at_ten_million_observations(slope):
     n, m = 10_000_000, 100
     x = 1e6 + np.random.default_rng(5).standard_normal(n) + slope * np.arange(n)

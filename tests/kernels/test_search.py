@@ -93,7 +93,7 @@ def test_the_compiled_definition_equals_the_plain_one():
     np.testing.assert_allclose(definitions.compiled_detectors(x, 30), expected, rtol=1e-10)
 
 
-@pytest.mark.parametrize("power", [12, 18])
+@pytest.mark.parametrize("power", [12, pytest.param(18, marks=pytest.mark.long)])
 def test_a_study_path_rebuilt_with_numpy_equals_the_definition_at_every_step(power):
     m, path, n = 500, 3, 500 + 2**power
     x = np.random.default_rng(np.random.SeedSequence(2021, spawn_key=(path,))).standard_normal(n)

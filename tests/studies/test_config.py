@@ -65,6 +65,7 @@ def test_bad_paths_and_options_are_refused(refused, tiny, tmp_path):
         ("0.01\ngamma = 0.25", "0.01\ngamma = 0.5", "0.5 or more for R"),
     ],
 )
+@pytest.mark.long
 def test_a_doubtful_config_runs_with_one_warning(cli, client, tmp_path, old, new, words):
     (tmp_path / "c.toml").write_text(TINY.replace(old, new))
     where = "--out", tmp_path / "out", "--cluster", client.scheduler.address

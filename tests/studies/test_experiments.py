@@ -96,6 +96,7 @@ def z_scores(ours, theirs, samples, their_samples):
     return (ours - theirs) / 100 / np.sqrt(share * (1 - share) * (1 / samples + 1 / their_samples))
 
 
+@pytest.mark.long
 def test_levels_agree_with_the_paper(client):
     thresholds = external("reference/npcp_quantiles.csv")
     ours = openend.run_experiment("levels", paths=500, thresholds=thresholds, client=client)

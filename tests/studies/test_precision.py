@@ -16,6 +16,7 @@ def paths_in(out):
     return json.loads((out / "study.json").read_text())["spec"]["paths"]
 
 
+@pytest.mark.long
 def test_rounds_reach_the_target_and_equal_a_plain_run_however_they_began(
     config, cli, client, tmp_path
 ):

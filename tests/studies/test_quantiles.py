@@ -15,6 +15,7 @@ KEYS = ["detector", "eta", "gamma", "level"]
 RESULTS = ROOT / "results"
 
 
+@pytest.mark.long
 def test_the_papers_full_study_gives_the_committed_tables(tmp_path):
     done = run(*OPENEND, "quantiles", "--out", tmp_path, "--workers", 2)
     assert done.returncode == 0 and "Estimated quantiles" in done.stdout

@@ -27,6 +27,7 @@ def test_a_refit_equals_a_study_made_that_way_and_leaves_the_store_alone(
     assert digests(clean) == before
 
 
+@pytest.mark.long
 def test_a_refit_in_place_can_be_undone(clean, tmp_path):
     out = shutil.copytree(clean, tmp_path / "out")
     assert openend.fit(out, levels=0.5, checkpoints=range(5, 9))["level"].tolist() == [0.5] * 5
