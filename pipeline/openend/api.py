@@ -27,7 +27,10 @@ def _run(
     study: Study, out: PathLike | None, placement: Placement, rounds: Any = None
 ) -> "pd.DataFrame":
     with contextlib.ExitStack() as stack:
-        directory = out or stack.enter_context(tempfile.TemporaryDirectory(prefix="openend-"))
+        # After an error a client's workers may still be writing, which must not hide that error.
+        directory = out or stack.enter_context(
+            tempfile.TemporaryDirectory(prefix="openend-", ignore_cleanup_errors=True)
+        )
         launcher = launcher_for(placement, Path(directory))
         if not isinstance(launcher, Attended):
             raise InputError(
