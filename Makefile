@@ -1,8 +1,8 @@
 # `make help` lists the targets. Each sets up .venv first, if need be.
 .DEFAULT_GOAL := help
 .NOTPARALLEL:
-.PHONY: help setup quantiles grid experiments paper limits loglog calibration limit-checks checks example \
-	test test-slurm soak lint bench pins
+.PHONY: help setup quantiles grid experiments paper limits loglog calibration changes limit-checks checks \
+	example test test-slurm soak lint bench pins
 
 # Some sites put their own name in an environment variable called CLUSTER.
 LAUNCHER = $(wildcard pipeline/openend/execution/launchers/$(CLUSTER).py)
@@ -69,6 +69,9 @@ loglog: $(READY) ## The log-log weight: its quantiles, stopping rule and power
 
 calibration: $(READY) ## False alarms and power of the monitor, with and without --calibrate
 	@$(BIN)/python scripts/calibration.py "$${OUT:-results/calibration}" $${PATHS:+--paths "$$PATHS"}
+
+changes: $(READY) ## Dating and restarts; the level with seasons, trends and many series
+	@$(BIN)/python scripts/changes.py "$${OUT:-results/changes}" $${PATHS:+--paths "$$PATHS"}
 
 limit-checks: $(READY) ## Bias and independent checks of the shipped table of limits
 	@$(BIN)/python scripts/limit_bias.py "$${OUT:-results/limit-checks}"

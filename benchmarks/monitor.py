@@ -2,12 +2,14 @@
 
 import functools
 import importlib.util
+import math
 import sys
 import tracemalloc
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from changepoint_online import Focus, Gaussian
 
 import openend
@@ -76,6 +78,20 @@ def calibration(x: np.ndarray) -> Iterator[Result]:
         yield Result(f"Calibrated Q, {name}", calibrated / plain, "x the plain", basis, most=3)
 
 
+def many() -> Iterator[Result]:
+    x = np.random.default_rng(2021).standard_normal(10_000_000)
+    frame = pd.DataFrame(x.reshape(1000, -1).T)
+    for name in ("", ", calibrated"):
+        options: dict[str, Any] = {"calibrate": bool(name), "horizon": math.inf}
+        each, one = best_times(
+            functools.partial(openend.monitor_many, frame, M, **options),
+            functools.partial(openend.monitor, x, M, **options),
+            rounds=3,
+        )
+        work, basis = f"1,000 series of 10,000 values{name}", f"{each:.2f} against {one:.2f} s"
+        yield Result(work, each / one, "x one of 10 million", basis, most=2)
+
+
 def against_focus_cpt(x: np.ndarray) -> Iterator[Result]:
     """Compare with a C++ monitor of another statistic, if it is installed."""
     if not importlib.util.find_spec("focus_cpt"):
@@ -118,4 +134,5 @@ def run() -> Iterator[Result]:
     yield from scaling("a trend", x + 1e-4 * np.arange(x.size))
     yield from updates(x)
     yield from calibration(x)
+    yield from many()
     yield from against_focus_cpt(x)

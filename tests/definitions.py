@@ -100,3 +100,26 @@ def calibrated_sigmas(x, m):
     # Observation k uses the estimate before the last one made ahead of it.
     used = estimates[np.maximum(np.searchsorted(dates, np.arange(m + 1, len(x) + 1)) - 2, 0)]
     return np.sqrt(used[:, 0] * scale[m:]), used[:, 1]
+
+
+def split_gains(x, m, k):
+    """Return, for j = m, ..., k - 1, the fall in the sum of squares if x[:k] is split after j."""
+    x = np.asarray(x[:k], np.longdouble)
+
+    def squares(part):
+        return ((part - part.mean()) ** 2).sum()
+
+    whole = squares(x)
+    return np.array([whole - squares(x[:j]) - squares(x[j:]) for j in range(m, k)], float)
+
+
+def change(x, m, k, sigma):
+    """Return the least-squares date at k, the ends of its interval, and the two means."""
+    gains = split_gains(x, m, k)
+    j = m + int(gains.argmax())
+    before, after = np.mean(x[:j]), np.mean(x[j:k])
+    growth = max(1, np.var(x[j:k], ddof=1) / np.var(x[:m])) if k - j > 1 else 1
+    excess = max(0, np.std(x[:m]) - sigma)
+    allowed = 7.35 * growth * sigma**2 + 2 * abs(after - before) * excess * np.sqrt(7.35 * growth)
+    plausible = m + 1 + np.flatnonzero(gains >= gains.max() - allowed)
+    return j + 1, plausible[0], plausible[-1], before, after

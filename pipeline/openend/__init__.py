@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from openend.api import fit, run_experiment, run_limits, run_quantiles
     from openend.method.variance import long_run_variance
     from openend.monitoring.batch import MonitorResult, detectors, monitor
+    from openend.monitoring.many import monitor_many
     from openend.monitoring.stream import Monitor
     from openend.thresholds.lookup import critical_value
 
@@ -28,6 +29,7 @@ __all__ = [
     "fit",
     "long_run_variance",
     "monitor",
+    "monitor_many",
     "run_experiment",
     "run_limits",
     "run_quantiles",
@@ -37,6 +39,7 @@ __all__ = [
 _MODULES = {
     "api": ("fit", "run_experiment", "run_limits", "run_quantiles"),
     "monitoring.batch": ("MonitorResult", "detectors", "monitor"),
+    "monitoring.many": ("monitor_many",),
     "monitoring.stream": ("Monitor",),
     "thresholds.lookup": ("critical_value",),
     "method.variance": ("long_run_variance",),

@@ -3,7 +3,7 @@ import json
 import numpy as np
 import pytest
 
-from openend.cli import taken
+from openend.cli import growing
 from openend.series import reader
 from support import DATA, OPENEND, run
 
@@ -45,21 +45,21 @@ def test_half_a_number_raises_no_alarm(watch, tmp_path):
 
 
 def test_a_grown_file_is_not_parsed_again_and_gives_the_same_answer(watch, tmp_path, monkeypatch):
-    monkeypatch.setattr(taken, "HEAD_BYTES", 2**15)
+    monkeypatch.setattr(growing, "HEAD_BYTES", 2**15)
     sizes, state = [], ("--state", tmp_path / "state")
 
     def open_file(path, options, data):
         sizes.append(len(data))
         return reader.open_file(path, options, data)
 
-    monkeypatch.setattr(taken, "open_file", open_file)
-    for count, whole in ((7000, True), (7001, False), (7400, False), (8900, True), (9001, False)):
+    monkeypatch.setattr(growing, "open_file", open_file)
+    for count, whole in ((7000, True), (7001, False), (7400, False), (8900, False), (9001, False)):
         text = "".join(LINES[:count])
-        expected = watch(text).out
+        expected = {**json.loads(watch(text).out), "new_alarm": count == 8900}
         sizes.clear()
-        assert watch(text, *state).out == expected
+        assert json.loads(watch(text, *state).out) == expected
         assert (max(sizes) == len(text)) == whole
-    assert json.loads(expected)["change_label"]
+    assert expected["change_label"] and all(expected["changes"][0].values())
     assert "out of order" in watch(text + LINES[5000], *state).err
     assert "revised" in watch(text.replace(LINES[5000], f"{STAMPS[4999]},1\n"), *state).err
     assert watch(text.replace("level", "height"), *state).status == 0

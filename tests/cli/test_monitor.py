@@ -85,7 +85,7 @@ def test_a_plot_keeps_labels_as_text(cli, tmp_path):
     rows = "".join(f"$\\bad{{{i}$,{value}\n" for i, value in enumerate(X))
     (tmp_path / "s.csv").write_text("name,x\n" + rows)
     assert cli("monitor", tmp_path / "s.csv", "--m", 100, "--plot", tmp_path / "p.svg").status == 0
-    assert "bad{99$" in (tmp_path / "p.svg").read_text()
+    assert "bad{249$" in (tmp_path / "p.svg").read_text()
 
 
 @pytest.mark.parametrize(

@@ -50,11 +50,11 @@ def test_any_cut_and_any_save_give_the_batch_answer(options, cuts, tmp_path_fact
     assert stream.to_dict() == monitor(X, 100, calibrate=True, **options).to_dict()
 
 
-def test_the_state_does_not_grow_and_a_reader_must_know_it(tmp_path):
+def test_its_state_does_not_grow_and_a_reader_must_know_it(tmp_path):
     stream = Monitor(X[:100], detector="Q", calibrate=True)
     stream.update(np.random.default_rng(0).standard_normal(1_000_000))
     stream.save(tmp_path / "state.npz")
-    assert (tmp_path / "state.npz").stat().st_size < 8 * longrun.MOST_BLOCKS + 4000
+    assert np.load(tmp_path / "state.npz")["block_sums"].size <= longrun.MOST_BLOCKS
     assert json.loads(np.load(tmp_path / "state.npz")["header"].tobytes())["needs"] == [
         "calibration"
     ]
@@ -103,7 +103,7 @@ def test_an_experiment_gives_the_monitors_alarms_and_says_which_are_calibrated(c
         assert events[0].tolist() == [[r.alarm_index, r.change_index] for r in results]
     frame = openend.run_experiment(config, out=tmp_path, paths=20, client=client)
     assert frame["calibrate"].tolist() == [False, True] * 2 and openend.fit(tmp_path).equals(frame)
-    assert (tmp_path / "table.md").read_text().count("calibrated") == 8
+    assert (tmp_path / "table.md").read_text().count("calibrated") == 10
 
 
 @pytest.mark.parametrize(

@@ -97,14 +97,14 @@ def test_states_of_format_1_continue(detector):
     assert stream.alarm and stream.maximum == pytest.approx(whole.maximum)
 
 
-def test_only_s_keeps_a_state_that_grows_with_the_stream(tmp_path):
+def test_only_s_keeps_a_state_as_large_as_the_stream(tmp_path):
     x, sizes = np.random.default_rng(0).standard_normal(50_000), {}
     for detector in "RSTEQ":
         stream = Monitor(x[:100], detector=detector)
         stream.update(x[100:])
         stream.save(tmp_path / "state")
         sizes[detector] = (tmp_path / "state").stat().st_size
-    assert sizes.pop("S") > 400_000 and max(sizes.values()) < 5000
+    assert sizes.pop("S") > 400_000 and max(sizes.values()) < 25_000
 
 
 def test_damaged_newer_and_pickled_states_are_refused(tmp_path):

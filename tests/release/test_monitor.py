@@ -20,7 +20,11 @@ def command(monkeypatch):
 
 
 def assert_says_as_much(printed, case):
-    """The summary may go on to qualify its level, and to add cautions."""
+    """The summary may qualify its level, date the change in its own way too, and add cautions."""
+    printed = re.sub(r" The \S+( quantile)? (rose|fell|changed).*\n  Change .*", "", printed)
+    printed = re.sub(
+        r"\n +the paper's estimate is (.*)", r" The change is estimated at \1.", printed
+    )
     lines = [re.sub(", if m is large.*", "", line) for line in printed.splitlines()]
     assert lines[: len(case["summary"])] == case["summary"]
 
@@ -53,4 +57,44 @@ def test_a_state_with_the_callers_influence_function_continues():
     x = np.loadtxt(RELEASE / "sensor.csv", delimiter=",", skiprows=2, usecols=1)
     stream = openend.Monitor.load(RELEASE / "own-influence.npz", influence=np.sqrt)
     stream.update(x[350:])
-    assert str(stream) == str(openend.monitor(x, 200, influence=np.sqrt))
+    found, whole = stream.to_dict(), openend.monitor(x, 200, influence=np.sqrt).to_dict()
+    assert found.pop("changes")[0]["index"] == whole.pop("changes")[0]["index"]
+    assert "earlier release" in found["cautions"].pop() and found == whole
+
+
+@pytest.mark.parametrize("detector", "RSTEQ")
+@pytest.mark.parametrize("saved_at", [350, 410, 600])
+def test_a_state_without_history_gives_what_it_can_and_says_so(detector, saved_at, tmp_path):
+    """Such a state is the released one's sums and hulls, here at more places than were kept."""
+    x = np.loadtxt(RELEASE / "sensor.csv", delimiter=",", skiprows=2, usecols=1)
+    stream, file = openend.Monitor(x[:200], detector=detector), tmp_path / "state.npz"
+    stream.update(x[200:saved_at])
+    stream.save(file)
+    arrays = dict(np.load(file))
+    header = json.loads(arrays["header"].tobytes())
+    header = {key: value for key, value in header.items() if key not in ("history", "outcome")}
+    np.savez(file, **{**arrays, "header": np.frombuffer(json.dumps(header).encode(), np.uint8)})
+    openend.Monitor.load(file).save(file)
+    stream = openend.Monitor.load(file)
+    stream.update(x[saved_at:])
+    (change,), (exact,) = stream.changes, openend.monitor(x, 200, detector=detector).changes
+    assert f"saved this monitor at observation {saved_at} without" in stream.cautions[-1]
+    assert change.alarm_index == exact.alarm_index and "ALARM" in str(stream)
+    if detector in "EQ" and saved_at > 350:
+        assert change.index is None if saved_at == 600 else change.earliest <= exact.index
+    else:
+        assert change.index == exact.index and change.earliest <= 401 <= change.latest
+        assert (change.before, change.after) == pytest.approx((20, 20.5), abs=0.1)
+
+
+def test_a_released_state_takes_rolling_files_once_it_has_seen_the_dates(cli, refused, tmp_path):
+    lines = (RELEASE / "sensor.csv").read_text().splitlines(keepends=True)
+    file, state = tmp_path / "s.csv", shutil.copy(RELEASE / "case-1.state", tmp_path)
+    command = "monitor", file, "--m", 200, "--state", state, "--json"
+    file.write_text("".join(lines[:2] + lines[300:]))
+    assert "knows no dates" in refused(*command)
+    file.write_text("".join(lines[:382]))
+    assert not json.loads(cli(*command).out)["alarm"]
+    file.write_text("".join(lines[:2] + lines[300:]))
+    assert_as_released(printed := cli(*command).out, CASES[0])
+    assert json.loads(printed)["changes"][0]["label"] == "2024-02-07"

@@ -79,8 +79,11 @@ def test_each_doubt_is_named(refused, command, line, words):
 def test_the_option_that_a_message_offers_gives_the_right_series(
     cli, refused, command, line, expected
 ):
-    (advice,) = re.findall(r"--\w+ (?:'[^']*'|\S+)", refused(*command(line)))
-    assert json.loads(cli(*command(f"{line} {advice}")).out)["n"] == expected
+    offers = re.findall(r"--\w+ (?:'[^']*'|\S+)", refused(*command(line)))
+    assert offers
+    for advice in offers:
+        first = cli(*command(f"{line} {advice}")).out.splitlines()[0]
+        assert json.loads(first)["n"] == expected
 
 
 @pytest.mark.parametrize(

@@ -40,7 +40,8 @@ def read(tmp_path, request, monkeypatch):
         else:
             file.write_bytes(contents if isinstance(contents, bytes) else contents.encode())
         call.reader = open_file(str(file), ReadOptions(**options))
-        values, call.labels = call.reader.whole()
+        series = call.reader.whole()
+        values, call.labels = series.values, series.labels
         return values.tolist()
 
     return call

@@ -135,3 +135,28 @@ def test_each_option_changes_the_alarms_as_it_changes_the_monitors(option):
         for given in (option, {})
     )
     assert study.compute(0, 30)[:, 0, 0, 0].tolist() == expected != usual
+
+
+def test_the_least_squares_errors_are_the_monitors(client, tmp_path, monkeypatch):
+    def skewed(rng, n):
+        return rng.exponential(size=n)
+
+    changes = {"position": 300, "shift": [0, 0.7]}
+    procedures = [
+        {"detector": "Q"},
+        {"detector": "T", "eta": 0.001, "gamma": 0.45, "calibrate": True},
+    ]
+    config = {"models": skewed, "m": 50, "n": 700, "changes": changes, "procedures": procedures}
+    frame = openend.run_experiment(config, out=tmp_path, paths=41, client=client)
+    samples = [experiment(config).sample(i, 0) + 0.7 * (np.arange(700) >= 300) for i in range(41)]
+    columns = ["median_least_squares_error", "median_abs_least_squares_error"]
+    for row, options in ((2, {"detector": "Q"}), (3, {"calibrate": True})):
+        results = [openend.monitor(x, 50, **options) for x in samples]
+        misses = [r.changes[0].index - 301 for r in results if (r.alarm_index or 0) > 300]
+        assert frame.loc[row, columns].tolist() == [np.median(misses), np.median(np.abs(misses))]
+    assert frame.loc[:1, columns].isna().all(axis=None) and openend.fit(tmp_path).equals(frame)
+    with pytest.warns(openend.OpenendWarning, match="left blank"):
+        assert openend.fit(tmp_path, paths=30)[columns].isna().all(axis=None)
+    monkeypatch.setattr("openend.studies.experiments.least_squares.MOST_STEPS", 1)
+    again = openend.run_experiment(config, out=tmp_path, paths=41, client=client)
+    assert (frame["least_squares_samples"][3], again["least_squares_samples"][3]) == (41, 20)

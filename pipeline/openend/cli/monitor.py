@@ -6,7 +6,12 @@ from typing import Any
 
 import click
 
-ALARM_STATUS = 3
+ALARM_STATUS, NEW_ALARM_STATUS = 3, 4
+_READING = (
+    *("time", "delimiter", "decimal", "skip", "sheet", "header", "where", "encoding"),
+    *("all_columns", "by", "start"),
+)
+_FLOW = "m", "learn_until", "state", "plot", "plug_in", "family", "alarm_status", "new_alarm_status"
 
 
 def _horizon(_: click.Context, __: click.Parameter, text: str | None) -> float | None:
@@ -62,12 +67,16 @@ _alpha = click.option("--alpha", type=float, help="Probability of a false alarm.
 _until = click.option(
     "--horizon", metavar="N|inf", callback=_horizon, help="Hold alpha up to N observations in all."
 )
-_as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+_as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON, one object a line.")
 
 
 @click.command()
 @click.argument("file")
-@click.option("--m", type=int, required=True, help="Size of the learning sample.")
+@click.option("--m", type=int, help="Size of the learning sample.")
+@click.option("--learn-until", metavar="DATE", help="In place of --m: its last date.")
+@click.option("--start", metavar="DATE", help="Leave out the rows before this date.")
+@click.option("--restart", is_flag=True, help="After each change, learn afresh and go on.")
+@click.option("--period", type=int, metavar="P", help="Subtract the means of P seasons.")
 @_detector
 @_eta
 @_weight
@@ -89,7 +98,14 @@ _as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON 
 @click.option("--parameter", metavar="mean|variance|quantile", help="[default: mean]")
 @click.option("--quantile", type=float, help="Level of the monitored quantile. [default: 0.5]")
 @click.option("--plug-in", is_flag=True, help="Use the quadratic plug-in detectors for these.")
-@click.option("--column", metavar="NAME", help="The column of values, by name or number.")
+@click.option(
+    "--column", multiple=True, metavar="NAME", help="A column of values, by name or number."
+)
+@click.option("--all-columns", is_flag=True, help="Monitor every column of values.")
+@click.option(
+    "--by", multiple=True, metavar="COLUMN", help="Monitor a series for each value of it."
+)
+@click.option("--family", is_flag=True, help="Hold alpha over all the series together.")
 @click.option("--time", metavar="NAME|none", help="The column of dates. [default: detected]")
 @click.option("--missing", type=click.Choice(["error", "drop"]), default="error", show_default=True)
 @click.option(
@@ -112,34 +128,33 @@ _as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON 
 )
 @click.option("--plot", metavar="FILE", help="Draw the series and the detector (png, pdf, svg).")
 @click.option("--alarm-status", is_flag=True, help=f"Exit with status {ALARM_STATUS} on an alarm.")
+@click.option(
+    "--new-alarm-status",
+    is_flag=True,
+    help=f"Exit with status {NEW_ALARM_STATUS} on an alarm that this run raises.",
+)
 @_as_json
 def monitor(
-    file: str, missing: str, missing_value: tuple[str, ...], as_json: bool, **options: Any
+    file: str,
+    column: tuple[str, ...],
+    missing: str,
+    missing_value: tuple[str, ...],
+    as_json: bool,
+    **options: Any,
 ) -> int:
     """Monitor the series in FILE for a change; FILE is - for a stream on standard input."""
-    from openend.cli.watching import Request, watch
+    from openend.cli import several, watching
+    from openend.cli.request import Request
     from openend.series.sources import ReadOptions
 
-    reading = {
-        k: options.pop(k)
-        for k in (
-            "column",
-            "time",
-            "delimiter",
-            "decimal",
-            "skip",
-            "sheet",
-            "header",
-            "where",
-            "encoding",
-        )
-    }
-    flow = {key: options.pop(key) for key in ("m", "state", "plot", "plug_in", "alarm_status")}
+    reading, flow = ({key: options.pop(key) for key in keys} for keys in (_READING, _FLOW))
     if options.pop("no_prewhiten"):
         options["prewhiten"] = False
     request = Request(
         file=file,
         reading=ReadOptions(
+            column=column[0] if column else None,
+            columns=tuple(dict.fromkeys(column)),
             drop_missing=missing == "drop",
             missing_values=missing_value,
             hold_unfinished=bool(flow["state"]),
@@ -149,9 +164,11 @@ def monitor(
         announce=lambda text: click.echo(text, err=as_json),
         **flow,
     )
-    status, facts = watch(request)
-    click.echo(_json({**status.to_dict(), **facts}) if as_json else repr(status))
-    return ALARM_STATUS if request.alarm_status and status.alarm else 0
+    rows, text = (several if request.several else watching).watch(request)
+    click.echo("\n".join(map(_json, rows)) if as_json else text)
+    if request.new_alarm_status and any(row["new_alarm"] for row in rows):
+        return NEW_ALARM_STATUS
+    return ALARM_STATUS if request.alarm_status and any(row["alarm"] for row in rows) else 0
 
 
 @click.command("critical-value")

@@ -20,7 +20,7 @@ FINDINGS = np.dtype(
     align=True,
 )
 # How it judges. The rows are those of the detectors' output; `change_row` is -1 for none.
-# `steepness` is 0 unless the monitor is calibrated.
+# `steepness` is 0 unless the monitor is calibrated. One that `stops` judges nothing past its alarm.
 RULE = np.dtype(
     [
         ("m", float),
@@ -29,6 +29,7 @@ RULE = np.dtype(
         ("steepness", float),
         ("row", np.int64),
         ("change_row", np.int64),
+        ("stops", np.int64),
         ("shape", weights.SHAPE),
     ],
     align=True,
@@ -73,4 +74,6 @@ def judge(
         if value > rule.threshold and not found.alarm_index:
             found.alarm_index = found.n
             found.change_index = rows[rule.change_row, i] if rule.change_row >= 0 else 0
+            if rule.stops:
+                break
     return found.alarm_index > 0

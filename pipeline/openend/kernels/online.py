@@ -71,6 +71,19 @@ def partial_sums(x: np.ndarray, m: int, out: np.ndarray) -> None:
 
 
 @inline
+def hull_add(hull: np.ndarray, size: int, k: float, p: float) -> int:
+    """Add (k, p) at the right of an upper hull of so many points, and return its new size."""
+    while size > 1:
+        base_j, base_p = hull[size - 2, 0], hull[size - 2, 1]
+        rise, run = hull[size - 1, 1] - base_p, hull[size - 1, 0] - base_j
+        if rise * (k - base_j) > (p - base_p) * run:
+            break
+        size -= 1
+    hull[size, 0], hull[size, 1] = k, p
+    return size + 1
+
+
+@inline
 def _hull_step(hull: np.ndarray, size: int, k: float, p: float) -> tuple[int, float, float]:
     """Add (k, p) to an upper hull; return its size, max (k P_j - j p) and the first such j."""
     low, high = 0, size - 1
@@ -82,15 +95,7 @@ def _hull_step(hull: np.ndarray, size: int, k: float, p: float) -> tuple[int, fl
         else:
             high = middle
     value, j = k * hull[low, 1] - hull[low, 0] * p, hull[low, 0]
-    while size > 1:
-        base_j, base_p = hull[size - 2, 0], hull[size - 2, 1]
-        if (hull[size - 1, 1] - base_p) * (k - base_j) > (p - base_p) * (
-            hull[size - 1, 0] - base_j
-        ):
-            break
-        size -= 1
-    hull[size, 0], hull[size, 1] = k, p
-    return size + 1, value, j
+    return hull_add(hull, size, k, p), value, j
 
 
 @kernel
@@ -210,6 +215,12 @@ class OnlineDetectors:
             self.step(piece, out)
             result[:, start : start + piece.size] = out[:, : piece.size]
         return result
+
+    def candidates(self) -> set[int]:
+        """Return the observations that a later change estimate could be."""
+        state = self._states[0]
+        upper, lower = self._hulls[0, : state["upper_size"]], self._hulls[1, : state["lower_size"]]
+        return {int(j) + 1 for j in (*upper[:, 0], *lower[:, 0], state["low_j"], state["high_j"])}
 
     def export(self) -> tuple[dict[str, float], dict[str, np.ndarray]]:
         """Return the SUMS by name, and arrays that do not depend on the tree's shape."""

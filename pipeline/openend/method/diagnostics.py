@@ -112,7 +112,7 @@ def _season(sample: _Sample) -> str | None:
         return None
     return (
         f"The learning sample has a strong season, of about {4 * m / peak:.3g} observations, which "
-        "distorts sigma and can raise alarms of its own. Subtract each season's mean first, or "
+        "distorts sigma and can raise alarms of its own. Give its length as --period, or "
         "monitor sums over whole periods."
     )
 
@@ -160,8 +160,13 @@ _CAUSES: tuple[_Check, ...] = _out_of_proportion, _season, _walk, _change
 _SYMPTOMS: tuple[_Check, ...] = _short, _disagreement
 
 
-def cautions(learning: np.ndarray, sigma: float | None, calibrated: bool) -> list[str]:
-    """Return sentences about a learning sample. `sigma` is its estimate, or None if it is given."""
+def cautions(
+    learning: np.ndarray, sigma: float | None, calibrated: bool, earlier: int = 0
+) -> list[str]:
+    """Return sentences about a learning sample that follows `earlier` observations.
+
+    `sigma` is its estimate, or None if it is given.
+    """
     if learning.size < LEAST_VALUES:
         short = (
             f"The learning sample of {learning.size} values is too short to check, or to rely on."
@@ -171,7 +176,8 @@ def cautions(learning: np.ndarray, sigma: float | None, calibrated: bool) -> lis
     u -= u.mean()
     if not (scale := float(u.std())):
         return []
-    sample = _Sample(u / scale, scale, sigma and sigma / scale, calibrated, learning.size - u.size)
+    earlier += learning.size - u.size
+    sample = _Sample(u / scale, scale, sigma and sigma / scale, calibrated, earlier)
     if cause := next(filter(None, (check(sample) for check in _CAUSES)), None):
         return [cause]
     return list(filter(None, (check(sample) for check in _SYMPTOMS)))

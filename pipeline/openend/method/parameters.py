@@ -31,21 +31,26 @@ class Influence:
     anchor: float
 
     @classmethod
-    def estimate(cls, learning: np.ndarray, parameter: str, level: float | None) -> "Influence":
+    def chosen(cls, parameter: str, level: float | None) -> "Influence":
+        """Check a request. The result has no anchor yet."""
         if parameter not in PARAMETERS:
             raise InputError(f"parameter must be one of {', '.join(PARAMETERS)}, got {parameter!r}")
-        if parameter != "quantile":
-            if level is not None:
-                raise InputError(f"quantile = {level} needs parameter quantile, got {parameter}")
-            return cls(parameter, None, float(learning.mean()))
-        level = probability("quantile", 0.5 if level is None else level)
-        anchor = float(np.sort(learning)[plug_in.quantile_rank(level, learning.size) - 1])
+        if parameter == "quantile":
+            level = probability("quantile", 0.5 if level is None else level)
+        elif level is not None:
+            raise InputError(f"quantile = {level} needs parameter quantile, got {parameter}")
+        return cls(parameter, level, math.nan)
+
+    def anchored(self, learning: np.ndarray) -> "Influence":
+        if not self.level:
+            return dataclasses.replace(self, anchor=float(learning.mean()))
+        anchor = float(np.sort(learning)[plug_in.quantile_rank(self.level, learning.size) - 1])
         if anchor == learning.max():
             raise InputError(
-                f"no value of the learning sample lies above its {level:.15g} quantile; "
+                f"no value of the learning sample lies above its {self.level:.15g} quantile; "
                 "use a larger m or a lower quantile"
             )
-        return cls(parameter, level, anchor)
+        return dataclasses.replace(self, anchor=anchor)
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
         if self.parameter == "mean":

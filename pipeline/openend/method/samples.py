@@ -13,8 +13,8 @@ LARGEST_VALUE = 1e100
 SMALLEST_SIGMA = 1e-100
 
 
-def as_observations(x: Any, name: str = "x", first_index: int = 1) -> np.ndarray:
-    """Return x as a contiguous float64 vector, or say which observation is unusable."""
+def as_floats(x: Any, name: str = "x") -> np.ndarray:
+    """Return one series of real numbers as a contiguous float64 vector, with NaN where missing."""
     try:
         if isinstance(x, np.ma.MaskedArray):
             x = np.ma.filled(x.astype(float), np.nan)
@@ -30,7 +30,12 @@ def as_observations(x: Any, name: str = "x", first_index: int = 1) -> np.ndarray
         raise InputError(f"{name} must be a sequence of real numbers ({error})") from None
     if values.ndim > 1 and values.shape[1:] != (1,):
         raise InputError(f"{name} must be one series, got shape {values.shape}; pick a column")
-    values = np.ascontiguousarray(values).reshape(-1)
+    return np.ascontiguousarray(values).reshape(-1)
+
+
+def as_observations(x: Any, name: str = "x", first_index: int = 1) -> np.ndarray:
+    """Return x as a contiguous float64 vector, or say which observation is unusable."""
+    values = as_floats(x, name)
     if first_index - 1 + values.size > MOST_OBSERVATIONS:
         raise InputError(f"a series may have at most {MOST_OBSERVATIONS:,} observations")
     if values.size and not -LARGEST_VALUE <= values.min() <= values.max() <= LARGEST_VALUE:

@@ -1,23 +1,24 @@
 """Monitoring a whole series at once."""
 
 import dataclasses
-import sys
 from typing import Any
 
 import numpy as np
 
-from openend.errors import InputError, warn, whole_number
+from openend.errors import InputError, warn
 from openend.files import PathLike
 from openend.kernels import codes, online, plug_in
 from openend.method import parameters
 from openend.method.samples import as_observations
 from openend.monitoring.findings import Findings
-from openend.monitoring.settings import Options, settle
+from openend.monitoring.history import History
+from openend.monitoring.job import Job, Rows, Task, check_m
+from openend.monitoring.outcome import Outcome
+from openend.monitoring.settings import Options, learn
 from openend.monitoring.status import Status
 from openend.monitoring.summary import horizon_warning
-from openend.monitoring.watcher import Watcher
-from openend.series import dates
-from openend.series.markers import MarkerWatch
+from openend.series import arrays
+from openend.series.labelled import Series
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -31,16 +32,6 @@ class Detectors:
     Q: np.ndarray
     change_R: np.ndarray
     change_E: np.ndarray
-
-
-def check_m(m: Any, n: int) -> int:
-    m = whole_number("m", m, 1)
-    if m >= n:
-        raise InputError(
-            f"m must be less than the number of values, got m = {m} and n = {n}; "
-            "the first m are the learning sample, and only the rest are monitored"
-        )
-    return m
 
 
 def detectors(x: Any, m: int) -> Detectors:
@@ -58,17 +49,20 @@ def detectors(x: Any, m: int) -> Detectors:
 
 
 class MonitorResult(Status):
-    """The outcome of `monitor`. `normalized` is the normalized detector for k = m + 1, ..., n."""
+    """The outcome of `monitor`.
 
-    def __init__(self, findings: Findings, x: np.ndarray, normalized: np.ndarray) -> None:
-        super().__init__(findings)
-        self._x, self.normalized = x.copy(), normalized
+    `normalized` is the normalized detector for k = m + 1, ..., n, and NaN while a restart learns.
+    """
+
+    def __init__(self, outcome: Outcome, series: Series, normalized: np.ndarray) -> None:
+        super().__init__(outcome)
+        self._x, self._labels, self.normalized = series.values.copy(), series.labels, normalized
 
     def to_frame(self) -> Any:
         """Return a pandas DataFrame with a row for each monitored observation."""
         import pandas as pd
 
-        k, labels = np.arange(self.m + 1, self.n + 1), self._findings.labels
+        k, labels = np.arange(self.m + 1, self.n + 1), self._labels
         columns = {
             "k": k,
             "x": self._x[self.m :],
@@ -79,83 +73,83 @@ class MonitorResult(Status):
         return pd.DataFrame(columns, index=k if labels is None else labels[self.m :])
 
     def plot(self, path: PathLike | None = None) -> Any:
-        """Draw the series and the normalized detector; return the matplotlib Figure.
+        """Draw the series with its changes, and the detector; return the matplotlib Figure.
 
         With a path the figure is saved there. Without one it belongs to pyplot, ready to show.
         """
         from openend.monitoring.plot import draw
 
-        return draw(self._findings, self._x, self.normalized, path)
+        return draw(self._outcome, self._x, self._labels, self.normalized, path)
 
 
-def by_plug_in(x: np.ndarray, m: int, options: Options) -> tuple[Findings, np.ndarray]:
-    """Return the findings of the plug-in form, and its normalized detector."""
+def by_plug_in(series: Series, task: Task) -> tuple[Outcome, np.ndarray]:
+    """Return the outcome of the plug-in form, and its normalized detector."""
+    x, options = series.values, task.options
+    m = check_m(task.learning_size(series), x.size)
     if options.calibrate:
         raise InputError("the plug-in form cannot be calibrated; use the influence-function form")
-    settings, _ = settle(x[:m], options)
-    influence, sigma = settings.influence, settings.sigma
-    if influence.parameter not in ("variance", "quantile") or not settings.cell.traits.weighted:
-        raise InputError("the plug-in form needs detector R, S or T and a variance or a quantile")
-    if influence.level and settings.estimator:
-        sigma /= parameters.density_at(x[:m], influence.anchor)
-    findings = Findings(dataclasses.replace(settings, sigma=sigma, plug_in=True), plug_in.CHANGE)
-    rows = parameters.plug_in_detectors(x, m, influence.level)
-    findings.judge(rows, x.size - m)
-    if findings.past_horizon:
-        warn(horizon_warning(findings))
-    return findings, rows[settings.cell.code].copy()
-
-
-def _as_labels(labels: Any) -> Any:
-    """Return labels that can be indexed by position."""
-    pandas = sys.modules.get("pandas")
-    if pandas and isinstance(labels, pandas.Series):
-        return pandas.Index(labels)
-    if hasattr(labels, "to_pylist"):  # Arrow.
-        return labels.to_pylist()
-    return labels.to_index() if hasattr(labels, "to_index") else labels  # xarray.
-
-
-def _labels_of(x: Any) -> Any:
-    pandas = sys.modules.get("pandas")
-    if pandas and isinstance(x, pandas.Series | pandas.DataFrame):
-        return x.index
-    return x.indexes.get(x.dims[0]) if getattr(x, "dims", None) and hasattr(x, "indexes") else None
-
-
-def _check_labels(labels: Any, count: int) -> None:
-    if len(labels) != count:
-        raise InputError(f"labels must match x in length, got {len(labels)} for {count} values")
-    seconds = dates.typed(labels)
-    for late in np.flatnonzero(np.diff(seconds) <= 0)[:1].tolist() if seconds is not None else ():
+    if options.restart or options.period:
         raise InputError(
-            f"the dates run backwards or repeat at observation {late + 2} "
-            f"({labels[late + 1]}); sort the series oldest first, with one value a date"
+            "the plug-in form has no restart or period; use the influence-function form"
         )
+    learned, values = learn(task.plan(m), x[:m], options.influence)
+    influence, sigma = learned.influence, learned.sigma
+    if influence.parameter not in ("variance", "quantile") or not learned.cell.traits.weighted:
+        raise InputError("the plug-in form needs detector R, S or T and a variance or a quantile")
+    # A quantile's sigma is that of its indicators over the density.
+    density = (
+        parameters.density_at(x[:m], influence.anchor)
+        if influence.level and learned.estimator
+        else 1
+    )
+    found = Findings(
+        dataclasses.replace(learned, sigma=sigma / density, plug_in=True), plug_in.CHANGE
+    )
+    rows = parameters.plug_in_detectors(x, m, influence.level)
+    found.judge(rows, x.size - m)
+    outcome = Outcome(
+        findings=found,
+        n=x.size,
+        change_index=found.change_index,
+        lasting_cautions=list(learned.cautions),
+        labels=series.labels,
+    )
+    if alarm := found.alarm_index:
+        history = History.begin(values, influence)
+        history.take(x[m:alarm], influence(x[m:alarm]))
+        given_for_quantile = influence.level and not learned.estimator
+        outcome.changes.append(history.date(alarm, values.std() if given_for_quantile else sigma))
+    if found.past_horizon and task.warns:
+        warn(horizon_warning(outcome))
+    return outcome, rows[learned.cell.code].copy()
 
 
 def monitor(
-    x: Any, m: int, *, labels: Any = None, plug_in: bool = False, **options: Any
+    x: Any,
+    m: int | None = None,
+    *,
+    labels: Any = None,
+    plug_in: bool = False,
+    start: Any = None,
+    learn_until: Any = None,
+    **options: Any,
 ) -> MonitorResult:
     """Monitor x after learning from its first m values. The options are those of `Monitor`.
 
     x is a list, an array or a Series; pandas' index or xarray's coordinate is the default for
-    `labels`. `plug_in` monitors a variance or a quantile with the plug-in detectors, in quadratic
-    time.
+    `labels`. With dated labels, `start` leaves out what comes before it, and `learn_until` ends the
+    learning sample in place of m. `plug_in` monitors a variance or a quantile with the plug-in
+    detectors, in quadratic time.
     """
-    labels = _labels_of(x) if labels is None else _as_labels(labels)
-    x = as_observations(x)
-    m = check_m(m, x.size)
-    if labels is not None:
-        _check_labels(labels, x.size)
+    task = Task(options=Options(**options), m=m, until=learn_until, traced=True)
+    series, cautions = arrays.as_series(x, labels, start)
+    check_m(task.learning_size(series), len(series))
     if plug_in:
-        findings, normalized = by_plug_in(x, m, Options(**options))
+        outcome, normalized = by_plug_in(series, task)
     else:
-        watcher, normalized = Watcher.begin(x[:m], Options(**options)), np.empty(x.size - m)
-        watcher.take(x[m:], normalized)
-        findings = watcher.findings
-    findings.labels, watch = labels, MarkerWatch()
-    watch.see(x, np.arange(1, x.size + 1))
-    if suspect := watch.take_suspect():
-        findings.cautions.append(f"At observation {suspect.at}, {suspect.reason}. If so, drop it.")
-    return MonitorResult(findings, x, normalized)
+        job = Job.begin(task, Rows(iter([series])))
+        job.finish()
+        outcome, normalized = job.course.outcome, np.frombuffer(job.normalized)
+        outcome.labels = series.labels
+    outcome.input_cautions += cautions
+    return MonitorResult(outcome, series, normalized)

@@ -1,7 +1,6 @@
-"""What a monitor has found so far."""
+"""What a monitor has found in one stretch, counting from that stretch's first observation."""
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -15,7 +14,7 @@ from openend.thresholds.lookup import Origin, horizon_ratio
 
 
 class Findings:
-    """Judges raw detector values as they come. `labels`, if any, holds one for each observation.
+    """Judges raw detector values as they come.
 
     A calibrated monitor's `tracker` fills `sigmas` before each judgement.
     """
@@ -24,8 +23,6 @@ class Findings:
         self, settings: Settings, change_row: int | None, tracker: SigmaTracker | None = None
     ) -> None:
         self.settings, cell = settings, settings.cell
-        self.labels: Any = None
-        self.cautions = list(settings.cautions)
         self.tracker, self.sigmas = tracker, np.empty((2, OnlineDetectors.PIECE if tracker else 0))
         self._rule, self._found = np.zeros(1, alarm.RULE), np.zeros(1, alarm.FINDINGS)
         self._rule["m"] = self._found["n"] = settings.m
@@ -33,6 +30,7 @@ class Findings:
         self._rule["shape"], self._knots, _, _ = cell_arrays([cell])
         self._rule["row"], self._rule["steepness"] = cell.code, settings.steepness or 0
         self._rule["change_row"] = -1 if change_row is None else change_row
+        self._rule["stops"] = settings.restart
 
     def judge(self, rows: np.ndarray, count: int) -> bool:
         """Normalize the detector's first `count` values in place; return whether it has alarmed."""
@@ -80,6 +78,3 @@ class Findings:
             return None
         ratio = horizon_ratio(horizon, settings.m)
         return settings.limit.p_value(self.maximum, ratio, settings.alpha)
-
-    def label(self, k: int | None) -> Any:
-        return None if k is None or self.labels is None else self.labels[k - 1]

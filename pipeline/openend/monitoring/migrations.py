@@ -1,4 +1,4 @@
-"""Headers of saved monitors in earlier formats, restated in the current one.
+"""Saved monitors of earlier formats, restated in the current one.
 
 The texts and orders here are those of the released files, so they never follow the code.
 """
@@ -6,6 +6,11 @@ The texts and orders here are those of the released files, so they never follow 
 from typing import Any
 
 import numpy as np
+
+from openend.kernels.codes import R
+from openend.monitoring.history import Change, History
+from openend.monitoring.outcome import Outcome
+from openend.monitoring.watcher import Watcher
 
 _SCALARS = (
     *("m", "k", "centre", "total", "total_error", "sum_at_m", "mass", "weighted_mean", "squares"),
@@ -47,3 +52,29 @@ def from_format_1(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> dict
         "sums": dict(zip(_SCALARS, arrays["scalars"].tolist(), strict=True)),
         "source": header["source"],
     }
+
+
+def outcome_without_history(watcher: Watcher) -> Outcome:
+    """Date an alarm, or prepare to, from the detectors' state alone, and say what that lacks."""
+    found, settings = watcher.findings, watcher.settings
+    history = History.from_detectors(watcher.detectors, settings.influence)
+    has_hulls, changes = settings.cell.traits.dated_by == R, []
+    if not found.alarm_index:
+        watcher.history = history
+        lack = "a change before then " + ("has a wider interval" if has_hulls else "is misdated")
+    elif has_hulls:
+        changes = [history.date(found.alarm_index, found.sigma)]
+        lack = "its change is estimated as of then, not at the alarm, and with a wider interval"
+    else:
+        changes, lack = [Change(alarm_index=found.alarm_index)], "its change cannot be dated"
+    caution = (
+        f"An earlier release saved this monitor at observation {found.n} without its history, so "
+        f"{lack}. For the full estimate, monitor the whole series afresh."
+    )
+    return Outcome(
+        findings=found,
+        n=found.n,
+        change_index=found.change_index,
+        changes=changes,
+        lasting_cautions=[*settings.cautions, caution],
+    )

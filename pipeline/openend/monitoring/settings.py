@@ -8,12 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from openend.errors import InputError
+from openend.errors import InputError, whole_number
 from openend.kernels.longrun import SigmaTracker
 from openend.method import diagnostics
 from openend.method.cells import Cell, default_cell
 from openend.method.parameters import OWN, Influence
 from openend.method.samples import as_observations
+from openend.method.seasons import MOST_SEASONS
 from openend.method.sigma import SigmaRule
 from openend.thresholds.limit_table import Limit, OutsideTableError, steepness
 from openend.thresholds.lookup import Threshold, find_threshold, horizon_ratio
@@ -41,6 +42,8 @@ class Options:
     quantile: float | None = None
     influence: UserInfluence | None = None
     calibrate: bool = False
+    restart: bool = False
+    period: int | None = None
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -59,6 +62,8 @@ class Settings:
     influence: Influence
     plug_in: bool = False
     steepness: float | None = None
+    restart: bool = False
+    period: int | None = None
     cautions: tuple[str, ...] = ()
 
     @functools.cached_property
@@ -66,14 +71,24 @@ class Settings:
         """The n up to which false alarms have probability at most alpha; None if unknown."""
         if self.threshold.horizon is not None:
             return self.threshold.horizon
-        try:
-            return self.m * self.limit.reach(self.threshold.value, self.alpha)
-        except OutsideTableError:
-            return None
+        ratio = _reach(self.cell, self.threshold.value, self.alpha)
+        return ratio and self.m * ratio
 
-    @functools.cached_property
+    @property
     def limit(self) -> Limit:
-        return Limit(self.cell)
+        return _limit(self.cell)
+
+
+# Many series share these, and each takes about as long as monitoring 10,000 values.
+_limit = functools.lru_cache(maxsize=32)(Limit)
+
+
+@functools.lru_cache(maxsize=32)
+def _reach(cell: Cell, threshold: float, alpha: float) -> float | None:
+    try:
+        return _limit(cell).reach(threshold, alpha)
+    except OutsideTableError:
+        return None
 
 
 def transformed(
@@ -110,34 +125,49 @@ def choose_threshold(cell: Cell, m: int, options: Options) -> tuple[Threshold, f
     return threshold, steepness(cell, horizon_ratio(threshold.horizon or math.inf, m))
 
 
-def settle(learning: Any, options: Options) -> tuple[Settings, np.ndarray]:
-    """Return the settings for a learning sample, and that sample transformed."""
+def plan(m: int, options: Options) -> Settings:
+    """Return the settings as far as they need no data. `learn` completes them."""
     cell = default_cell(options.detector, options.eta, options.gamma, options.weight)
-    learning = as_observations(learning, "the learning sample")
-    if not learning.size:
+    if not m:
         raise InputError("the learning sample is empty; m must be at least 1")
-    threshold, steep = choose_threshold(cell, learning.size, options)
+    threshold, steep = choose_threshold(cell, m, options)
     if options.influence and options.parameter != "mean":
         raise InputError("influence and parameter each say what to monitor; give only one")
-    influence = Influence.estimate(learning, options.parameter, options.quantile)
-    if options.influence:
-        influence = dataclasses.replace(influence, parameter=OWN)
-    values = transformed(learning, influence, options.influence, 1)
-    rule = SigmaRule.chosen(options.sigma, options.prewhiten)
-    sigma = rule(values)  # This refuses a sample that is constant, calibrated or not.
-    if steep and not (sigma := SigmaTracker(values).sigma) > 0:
-        raise InputError("the learning sample follows an exact pattern; use a larger m")
-    settings = Settings(
+    influence = Influence.chosen(options.parameter, options.quantile)
+    rule, period = SigmaRule.chosen(options.sigma, options.prewhiten), options.period
+    if period is not None and m < 2 * (period := whole_number("period", period, 2, MOST_SEASONS)):
+        raise InputError(
+            f"the learning sample must span two periods, got m = {m} and period = {period}; "
+            f"use m of at least {2 * period}"
+        )
+    return Settings(
         cell=cell,
-        m=learning.size,
+        m=m,
         alpha=float(options.alpha),
-        sigma=sigma,
+        sigma=rule.given or math.nan,
         estimator=rule.estimator,
         threshold=threshold,
-        influence=influence,
+        influence=Influence(OWN, None, math.nan) if options.influence else influence,
         steepness=steep,
-        cautions=tuple(
-            diagnostics.cautions(values, sigma if rule.estimator else None, bool(steep))
-        ),
+        restart=bool(options.restart),
+        period=period,
     )
-    return settings, values
+
+
+def learn(
+    planned: Settings, learning: np.ndarray, own: UserInfluence | None = None, earlier: int = 0
+) -> tuple[Settings, np.ndarray]:
+    """Return the settings for a learning sample, and that sample transformed.
+
+    `earlier` observations come before it. What `planned` has learned already is learned afresh.
+    """
+    influence, estimator = planned.influence.anchored(learning), planned.estimator
+    values = transformed(learning, influence, own, earlier + 1)
+    # This refuses a sample that is constant, calibrated or not.
+    sigma = SigmaRule(estimator)(values) if estimator else planned.sigma
+    if planned.steepness and not (sigma := SigmaTracker(values).sigma) > 0:
+        raise InputError("the learning sample follows an exact pattern; use a larger m")
+    estimate = sigma if estimator else None
+    cautions = diagnostics.cautions(values, estimate, bool(planned.steepness), earlier)
+    learned = dataclasses.replace(planned, sigma=sigma, influence=influence, cautions=(*cautions,))
+    return learned, values

@@ -3,11 +3,13 @@
 from pathlib import Path
 from typing import Any
 
+from openend.errors import whole_number
 from openend.files import PathLike
+from openend.method.samples import as_observations
 from openend.monitoring import state
-from openend.monitoring.settings import Options, UserInfluence
+from openend.monitoring.course import Course
+from openend.monitoring.settings import Options, UserInfluence, plan
 from openend.monitoring.status import Status
-from openend.monitoring.watcher import Watcher
 
 
 class Monitor(Status):
@@ -32,6 +34,9 @@ class Monitor(Status):
         the same length, whose mean is then monitored.
     calibrate : estimate sigma afresh as the stream grows and allow for its error, so that alpha
         holds for a moderate m. With no horizon it uses infinity. See docs/calibration.md.
+    restart : after each alarm, learn afresh from the m values after the change, and go on. alpha is
+        then for each stretch, and `changes` lists them all.
+    period : the number of seasons in a cycle. Their means in the learning sample are subtracted.
     """
 
     def __init__(
@@ -52,6 +57,8 @@ class Monitor(Status):
         quantile: float | None = None,
         influence: UserInfluence | None = None,
         calibrate: bool = False,
+        restart: bool = False,
+        period: int | None = None,
     ) -> None:
         options = Options(
             detector=detector,
@@ -68,27 +75,36 @@ class Monitor(Status):
             quantile=quantile,
             influence=influence,
             calibrate=calibrate,
+            restart=restart,
+            period=period,
         )
-        self._attach(Watcher.begin(learning, options))
+        learning = as_observations(learning, "the learning sample")
+        self._attach(Course.begin(plan(learning.size, options), learning, influence))
 
-    def _attach(self, watcher: Watcher) -> None:
-        super().__init__(watcher.findings)
-        self._watcher = watcher
+    def _attach(self, course: Course) -> None:
+        super().__init__(course.outcome)
+        self._course = course
 
     def update(self, x: Any) -> bool:
         """Take one value or many, in O(log n) amortized time each; return `alarm`.
 
-        If any value is rejected, none is taken. After an alarm the first one stands.
+        If any value is rejected, none is taken. The first alarm stands, also after a restart.
         """
-        return self._watcher.update(x)
+        return self._course.update(x)
+
+    def skip(self, count: int = 1) -> None:
+        """Pass over missing values, so that the next one falls in the right season."""
+        count = whole_number("count", count, 0)
+        if cycle := self._course.cycle:
+            cycle.now = (cycle.now + count) % cycle.length
 
     def save(self, path: PathLike) -> None:
         """Write the state to a versioned file, atomically and without pickle."""
-        state.save(self._watcher, Path(path))
+        state.write(Path(path), state.packed(self._course))
 
     @classmethod
     def load(cls, path: PathLike, *, influence: UserInfluence | None = None) -> "Monitor":
         """Return the saved monitor. One that had its own influence function needs it again."""
         monitor = cls.__new__(cls)
-        monitor._attach(state.load(Path(path), influence).watcher)  # noqa: SLF001
+        monitor._attach(state.load(Path(path), influence).course)  # noqa: SLF001
         return monitor

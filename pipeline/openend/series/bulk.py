@@ -26,7 +26,7 @@ class TextColumn:
 
     def __getitem__(self, index: Any) -> Any:
         if isinstance(index, np.ndarray):
-            return TextColumn(self._cells.filter(index))
+            return TextColumn(self._cells.take(index))
         return self._cells[int(index)].as_py()
 
     def cast(self, *types: str) -> np.ndarray | None:

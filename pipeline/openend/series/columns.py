@@ -42,9 +42,13 @@ def title(table: Table, column: int) -> str:
     return repr(table.names[column]) if named else f"number {column + 1}"
 
 
-def listed(texts: Sequence[str], most: int = 30) -> str:
+def short_title(table: Table, column: int) -> str:
+    return (table.names[column] if table.names else "") or str(column + 1)
+
+
+def listed(texts: Sequence[str], most: int = 30, between: str = ", ") -> str:
     more = f", and {len(texts) - most:,} more" if len(texts) > most else ""
-    return ", ".join(texts[:most]) + more
+    return between.join(texts[:most]) + more
 
 
 def find(table: Table, wanted: str, option: str, name: str) -> int:
@@ -169,15 +173,15 @@ def _only_series(table: Table, name: str, excluded: list[int]) -> int:
         titles = listed([title(table, i) for i in sorted(candidates + empty)])
         raise InputError(
             f"{name} has several columns that could be the series; choose with --column among: "
-            f"{titles}"
+            f"{titles}; or give --all-columns"
         )
     return candidates[0]
 
 
 def choose(
-    table: Table, name: str, column: str | None, time: str | None, fixed: list[int]
+    table: Table, name: str, column: str | int | None, time: str | None, fixed: list[int]
 ) -> Columns:
-    """Choose the series. The columns in `fixed` are those that --where holds to one value."""
+    """Choose the series, by its name or index. The columns in `fixed` have another use."""
 
     def several(
         values: list[int], times: list[int], suffixes: list[str], groups: list[int]
@@ -194,10 +198,10 @@ def choose(
         if column is not None:
             raise InputError(
                 f"in {name} time runs along the rows, so a series is a row; in place of --column, "
-                "choose one with --where COLUMN=VALUE"
+                "choose one with --where COLUMN=VALUE, or all with --by COLUMN"
             )
         return several(across, [], [table.names[i].partition(" [")[0] for i in across], groups)
-    taken = None if column is None else find(table, column, "--column", name)
+    taken = find(table, column, "--column", name) if isinstance(column, str) else column
     times, others = _time_columns(table, taken, fixed)
     if time is not None:
         others += times
@@ -216,12 +220,44 @@ def choose(
     texts = [i for i, kind in enumerate(table.kinds[:1]) if kind == "text" and i != taken]
     names_rows = texts and len({row[0] for row in table.body}) == len(table.body)
     labels = times or (texts if names_rows and time is None else [])
-    short = (table.names and table.names[taken]) or str(taken + 1)
     return Columns(
         [taken],
         labels,
         bool(times),
-        str(short),
+        short_title(table, taken),
         f"column {title(table, taken)}",
         groups=[i for i in groups if i != taken],
     )
+
+
+def _all_series(table: Table, name: str, time: str | None, fixed: list[int]) -> list[int]:
+    """Return the columns with numbers, and named ones without a value, that are no times."""
+    times, others = _time_columns(table, None, fixed)
+    others += [find(table, time, "--time", name)] if time and time.lower() != "none" else []
+
+    def holds_values(i: int) -> bool:
+        if table.kinds[i] == "text":
+            return any(fields.kind(row[i]) == "number" for row in table.body)
+        named = bool(table.names and table.names[i])
+        return not _is_time(table, i) if table.kinds[i] == "number" else named
+
+    free = (i for i, kind in enumerate(table.kinds) if kind != "date")
+    found = [i for i in free if i not in (*times, *others, *fixed) and holds_values(i)]
+    return found or [_only_series(table, name, times + others + fixed)]
+
+
+def choose_several(
+    table: Table, name: str, wanted: Sequence[str] | None, time: str | None, fixed: list[int]
+) -> list[Columns]:
+    """Choose the columns that are `wanted`, or all if that is None. They share their times."""
+    if wanted is None:
+        taken = [0] if _across(table) else _all_series(table, name, time, fixed)
+    else:
+        taken = list(dict.fromkeys(find(table, column, "--column", name) for column in wanted))
+    first = choose(table, name, taken[0] if taken else None, time, fixed + taken[1:])
+    return [first] + [
+        dataclasses.replace(
+            first, values=[i], name=short_title(table, i), description=f"column {title(table, i)}"
+        )
+        for i in taken[1:]
+    ]

@@ -1,7 +1,8 @@
-"""The order of a series' dates. They are kept as they were spelled, so nothing else matters."""
+"""Parsing a series' dates as far as their order needs. As labels they stay as they were spelled."""
 
 import contextlib
 import datetime
+import re
 import warnings
 from collections.abc import Sequence
 from typing import Any
@@ -23,32 +24,33 @@ def _seconds(stamps: np.ndarray) -> np.ndarray:
     return (stamps - start) / np.timedelta64(1, "s")
 
 
-def typed(labels: Any) -> np.ndarray | None:
-    """Return dates, or their ISO text, as seconds; None if they are anything else."""
+def stamps(labels: Any) -> np.ndarray | None:
+    """Return dates, or their ISO text, as datetime64, in UTC if they have a zone; or else None."""
     if isinstance(labels, TextColumn):
-        stamps = labels.cast("timestamp[us]", "utc")
-        return typed(list(labels)) if stamps is None else _seconds(stamps)
-    if any(hasattr(labels, name) for name in ("dt", "tz", "to_timestamp")):
+        cast = labels.cast("timestamp[us]", "utc")
+        return stamps(list(labels)) if cast is None else cast
+    if hasattr(labels, "dt") or hasattr(labels, "tz") or hasattr(labels, "to_timestamp"):
         labels = getattr(labels, "array", labels)
-        if hasattr(labels, "asi8"):  # pandas' time stamps in any zone, and its periods.
-            return (
-                np.where(labels.isna(), np.nan, labels.asi8 - labels.asi8[0])
-                if getattr(labels, "tz", True)
-                else _seconds(np.asarray(labels))
-            )
+        if hasattr(labels, "to_timestamp"):  # pandas' periods.
+            labels = labels.to_timestamp()
+        if hasattr(labels, "tz"):
+            return np.asarray(labels.tz_convert(None) if labels.tz else labels)
     first = labels[0]
-    iso = (
-        isinstance(first, str)
-        and first[4:5] == "-"
-        and first[:4].isdecimal()
-        and first[5:7].isdecimal()
-    )
+    iso = isinstance(first, str) and re.match(r"\d{4}-\d\d", first)
     if not (iso or isinstance(first, datetime.date | np.datetime64)):
         return None
     with warnings.catch_warnings(action="ignore"), contextlib.suppress(ValueError, TypeError):
         native = isinstance(labels, np.ndarray) and labels.dtype.kind == "M"
-        return _seconds(labels if native else np.array(labels, "datetime64[us]"))
+        return labels if native else np.array(labels, "datetime64[us]")
     return None
+
+
+def typed(labels: Any) -> np.ndarray | None:
+    """Return the same as seconds, and pandas' periods in their own units."""
+    cells = getattr(labels, "array", labels)
+    if hasattr(cells, "asi8") and hasattr(cells, "to_timestamp"):
+        return np.where(cells.isna(), np.nan, cells.asi8 - cells.asi8[0])
+    return None if (found := stamps(labels)) is None else _seconds(found)
 
 
 def _by_pandas(texts: list[str]) -> np.ndarray | None:
@@ -64,24 +66,21 @@ def _by_pandas(texts: list[str]) -> np.ndarray | None:
     return None
 
 
-def _one_by_one(texts: list[str]) -> list[np.ndarray]:
+def readings(texts: Sequence[str]) -> dict[str, np.ndarray]:
+    """Return rows of years, months, days and seconds for each way that the texts read as dates."""
     keys = list(map(fields.date_keys, texts))
-    found = []
+    found = {}
     for order in dict.fromkeys(order for key in keys[:1000] for order in key):
-        parts = np.array(
-            [
-                (*key[order][:-1], 0, 0)[:3] + key[order][-1:] if order in key else [np.nan] * 4
-                for key in keys
-            ]
-        )
-        years = parts[:, 0]
+        rows = [
+            (*key[order][:-1], 0, 0)[:3] + key[order][-1:] if order in key else [np.nan] * 4
+            for key in keys
+        ]
+        found[order] = np.array(rows, float).T
         # A two-digit year may roll over from the end of one century to the start of the next.
-        steps = np.diff(years, prepend=years[0])
-        years = years + 100 * np.cumsum(
-            (np.abs(steps) > 80) * (years < 100) * -np.sign(np.nan_to_num(steps))
-        )
-        found.append(((years * 13 + parts[:, 1]) * 32 + parts[:, 2]) * DAY + parts[:, 3])
-    return found or [np.full(len(texts), np.nan)]
+        years = found[order][0]
+        steps = np.nan_to_num(np.diff(years, prepend=years[0]))
+        years -= 100 * np.cumsum((np.abs(steps) > 80) * (years < 100) * np.sign(steps))
+    return found
 
 
 def _part(cell: Any) -> float:
@@ -125,7 +124,11 @@ def keys(columns: Sequence[Any], numeric: bool) -> np.ndarray:
         steps = np.diff(seconds)
         return int(np.isnan(seconds).sum() + min((steps <= 0).sum(), (steps >= 0).sum()))
 
-    return min(_one_by_one(texts), key=faults)
+    found = [
+        ((year * 13 + month) * 32 + day) * DAY + second
+        for year, month, day, second in readings(texts).values()
+    ]
+    return min(found, key=faults, default=np.full(len(texts), np.nan))
 
 
 def clock_changes(seconds: np.ndarray) -> np.ndarray:

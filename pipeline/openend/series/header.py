@@ -23,6 +23,14 @@ _BROKEN = re.compile(r"[-+]?inf(inity)?|(.*\s)?\W?\d+[.,\uff0e]\d+\S*", re.IGNOR
 MOST_STRAY_LINES = 5
 
 
+class NoRowsError(InputError):
+    """`words` are the cells that the file does have, as it may be a header alone."""
+
+    def __init__(self, name: str, words: list[str]) -> None:
+        super().__init__(f"{name} has no rows of numbers; give a table with one observation a row")
+        self.words = {plain(word) for word in words} - {""}
+
+
 @dataclasses.dataclass(frozen=True)
 class Table:
     """`names` has a name for each column, or is empty. `body` holds the first rows of data."""
@@ -206,7 +214,9 @@ def find_table(head: list[Row], name: str, header_line: int | None, wanted: str 
     if not header and len(data) > 1 and _are_years(data[0].cells) and not _are_years(data[1].cells):
         header = data.pop(0)
     if not data:
-        raise InputError(f"{name} has no rows of numbers; give a table with one observation a row")
+        # With no numbers to go by, the delimiter is not known.
+        words = (word for row in filled for word in re.split(r'[,;|\t"]', row.text))
+        raise NoRowsError(name, [*words, *(cell for row in filled for cell in row.cells)])
     used, notes, rivals = sum(usual != "missing" for usual in kinds), [], list[int]()
     if not header and (stray := _stray(rows, data, used)):
         lines = ", ".join(str(early.line) for early in stray)
@@ -247,5 +257,5 @@ def named_table(names: list[str], rows: list[list[str]], name: str) -> Table:
     """Return the table of a format that names its columns itself."""
     kinds = _column_kinds([Row(0, row) for row in rows if "number" in map(fields.kind, row)])
     if not kinds:
-        raise InputError(f"{name} has no rows of numbers; give a table with one observation a row")
+        raise NoRowsError(name, names)
     return Table(start=1, names=names, kinds=kinds, body=rows, markers=[], notes=[], rivals=[])

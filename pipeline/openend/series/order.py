@@ -19,7 +19,10 @@ def where_advice(groups: dict[str, Any], keys: np.ndarray | None) -> str | None:
         if len(np.unique(pairs, axis=0)) == codes.size and values.size > 1:
             example = shlex.quote(f"{name}={fields.spelled(cells[0])}")
             shown = listed([repr(value) for value in values.tolist()], 8)
-            return f"the column {name!r} names them ({shown}); choose one, as in --where {example}"
+            return (
+                f"the column {name!r} names them ({shown}); choose one, as in --where {example} "
+                f"or all with --by {shlex.quote(name)}"
+            )
     return None
 
 

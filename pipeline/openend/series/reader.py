@@ -1,9 +1,10 @@
-"""Reading one series: find the table, parse it, choose the series and its dates, check them."""
+"""Reading a series: find the table, parse it, choose the series and its dates, check them."""
 
+import copy
 import dataclasses
 import itertools
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,14 +12,16 @@ import numpy as np
 
 from openend import text
 from openend.errors import InputError
-from openend.series import columns, dates, fields, order, sources
+from openend.series import columns, dates, fields, order, sources, times
 from openend.series.header import Table, plain
+from openend.series.labelled import Labels, Series, picked
 from openend.series.markers import MarkerWatch
 from openend.series.rows import Screen
 from openend.series.sources import ReadOptions, Source
 from openend.series.values import Numbers
 
 _SERIES_NAME = re.compile(r"(site|station|sensor|series|ticker|symbol|device|host)( ?(id|name))?")
+Cells = dict[int, Any]  # By column.
 
 
 @dataclasses.dataclass
@@ -27,35 +30,7 @@ class Piece:
 
     lines: np.ndarray
     values: np.ndarray
-    cells: dict[int, Any]
-
-
-@dataclasses.dataclass
-class Labels:
-    """The label of each value, spelled when it is asked for. `places` count cells, row by row."""
-
-    times: list[Any]
-    numeric: bool
-    suffixes: list[str]
-    places: np.ndarray
-
-    def of_row(self, row: int) -> str:
-        parts = [fields.spelled(column[row]) for column in self.times]
-        later = dates.parts(parts[1:]) if self.numeric else np.array([np.nan])
-        if np.isnan(later).any():
-            return " ".join(parts)
-        spelled = (
-            part.upper() if part[:1] in "Qq" else f"{value:02.0f}"
-            for part, value in zip(parts[1:], later, strict=True)
-        )
-        return "-".join([parts[0], *spelled])
-
-    def __len__(self) -> int:
-        return self.places.size
-
-    def __getitem__(self, index: int) -> str:
-        row, column = divmod(int(self.places[index]), len(self.suffixes) or 1)
-        return self.of_row(row) + (self.suffixes[column] if self.suffixes else "")
+    cells: Cells
 
 
 def _conditions(table: Table, where: tuple[str, ...], name: str) -> dict[int, str]:
@@ -85,16 +60,17 @@ def _check_first_row(table: Table, column: int, name: str) -> None:
         )
 
 
-def _joined(parts: list[Any]) -> Any:
-    return parts[0] if len(parts) == 1 else list(itertools.chain(*parts))
-
-
-def _subset(cells: Any, keep: np.ndarray) -> Any:
-    return list(itertools.compress(cells, keep)) if isinstance(cells, list | tuple) else cells[keep]
+def _joined(parts: list[Cells]) -> Cells:
+    if len(parts) <= 1:
+        return parts[0] if parts else {}
+    return {i: list(itertools.chain(*(part[i] for part in parts))) for i in parts[0]}
 
 
 class Reader:
-    """Call `whole` for a file, or iterate `pieces` and call `checked` on each for a stream."""
+    """Call `whole` for a file; for a stream, `in_order` and `kept` on each of its `pieces`.
+
+    If several series are `chosen`, call `narrowed` for each, and hand that its part of `cells`.
+    """
 
     def __init__(self, source: Source, name: str, options: ReadOptions) -> None:
         self._source, self._name, self._options = source, name, options
@@ -102,20 +78,45 @@ class Reader:
         self._where = _conditions(table, options.where, name)
         chosen = [row for row in table.body if all(row[i] == v for i, v in self._where.items())]
         table = dataclasses.replace(table, body=chosen if len(chosen) > 2 else table.body)
-        self.columns = columns.choose(table, name, options.column, options.time, [*self._where])
-        if options.skip is None and len(self.columns.values) == 1:
-            _check_first_row(table, self.columns.values[0], name)
+        self.by = [columns.find(table, column, "--by", name) for column in options.by]
+        wanted = options.columns or [options.column] * (options.column is not None)
+        self.chosen = columns.choose_several(
+            table,
+            name,
+            None if options.all_columns else [*map(str, wanted)],
+            options.time,
+            [*self._where, *self.by],
+        )
+        values = [i for each in self.chosen for i in each.values]
+        self.columns = dataclasses.replace(self.chosen[0], values=values)
+        if options.skip is None and len(values) == 1:
+            _check_first_row(table, values[0], name)
         given = [marker.strip().lower() for marker in options.missing_values]
         declared = [] if "none" in given else [marker.lower() for marker in table.markers]
         self._numbers = Numbers(
             name, source.delimiter, len(table.kinds), options.decimal, given + declared
         )
-        self._numbers.settle([row[i] for row in table.body for i in self.columns.values])
+        self._numbers.settle([row[i] for row in table.body for i in values[:100]])
         self._watch = None if "none" in given else MarkerWatch()
         self._screen = Screen(table, self.columns, source.delimiter, name)
         self._seen: dict[int, dict[str, None]] = {column: {} for column in self._where}
-        self._notes, self.cautions = list(table.notes), list[str]()
+        self._notes, self.cautions = list[str](), list[str]()
         self.first_line, self.unfinished, self.dropped = table.start, source.unfinished, 0
+        self._row_count, self._early, self._earlier_labels = 0, 0, list[str]()
+
+    def narrowed(self, chosen: columns.Columns) -> "Reader":
+        """Return a reader of one of the series, with notes and cautions of its own."""
+        other = copy.copy(self)
+        vars(other).update(columns=chosen, cautions=[], _notes=[], _numbers=self._numbers.afresh())
+        vars(other).update(_watch=self._watch and MarkerWatch())
+        return other
+
+    def recall(self, values: Sequence[float], labels: Sequence[str]) -> None:
+        """Take the end of the series so far, since a few new rows say little by themselves."""
+        self._earlier_labels = list(labels)
+        if self._watch:
+            self._watch.see(np.array(values, float), np.zeros(len(values), int))
+            self._watch.take_suspect()
 
     def _blocks(self) -> Iterator[tuple[np.ndarray, Any]]:
         if (whole := self._source.columns) is not None:
@@ -127,33 +128,35 @@ class Reader:
             if self._screen.ended:
                 return
 
-    def pieces(self) -> Iterator[Piece]:
+    def _selected(self) -> Iterator[tuple[np.ndarray, Cells]]:
         chosen = self.columns
+        used = (*chosen.values, *chosen.times, *chosen.groups, *self._where, *self.by)
         for lines, block in self._blocks():
-            cells = {
-                i: block[i] for i in (*chosen.values, *chosen.times, *chosen.groups, *self._where)
-            }
+            cells = {i: block[i] for i in used}
             for column, wanted in self._where.items():
                 texts = list(map(fields.spelled, cells[column]))
                 if len(self._seen[column]) < 1000:
                     self._seen[column] |= dict.fromkeys(texts)
-                keep = np.array([text == wanted for text in texts], bool)
-                lines, cells = lines[keep], {i: _subset(each, keep) for i, each in cells.items()}
+                keep = np.flatnonzero([text == wanted for text in texts])
+                lines, cells = lines[keep], {i: picked(each, keep) for i, each in cells.items()}
             if lines.size:
-                values = [self._numbers.read(cells[i], lines) for i in chosen.values]
-                yield Piece(
-                    lines,
-                    np.column_stack(values),
-                    {i: cells[i] for i in (*chosen.times, *chosen.groups)},
-                )
+                yield lines, cells
+
+    def piece(self, lines: np.ndarray, cells: Cells) -> Piece:
+        chosen = self.columns
+        values = np.column_stack([self._numbers.read(cells[i], lines) for i in chosen.values])
+        return Piece(lines, values, {i: cells[i] for i in (*chosen.times, *chosen.groups)})
+
+    def pieces(self) -> Iterator[Piece]:
+        return itertools.starmap(self.piece, self._selected())
 
     def _name_of(self, column: int) -> str:
-        return (self._table.names and self._table.names[column]) or str(column + 1)
+        return columns.short_title(self._table, column)
 
     def _labels(self, piece: Piece, places: np.ndarray) -> Labels:
-        times = self.columns.times
-        numeric = self.columns.ordered and self._table.kinds[times[0]] == "number"
-        return Labels([piece.cells[i] for i in times], numeric, self.columns.suffixes, places)
+        chosen = self.columns
+        numeric = chosen.ordered and self._table.kinds[chosen.times[0]] == "number"
+        return Labels([piece.cells[i] for i in chosen.times], numeric, chosen.suffixes, places)
 
     def in_order(self, piece: Piece) -> bool:
         """Check that the rows are one series in order of time; return false if newest first."""
@@ -182,12 +185,21 @@ class Reader:
         self._notes += [note for note in notes if note not in self._notes]
         return not backwards
 
-    def kept(self, piece: Piece, forwards: bool = True) -> tuple[np.ndarray, Labels | None]:
-        """Return the values that are not missing, oldest first, and their labels."""
+    def kept(self, piece: Piece, forwards: bool = True) -> Series:
+        """Return the values from the start on that are not missing, oldest first."""
+        chosen = self.columns
+        across = bool(chosen.suffixes) and chosen.suffixes[0][0] != "-"
+        timed = chosen.ordered or across
         places: Any = np.arange(piece.values.size).reshape(piece.values.shape)
         if not forwards:
             places = places[::-1] if self.columns.ordered else places[:, ::-1]
         places = places.ravel()
+        if self._options.start is not None and not self._row_count:
+            labels = self._labels(piece, places) if timed else None
+            early = times.count_before(
+                labels, self._options.start, "--start", False, self._earlier_labels
+            )
+            places, self._early = places[early:], self._early + early
         values, lines = (
             piece.values.ravel()[places],
             piece.lines[places // piece.values.shape[1]],
@@ -201,10 +213,10 @@ class Reader:
         self.dropped += int(missing.sum())
         if self._watch:
             self._watch.see(values[~missing], lines[~missing])
-        labelled = self.columns.times or (
-            self.columns.suffixes and self.columns.suffixes[0][0] != "-"
-        )
-        return values[~missing], self._labels(piece, places[~missing]) if labelled else None
+        labels = self._labels(piece, places[~missing]) if chosen.times or across else None
+        rows = self._row_count + np.flatnonzero(~missing)
+        self._row_count += places.size
+        return Series(values[~missing], labels, rows, self._row_count, timed)
 
     def check_markers(self) -> None:
         if not (suspect := self._watch and self._watch.take_suspect()):
@@ -218,28 +230,47 @@ class Reader:
             raise InputError(f"{self._name}, line {suspect.at}: {advice}")
         self.cautions = [f"In line {suspect.at}, {advice}."]
 
-    def whole(self) -> tuple[np.ndarray, Labels | None]:
-        pieces, count = [], 0
-        for piece in self.pieces():
-            pieces.append(piece)
-            if (count := count + piece.values.size) > sources.MOST_VALUES:
+    def _gathered(self, parts: Iterator[Any], size: Callable[[Any], int]) -> list[Any]:
+        """Return all the parts, unless they hold too many values, or --where has left none."""
+        found, count = [], 0
+        for part in parts:
+            found.append(part)
+            if (count := count + size(part)) > sources.MOST_VALUES:
                 raise InputError(f"{self._name} passes the limit of {sources.MOST_VALUES:,} values")
-        for column, seen in () if pieces else self._seen.items():
+        for column, seen in () if found else self._seen.items():
             if self._where[column] not in seen or column == [*self._seen][-1]:
                 shown = columns.listed([*map(repr, seen)])
                 raise InputError(
                     f"no row of {self._name} has {self._name_of(column)} = "
                     f"{self._where[column]!r}; there are {shown}"
                 )
+        return found
+
+    def cells(self) -> tuple[np.ndarray, Cells]:
+        """Return the lines of all rows, and their cells in the columns that are used."""
+        width = len(self.columns.values)
+        parts = self._gathered(self._selected(), lambda part: width * part[0].size)
+        lines = np.concatenate([np.empty(0, int), *(lines for lines, _ in parts)])
+        return lines, _joined([cells for _, cells in parts])
+
+    def whole(self) -> Series:
+        pieces = self._gathered(self.pieces(), lambda piece: piece.values.size)
         if not pieces:
-            return np.empty(0), None
-        cells = {i: _joined([piece.cells[i] for piece in pieces]) for i in pieces[0].cells}
+            return Series.of(np.empty(0))
         piece = Piece(
-            np.concatenate([p.lines for p in pieces]),
-            np.concatenate([p.values for p in pieces]),
-            cells,
+            np.concatenate([piece.lines for piece in pieces]),
+            np.concatenate([piece.values for piece in pieces]),
+            _joined([piece.cells for piece in pieces]),
         )
-        values, labels = self.kept(piece, self.in_order(piece))
+        return self.finished(piece, self.in_order(piece))
+
+    def finished(self, piece: Piece, forwards: bool) -> Series:
+        """Return the series of a piece that holds all its rows."""
+        series, cells = self.kept(piece, forwards), piece.cells
+        if not series.row_count:
+            raise InputError(
+                f"{self._name} ends before --start {self._options.start}; give an earlier date"
+            )
         self.check_markers()
         for i in (
             i for i in self.columns.groups if _SERIES_NAME.fullmatch(plain(self._name_of(i)))
@@ -249,19 +280,27 @@ class Reader:
                     f"The column {self._name_of(i)!r} has several values, so the rows may mix "
                     "several series. If so, choose one with --where."
                 )
-        return values, labels
+        return series
 
     @property
     def notes(self) -> list[str]:
-        notes = self._notes + self._screen.notes()
+        """What was passed over or read with doubt, in the table and in the series."""
+        notes = self._table.notes + self.series_notes + self._screen.notes()
+        if self.unfinished and self._options.hold_unfinished:
+            notes.append(
+                f"Line {self.unfinished} has no line end yet, and is held back until it does."
+            )
+        return notes
+
+    @property
+    def series_notes(self) -> list[str]:
+        notes = list(self._notes)
+        if self._early:
+            notes.append(f"Passed over {self._early:,} values before {self._options.start}.")
         if flags := self._numbers.flags:
             notes.append(
                 f"Read numbers without their marks ({columns.listed([*flags], 5)}), from line "
                 f"{min(flags.values())}."
-            )
-        if self.unfinished and self._options.hold_unfinished:
-            notes.append(
-                f"Line {self.unfinished} has no line end yet, and is held back until it does."
             )
         return notes
 

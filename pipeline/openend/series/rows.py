@@ -31,7 +31,7 @@ class Screen:
         """Tell whether a row is a remark, a total or a header, as may follow a table."""
         columns, cells = self._columns, row.cells + [""] * (self._width - len(row.cells))
         first, filled = next(filter(None, cells), ""), sum(map(bool, cells))
-        if len(columns.values) > 1 and filled == 1 and not re.fullmatch(r"[12]\d{3}", first):
+        if columns.suffixes and filled == 1 and not re.fullmatch(r"[12]\d{3}", first):
             return columns.ordered or len(row.cells) == 1
         if fields.kind(first) != "text":
             return False
@@ -80,7 +80,7 @@ class Screen:
         short = (
             spaced
             and len(self._columns.times) < len(cells) < self._width
-            and len(self._columns.values) == 1
+            and not self._columns.suffixes
         )
         # With text among the columns, a field more may be part of a name that shifts the rest.
         remark = (

@@ -31,6 +31,11 @@ class ReadOptions:
     column: str | None = None
     time: str | None = None
     where: tuple[str, ...] = ()
+    # These three choose several series. `column` is then the first of `columns`, if any.
+    columns: tuple[str, ...] = ()
+    all_columns: bool = False
+    by: tuple[str, ...] = ()
+    start: str | None = None
     drop_missing: bool = False
     missing_values: tuple[str, ...] = ()
     delimiter: str | None = None

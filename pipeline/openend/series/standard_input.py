@@ -2,6 +2,7 @@
 
 import codecs
 import collections
+import dataclasses
 import io
 import sys
 from collections.abc import Iterator
@@ -13,7 +14,8 @@ from openend import text
 from openend.errors import InputError
 from openend.series import sources
 from openend.series.delimited import LONGEST_LINE
-from openend.series.reader import Labels, Piece, Reader, open_file
+from openend.series.labelled import Series
+from openend.series.reader import Piece, Reader, open_file
 from openend.series.sources import ReadOptions
 
 
@@ -53,7 +55,7 @@ class _Lines:
 
 
 class Stream:
-    """Standard input, of which no more than m rows are read ahead. It yields (value, label)."""
+    """Standard input, of which no more than m rows are read ahead. It yields rows as they come."""
 
     def __init__(self, options: ReadOptions, m: int) -> None:
         self._options, self._m, buffer = options, m, sys.stdin.buffer
@@ -66,13 +68,10 @@ class Stream:
             self._lines = _Lines(buffer, encoding, options.hold_unfinished)
             self.reader = Reader(sources.from_lines(self._lines, name, options, m), name, options)
 
-    def __iter__(self) -> Iterator[tuple[float, str | None]]:
-        reader = self.reader
-        for values, labels in [reader.whole()] if self._whole else self._checked(reader):
-            for i, value in enumerate(values.tolist()):
-                yield value, labels[i] if labels else None
+    def __iter__(self) -> Iterator[Series]:
+        return iter([self.reader.whole()]) if self._whole else self._checked(self.reader)
 
-    def _checked(self, reader: Reader) -> Iterator[tuple[np.ndarray, Labels | None]]:
+    def _checked(self, reader: Reader) -> Iterator[Series]:
         recent, count = None, 0
         for piece in reader.pieces():
             both = (
@@ -88,9 +87,9 @@ class Stream:
                 raise InputError(
                     "standard input is newest first, which a stream cannot be; give it as a file"
                 )
-            values, labels = reader.kept(piece)
-            if (count := count + values.size) >= self._m:
+            part = reader.kept(piece)
+            if (count := count + len(part)) >= self._m:
                 reader.check_markers()
-            yield values, labels
+            yield part if part.labels is None else dataclasses.replace(part, labels=[*part.labels])
         reader.check_markers()
         reader.unfinished = self._lines.held_back

@@ -1,5 +1,6 @@
 """Turning cells into values: the decimal mark, flags, and markers of missing values."""
 
+import copy
 import decimal
 import numbers
 import re
@@ -50,6 +51,12 @@ class Numbers:
         numeric = (fields.number(marker.replace(",", "."), ".") for marker in markers)
         self._markers = [marker for marker in numeric if marker is not None]
         self.flags: dict[str, int] = {}  # The line on which each was first seen.
+
+    def afresh(self) -> "Numbers":
+        """Return a reader for another series of the same table."""
+        other = copy.copy(self)
+        other.flags = {}
+        return other
 
     def settle(self, cells: Sequence[Any]) -> None:
         if not self._mark and (re.search("[.,]", "".join(filter(None, cells)))):

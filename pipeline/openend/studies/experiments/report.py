@@ -70,6 +70,7 @@ def _tables(frame: pd.DataFrame, cells: list[Cell]) -> list[Table]:
         "unconditional_percent": "Percentage of alarms at any time",
         "median_delay": "Median delay of the alarms after k*",
         "median_abs_change_error": "Median absolute error of their change estimates",
+        "median_abs_least_squares_error": "The same for the least-squares estimates",
     }
     return [
         _table(frame, cells, title, column, note if column == "rejection_percent" else "")
@@ -134,6 +135,10 @@ def report(study: Experiment, store: Store) -> Report:
             )
         shown = PAPER_FIGURES["power-detectors"] if as_in_paper else cells
         files |= figures.as_files(_draw(changes, shown, "median_delay", "median delay"), "delay")
+        error = "median_abs_least_squares_error"
+        if changes[error].notna().any():
+            drawn = _draw(changes, shown, error, "median |error| of k*")
+            files |= figures.as_files(drawn, "least-squares-error")
         shown = [cell for cell in shown if cell.traits.dated_by is not None]
         if shown:
             label = "median |error| of k*"

@@ -36,6 +36,11 @@ class Change:
     position: int
     shift: float
 
+    def applied(self, x: np.ndarray) -> np.ndarray:
+        shifted = x.copy()
+        shifted[self.position :] += self.shift
+        return shifted
+
 
 def _change(scenario: dict[str, Any]) -> Change | None:
     position = scenario["change_position"]
@@ -246,10 +251,7 @@ class Experiment:
                 x = self.sample(path, index)
                 bars = thresholds * self._sigma(x, path, design)
                 for scenario, change in enumerate(design.changes, first):
-                    shifted = x
-                    if change:
-                        shifted = x.copy()
-                        shifted[change.position :] += change.shift
+                    shifted = change.applied(x) if change else x
                     if search:
                         search.load(shifted)
                         events[row, scenario, plain] = _searched(search, cells, bars)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from openend.execution.store import Store
+from openend.studies.experiments import least_squares
 from openend.studies.experiments.study import Experiment
 
 
@@ -55,4 +56,4 @@ def summarize(study: Experiment, store: Store) -> pd.DataFrame:
             row = _row(scenario, next(columns), next(columns))
             design = {"model": scenario["model"], "m": scenario["m"]}
             rows.append({**design, **key, **row, "threshold": threshold})
-    return pd.DataFrame(rows)
+    return pd.DataFrame(rows).join(least_squares.errors(study, store))
