@@ -36,8 +36,34 @@ def least_squares(sums: np.ndarray, m: int, k: int) -> int:
 
 
 @kernel
-def extend_hull(hull: np.ndarray, size: int, first: int, sums: np.ndarray) -> int:
-    """Add the points (first + i, sums[i]) to an upper hull that has room; return its size."""
-    for i in range(sums.size):
-        size = hull_add(hull, size, float(first + i), sums[i])
-    return size
+def running_sums(values: np.ndarray, centre: float, total: float) -> np.ndarray:
+    """Return the centred partial sums that go on from `total`."""
+    sums = np.empty(values.size)
+    for i in range(values.size):
+        total += values[i] - centre
+        sums[i] = total
+    return sums
+
+
+@kernel
+def extended(hull: np.ndarray, first: int, sums: np.ndarray, sign: float) -> np.ndarray:
+    """Return an upper hull with the points (first + i, sign sums[i]) added.
+
+    A vertex lies above all new points to its left, or all to its right. In noise few points do.
+    """
+    right, count, highest = np.empty(sums.size, np.int64), 0, -np.inf
+    for i in range(sums.size - 1, -1, -1):
+        if sign * sums[i] >= highest:
+            right[count], highest = i, sign * sums[i]
+            count += 1
+    peak, size, highest = right[count - 1], len(hull), -np.inf
+    grown = np.empty((size + peak + count, 2))
+    for i in range(size):
+        grown[i, 0], grown[i, 1] = hull[i, 0], hull[i, 1]
+    for i in range(peak):
+        if sign * sums[i] > highest:
+            highest = sign * sums[i]
+            size = hull_add(grown, size, float(first + i), highest)
+    for place in range(count - 1, -1, -1):
+        size = hull_add(grown, size, float(first + right[place]), sign * sums[right[place]])
+    return grown[:size].copy()

@@ -41,6 +41,7 @@ class _Sample:
     scale: float
     sigma: float | None
     calibrated: bool
+    papers: float | None  # The paper's estimate of sigma, if that is at hand.
     earlier: int  # Observations before `u`.
 
     @property
@@ -136,7 +137,10 @@ def _disagreement(sample: _Sample) -> str | None:
     if sample.sigma is None:
         return None
     try:
-        papers, (sturdy, noise) = math.sqrt(long_run_variance(sample.u)), _sturdy(sample.u)
+        papers, (sturdy, noise) = (
+            sample.papers or math.sqrt(long_run_variance(sample.u)),
+            _sturdy(sample.u),
+        )
     except InputError:
         return None
     # The cube root of a chi-square variable over its mean is nearly normal (Wilson and Hilferty).
@@ -161,11 +165,15 @@ _SYMPTOMS: tuple[_Check, ...] = _short, _disagreement
 
 
 def cautions(
-    learning: np.ndarray, sigma: float | None, calibrated: bool, earlier: int = 0
+    learning: np.ndarray,
+    sigma: float | None,
+    calibrated: bool,
+    earlier: int = 0,
+    papers: bool = False,
 ) -> list[str]:
     """Return sentences about a learning sample that follows `earlier` observations.
 
-    `sigma` is its estimate, or None if it is given.
+    `sigma` is its estimate, or None if it is given. `papers` says that it is the paper's.
     """
     if learning.size < LEAST_VALUES:
         short = (
@@ -177,7 +185,9 @@ def cautions(
     if not (scale := float(u.std())):
         return []
     earlier += learning.size - u.size
-    sample = _Sample(u / scale, scale, sigma and sigma / scale, calibrated, earlier)
+    scaled = sigma and sigma / scale
+    known = scaled if papers and u.size == learning.size else None
+    sample = _Sample(u / scale, scale, scaled, calibrated, known, earlier)
     if cause := next(filter(None, (check(sample) for check in _CAUSES)), None):
         return [cause]
     return list(filter(None, (check(sample) for check in _SYMPTOMS)))

@@ -81,7 +81,7 @@ class History:
         self, influence: Influence, sums: _Sums, hulls: list[np.ndarray], recent: np.ndarray
     ) -> None:
         self._influence, self._sums = influence, sums
-        self._hulls, self._sizes = hulls, [len(hull) for hull in hulls]  # The second is of -P.
+        self._hulls = hulls  # Upper hulls of P and of -P.
         self.recent = array.array("d", recent.astype(float).tobytes())
         self.full_at = len(self.recent) + SLACK
 
@@ -114,31 +114,28 @@ class History:
         """Return the first recent values, transformed, and the partial sum at each."""
         values = np.array(self.recent[:count])
         values = self._influence(values) if self._influence.level else values
-        return values, np.cumsum(np.append(self._sums.total, values - self._sums.centre))[1:]
+        return values, dating.running_sums(values, self._sums.centre, self._sums.total)
 
     def fold(self) -> None:
         """Move the values beyond reach into the hulls. When that is done changes no result."""
         count = len(self.recent) - reach(self._sums.last + len(self.recent))
         if count > 0:
             _, sums = self._monitored(count)
-            for side, (hull, size) in enumerate(zip(self._hulls, self._sizes, strict=True)):
-                if size + count > len(hull):
-                    hull = self._hulls[side] = np.resize(hull, (2 * size + count, 2))
-                points = -sums if side else sums
-                self._sizes[side] = dating.extend_hull(hull, size, self._sums.last + 1, points)
+            self._hulls = [
+                dating.extended(hull, self._sums.last + 1, sums, sign)
+                for hull, sign in zip(self._hulls, (1.0, -1.0), strict=True)
+            ]
             self._sums.last, self._sums.total = self._sums.last + count, float(sums[-1])
             del self.recent[:count]
-        self.full_at = len(self.recent) + SLACK
+        # Folding copies the hulls, which for a smooth curve are long.
+        self.full_at = len(self.recent) + max(SLACK, *map(len, self._hulls))
 
     def places(self) -> set[int]:
         """Return the observations that a later change could name."""
         self.fold()
         first = self._sums.last + 1
-        vertices = (int(j) + 1 for hull in self._used() for j in hull[:, 0])
+        vertices = (int(j) + 1 for hull in self._hulls for j in hull[:, 0])
         return {*vertices, *range(first, first + len(self.recent))}
-
-    def _used(self) -> list[np.ndarray]:
-        return [hull[:size] for hull, size in zip(self._hulls, self._sizes, strict=True)]
 
     def _allowance(self, sigma: float, shift: float, after: np.ndarray) -> float:
         """Return how much less than the best split a plausible one may gain.
@@ -159,7 +156,7 @@ class History:
         values, sums = self._monitored(len(self.recent))
         k, total = last + values.size, sums[-1] if sums.size else self._sums.total
         sides = []
-        for hull, sign in zip(self._used(), (1, -1), strict=True):
+        for hull, sign in zip(self._hulls, (1, -1), strict=True):
             j = np.append(hull[:, 0], np.arange(last + 1, k + 1))
             j, p = j[j < alarm], np.append(sign * hull[:, 1], sums)[j < alarm]
             sides.append((j, p, dating.gains(j, p, float(k), total)))
@@ -186,7 +183,7 @@ class History:
 
     def export(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         self.fold()
-        upper, lower = self._used()
+        upper, lower = self._hulls
         arrays = {"old_upper": upper, "old_lower": lower, "recent": np.array(self.recent)}
         return dataclasses.asdict(self._sums), arrays
 

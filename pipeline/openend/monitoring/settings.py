@@ -167,7 +167,8 @@ def learn(
     sigma = SigmaRule(estimator)(values) if estimator else planned.sigma
     if planned.steepness and not (sigma := SigmaTracker(values).sigma) > 0:
         raise InputError("the learning sample follows an exact pattern; use a larger m")
-    estimate = sigma if estimator else None
-    cautions = diagnostics.cautions(values, estimate, bool(planned.steepness), earlier)
+    estimate, calibrated = sigma if estimator else None, bool(planned.steepness)
+    papers = estimator == "prewhitened" and not calibrated
+    cautions = diagnostics.cautions(values, estimate, calibrated, earlier, papers)
     learned = dataclasses.replace(planned, sigma=sigma, influence=influence, cautions=(*cautions,))
     return learned, values

@@ -36,19 +36,23 @@ class MarkerWatch:
         self._places: dict[float, int] = {}
 
     def see(self, values: np.ndarray, places: np.ndarray) -> None:
-        odd = (
-            (_USUAL[_USUAL[:-1].searchsorted(values)] == values)
-            | (np.abs(values) >= 1e20)
-            | (values == -1)
-        )
-        distinct, firsts = np.unique(values[odd], return_index=True)
-        for value, place in zip(
-            distinct[:100].tolist(), places[odd][firsts].tolist(), strict=False
-        ):
+        low, high = values.min(initial=math.inf), values.max(initial=-math.inf)
+        odd = values == -1
+        if _USUAL.searchsorted(low) < _USUAL.searchsorted(high, "right"):
+            odd |= _USUAL[_USUAL[:-1].searchsorted(values)] == values
+        if max(high, -low) >= 1e20:
+            odd |= np.abs(values) >= 1e20
+        if odd.any():
+            self._note(values[odd], places[odd])
+            values = values[~odd]
+            low, high = values.min(initial=math.inf), values.max(initial=-math.inf)
+        self._low, self._high = min(low, self._low), max(high, self._high)
+        self._whole = self._whole and all((x == x.round()).all() for x in (values[:10], values))
+
+    def _note(self, odd: np.ndarray, places: np.ndarray) -> None:
+        distinct, firsts = np.unique(odd, return_index=True)
+        for value, place in zip(distinct[:100].tolist(), places[firsts].tolist(), strict=False):
             self._places.setdefault(value, place)
-        others = values[~odd]
-        self._low, self._high = others.min(initial=self._low), others.max(initial=self._high)
-        self._whole = self._whole and bool((others == np.round(others)).all())
 
     def take_suspect(self) -> Suspect | None:
         """Return the likeliest marker among the values seen since the last call."""
