@@ -112,7 +112,8 @@ def grid(**axes: tuple[Any, ...]) -> list[Row]:
 _CYCLES = (12, 240), (7, 70), (24, 240), (100, 200), (365, 730)
 STUDIES: dict[Callable[..., Row], list[Row]] = {
     dating: grid(phi=(0, 0.5, 0.8, -0.5), shift=(0.3, 0.5, 1, 3, 10), position=(1000,))
-    + grid(phi=(0,), shift=(0.3, 1), position=(M, 100_000)),
+    + grid(phi=(0,), shift=(0.3, 1), position=(M,))
+    + grid(phi=(0,), shift=(0.1, 1), position=(100_000,)),
     staircase: grid(phi=(0, 0.5), calibrate=(False, True)),
     seasons: [
         {**row, "period": period, "m": m}

@@ -65,6 +65,13 @@ def test_a_grown_file_is_not_parsed_again_and_gives_the_same_answer(watch, tmp_p
     assert watch(text.replace("level", "height"), *state).status == 0
 
 
+def test_rows_added_to_a_stale_export_are_not_taken_twice(watch, tmp_path, monkeypatch):
+    monkeypatch.setattr(growing, "HEAD_BYTES", 2**15)
+    for rows in (LINES[1:8000], LINES[100:7000], LINES[100:7500]):
+        outcome = watch("".join([LINES[0], *rows]), "--state", tmp_path / "state")
+    assert "with 0 new values" in outcome.err
+
+
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
 def test_a_stream_equals_the_file_and_holds_back_its_half_line(watch, tmp_path, encoding):
     text, options = "".join(LINES), ("--m", 50, "--json", "--missing", "drop")

@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import subprocess
 
 import numpy as np
 import pandas as pd
@@ -157,12 +158,26 @@ def test_a_figure_changes_no_result(job, tmp_path, rows):
     assert "2 alarms" in (tmp_path / "p.svg").read_text()
 
 
+def test_a_state_may_begin_on_the_last_day_of_learning(job):
+    assert job(text(range(181)), m=("--learn-until", "2019-06-30"))["m"] == 181
+
+
+def test_a_resumed_stream_does_not_wait_for_m_rows(job, tmp_path):
+    job(text(range(900)))
+    command = [*OPENEND, "monitor", "-", "--m", "140", "--state", tmp_path / "state"]
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with subprocess.Popen([*command, "--new-alarm-status"], **pipes) as child:
+        child.stdin.write(text(range(900, 930), x=X + 30))
+        child.stdin.flush()
+        assert child.wait(120) == 4
+
+
 def test_a_stream_goes_on_by_date_and_tells_each_alarm_as_it_comes(job, tmp_path):
     options = "--restart", "--period", 7, "--start", "2019-01-08", "--learn-until", "2019-06"
     command = *OPENEND, "monitor", "-", *options, "--state", tmp_path / "s", "--json"
     first = run(*command, "--new-alarm-status", input=text(range(2000)))
     found = json.loads(first.stdout)
-    assert first.returncode == 4 and found["n"] == found["alarm_index"]
+    assert first.returncode == 4 and (found["n"], found["n_missing"]) == (found["alarm_index"], 0)
     second = run(*command, input=text(range(800, 2000)))
     assert json.loads(second.stdout) == job(text(range(2000)), *options, state=None, m=())
     news = [line.split()[0] for line in second.stderr.splitlines()]

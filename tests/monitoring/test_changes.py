@@ -39,7 +39,7 @@ def test_a_change_is_that_of_the_definition(detector, shift, offset, phi):
 
 
 @pytest.mark.parametrize("seed", range(6))
-def test_beyond_reach_the_date_is_exact_and_the_interval_holds_the_exact_one(seed, monkeypatch):
+def test_beyond_reach_the_date_is_exact_and_the_interval_nearly_so(seed, monkeypatch):
     monkeypatch.setattr(history, "reach", lambda k: 5)
     x = stepped(seed, 1500, 600, (-1) ** seed * 0.6)
     result = monitor(x, 100, detector="Q", sigma=1.3, threshold=1.3)
@@ -47,7 +47,8 @@ def test_beyond_reach_the_date_is_exact_and_the_interval_holds_the_exact_one(see
     gains = definitions.split_gains(x, 100, change.alarm_index)
     plausible = 101 + np.flatnonzero(gains >= gains.max() - 7.35 * 1.3**2)
     assert change.index == 101 + gains.argmax() < change.alarm_index - 5
-    assert 100 < change.earliest <= plausible[0] and plausible[-1] <= change.latest
+    for end, exact in ((change.earliest, plausible[0]), (change.latest, plausible[-1])):
+        assert abs(end - exact) <= 1 + (change.alarm_index - exact) / 16
 
 
 def test_the_levels_are_those_of_the_parameter():

@@ -69,7 +69,7 @@ def _monitored(request: Request, saved: state.Saved | None) -> tuple[Reader, Job
     ledger, live = Ledger.of(saved.source if saved else None), request.file == "-"
     row = described = None
     if live:
-        stream = Stream(request.reading, request.m or LOOK_AHEAD)
+        stream = Stream(request.reading, request.m or LOOK_AHEAD, bool(ledger.dates))
         stream.reader.recall(ledger.values, ledger.dates)
         reader, rows = stream.reader, Rows(iter(stream))
     else:
@@ -85,11 +85,17 @@ def _monitored(request: Request, saved: state.Saved | None) -> tuple[Reader, Job
         if not (live or request.state):
             check_m(task.learning_size(series), len(series))
         job = Job.begin(task, rows)
-    job.ledger.text = described
+    job.ledger.text = None
     if live:
         _follow(job, request)
-    else:
-        job.finish()
+        return reader, job
+    job.finish()
+    # What is added to a file that ends before the last date seen need not be new.
+    if (
+        not (series and series.labels and job.ledger.dates)
+        or series.labels[-1] == job.ledger.dates[-1]
+    ):
+        job.ledger.text = described
     return reader, job
 
 

@@ -67,3 +67,24 @@ def extended(hull: np.ndarray, first: int, sums: np.ndarray, sign: float) -> np.
     for place in range(count - 1, -1, -1):
         size = hull_add(grown, size, float(first + right[place]), sign * sums[right[place]])
     return grown[:size].copy()
+
+
+@inline
+def _is_kept(j: int, k: int) -> bool:
+    """Tell whether j is a multiple of a power of 2 that is at least a 64th of its age."""
+    return 64 * (j & -j) >= k - j
+
+
+@kernel
+def thinned(points: np.ndarray, first: int, sums: np.ndarray, k: int) -> np.ndarray:
+    """Return, of these points and of (first + i, sums[i]), a grid that gets coarser with age."""
+    kept, size = np.empty((len(points) + sums.size, 2)), 0
+    for i in range(len(points)):
+        if _is_kept(int(points[i, 0]), k):
+            kept[size, 0], kept[size, 1] = points[i, 0], points[i, 1]
+            size += 1
+    for i in range(sums.size):
+        if _is_kept(first + i, k):
+            kept[size, 0], kept[size, 1] = first + i, sums[i]
+            size += 1
+    return kept[:size].copy()

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from openend.errors import InputError, warn
+from openend.errors import InputError, probability, warn
 from openend.monitoring import resuming, state
 from openend.monitoring.job import Job, Rows, Task, check_m
 from openend.monitoring.ledger import LabelBook, Ledger
@@ -99,7 +99,7 @@ def monitor_each(
     """Return a report for each series, and for those that only the state has."""
     states = state.load_together(path) if path and path.exists() else {}
     names, own = list({**sources, **states}), task.options.influence
-    alpha = task.options.alpha if family else None
+    alpha = probability("alpha", task.options.alpha) if family else None
     asked = {**task.asked, "family": alpha}
     task = dataclasses.replace(task, asked=asked, saved=bool(path), warns=False)
     task = _shared(task, len(names)) if family else task

@@ -1,8 +1,8 @@
 """What a monitor remembers in order to date a change, and the dating itself.
 
-It keeps the last `reach(k)` values, and of the earlier partial sums only their convex hull. That
-gives the exact date. The interval is exact among the last values, and among the earlier ones it is
-widened to the next vertex, so that it holds the exact one.
+It keeps the last `reach(k)` values. Of the earlier partial sums it keeps their convex hull, which
+gives the exact date, and a grid that gets coarser with age. An end of the interval that lies among
+those is moved out to the next point that was kept.
 """
 
 import array
@@ -20,6 +20,8 @@ from openend.method.parameters import Influence
 # small shift (Siegmund 1988). It is on the safe side for a large one.
 BOUND = 7.35
 SLACK = 4096  # Values that may pile up before the oldest are folded into the hull.
+_NOTHING = np.empty((0, 2)), np.empty(0)
+_POINTS = "old_upper", "old_lower", "old_grid"
 
 
 def reach(k: int) -> int:
@@ -68,8 +70,7 @@ class _Sums:
 
 def _span(j: np.ndarray, plausible: np.ndarray) -> list[float]:
     """Return the ends of the plausible j, moved out to the next point if some lie between."""
-    if not (found := np.flatnonzero(plausible)).size:
-        return []
+    found = np.flatnonzero(plausible)
     ends = (found[0], max(found[0] - 1, 0)), (found[-1], min(found[-1] + 1, j.size - 1))
     return [j[inner] if abs(j[outer] - j[inner]) == 1 else j[outer] for inner, outer in ends]
 
@@ -78,10 +79,15 @@ class History:
     """`recent` holds the monitored values, or for a quantile the observations themselves."""
 
     def __init__(
-        self, influence: Influence, sums: _Sums, hulls: list[np.ndarray], recent: np.ndarray
+        self,
+        influence: Influence,
+        sums: _Sums,
+        hulls: list[np.ndarray],
+        grid: np.ndarray,
+        recent: np.ndarray,
     ) -> None:
         self._influence, self._sums = influence, sums
-        self._hulls = hulls  # Upper hulls of P and of -P.
+        self._hulls, self._grid = hulls, grid  # The hulls are the upper ones of P and of -P.
         self.recent = array.array("d", recent.astype(float).tobytes())
         self.full_at = len(self.recent) + SLACK
 
@@ -91,7 +97,7 @@ class History:
         m, centre = learning.size, online.centre_of(learning)
         total = float((learning - centre).sum())
         hulls = [np.array([[m, total]]), np.array([[m, -total]])]
-        return cls(influence, _Sums(centre, m, total, float(learning.var())), hulls, np.empty(0))
+        return cls(influence, _Sums(centre, m, total, float(learning.var())), hulls, *_NOTHING)
 
     @classmethod
     def from_detectors(cls, detectors: online.OnlineDetectors, influence: Influence) -> "History":
@@ -102,7 +108,7 @@ class History:
             np.vstack([hull[hull[:, 0] < k], [k, sign * total]])
             for hull, sign in ((arrays["upper_hull"], 1), (arrays["lower_hull"], -1))
         ]
-        return cls(influence, _Sums(sums["centre"], int(k), total, None), hulls, np.empty(0))
+        return cls(influence, _Sums(sums["centre"], int(k), total, None), hulls, *_NOTHING)
 
     def take(self, x: np.ndarray, values: np.ndarray) -> None:
         """Take observations, and their transformed values."""
@@ -118,9 +124,11 @@ class History:
 
     def fold(self) -> None:
         """Move the values beyond reach into the hulls. When that is done changes no result."""
-        count = len(self.recent) - reach(self._sums.last + len(self.recent))
-        if count > 0:
+        k, sums = self._sums.last + len(self.recent), np.empty(0)
+        if (count := len(self.recent) - reach(k)) > 0:
             _, sums = self._monitored(count)
+        self._grid = dating.thinned(self._grid, self._sums.last + 1, sums, k)
+        if count > 0:
             self._hulls = [
                 dating.extended(hull, self._sums.last + 1, sums, sign)
                 for hull, sign in zip(self._hulls, (1.0, -1.0), strict=True)
@@ -134,7 +142,7 @@ class History:
         """Return the observations that a later change could name."""
         self.fold()
         first = self._sums.last + 1
-        vertices = (int(j) + 1 for hull in self._hulls for j in hull[:, 0])
+        vertices = (int(j) + 1 for points in (*self._hulls, self._grid) for j in points[:, 0])
         return {*vertices, *range(first, first + len(self.recent))}
 
     def _allowance(self, sigma: float, shift: float, after: np.ndarray) -> float:
@@ -155,18 +163,18 @@ class History:
         last, centre = self._sums.last, self._sums.centre
         values, sums = self._monitored(len(self.recent))
         k, total = last + values.size, sums[-1] if sums.size else self._sums.total
-        sides = []
-        for hull, sign in zip(self._hulls, (1, -1), strict=True):
-            j = np.append(hull[:, 0], np.arange(last + 1, k + 1))
-            j, p = j[j < alarm], np.append(sign * hull[:, 1], sums)[j < alarm]
-            sides.append((j, p, dating.gains(j, p, float(k), total)))
-        j, p, gains = (np.concatenate(parts) for parts in zip(*sides, strict=True))
-        best = min(np.flatnonzero(gains == gains.max()), key=j.__getitem__)
+        upper, lower = self._hulls
+        recent = np.column_stack([np.arange(last + 1, k + 1), sums])
+        points = np.vstack([upper, lower * [1, -1], self._grid, recent])
+        j, places = np.unique(points[:, 0], return_index=True)
+        j, p = j[j < alarm], points[places[j < alarm], 1]
+        gains = dating.gains(j, p, float(k), total)
+        best = int(gains.argmax())
         split = int(j[best])
         since = max(split - last, 0)
         means = float(p[best]) / split, float(total - p[best]) / (k - split)
         least = gains[best] - self._allowance(sigma, means[1] - means[0], values[since:])
-        ends = [end for j, _, gain in sides for end in _span(j, gain >= least)]
+        earliest, latest = _span(j, gains >= least)
         before = centre + means[0]
         after: float | None = centre + means[1]
         if level := self._influence.level:
@@ -175,25 +183,24 @@ class History:
         return Change(
             alarm_index=alarm,
             index=split + 1,
-            earliest=int(min(ends)) + 1,
-            latest=int(max(ends)) + 1,
+            earliest=int(earliest) + 1,
+            latest=int(latest) + 1,
             before=before,
             after=after,
         )
 
     def export(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         self.fold()
-        upper, lower = self._hulls
-        arrays = {"old_upper": upper, "old_lower": lower, "recent": np.array(self.recent)}
-        return dataclasses.asdict(self._sums), arrays
+        arrays = dict(zip(_POINTS, (*self._hulls, self._grid), strict=True))
+        return dataclasses.asdict(self._sums), {**arrays, "recent": np.array(self.recent)}
 
     @classmethod
     def restore(
         cls, fields: Mapping[str, Any], arrays: Mapping[str, np.ndarray], influence: Influence
     ) -> "History":
         """Undo `export`. Raise ValueError on shapes that would send the kernel out of bounds."""
-        hulls = [np.array(arrays[name], float, order="C") for name in ("old_upper", "old_lower")]
-        if any(hull.shape[1:] != (2,) or not len(hull) for hull in hulls):
+        *hulls, grid = (np.array(arrays[name], float, order="C") for name in _POINTS)
+        if any(each.shape[1:] != (2,) for each in (*hulls, grid)) or not all(map(len, hulls)):
             raise ValueError("its history does not fit together")
         sums = _Sums(*(fields[field.name] for field in dataclasses.fields(_Sums)))
-        return cls(influence, sums, hulls, arrays["recent"])
+        return cls(influence, sums, hulls, grid, arrays["recent"])

@@ -59,11 +59,21 @@ class Task:
             self._plans[m] = plan(m, self.options)
         return self._plans[m]
 
-    def learning_size(self, series: Series) -> int:
-        if self.m or not series:
-            return self.m or 0
+    def _count(self, series: Series, inclusive: bool) -> int:
         labels = series.labels if series.timed else None
-        if not (m := times.count_before(labels, self.until, "learn-until", True)):
+        return times.count_before(labels, self.until, "learn-until", inclusive) if series else 0
+
+    def is_past_learning(self, series: Series) -> bool:
+        return self._count(series, True) < len(series)
+
+    def learning_size(self, series: Series) -> int:
+        if self.m:
+            return self.m
+        if self._count(series, False) == len(series):
+            raise InputError(
+                f"the series ends before learn-until {self.until}; give an earlier date"
+            )
+        if not (m := self._count(series, True)):
             raise InputError(
                 f"the series begins after learn-until {self.until}, on {shown(series.labels[0])}; "
                 "give a later date"
@@ -113,14 +123,9 @@ class Job:
     @classmethod
     def begin(cls, task: Task, rows: Rows, planned: Settings | None = None) -> "Job":
         """Learn from the first rows, by default with the task's own settings."""
-        while task.m is None and task.learning_size(rows.held) == len(rows.held) and rows.more():
+        while task.m is None and not task.is_past_learning(rows.held) and rows.more():
             pass
         m = planned.m if planned else task.learning_size(rows.held)
-        if task.m is None and m == len(rows.held) and not planned:
-            raise InputError(
-                f"no value comes after learn-until {task.until}, so the learning sample may not be "
-                "complete; give an earlier date"
-            )
         if not rows.hold(m):
             check_m(m, len(rows.held))
         planned, learning = planned or task.plan(m), rows.pop(m)
@@ -212,7 +217,7 @@ class Job:
                         series.values[i : i + 1], None if steps is None else steps[i : i + 1]
                     )
                 if enough():
-                    series = series[: i + 1]
+                    series, self.rows.held = series[: i + 1], series[i + 1 :]
                     break
             if outcome.n // FORGET_EVERY > before // FORGET_EVERY:
                 self.book.keep(self.course.places())

@@ -61,7 +61,9 @@ def outcome_without_history(watcher: Watcher) -> Outcome:
     has_hulls, changes = settings.cell.traits.dated_by == R, []
     if not found.alarm_index:
         watcher.history = history
-        lack = "a change before then " + ("has a wider interval" if has_hulls else "is misdated")
+        lack = "a change before then " + (
+            "gets a wider interval" if has_hulls else "may be misdated"
+        )
     elif has_hulls:
         changes = [history.date(found.alarm_index, found.sigma)]
         lack = "its change is estimated as of then, not at the alarm, and with a wider interval"

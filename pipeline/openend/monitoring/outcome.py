@@ -44,8 +44,8 @@ class Outcome:
         later = [f"From observation {self.earlier + 1}: {text}" for text in own]
         if others := self.doubtful_stretches - bool(own):
             later.append(
-                f"The learning samples of {others:,} earlier restarts drew cautions too, so the "
-                "alarms after those may be false. Look at the series with --plot."
+                f"The learning sample drew a caution at {others:,} of the earlier restarts, so an "
+                "alarm after one of those may be false. Look at the series with --plot."
             )
         return [*self.lasting_cautions, *later, *self.input_cautions]
 

@@ -1,6 +1,5 @@
 """A monitor's findings, in words."""
 
-import datetime
 import math
 import textwrap
 from typing import Any
@@ -9,6 +8,7 @@ from openend.method.parameters import OWN
 from openend.method.sigma import ESTIMATORS
 from openend.monitoring.history import Change
 from openend.monitoring.outcome import Outcome
+from openend.series import fields
 from openend.text import printable
 
 
@@ -18,9 +18,7 @@ def _rough(number: float) -> str:
 
 def shown(label: Any) -> str:
     """Return a label as text that is safe to print, without a time of midnight."""
-    if isinstance(label, datetime.datetime) and label.time() == datetime.time():
-        label = label.date()
-    return printable(label)
+    return printable(fields.spelled(label))
 
 
 def _place(outcome: Outcome, k: int | None) -> str:

@@ -1,6 +1,8 @@
 """A series from Python: a list, an array, or one of pandas, polars or xarray."""
 
+import collections
 import sys
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -12,13 +14,15 @@ from openend.series.labelled import Series, picked
 from openend.series.markers import MarkerWatch
 
 
-def as_labels(labels: Any) -> Any:
+def _as_labels(labels: Any) -> Any:
     """Return labels that can be indexed by position."""
     pandas = sys.modules.get("pandas")
     if pandas and isinstance(labels, pandas.Series):
         return pandas.Index(labels)
     if hasattr(labels, "to_pylist"):  # Arrow.
         return labels.to_pylist()
+    if isinstance(labels, collections.deque | Mapping):  # These cannot be sliced.
+        return [labels[index] for index in range(len(labels))]
     return labels.to_index() if hasattr(labels, "to_index") else labels  # xarray.
 
 
@@ -44,7 +48,7 @@ def as_series(
     x: Any, labels: Any = None, start: Any = None, drop: bool = False, name: str = "x"
 ) -> tuple[Series, list[str]]:
     """Return the checked series from `start` on, and cautions. `drop` leaves out missing values."""
-    labels = _labels_of(x) if labels is None else as_labels(labels)
+    labels = _labels_of(x) if labels is None else _as_labels(labels)
     values = as_floats(x, name)
     if labels is not None:
         _check_labels(labels, values.size)

@@ -55,15 +55,19 @@ class _Lines:
 
 
 class Stream:
-    """Standard input, of which no more than m rows are read ahead. It yields rows as they come."""
+    """Standard input, of which no more than m rows are read ahead. It yields rows as they come.
 
-    def __init__(self, options: ReadOptions, m: int) -> None:
-        self._options, self._m, buffer = options, m, sys.stdin.buffer
+    A `resumed` stream may hold only new rows, so it does not wait for more than have come.
+    """
+
+    def __init__(self, options: ReadOptions, m: int, resumed: bool = False) -> None:
+        self._options, self._m, buffer = options, 0 if resumed else m, sys.stdin.buffer
         start, name = buffer.peek(64), "standard input"  # type: ignore[union-attr]
         self._whole = not sources.is_text(start) or start.lstrip()[:1] in (b"{", b"[")
         if self._whole:  # Such a format has no rows until it is complete.
             self.reader = open_file(name, options, buffer.read(sources.MOST_BYTES))
         else:
+            m = min(m, max(start.count(b"\n") // 2, 1)) if resumed else m
             encoding = options.encoding or text.encoding_of(start)
             self._lines = _Lines(buffer, encoding, options.hold_unfinished)
             self.reader = Reader(sources.from_lines(self._lines, name, options, m), name, options)
