@@ -72,6 +72,8 @@ calibration: $(READY) ## False alarms and power of the monitor, with and without
 
 changes: $(READY) ## Dating and restarts; the level with seasons, trends and many series
 	@$(BIN)/python scripts/changes.py "$${OUT:-results/changes}" $${PATHS:+--paths "$$PATHS"}
+	@$(BIN)/openend monitor examples/fleet.csv --column south --m 150 --calibrate --restart \
+		--plot "$${OUT:-results/changes}/restart.png" >/dev/null
 
 limit-checks: $(READY) ## Bias and independent checks of the shipped table of limits
 	@$(BIN)/python scripts/limit_bias.py "$${OUT:-results/limit-checks}"

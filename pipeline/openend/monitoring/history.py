@@ -17,7 +17,7 @@ from openend.kernels import dating, online, plug_in
 from openend.method.parameters import Influence
 
 # The 95% point of the likelihood ratio statistic at the true date, -2 log(1 - sqrt(0.95)), for a
-# small shift (Siegmund 1988). It is on the safe side for a large one.
+# small shift. It is on the safe side for a large one.
 BOUND = 7.35
 SLACK = 4096  # Values that may pile up before the oldest are folded into the hull.
 _NOTHING = np.empty((0, 2)), np.empty(0)

@@ -1,0 +1,32 @@
+"""States that release 0.2.0 saved after 300 rows of fleet.csv, and the results that they lead to."""
+
+import json
+import shutil
+
+import pytest
+
+from support import DATA
+
+FOLDER = DATA / "release-0.2.0"
+CASES = [json.loads(line) for line in (FOLDER / "states.jsonl").read_text().splitlines()]
+
+
+def assert_holds(found, expected):
+    """A later release may add keys, and a C library may round a last bit differently."""
+    if isinstance(expected, dict):
+        for key, value in expected.items():
+            assert_holds(found[key], value)
+    elif isinstance(expected, list):
+        for pair in zip(found, expected, strict=True):
+            assert_holds(*pair)
+    else:
+        assert found == (pytest.approx(expected, rel=1e-9) if type(expected) is float else expected)
+
+
+@pytest.mark.parametrize("case", CASES, ids=lambda case: case["options"])
+def test_a_state_continues_on_only_the_new_rows(cli, case, tmp_path):
+    lines = (FOLDER / "fleet.csv").read_text().splitlines(keepends=True)
+    (tmp_path / "new.csv").write_text("".join(lines[:2] + lines[302:]))
+    state = "--state", shutil.copy(FOLDER / case["state"], tmp_path)
+    outcome = cli("monitor", tmp_path / "new.csv", *case["options"].split(), *state, "--json")
+    assert_holds(list(map(json.loads, outcome.out.splitlines())), case["json"])
