@@ -1,4 +1,4 @@
-"""States that release 0.2.0 saved after 300 rows of fleet.csv, and the results that they lead to."""
+"""States that release 0.2.0 saved after 300 rows of fleet.csv, and the results they lead to."""
 
 import json
 import shutil
