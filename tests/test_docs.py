@@ -36,7 +36,7 @@ def test_examples_run_and_print_what_is_shown(page, cli, tmp_path, monkeypatch):
         elif language == "console":
             for command, shown in re.findall(r"^\$ openend (.*)\n((?:[^$].*\n)*)", text, re.M):
                 status, printed, err = cli(*shlex.split(command))
-                assert status == 0, err
+                assert status == 4 * ("--new-alarm-status" in command), err
                 assert printed == shown or not shown
 
 

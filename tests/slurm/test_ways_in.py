@@ -75,7 +75,9 @@ def test_the_batch_scripts_run_other_kinds_of_study(cluster, script, kind):
     )
     assert cluster.outcome(job) == "COMPLETED", cluster.log(job)
     store = next((cluster.home / "results" / kind).glob("*.zarr"))
-    assert digests(store) == json.loads((RELEASE / "finished.json").read_text())[kind]
+    found, released = digests(store), json.loads((RELEASE / "finished.json").read_text())[kind]
+    del found["zarr.json"], released["zarr.json"]  # It names the version that began the store.
+    assert found == released
 
 
 def test_rounds_to_a_precision_keep_their_jobs(cluster, tiny):
