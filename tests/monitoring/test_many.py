@@ -46,6 +46,11 @@ def test_each_row_is_that_series_own_result(frame, choice):
     assert table["maximum"].tolist() == [alone(name, detector="R")["maximum"] for name in "abc"]
 
 
+def test_a_column_of_dates_as_text_gives_the_labels():
+    table = monitor_many(LONG.astype({"date": str}), 100, by="site")
+    assert table.loc["b", "changes"] == alone("b")["changes"] and len(table) == 3
+
+
 def test_a_bad_series_is_reported_in_its_row():
     frame = WIDE.assign(flat=1.0, words="x", holed=WIDE["a"].mask(WIDE.index == DAYS[500]))
     errors = monitor_many(frame, 100)["error"]

@@ -1,3 +1,4 @@
+import collections
 import itertools
 
 import numpy as np
@@ -39,3 +40,19 @@ def test_each_change_is_marked_on_the_series_at_its_date(tmp_path):
     assert levels == {level for change in result.changes for level in (change.before, change.after)}
     intervals = [patch for patch in series.patches if patch.get_label() == "95% interval"]
     assert len(intervals) == len(result.changes) == 2
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        pd.MultiIndex.from_product([range(15), range(100)]),
+        pd.timedelta_range(0, periods=1500, freq="h"),
+        pd.CategoricalIndex(list("abc") * 500),
+        collections.deque(range(1500)),
+    ],
+    ids=lambda labels: type(labels).__name__,
+)
+def test_labels_of_other_kinds_only_name_the_observations(labels, tmp_path):
+    result = monitor(X, 100, labels=labels, period=5)
+    assert result.changes[0].label == labels[500] and "at observation 501 (" in str(result)
+    assert result.plot(tmp_path / "p.png").axes[0].get_title("left").startswith("The mean rose")

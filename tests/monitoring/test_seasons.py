@@ -91,6 +91,7 @@ def test_jitter_does_not_add_up_and_uneven_dates_get_a_caution():
         ({"period": 2.5}, "whole number"),
         ({"period": 5, "plug_in": True, "parameter": "variance"}, "no restart or period"),
         ({"learn_until": "2020"}, "either m"),
+        ({"start": 5000, "labels": range(2400)}, "ends before"),
         ({"start": "2020"}, "needs rows with dates"),
     ],
 )

@@ -41,6 +41,10 @@ def _columns(frame: pd.DataFrame, wanted: Any, keyword: str) -> list[Any]:
     return names
 
 
+def _holds_dates(column: pd.Series) -> bool:
+    return {fields.kind(fields.spelled(cell)) for cell in column.head(20)} == {"date"}
+
+
 def _members(frame: Any, column: Any, by: Any, time: Any) -> Iterator[tuple[Any, Any]]:
     if isinstance(frame, Mapping) and column is by is time is None:
         yield from frame.items()
@@ -49,7 +53,11 @@ def _members(frame: Any, column: Any, by: Any, time: Any) -> Iterator[tuple[Any,
     if frame.columns.has_duplicates:
         raise InputError("the frame's columns must have different names; rename them")
     keys, chosen = _columns(frame, by, "by"), _columns(frame, column, "column")
-    dated = [name for name, kind in frame.dtypes.items() if kind.kind == "M" and name not in keys]
+    dated = [
+        name
+        for name, kind in frame.dtypes.items()
+        if name not in keys + chosen and kind.kind in "MO" and _holds_dates(frame[name])
+    ]
     if timed := _columns(frame, time, "time") or (dated if len(dated) == 1 else []):
         frame = frame.set_index(timed[0])
     chosen = chosen or [name for name in frame.columns if name not in keys]

@@ -60,8 +60,9 @@ def alarm_line(outcome: Outcome, change: Change) -> str:
         return alarm
     influence, label = outcome.findings.settings.influence, outcome.label(change.index)
     subject = "influence function's mean" if influence.parameter == OWN else influence
-    when = f"at observation {change.index}"
-    when = when if label is None else f"on {shown(label)} (observation {change.index})"
+    when = f"at {_place(outcome, change.index)}"
+    if fields.kind(shown(label)) == "date":
+        when = f"on {shown(label)} (observation {change.index})"
     return f"{alarm} The {subject} {movement(change)} {when}."
 
 

@@ -54,6 +54,8 @@ def as_series(
         _check_labels(labels, values.size)
     if start is not None:
         early = times.count_before(labels, start, "start", False)
+        if early == values.size:
+            raise InputError(f"{name} ends before start = {start}; give an earlier date")
         values, labels = values[early:], labels[early:]
     count = values.size
     rows = np.flatnonzero(~np.isnan(values)) if drop else np.arange(count)

@@ -47,8 +47,8 @@ def stamps(labels: Any) -> np.ndarray | None:
 
 def typed(labels: Any) -> np.ndarray | None:
     """Return the same as seconds, and pandas' periods in their own units."""
-    cells = getattr(labels, "array", labels)
-    if hasattr(cells, "asi8") and hasattr(cells, "to_timestamp"):
+    if getattr(getattr(labels, "dtype", None), "freq", None):
+        cells = getattr(labels, "array", labels)
         return np.where(cells.isna(), np.nan, cells.asi8 - cells.asi8[0])
     return None if (found := stamps(labels)) is None else _seconds(found)
 
