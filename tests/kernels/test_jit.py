@@ -38,3 +38,14 @@ def test_each_cpu_and_each_state_of_the_kernels_has_its_own_files(tmp_path):
     digest = run(sys.executable, "-c", code, env=environment).stdout.strip()
     (index,) = tmp_path.rglob("*.nbi")
     assert index.name.endswith(f".{digest}.generic.nbi")
+
+
+def test_cached_code_runs_without_the_compiler_which_still_works_afterwards(tmp_path):
+    code = (
+        "import sys; from openend.kernels.portable import exp; from openend.kernels import jit\n"
+        "assert exp(0.0) == 1; print('numba.np.linalg' in sys.modules)\n"
+        "assert jit.inline(lambda x: exp(x) + 1)(0.0) == 2"
+    )
+    environment = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path)}
+    runs = [run(sys.executable, "-c", code, env=environment) for _ in range(2)]
+    assert [(done.returncode, done.stdout.strip()) for done in runs] == [(0, "True"), (0, "False")]

@@ -17,7 +17,7 @@ from typing import Any, TypeVar, cast
 
 import llvmlite.binding
 import numba
-from numba.core import caching
+from numba.core import caching, runtime
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -47,8 +47,11 @@ class _Cache(caching.FunctionCache):
     _impl_class: Any = _Files
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
+        # numba would first import its whole compiler and scipy.linalg, which takes over half a
+        # second. Code that is already compiled needs only the runtime.
+        runtime.rtsys.initialize(target_context)
         try:
-            return super().load_overload(sig, target_context)
+            return self._load_overload(sig, target_context)
         except Exception:  # A damaged pickle can raise anything.
             if _writing:
                 with contextlib.suppress(OSError):
