@@ -18,7 +18,7 @@ from openend.monitoring.outcome import Outcome
 from openend.monitoring.summary import alarm_line, learning_line, summary
 from openend.series.header import NoRowsError, plain
 from openend.series.labelled import Series
-from openend.series.reader import Reader
+from openend.series.reader import Reader, open_file
 from openend.series.standard_input import Stream
 from openend.text import printable
 
@@ -65,8 +65,8 @@ def _follow(job: Job, request: Request) -> None:
             signal.signal(number, handler)
 
 
-def _monitored(request: Request, saved: state.Saved | None) -> tuple[Reader, Job]:
-    ledger, live = Ledger.of(saved.source if saved else None), request.file == "-"
+def _monitored(request: Request, saved: state.Saved | None, ledger: Ledger) -> tuple[Reader, Job]:
+    live = request.file == "-"
     row = described = None
     if live:
         stream = Stream(request.reading, request.m or LOOK_AHEAD, bool(ledger.dates))
@@ -83,7 +83,7 @@ def _monitored(request: Request, saved: state.Saved | None) -> tuple[Reader, Job
         job = resuming.resume(task, rows, saved, request.file, Path(str(request.state)), row)
     else:
         if not (live or request.state):
-            check_m(task.learning_size(series), len(series))
+            task.checked_size(series)
         job = Job.begin(task, rows)
     job.ledger.text = None
     if live:
@@ -132,7 +132,8 @@ def _answer(
 
 
 def _by_plug_in(request: Request) -> Answer:
-    reader, series, *_ = growing.read(request.file, request.reading, Ledger(), 0, True)
+    reader = open_file(request.file, request.reading)
+    series = reader.whole()
     outcome, normalized = batch.by_plug_in(series, request.task(None))
     if request.plot:
         _draw(outcome, [series], normalized, request.plot)
@@ -145,10 +146,10 @@ def watch(request: Request) -> Answer:
         return _by_plug_in(request)
     path = Path(request.state) if request.state else None
     saved = state.load(path) if path and path.exists() else None
+    ledger = Ledger.of(saved.source if saved else None)
     try:
-        reader, job = _monitored(request, saved)
+        reader, job = _monitored(request, saved, ledger)
     except NoRowsError as error:  # An export of nothing new still has its header.
-        ledger = Ledger.of(saved.source if saved else None)
         column = ledger.asked.get("column") or ""
         if not (saved and ledger.dates and plain(column) in error.words):
             raise

@@ -85,7 +85,7 @@ class MonitorResult(Status):
 def by_plug_in(series: Series, task: Task) -> tuple[Outcome, np.ndarray]:
     """Return the outcome of the plug-in form, and its normalized detector."""
     x, options = series.values, task.options
-    m = check_m(task.learning_size(series), x.size)
+    m = task.checked_size(series)
     if options.calibrate:
         raise InputError("the plug-in form cannot be calibrated; use the influence-function form")
     if options.restart or options.period:
@@ -143,10 +143,10 @@ def monitor(
     """
     task = Task(options=Options(**options), m=m, until=learn_until, traced=True)
     series, cautions = arrays.as_series(x, labels, start)
-    check_m(task.learning_size(series), len(series))
     if plug_in:
         outcome, normalized = by_plug_in(series, task)
     else:
+        task.checked_size(series)
         job = Job.begin(task, Rows(iter([series])))
         job.finish()
         outcome, normalized = job.course.outcome, np.frombuffer(job.normalized)

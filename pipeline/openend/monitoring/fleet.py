@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from openend.errors import InputError, probability, warn
 from openend.monitoring import resuming, state
-from openend.monitoring.job import Job, Rows, Task, check_m
+from openend.monitoring.job import Job, Rows, Task
 from openend.monitoring.ledger import LabelBook, Ledger
 from openend.monitoring.outcome import Outcome
 from openend.monitoring.status import FIELDS, Status
@@ -72,7 +72,7 @@ def _monitored(task: Task, source: Source, saved: state.Saved | None, path: Path
         job = resuming.resume(task, Rows(iter([series])), saved, "this series", path)
     else:
         if not task.saved:
-            check_m(task.learning_size(series), len(series))
+            task.checked_size(series)
         job = Job.begin(task, Rows(iter([series])))
     job.finish()
     job.course.outcome.input_cautions += cautions

@@ -69,23 +69,28 @@ class Task:
     def learning_size(self, series: Series) -> int:
         if self.m:
             return self.m
-        if self._count(series, False) == len(series):
+        m = self._count(series, True)
+        if m == len(series) and self._count(series, False) == m:
             raise InputError(
                 f"the series ends before learn-until {self.until}; give an earlier date"
             )
-        if not (m := self._count(series, True)):
+        if not m:
             raise InputError(
                 f"the series begins after learn-until {self.until}, on {shown(series.labels[0])}; "
                 "give a later date"
             )
         return m
 
+    def checked_size(self, series: Series) -> int:
+        """Return the learning size for a whole series, which must leave values to monitor."""
+        return check_m(self.learning_size(series), len(series))
+
 
 class Rows:
     """A series that comes in parts. `held` has been read but not dealt with."""
 
     def __init__(self, parts: Iterator[Series]) -> None:
-        self._parts, self.held = parts, Series.of(np.empty(0))
+        self._parts, self.held = parts, Series.empty()
 
     def more(self) -> bool:
         part = next(self._parts, None)
@@ -159,7 +164,7 @@ class Job:
         if self.task.saved or self.ledger.step:
             self.ledger.note(series, row_before)
         else:
-            self.ledger.missing += int(series.rows[-1]) - row_before - len(series)
+            self.ledger.count_missing(series, row_before)
 
     def _report_gaps(self, series: Series, moments: np.ndarray, rows: np.ndarray) -> None:
         cautions, dates = self.course.outcome.input_cautions, self.ledger.dates

@@ -74,9 +74,12 @@ class Ledger:
         known = {field.name for field in dataclasses.fields(cls)}
         return cls(**{name: value for name, value in (source or {}).items() if name in known})
 
-    def note(self, taken: Series, row_before: int) -> None:
-        self.checksum = checksum(taken.values, self.checksum)
+    def count_missing(self, taken: Series, row_before: int) -> None:
         self.missing += int(taken.rows[-1]) - row_before - len(taken)
+
+    def note(self, taken: Series, row_before: int) -> None:
+        self.count_missing(taken, row_before)
+        self.checksum = checksum(taken.values, self.checksum)
         last = taken[-RECENT_ROWS:]
         self.values = [*self.values, *last.values.tolist()][-RECENT_ROWS:]
         if last.timed and last.labels is not None:

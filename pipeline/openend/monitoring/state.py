@@ -12,6 +12,7 @@ import json
 import zipfile
 import zlib
 from collections.abc import Iterator
+from operator import attrgetter
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -35,8 +36,13 @@ from openend.thresholds.lookup import Origin, Threshold
 
 FORMAT, FORMAT_OF_MANY = "openend monitor", "openend monitors"
 VERSIONS = {FORMAT: 2, FORMAT_OF_MANY: 1}
-# What `needs` may name.
-FEATURES: frozenset[str] = frozenset({"weight", "calibration", "restart", "period"})
+# What `needs` may name, each with the setting that uses it.
+FEATURES = {
+    "weight": attrgetter("cell.weight"),
+    "calibration": attrgetter("steepness"),
+    "restart": attrgetter("restart"),
+    "period": attrgetter("period"),
+}
 Arrays = dict[str, np.ndarray]
 
 
@@ -67,10 +73,8 @@ def packed(course: Course, source: dict[str, Any] | None = None) -> bytes:
     course.trim()
     found, watcher = course.outcome.findings, course.watcher
     settings = found.settings
-    features = settings.cell.weight, settings.steepness, settings.restart, settings.period
-    names = "weight", "calibration", "restart", "period"
     header: dict[str, Any] = {
-        "needs": [name for name, used in zip(names, features, strict=True) if used],
+        "needs": [name for name, used in FEATURES.items() if used(settings)],
         "settings": _described(settings),
         "findings": found.export(),
         "outcome": course.outcome.export(),
@@ -142,7 +146,7 @@ def _opened(file: Any, form: str, path: Path) -> tuple[dict[str, Any], Arrays]:
             )
         if (version := header["format_version"]) > VERSIONS[form]:
             raise _TooNewError(f"has format version {version}")
-        if unknown := set(header.get("needs", ())) - FEATURES:
+        if unknown := set(header.get("needs", ())) - FEATURES.keys():
             raise _TooNewError(f"uses {', '.join(map(repr, sorted(unknown)))}")
         return header, dict(archive)
 

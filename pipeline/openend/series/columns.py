@@ -178,10 +178,10 @@ def _only_series(table: Table, name: str, excluded: list[int]) -> int:
     return candidates[0]
 
 
-def choose(
-    table: Table, name: str, column: str | int | None, time: str | None, fixed: list[int]
+def _choose(
+    table: Table, name: str, taken: int | None, time: str | None, fixed: list[int]
 ) -> Columns:
-    """Choose the series, by its name or index. The columns in `fixed` have another use."""
+    """Choose the series, unless its column is `taken`. The columns in `fixed` have another use."""
 
     def several(
         values: list[int], times: list[int], suffixes: list[str], groups: list[int]
@@ -195,13 +195,12 @@ def choose(
 
     if across := _across(table):
         groups = [i for i in range(len(table.kinds)) if i not in across]
-        if column is not None:
+        if taken is not None:
             raise InputError(
                 f"in {name} time runs along the rows, so a series is a row; in place of --column, "
                 "choose one with --where COLUMN=VALUE, or all with --by COLUMN"
             )
         return several(across, [], [table.names[i].partition(" [")[0] for i in across], groups)
-    taken = find(table, column, "--column", name) if isinstance(column, str) else column
     times, others = _time_columns(table, taken, fixed)
     if time is not None:
         others += times
@@ -254,7 +253,7 @@ def choose_several(
         taken = [0] if _across(table) else _all_series(table, name, time, fixed)
     else:
         taken = list(dict.fromkeys(find(table, column, "--column", name) for column in wanted))
-    first = choose(table, name, taken[0] if taken else None, time, fixed + taken[1:])
+    first = _choose(table, name, taken[0] if taken else None, time, fixed + taken[1:])
     return [first] + [
         dataclasses.replace(
             first, values=[i], name=short_title(table, i), description=f"column {title(table, i)}"

@@ -68,8 +68,8 @@ class Series:
     timed: bool = True
 
     @classmethod
-    def of(cls, values: np.ndarray, labels: Any = None) -> "Series":
-        return cls(values, labels, np.arange(values.size), values.size)
+    def empty(cls) -> "Series":
+        return cls(np.empty(0), None, np.arange(0), 0)
 
     def __len__(self) -> int:
         return self.values.size

@@ -256,7 +256,7 @@ class Reader:
     def whole(self) -> Series:
         pieces = self._gathered(self.pieces(), lambda piece: piece.values.size)
         if not pieces:
-            return Series.of(np.empty(0))
+            return Series.empty()
         piece = Piece(
             np.concatenate([piece.lines for piece in pieces]),
             np.concatenate([piece.values for piece in pieces]),
