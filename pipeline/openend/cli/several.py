@@ -1,6 +1,5 @@
 """Monitoring several series of one file, with a line or a JSON object for each."""
 
-import sys
 from pathlib import Path
 
 from openend.cli.request import Answer, Request, as_row
@@ -8,7 +7,7 @@ from openend.errors import InputError, warn
 from openend.monitoring import state
 from openend.monitoring.fleet import Report, monitor_each
 from openend.monitoring.summary import movement, shown
-from openend.series import several, sources
+from openend.series import several, standard_input
 from openend.series.columns import listed
 from openend.series.header import NoRowsError, plain
 from openend.series.reader import Reader, open_file
@@ -71,9 +70,7 @@ def _text(reports: dict[str, Report], request: Request) -> str:
 def _members(request: Request) -> tuple[Reader | None, dict[str, several.Member]]:
     """With a state, a header alone is an export of nothing new."""
     reading, piped = request.reading, request.file == "-"
-    data = sys.stdin.buffer.read(sources.MOST_BYTES + 1) if piped else None
-    if len(data or b"") > sources.MOST_BYTES:
-        raise InputError(f"standard input has over {sources.MOST_BYTES:,} bytes, the limit")
+    data = standard_input.read_all() if piped else None
     try:
         reader = open_file("standard input" if piped else request.file, reading, data)
     except NoRowsError as error:

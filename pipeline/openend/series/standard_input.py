@@ -54,6 +54,13 @@ class _Lines:
         return self._ready.popleft().strip("\ufeff\x1a")
 
 
+def read_all() -> bytes:
+    data = sys.stdin.buffer.read(sources.MOST_BYTES + 1)
+    if len(data) > sources.MOST_BYTES:
+        raise InputError(f"standard input has over {sources.MOST_BYTES:,} bytes, the limit")
+    return data
+
+
 class Stream:
     """Standard input, of which no more than m rows are read ahead. It yields rows as they come.
 
@@ -65,7 +72,7 @@ class Stream:
         start, name = buffer.peek(64), "standard input"  # type: ignore[union-attr]
         self._whole = not sources.is_text(start) or start.lstrip()[:1] in (b"{", b"[")
         if self._whole:  # Such a format has no rows until it is complete.
-            self.reader = open_file(name, options, buffer.read(sources.MOST_BYTES))
+            self.reader = open_file(name, options, read_all())
         else:
             m = min(m, max(start.count(b"\n") // 2, 1)) if resumed else m
             encoding = options.encoding or text.encoding_of(start)
