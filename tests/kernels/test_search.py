@@ -72,11 +72,11 @@ def test_no_bound_falls_below_a_step_that_it_covers(series, detector):
         extremes = tree.nodes[node, [pathtree.LOW, pathtree.HIGH]]
         allowance = pathtree.rounding_allowance(tree, m, detector, end)
         bounds = [
-            max(pathtree.spread(tree, m, detector, end, mu, depth) for mu in extremes)
+            max(pathtree.spread(tree, m, detector, end, mu, depth, 0.0) for mu in extremes)
             for depth in (1, 2 * level, 2 * leaves)
         ]
         if detector == 1:
-            by_t = max(pathtree.spread(tree, m, 2, end, mu, 1) for mu in extremes)
+            by_t = max(pathtree.spread(tree, m, 2, end, mu, 1, 0.0) for mu in extremes)
             bounds.append(by_t * np.sqrt(end + 1))
         assert (min(bounds) + allowance) * MARGIN >= spreads[detector][start : end + 1].max()
 
@@ -105,3 +105,23 @@ def test_a_study_path_rebuilt_with_numpy_equals_the_definition_at_every_step(pow
     np.testing.assert_allclose(found, expected[:, 2**checkpoints - 1], rtol=1e-9)
     every_step = loaded(x, m).running_maxima(np.arange(1, 2**power + 1))
     np.testing.assert_allclose(every_step, expected, rtol=1e-9)
+
+
+@given(awkward.series(), st.floats(0.5, 1.5))
+def test_a_floor_changes_no_spread_that_lies_above_it(series, share):
+    x, m = series
+    tree, step = loaded(x, m)._tree, x.size - m
+    arguments = tree, m, 0, step, tree.sums[step] / x.size, len(tree.nodes)
+    exact = pathtree.spread(*arguments, 0.0)
+    assert pathtree.spread(*arguments, share * exact) == pytest.approx(max(1, share) * exact)
+
+
+@pytest.mark.parametrize("steps", [1, 31, 32, 33, 255, 257, 1000])
+def test_every_leaf_is_summed_in_order_whichever_lane_it_takes(steps):
+    m = 9
+    tree = loaded(np.random.default_rng(steps).standard_normal(m + steps), m)._tree
+    for leaf, first in enumerate(range(1, steps + 1, pathtree.LEAF), len(tree.nodes) // 2):
+        sums = tree.sums[first : first + pathtree.LEAF]
+        j = m + first + np.arange(sums.size)
+        expected = [min(sums / j), max(sums / j), np.cumsum(sums)[-1], j.sum(), j[-1]]
+        assert tree.nodes[leaf].tolist() == expected

@@ -18,6 +18,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from openend.kernels import lanes
 from openend.kernels.codes import E, R, S, T
 from openend.kernels.jit import inline, kernel
 
@@ -27,11 +28,9 @@ LOW, HIGH, SUM_P, SUM_J, LAST = range(5)
 # Columns of `before`, over all points before a leaf: the total, mean and sum of squared
 # deviations of mu_j under the weights j^2, and the range of mu_j.
 MASS, MEAN, SQUARES, LEAST, MOST = range(5)
-# Leaves are summarized this many at a time. Each of six quantities has a stretch of one flat array,
-# at a constant distance from the others, which lets the compiler see that they do not overlap.
-LANES = 32
-_SLOPE, _LOW, _HIGH, _SUM, _CROSS, _SQUARES = range(0, 6 * LANES, LANES)
-_LANE_STEPS = np.arange(LANES) * float(LEAF)
+# Rows of `measures`, which has a column for each of the leaves that are measured side by side:
+# the range of mu_j, the sum of P_j, and the leaf's own mass, mean and squares as in `before`.
+_LOW, _HIGH, _SUM_P, _MASS, _MEAN, _SQUARES = range(6)
 
 
 class PathTree(NamedTuple):
@@ -43,36 +42,65 @@ class PathTree(NamedTuple):
     stack: np.ndarray
 
 
-def allocate(steps: int) -> PathTree:
+def allocate(m: int, steps: int) -> PathTree:
+    """Return a tree with the columns that no path changes, SUM_J and LAST, filled in."""
     leaves = 1 << (-(-steps // LEAF) - 1).bit_length()
     nodes = np.zeros((2 * leaves, 5))
     nodes[:, LOW], nodes[:, HIGH] = math.inf, -math.inf
-    return PathTree(np.empty(steps + 1), nodes, np.empty((leaves + 1, 5)), np.empty(128, np.int64))
+    first_j = m + np.arange(1.0, steps + 1, LEAF)
+    last_j = np.minimum(first_j + (LEAF - 1), m + steps)
+    used = nodes[leaves : leaves + first_j.size]
+    used[:, SUM_J], used[:, LAST] = (last_j - first_j + 1) * ((first_j + last_j) / 2), last_j
+    level = leaves // 2
+    while level:
+        parents = nodes[level : 2 * level]
+        left, right = nodes[2 * level : 4 * level : 2], nodes[2 * level + 1 : 4 * level : 2]
+        parents[:, SUM_J] = left[:, SUM_J] + right[:, SUM_J]
+        parents[:, LAST] = np.maximum(left[:, LAST], right[:, LAST])
+        level //= 2
+    before, stack = np.empty((leaves + 1, 5)), np.empty(128, np.int64)
+    return PathTree(_room_for_sums(steps), nodes, before, stack)
+
+
+def _room_for_sums(steps: int) -> np.ndarray:
+    """Return sums whose leaves start on cache lines, with zeros after them for lanes to read."""
+    room = np.zeros(steps + 1 + lanes.WIDTH * (LEAF + 1))
+    start = -(room.ctypes.data // room.itemsize + 1) % lanes.WIDTH
+    return room[start : start + steps + 1]
 
 
 @inline
-def _measure_leaves(tile: np.ndarray, count: int, first_j: float, lanes: np.ndarray) -> None:
-    """Fill each lane with sums over the first `count` entries of its column of the tile.
+def _measure_leaves(sums: np.ndarray, m: int, first: int, count: int, measures: np.ndarray) -> None:
+    """Measure the first `count` steps of the leaf at step `first`, and of those after it.
 
-    The inner loops run across leaves, which are independent, so they compile to vector
-    instructions while each leaf's own sums keep their order.
+    Each leaf has a lane to itself, so its sums keep their order.
     """
-    for lane in range(LANES):
-        # Residuals about the leaf's own slope are small, so their squares do not cancel.
-        slope = tile[lane] / (first_j + LEAF * lane)
-        lanes[_SLOPE + lane] = lanes[_LOW + lane] = lanes[_HIGH + lane] = slope
-        lanes[_SUM + lane] = lanes[_CROSS + lane] = lanes[_SQUARES + lane] = 0.0
-    for offset in range(count):
-        row = np.uint64(offset * LANES)
-        for lane in range(LANES):
-            p, j = tile[row + np.uint64(lane)], (first_j + offset) + _LANE_STEPS[lane]
-            mu, low, high = p / j, lanes[_LOW + lane], lanes[_HIGH + lane]
-            lanes[_LOW + lane] = mu if mu < low else low
-            lanes[_HIGH + lane] = mu if mu > high else high
-            residual = p - j * lanes[_SLOPE + lane]
-            lanes[_SUM + lane] += p
-            lanes[_CROSS + lane] += j * residual
-            lanes[_SQUARES + lane] += residual * residual
+    zero, one = lanes.filled(0.0), lanes.filled(1.0)
+    j = lanes.spaced(m + first, LEAF)
+    middle = j + lanes.filled((count - 1) / 2)
+    # Residuals about the leaf's own slope are small, so their squares do not cancel.
+    slope = lanes.columns(sums, first, LEAF)[0] / j
+    low = high = slope
+    total = cross = squares = zero
+    for offset in range(0, count, lanes.WIDTH):
+        columns = lanes.columns(sums, first + offset, LEAF)
+        for column in range(lanes.WIDTH):
+            if offset + column < count:
+                p = columns[column]
+                mu, residual = p / j, p - j * slope
+                low, high = lanes.lesser(mu, low), lanes.greater(mu, high)
+                total = total + p
+                cross = cross + j * residual
+                squares = squares + residual * residual
+                j = j + one
+    mass = lanes.filled(count) * (middle * middle + lanes.filled((count * count - 1) / 12))
+    tilt = cross / mass
+    lanes.store_row(measures, _LOW, low)
+    lanes.store_row(measures, _HIGH, high)
+    lanes.store_row(measures, _SUM_P, total)
+    lanes.store_row(measures, _MASS, mass)
+    lanes.store_row(measures, _MEAN, slope + tilt)
+    lanes.store_row(measures, _SQUARES, lanes.greater(zero, squares - cross * tilt))
 
 
 @kernel
@@ -80,34 +108,25 @@ def summarize(tree: PathTree, m: int) -> None:
     """Fill the tree's summaries from its sums. O(n) time; every sum has a fixed order."""
     sums, nodes, before, _ = tree
     steps, leaves = sums.size - 1, nodes.shape[0] // 2
-    tile, lanes = np.zeros(LEAF * LANES), np.empty(6 * LANES)
+    measures = np.empty((6, lanes.WIDTH))
     mass, mean, squares = float(m) * m, sums[0] / m, 0.0
     least = most = mean
     before[0, MASS], before[0, MEAN], before[0, SQUARES] = mass, mean, squares
     before[0, LEAST], before[0, MOST] = least, most
     leaf = 0
     while leaf * LEAF < steps:
-        # Take up to LANES whole leaves, or the last, short one alone.
-        first, left = leaf * LEAF + 1, steps - leaf * LEAF
-        count, width = min(LEAF, left), max(1, min(LANES, left // LEAF))
+        # Take a whole leaf for each lane while there are any, and then the last, short one alone.
+        left = steps - leaf * LEAF
+        count, width = min(LEAF, left), max(1, min(lanes.WIDTH, left // LEAF))
+        _measure_leaves(sums, m, leaf * LEAF + 1, count, measures)
         for lane in range(width):
-            for offset in range(count):
-                tile[np.uint64(offset * LANES + lane)] = sums[
-                    np.uint64(first + lane * LEAF + offset)
-                ]
-        _measure_leaves(tile, count, float(m + first), lanes)
-        for lane in range(width):
-            low, high, cross = lanes[_LOW + lane], lanes[_HIGH + lane], lanes[_CROSS + lane]
-            beyond = float(m + first + lane * LEAF + count)
-            middle = beyond - (count + 1) / 2
+            low, high = measures[_LOW, lane], measures[_HIGH, lane]
             node = np.uint64(leaves + leaf)
-            nodes[node, LOW], nodes[node, HIGH], nodes[node, SUM_P] = low, high, lanes[_SUM + lane]
-            nodes[node, SUM_J], nodes[node, LAST] = count * middle, beyond - 1.0
-            leaf_mass = count * (middle * middle + (count * count - 1) / 12)
-            tilt = cross / leaf_mass
-            gap = lanes[_SLOPE + lane] + tilt - mean
+            nodes[node, LOW], nodes[node, HIGH] = low, high
+            nodes[node, SUM_P] = measures[_SUM_P, lane]
+            leaf_mass, gap = measures[_MASS, lane], measures[_MEAN, lane] - mean
             share = leaf_mass / (mass + leaf_mass)
-            squares += max(lanes[_SQUARES + lane] - cross * tilt, 0.0) + gap * gap * mass * share
+            squares += measures[_SQUARES, lane] + gap * gap * mass * share
             mean += gap * share
             mass += leaf_mass
             least, most = min(least, low), max(most, high)
@@ -120,13 +139,12 @@ def summarize(tree: PathTree, m: int) -> None:
 
 @inline
 def _join_leaves(nodes: np.ndarray) -> None:
-    for node in range(nodes.shape[0] // 2 - 1, 0, -1):
-        left, right = 2 * node, 2 * node + 1
+    for parent in range(nodes.shape[0] // 2 - 1, 0, -1):
+        # numba checks a signed index for a negative value, and an unsigned one not.
+        node, left, right = np.uint64(parent), np.uint64(2 * parent), np.uint64(2 * parent + 1)
         nodes[node, LOW] = min(nodes[left, LOW], nodes[right, LOW])
         nodes[node, HIGH] = max(nodes[left, HIGH], nodes[right, HIGH])
         nodes[node, SUM_P] = nodes[left, SUM_P] + nodes[right, SUM_P]
-        nodes[node, SUM_J] = nodes[left, SUM_J] + nodes[right, SUM_J]
-        nodes[node, LAST] = max(nodes[left, LAST], nodes[right, LAST])
 
 
 @inline
@@ -145,10 +163,12 @@ def _push_leaves_before(stack: np.ndarray, leaves: int, count: int) -> int:
 
 
 @inline
-def _largest_residual(tree: PathTree, m: int, step: int, mu: float, depth: int) -> float:
+def _largest_residual(
+    tree: PathTree, m: int, step: int, mu: float, depth: int, floor: float
+) -> float:
     sums, nodes, _, stack = tree
     leaves, whole = nodes.shape[0] // 2, step // LEAF
-    largest = abs(sums[0] - m * mu)
+    largest = max(floor, abs(sums[0] - m * mu))
     for i in range(whole * LEAF + 1, step + 1):
         largest = max(largest, abs(sums[i] - (m + i) * mu))
     size = _push_leaves_before(stack, leaves, whole)
@@ -205,14 +225,17 @@ def _total_residual(tree: PathTree, m: int, step: int, mu: float, depth: int) ->
 
 
 @kernel
-def spread(tree: PathTree, m: int, detector: int, step: int, mu: float, depth: int) -> float:
+def spread(
+    tree: PathTree, m: int, detector: int, step: int, mu: float, depth: int, floor: float
+) -> float:
     """Return a detector's spread of the points j = m, ..., m + step about the slope mu.
 
     Nodes numbered `depth` or more are bounded without being opened, which gives an upper bound.
-    The result is exact when depth is the number of nodes.
+    The result is exact when depth is the number of nodes. A spread below `floor` may be given
+    as `floor`, which spares R the nodes that cannot reach it.
     """
     if detector == R:
-        return _largest_residual(tree, m, step, mu, depth)
+        return _largest_residual(tree, m, step, mu, depth, floor)
     if detector == S:
         return _total_residual(tree, m, step, mu, depth)
     sums, before, whole = tree.sums, tree.before, step // LEAF

@@ -96,14 +96,17 @@ def _reach(tree: PathTree, m: int, detector: int, node: int, end: int, useful: f
     allowance = rounding_allowance(tree, m, detector, end)
     if detector == S:  # Cauchy-Schwarz bounds S by T, which costs far less.
         by_t = detector + (T - S)  # For the constant T, numba would compile `spread` again.
-        cheap = max(spread(tree, m, by_t, end, low, exact), spread(tree, m, by_t, end, high, exact))
-        if cheap * math.sqrt(end + 1) <= useful - allowance:
+        at_low = spread(tree, m, by_t, end, low, exact, 0.0)
+        at_high = spread(tree, m, by_t, end, high, exact, 0.0)
+        if max(at_low, at_high) * math.sqrt(end + 1) <= useful - allowance:
             return Reach(-math.inf, -math.inf, allowance)
     depth = 2  # Nodes are opened down to this one's own level.
     while depth <= node:
         depth *= 2
-    at_low = spread(tree, m, detector, end, low, depth)
-    return Reach(at_low, spread(tree, m, detector, end, high, depth), allowance)
+    # A floor would raise the chord across a leaf, and with it the number of steps to evaluate.
+    floor = (useful - allowance) / MARGIN if 2 * node < exact else 0.0
+    at_low = spread(tree, m, detector, end, low, depth, floor)
+    return Reach(at_low, spread(tree, m, detector, end, high, depth, floor), allowance)
 
 
 @inline
@@ -119,8 +122,9 @@ def _raise_bars(
     tree: PathTree, weights: Weights, m: int, detector: int, step: int, bars: np.ndarray
 ) -> None:
     """Evaluate one step exactly, and raise to its normalized value each bar that it exceeds."""
-    value = spread(tree, m, detector, step, tree.sums[step] / (m + step), tree.nodes.shape[0])
-    if value <= _least_useful(weights, detector, step, bars):
+    mu, useful = tree.sums[step] / (m + step), _least_useful(weights, detector, step, bars)
+    value = spread(tree, m, detector, step, mu, tree.nodes.shape[0], useful)
+    if value <= useful:
         return
     order, starts, row = weights.cells.order, weights.cells.starts, _knot(step)
     log_t, log_ramp = portable.log((m + step) / m), portable.log(step / (m + step))
@@ -146,6 +150,11 @@ def _raise_records(
         start, end = _steps_of(tree, node)
         begin, stop = max(start, first), min(end, last)
         if begin > stop:
+            continue
+        if (begin > start or stop < end) and 2 * node < nodes.shape[0]:
+            # The node's bound would cover steps that are not asked for, and seldom rule it out.
+            pending[size], pending[size + 1] = 2 * node + 1, 2 * node
+            size += 2
             continue
         useful = _least_useful(weights, detector, begin, bars)
         reach = _reach(tree, m, detector, node, end, useful)
@@ -246,7 +255,7 @@ class PathSearch:
 
     def __init__(self, cells: CellArrays, m: int, steps: int) -> None:
         self.m, self.steps = m, steps
-        self._tree = pathtree.allocate(steps)
+        self._tree = pathtree.allocate(m, steps)
         root, counts = math.sqrt(m), np.diff(cells.starts)
         scale, shapes = np.empty(cells.order.size), cells.shapes.copy()
         scale[cells.order] = np.repeat([1 / root, 1 / (m * root), 1 / m, root, root], counts)

@@ -32,14 +32,16 @@ def _define_step(_: Any, state: Any, increment: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         wide, word = ir.IntType(128), ir.IntType(64)
 
-        def joined(pair: Any) -> Any:
-            high, low = (builder.zext(builder.extract_value(pair, i), wide) for i in (0, 1))
-            return builder.or_(builder.shl(high, wide(64)), low)
+        def half(pair: Any, index: int) -> Any:
+            return builder.zext(builder.extract_value(pair, index), wide)
 
-        new = builder.add(
-            builder.mul(joined(arguments[0]), wide(_MULTIPLIER)), joined(arguments[1])
-        )
-        high, low = builder.trunc(builder.lshr(new, wide(64)), word), builder.trunc(new, word)
+        # The old high half enters last. It then waits for one product and one sum at each step,
+        # where a plain 128-bit product would make it wait for three sums.
+        addend = builder.or_(builder.shl(half(arguments[1], 0), wide(64)), half(arguments[1], 1))
+        most = builder.add(builder.mul(half(arguments[0], 1), wide(_MULTIPLIER)), addend)
+        rest = builder.mul(builder.extract_value(arguments[0], 0), word(_MULTIPLIER % 2**64))
+        high = builder.add(builder.trunc(builder.lshr(most, wide(64)), word), rest)
+        low = builder.trunc(most, word)
         mixed, turn = builder.xor(high, low), builder.lshr(high, word(58))
         back = builder.and_(builder.neg(turn), word(63))
         output = builder.or_(builder.lshr(mixed, turn), builder.shl(mixed, back))
