@@ -19,7 +19,7 @@ from distributed import Client, LocalCluster
 
 from benchmarks.measure import Result, best_times, simulate
 from openend.execution.placement import Placement
-from openend.execution.study import Layout
+from openend.execution.study import Layout, Outline
 from openend.studies.quantiles.config import quantile_study
 
 PATHS, PROCESSES, THREADS = 25_000_000, 10, 100
@@ -39,6 +39,9 @@ class Sleep:
 
     def cautions(self) -> list[str]:
         return []
+
+    def outline(self) -> Outline:
+        return Outline(None, 0, [])
 
     def layout(self) -> Layout:
         return Layout(variable="ones", coordinates={"one": {"one": [1]}}, draws=1)

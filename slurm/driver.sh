@@ -18,19 +18,28 @@ fi
 
 cluster=$2
 shift 2
-command=quantiles out=results/paper
+command=quantiles
 # A first word that is no file and no option may name another kind of study.
 if [[ ${1:-} == [a-z]* && ! -f $1 ]] && .venv/bin/openend "$1" --help >/dev/null 2>&1; then
     command=$1
     shift
-    if [ "$command" != quantiles ] && [ "$command" != simulate ]; then
-        name=$command
-        [[ ${1:--} == -* ]] || name=$(basename -- "$1" .toml)
-        out=results/$name
-    fi
 fi
+# The results go by the config's name, which is the one word that is no option and no option's value.
+case $command in quantiles | simulate) name=paper ;; *) name=$command ;; esac
+is_value=
+for word; do
+    if [ -n "$is_value" ]; then
+        is_value=
+        continue
+    fi
+    case $word in
+    --prepare | --dry-run | --*=*) ;;
+    -*) is_value=yes ;;
+    *) name=$(basename -- "$word" .toml) ;;
+    esac
+done
 
-.venv/bin/openend "$command" --out "${OUT:-$out}" --cluster "$cluster" \
+.venv/bin/openend "$command" --out "${OUT:-results/$name}" --cluster "$cluster" \
     ${SITE:+--site "$SITE"} ${PATHS:+--paths "$PATHS"} "$@" &
 driver=$!
 

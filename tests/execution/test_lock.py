@@ -20,20 +20,30 @@ def test_a_dead_driver_on_another_host_is_waited_out(tmp_path, monkeypatch, ahea
     assert not list(tmp_path.iterdir())
 
 
-def test_a_heartbeat_from_another_host_is_respected(tmp_path):
+@pytest.mark.parametrize("ours_ahead", [0, 45, -45])
+def test_a_heartbeat_from_another_host_is_respected_whatever_the_clocks_say(
+    tmp_path, monkeypatch, ours_ahead
+):
+    monkeypatch.setattr(lock, "HEARTBEAT_SECONDS", 1)
     file, done = tmp_path / lock.LOCK_FILE, threading.Event()
     file.write_text("elsewhere 1\n")
+    os.utime(file, (time.time() - ours_ahead,) * 2)
+    (tmp_path / lock.SCRATCH).mkdir()
+    (tmp_path / lock.SCRATCH / "key.pem").touch()
 
     def beat():
         while not done.wait(0.1):
-            os.utime(file)
+            os.utime(file, (time.time() - ours_ahead,) * 2)
 
     threading.Thread(target=beat, daemon=True).start()
-    with (
-        pytest.raises(InputError, match="on elsewhere holds .*/.openend-lock"),
-        lock.claim(tmp_path),
-    ):
-        pass
+    for patient in (True, False):
+        with (
+            pytest.raises(InputError, match="on elsewhere holds .*/.openend-lock"),
+            lock.claim(tmp_path, patient),
+        ):
+            pass
+    assert lock.live_driver(tmp_path) == "process 1 on elsewhere"
+    assert (tmp_path / lock.SCRATCH / "key.pem").exists()
     done.set()
 
 

@@ -3,7 +3,9 @@ import shutil
 
 import pytest
 
+from openend.execution.directory import Directory
 from openend.kernels import jit
+from openend.studies.quantiles.study import QuantileStudy
 from support import OPENEND, RELEASE, chunks, digests, run, until
 
 FINISHED = json.loads((RELEASE / "finished.json").read_text())
@@ -43,6 +45,26 @@ def test_chunks_swapped_with_no_driver_are_found_and_recomputed(out, clean, cli)
     assert json.loads(cli("status", out, "--json").out)["damaged"] == 1000
     cli("work", out, "--part", "1/1")
     assert digests(out / "maxima.zarr") == digests(clean / "maxima.zarr")
+
+
+@pytest.mark.parametrize(("owner", "step"), [(QuantileStudy, "compute"), (Directory, "move")])
+def test_a_slow_part_never_shortens_a_block_of_a_store_that_was_extended(
+    out, cli, tiny, client, monkeypatch, owner, step
+):
+    original, expected = getattr(owner, step), {}
+
+    def overtaken(self, *arguments):
+        if arguments == (1000, 1200) or arguments[-1] == "c.2.0.0":
+            monkeypatch.setattr(owner, step, original)
+            cli("simulate", tiny, "--out", out, "--paths", 2000, "--cluster", address)
+            expected.update(digests(out / "maxima.zarr"))
+        return original(self, *arguments)
+
+    address = client.scheduler.address
+    monkeypatch.setattr(owner, step, overtaken)
+    assert cli("work", out, "--part", "3/3").status == 0
+    assert digests(out / "maxima.zarr") == expected
+    assert cli("status", out, "--check").status == 0
 
 
 @pytest.mark.long

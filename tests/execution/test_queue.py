@@ -1,5 +1,6 @@
 """What one real Slurm on one machine cannot show, with stand-ins for its commands."""
 
+import json
 import os
 
 import pytest
@@ -92,10 +93,86 @@ def test_sbatch_keeps_its_credentials_and_loses_the_drivers_job(stand_in, monkey
     assert sorted(seen) == ["SLURM_JWT=1", "SLURM_SACK_SOCKET=1"]
 
 
-@pytest.mark.parametrize("state", ["REVOKED", "REQUEUE_FED", "EXPEDITING", "SUSPENDED", "NEW"])
+@pytest.mark.parametrize("state", ["REQUEUE_FED", "EXPEDITING", "SUSPENDED", "NEW"])
 def test_only_terminal_states_mean_that_a_job_is_lost(state):
     assert phase_of(Entry("1", state, "None")) == (Phase.WAITING, state)
     assert phase_of(Entry("1", "TIMEOUT", "None"))[0] is Phase.ENDED
+
+
+@pytest.mark.parametrize(
+    ("sibling", "phase"),
+    [("RUNNING", Phase.RUNNING), ("TIMEOUT", Phase.ENDED), ("REVOKED", Phase.ENDED)],
+)
+def test_a_job_in_a_federation_is_followed_to_the_cluster_that_runs_it(stand_in, sibling, phase):
+    origin = "echo '5|REVOKED|None'"
+    stand_in("squeue", f"{origin}; [[ $* != *--sibling* ]] || echo '5|{sibling}|None'; {origin}")
+    (entry,) = Queue("ours", None).entries()
+    assert phase_of(entry)[0] is phase
+
+
+@pytest.mark.parametrize(
+    ("answer", "cluster"),
+    [
+        ("Submitted batch job 5", None),
+        ("Submitted batch job 5 on cluster far", "far"),
+        ("Thank you! You have 1200 core-hours left", None),
+    ],
+)
+def test_a_job_is_known_though_a_wrapper_ignores_parsable(stand_in, answer, cluster):
+    stand_in("sbatch", f"echo '{answer}'")
+    stand_in("squeue", "echo '5_1|PENDING|None'" if "Thank" in answer else "exit 1")
+    queue = Queue("ours", None)
+    assert (queue.submit(Site(), ""), queue.cluster) == ("5", cluster)
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        "Unable to contact slurm controller (connect failure)",
+        "Slurm backup controller in standby mode",
+        "Controller is in standby mode, try a different controller",
+        "Rate limit exceeded, please retry momentarily",
+        "Unable to create job record, try again",
+        "MaxJobCount limit reached",
+    ],
+)
+def test_a_controller_that_cannot_take_a_job_now_is_not_blamed_on_the_site(
+    cli, tiny, site, stand_in, words
+):
+    stand_in("sbatch", f"echo 'sbatch: error: Batch job submission failed: {words}' >&2; exit 1")
+    outcome = cli("quantiles", tiny, *site, "--cluster", "array")
+    assert outcome.status == 1 and "now; try again" in outcome.err and words in outcome.err
+
+
+def test_an_array_beyond_the_limit_of_submitted_jobs_must_shrink(refused, tiny, site, stand_in):
+    stand_in("sbatch", "echo 'sbatch: error: AssocMaxSubmitJobLimit' >&2; exit 1")
+    message = refused("quantiles", tiny, *site, "--cluster", "array", "--workers", 3)
+    assert "3 tasks" in message and "lower `jobs`" in message and "try again" not in message
+
+
+def test_a_queued_array_is_not_finished(cli, tiny, site, stand_in):
+    def status():
+        (run,) = json.loads(cli("status", site[1], "--json").out)["runs"]
+        return run["outcome"], cli("status", site[1]).out.splitlines()[-1]
+
+    cli("quantiles", tiny, *site, "--cluster", "array")
+    stand_in("squeue", "echo '77_1|PENDING|Priority'; echo '78|PENDING|Dependency'")
+    assert status() == ("queued", "Jobs in Slurm's queue: 2 waiting.")
+    stand_in("squeue", "echo '77_1|RUNNING|None'; echo '78|PENDING|Dependency'")
+    assert status() == ("running", "Jobs in Slurm's queue: 1 running, 1 waiting.")
+    stand_in("squeue", "exit 1")
+    assert status()[0] == "submitted" and "cannot be read from here" in status()[1]
+    stand_in("squeue", "echo '77_1|FAILED|None'")
+    assert status()[0] == "submitted" and "Nothing is at work" in status()[1]
+
+
+def test_a_task_in_the_queue_does_not_cover_paths_that_were_added_to_its_block(
+    cli, tiny, site, stand_in
+):
+    command = "quantiles", tiny, *site, "--cluster", "array", "--workers", 3
+    cli(*command)
+    stand_in("squeue", 'for task in 1 2 3; do echo "77_$task|RUNNING|None"; done')
+    assert "with tasks 3." in cli(*command, "--paths", 1400).out
 
 
 def test_an_array_is_not_submitted_if_the_queue_cannot_be_read(cli, tiny, site, stand_in):

@@ -69,6 +69,30 @@ def test_dask_jobqueue_configuration_fills_what_the_site_leaves_out(cli, dry_run
         assert text in script
 
 
+@pytest.mark.filterwarnings("ignore:.*has been renamed")
+@pytest.mark.parametrize(
+    ("former", "present"),
+    [
+        ("job-extra", "job-extra-directives"),
+        ("extra", "worker-extra-args"),
+        ("env-extra", "job-script-prologue"),
+    ],
+)
+def test_dask_jobqueues_former_keys_hold_until_their_successors_are_set(
+    cli, dry_run, former, present
+):
+    with dask.config.set({f"jobqueue.slurm.{former}": ["--former"]}):
+        assert "--former" in cli(*dry_run("")).out
+        with dask.config.set({f"jobqueue.slurm.{present}": ["--present"]}):
+            script = cli(*dry_run("")).out
+    assert "--present" in script and "--former" not in script
+
+
+def test_dask_jobqueues_former_key_for_skipping_directives_holds(cli, dry_run):
+    with dask.config.set({"jobqueue.slurm.header-skip": ["-n 1"]}):
+        assert "#SBATCH -n 1" not in cli(*dry_run("")).out
+
+
 def test_an_awkward_path_stays_one_word(cli, dry_run, tmp_path):
     name = 'it\'s "a" $(dir); `x`'
     command = next(line for line in cli(*dry_run("", name)).out.splitlines() if "exec" in line)

@@ -1,6 +1,5 @@
 import json
 import shutil
-import socket
 
 import numpy as np
 import pytest
@@ -62,12 +61,18 @@ def rewrite(out):
     zarr.open_array(out / "maxima.zarr/maxima")[600, 0, 0] = 1.0
 
 
+def directory(out):
+    chunk = chunks(out)[1]
+    chunk.unlink()
+    chunk.mkdir()
+
+
 def remove(out):
     chunks(out)[1].unlink()
     assert np.isnan(xarray.open_zarr(out / "maxima.zarr")["maxima"][500:1000]).all()
 
 
-@pytest.mark.parametrize("harm", [truncate, empty, flip_a_bit, swap, rewrite, remove])
+@pytest.mark.parametrize("harm", [truncate, empty, flip_a_bit, swap, rewrite, directory, remove])
 def test_a_bad_chunk_is_reported_and_alone_recomputed(harm, out, clean, simulate, cli, refused):
     untouched = chunks(out)[0].stat().st_mtime_ns
     harm(out)
@@ -78,6 +83,22 @@ def test_a_bad_chunk_is_reported_and_alone_recomputed(harm, out, clean, simulate
     assert digests(out) == digests(clean)
     assert chunks(out)[0].stat().st_mtime_ns == untouched
     assert "complete" in cli("status", out).out
+
+
+def test_a_directory_in_a_chunks_place_is_named_and_keeps_its_files(out, simulate, refused):
+    directory(out)
+    (chunks(out)[1] / "notes").touch()
+    assert "500 damaged" in refused("fit", out)
+    assert "c.1.0.0 is a directory" in refused(*simulate)
+    assert (chunks(out)[1] / "notes").exists()
+
+
+@pytest.mark.parametrize("command", ["status", "fit"])
+def test_a_chunk_that_cannot_be_read_is_named(out, refused, command):
+    chunk = chunks(out)[1]
+    chunk.unlink()
+    chunk.symlink_to(chunk)
+    assert f"cannot read {chunk}" in refused(command, out)
 
 
 def test_extending_equals_a_clean_run(out, tiny, client, tmp_path):
@@ -144,6 +165,7 @@ def test_a_missing_store_gets_a_message(tmp_path, refused):
 
 METADATA_HARMS = {
     "array": lambda store: (store / "maxima/zarr.json").write_text("{"),
+    "labels a directory": lambda store: [(store / "p/c/0").unlink(), (store / "p/c/0").mkdir()],
     "labels missing": lambda store: (store / "detector/c/0").unlink(),
     "labels swapped": lambda store: shutil.copy(store / "eta/c/0", store / "gamma/c/0"),
     "coordinate": lambda store: shutil.rmtree(store / "p"),
@@ -193,18 +215,6 @@ def test_values_under_another_studys_spec_are_never_reported(out, cli, refused):
     assert "1,200 damaged" in refused("fit", out)
     edit_attributes(out, spec={**spec, "m": "many"})
     assert "in its spec" in refused("fit", out)
-
-
-def test_status_accounts_for_each_run(out, simulate, cli):
-    cli(*simulate, "--paths", 1500)
-    found = json.loads(cli("status", out, "--json").out)
-    first, second = found["runs"]
-    assert (first["paths"], second["paths"], found["complete"]) == (1200, 300, True)
-    assert second["command"].startswith("openend simulate") and second["outcome"] == "finished"
-    assert second["version"] == openend.__version__ and second["hosts"] == [socket.gethostname()]
-    assert first["ended"] <= second["started"] <= second["ended"]
-    assert 0 < second["core_hours"] < found["core_hours"] < 0.1
-    assert "--paths 1500" in cli("status", out).out
 
 
 def test_a_killed_reports_temporary_file_is_removed(out, clean, cli):

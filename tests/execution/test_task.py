@@ -2,6 +2,7 @@
 
 import os
 import shutil
+from types import SimpleNamespace
 
 import pytest
 
@@ -23,6 +24,15 @@ def work(tiny, tmp_path, monkeypatch):
         yield lambda count=1: task.run_blocks(
             ticket, "topic", task.packed([Job(0, 0, 500)] * count)
         )
+
+
+def test_a_long_task_announces_every_block_once(work, monkeypatch):
+    events, clock = [], iter(range(0, 1000, 2))  # Each look at the clock takes two seconds.
+    worker = SimpleNamespace(log_event=lambda _, receipts: events.append(len(receipts)))
+    monkeypatch.setattr(task, "get_worker", lambda: worker)
+    monkeypatch.setattr(task, "time", SimpleNamespace(monotonic=clock.__next__))
+    work(8)
+    assert events == [3, 3, 2]
 
 
 def test_a_worker_that_cannot_see_the_store_says_so(work, tmp_path):

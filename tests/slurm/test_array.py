@@ -18,6 +18,9 @@ def test_an_array_and_its_fit_give_a_dask_runs_store(cluster, slow, slow_store):
     assert cluster.outcome(fit) == "COMPLETED"
     assert digests(cluster.out / "maxima.zarr") == slow_store
     assert "Estimated quantiles" in (cluster.out / f"worker-logs/fit-{fit}.log").read_text()
+    shown = run(*OPENEND, "status", cluster.out).stdout
+    logs = [log.stem.removeprefix("part-") for log in cluster.out.glob("worker-logs/part-*.log")]
+    assert len(logs) == 2 and all(f"jobs {name}\n" in shown for name in logs)
     assert "Nothing was submitted" in submit(cluster, slow, "")[0]
 
 
@@ -25,6 +28,7 @@ def test_running_again_submits_only_what_is_neither_done_nor_queued(cluster, tin
     closed = 'partition = "closed"\njobs = 3\ncores = 1'
     said, (array, first_fit) = submit(cluster, tiny, closed)
     assert "tasks 1-3" in said
+    assert "UTC, queued: openend" in run(*OPENEND, "status", cluster.out).stdout
     said, jobs = submit(cluster, tiny, closed)
     assert f"Array {array} is still in the queue" in said and not jobs
 
@@ -45,4 +49,11 @@ def test_running_again_submits_only_what_is_neither_done_nor_queued(cluster, tin
 def test_a_rejected_array_leaves_nothing(cluster, refused, tiny):
     options = cluster.site('partition = "none"')
     assert "invalid partition" in refused("quantiles", tiny, *options, "--cluster", "array")
+    assert not cluster.out.exists()
+
+
+def test_an_array_beyond_max_array_size_is_refused_by_name(cluster, refused, tiny):
+    options = *cluster.site("jobs = 1001\ncores = 1"), "--cluster", "array", "--paths", 600_000
+    message = refused("quantiles", tiny, *options)
+    assert "1,001 tasks" in message and "MaxArraySize" in message and "allows 1,000" in message
     assert not cluster.out.exists()

@@ -1,5 +1,6 @@
 """Faults of whole nodes. Each test harms a private Slurm of its own."""
 
+import re
 import tempfile
 from pathlib import Path
 
@@ -45,6 +46,24 @@ def test_a_job_that_is_held_after_its_prolog_failed_is_replaced(root, cluster, t
     (root / "fail").touch()
     done = run(*OPENEND, "simulate", tiny, *cluster.site("jobs = 1\ncores = 1"), timeout=120)
     assert done.returncode == 0 and "is held" in done.stderr, done.stderr
+
+
+def test_an_array_task_that_is_held_after_its_prolog_failed_is_replaced(root, cluster, tiny):
+    (root / "fail").touch()
+    command = (
+        *OPENEND,
+        "quantiles",
+        tiny,
+        *cluster.site("jobs = 1\ncores = 1"),
+        "--cluster",
+        "array",
+    )
+    assert run(*command).returncode == 0
+    until(lambda: "held" in run("squeue", "--format=%r").stdout)
+    assert "run the same command again to replace" in run(*OPENEND, "status", cluster.out).stdout
+    said = run(*command).stdout
+    assert "with tasks 1." in said
+    assert cluster.outcome(re.findall(r"Submitted job (\d+)", said)[0]) == "COMPLETED"
 
 
 def test_an_allocation_goes_on_without_a_node_that_dies(root, cluster, slow):

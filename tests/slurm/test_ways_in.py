@@ -80,6 +80,16 @@ def test_the_batch_scripts_run_other_kinds_of_study(cluster, script, kind):
     assert found == released
 
 
+@pytest.mark.parametrize("config_first", [True, False])
+def test_a_batch_job_names_its_results_after_its_config(cluster, tiny, config_first):
+    shutil.copytree(RELEASE / "limits", cluster.home / "results/paper")
+    config, site = shutil.copy(tiny, "my study.toml"), cluster.site()[2:]
+    words = (config, *site, "--prepare") if config_first else (*site, "--prepare", config)
+    job = cluster.sbatch("slurm/quantiles.sbatch", *words)
+    assert cluster.outcome(job) == "COMPLETED", cluster.log(job)
+    assert (cluster.home / "results/my study/maxima.zarr").exists()
+
+
 def test_rounds_to_a_precision_keep_their_jobs(cluster, tiny):
     options = *cluster.site("jobs = 1\ncores = 1"), "--target-se", 1e-4, "--paths", 9000
     done = run(*OPENEND, "quantiles", tiny, *options)

@@ -1,3 +1,4 @@
+import json
 import sys
 
 import cloudpickle
@@ -43,6 +44,7 @@ def on_path_7(faulty):
     [
         (lambda x: 1 / 0, "ZeroDivisionError on path 7"),
         (lambda x: x[1:], r"shape \(255,\) on path 7"),
+        (lambda x: x + 0j, "complex numbers on path 7"),
         (lambda x: x * np.nan, "nan on path 7, at k = 21"),
     ],
 )
@@ -70,3 +72,35 @@ def test_the_same_function_extends_a_store_and_a_changed_one_is_refused(client, 
 def test_a_function_takes_only_a_label_of_its_own(entry, words):
     with pytest.raises(openend.InputError, match=words):
         quantile_study(config(ordinary_cusum, **entry))
+
+
+def test_a_random_function_is_refused():
+    rng = np.random.default_rng(1)
+    with pytest.raises(openend.InputError, match="depend on x and m alone"):
+        quantile_study(config(lambda x, m: x[m:] + rng.normal()))
+
+
+SETTINGS = {"cap": 50}
+
+
+def capped_by_a_setting(x, m):
+    return np.minimum(ordinary_cusum(x, m), SETTINGS["cap"])
+
+
+def test_a_changed_setting_is_refused_though_no_path_shows_it(client, tmp_path, monkeypatch):
+    study = config(capped_by_a_setting)
+    openend.run_quantiles(study, out=tmp_path, client=client)
+    monkeypatch.setitem(SETTINGS, "cap", 60)
+    with pytest.raises(openend.InputError, match="other settings that your code reads"):
+        openend.run_quantiles(study, out=tmp_path, client=client)
+
+
+def test_a_store_from_before_settings_were_recorded_goes_on_with_a_warning(client, tmp_path):
+    study, file = config(capped_by_a_setting), tmp_path / "maxima.zarr/zarr.json"
+    openend.run_quantiles(study, out=tmp_path, client=client)
+    described = json.loads(file.read_text())
+    settings = described["attributes"]["spec"].pop("settings")
+    file.write_text(json.dumps(described))
+    with pytest.warns(openend.OpenendWarning, match="did not record the settings"):
+        openend.run_quantiles(study, out=tmp_path, paths=700, client=client)
+    assert json.loads(file.read_text())["attributes"]["spec"]["settings"] == settings

@@ -1,5 +1,6 @@
 """The command that says where a store stands, and accounts for the runs that made it."""
 
+import collections
 import json
 from pathlib import Path
 from typing import Any
@@ -9,33 +10,6 @@ import click
 from openend.text import printable
 
 MOST_SHOWN = 10
-_RUN_FIELDS = (
-    *("command", "version", "started", "ended", "outcome"),
-    *("hosts", "job_ids", "paths", "core_hours"),
-)
-
-
-def _facts(directory: Path) -> dict[str, Any]:
-    from openend.execution.lock import live_driver
-    from openend.execution.records import Records
-    from openend.studies.runs import open_store
-
-    _, store = open_store(directory)
-    survey, flaws, blocks = store.survey(), store.flaws(), store.blocks
-    runs = Records(store.described).all()
-    return {
-        "store": str(store.path),
-        "kind": store.kind,
-        "complete": not (survey.unfinished or flaws),
-        "paths": store.paths,
-        "block_paths": blocks.size,
-        **survey.counts,
-        "damaged_chunks": [blocks.codec.name(block) for block in survey.damaged],
-        "damaged_metadata": flaws,
-        "driver": live_driver(directory),
-        "core_hours": sum(run.core_hours for run in runs),
-        "runs": [{name: getattr(run, name) for name in _RUN_FIELDS} for run in runs],
-    }
 
 
 def _some(items: list[str]) -> str:
@@ -43,32 +17,74 @@ def _some(items: list[str]) -> str:
     return ", ".join(items[:MOST_SHOWN]) + more
 
 
-def _run_lines(run: dict[str, Any]) -> list[str]:
-    start, end = (str(run[key] or "?")[:19].replace("T", " ") for key in ("started", "ended"))
-    jobs = f"; jobs {_some(run['job_ids'])}" if run["job_ids"] else ""
-    return [
-        f"  {start} to {end} UTC, {run['outcome']}: {run['command']}",
-        f"    {run['paths']:,} paths in {run['core_hours']:.3g} core-hours; openend "
-        f"{run['version']} on {_some(run['hosts'])}{jobs}",
-    ]
+def _study_lines(facts: dict[str, Any]) -> list[str]:
+    m, cells = facts["m"], facts["cells"]
+    sizes = ", ".join(map(str, m)) if isinstance(m, list) else m
+    learning = f"m = {sizes}, " if m else ""
+    lines = [f"Study: {facts['kind']}, with {learning}seed {facts['seed']} and these cells:"]
+    lines += [f"  {cell}" for cell in cells[:MOST_SHOWN]]
+    if len(cells) > MOST_SHOWN:
+        lines.append(f"  and {len(cells) - MOST_SHOWN:,} more; --json has all")
+    return lines
 
 
-def _lines(facts: dict[str, Any]) -> list[str]:
+def _path_lines(facts: dict[str, Any]) -> list[str]:
     lines = [f"{facts['store']}: {facts['paths']:,} paths in blocks of {facts['block_paths']}"]
     lines += [f"  {state:<8}{facts[state]:>12,}" for state in ("done", "missing", "damaged")]
     if facts["damaged_chunks"]:
         lines.append(f"Chunks that fail their checksum: {_some(facts['damaged_chunks'])}")
     if facts["damaged_metadata"]:
         lines.append(f"Arrays with damaged metadata: {_some(facts['damaged_metadata'])}")
-    if runs := facts["runs"]:
-        cut = f" The last {MOST_SHOWN} follow; --json has all." if len(runs) > MOST_SHOWN else ""
-        lines.append(f"Runs: {len(runs):,}, with {facts['core_hours']:.3g} core-hours in all.{cut}")
-        lines += [line for run in runs[-MOST_SHOWN:] for line in _run_lines(run)]
-    if facts["driver"]:
-        return [*lines, f"A run is in progress: {facts['driver']}."]
+    return lines
+
+
+def _moment(time: str) -> str:
+    return time[:19].replace("T", " ")
+
+
+def _run_lines(run: dict[str, Any]) -> list[str]:
+    end = f" to {_moment(run['ended'])}" if run["ended"] else ""
+    jobs = f"; jobs {_some(run['job_ids'])}" if run["job_ids"] else ""
+    commit = ""
+    if run["commit"]:
+        edits = ", edited" if run["commit"].endswith("-dirty") else ""
+        commit = f" (commit {run['commit'][:7]}{edits})"
+    return [
+        f"  {_moment(run['started'])}{end} UTC, {run['outcome']}: {run['command']}",
+        f"    {run['paths']:,} paths in {run['core_hours']:.3g} core-hours; openend "
+        f"{run['version']}{commit} on {_some(run['hosts'])}{jobs}",
+    ]
+
+
+def _account_lines(facts: dict[str, Any]) -> list[str]:
+    if not (runs := facts["runs"]):
+        return []
+    cut = f" The last {MOST_SHOWN} follow; --json has all." if len(runs) > MOST_SHOWN else ""
+    heading = f"Runs: {len(runs):,}, with {facts['core_hours']:.3g} core-hours in all.{cut}"
+    return [heading, *(line for run in runs[-MOST_SHOWN:] for line in _run_lines(run))]
+
+
+def _closing_lines(facts: dict[str, Any]) -> list[str]:
+    """Say what is going on, or what is left to do."""
+    runs, lines = facts["runs"], []
+    jobs = sum((collections.Counter(run["in_queue"]) for run in runs), collections.Counter[str]())
+    parts = sum(run["outcome"] == "running" and not run["ended"] for run in runs)
     if facts["complete"]:
-        return [*lines, "The store is complete."]
-    return [*lines, "To finish it, let its jobs end or run the command that began it again."]
+        lines.append("The store is complete.")
+    if facts["driver"]:
+        lines.append(f"A run is in progress: {facts['driver']}.")
+    elif parts:
+        lines.append(f"Parts in progress: {parts:,}.")
+    if jobs:
+        counts = ", ".join(f"{count:,} {state}" for state, count in sorted(jobs.items()))
+        lines.append(f"Jobs in Slurm's queue: {counts}.")
+    if jobs["held"]:
+        lines.append("A held job failed to start; run the same command again to replace it.")
+    if lines:
+        return lines
+    if any(run["in_queue"] is None for run in runs):
+        return ["Slurm's queue cannot be read from here, so its jobs may still be waiting."]
+    return ["Nothing is at work on it. To finish it, run the command that began it again."]
 
 
 @click.command()
@@ -77,6 +93,13 @@ def _lines(facts: dict[str, Any]) -> list[str]:
 @click.option("--check", is_flag=True, help="Exit with status 1 unless the store is complete.")
 def status(directory: Path, as_json: bool, check: bool) -> int:
     """Verify a store, count its paths, and list the runs that computed them."""
-    facts = _facts(directory)
-    click.echo(json.dumps(facts) if as_json else "\n".join(map(printable, _lines(facts))))
+    from openend.studies.status import store_status
+
+    facts = store_status(directory)
+    if as_json:
+        click.echo(json.dumps(facts))
+    else:
+        for section in (_study_lines, _path_lines, _account_lines, _closing_lines):
+            for line in section(facts):
+                click.echo(printable(line))
     return int(check and not facts["complete"])

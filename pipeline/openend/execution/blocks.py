@@ -28,6 +28,13 @@ def checksum(values: np.ndarray) -> str:
     return f"{len(values)}:{zlib.crc32(np.ascontiguousarray(values).data):08x}"
 
 
+class OutgrownError(Exception):
+    """The store was extended, and a block that was its last should now hold `paths` paths."""
+
+    def __init__(self, paths: int) -> None:
+        self.paths = paths
+
+
 class Blocks:
     """The array of a store, block by block. This is all that a worker opens."""
 
@@ -64,17 +71,19 @@ class Blocks:
         values = values.astype(self.dtype, copy=False)
         data, vouched = self.codec.encode(values), checksum(values)
         try:
-            self._place(block, data, vouched)
-        except FileNotFoundError:  # Another process found the store complete, and tidied up.
-            self._place(block, data, vouched)
+            self._place(block, len(values), data, vouched)
+        except FileNotFoundError:  # Another process has tidied up, or has extended the store.
+            self._place(block, len(values), data, vouched)
         return vouched
 
-    def _place(self, block: int, data: bytes, vouched: str) -> None:
+    def _place(self, block: int, paths: int, data: bytes, vouched: str) -> None:
         self.check_unchanged()
         journals, draft = self._described.out.make(JOURNALS), f"{uuid.uuid4().hex}{PARTIAL}"
         try:
             with open(journals.open(draft, NEW_FILE), "wb") as file:
                 file.write(data)
+            if paths < self.size:
+                self._check_not_outgrown(block, paths)
             appending = os.O_WRONLY | os.O_CREAT | os.O_APPEND
             with self._lock, open(journals.open(self._journal, appending), "w") as journal:
                 journal.write(f"{self._identity} {block} {vouched}\n")
@@ -82,6 +91,20 @@ class Blocks:
         except BaseException:
             journals.remove(draft)
             raise
+
+    def _check_not_outgrown(self, block: int, paths: int) -> None:
+        """Keep a short block from replacing the longer one of an extended store.
+
+        A writer makes its draft and then checks. An extension is saved and then calls
+        `remove_drafts`. So the writer either sees the extension or loses its draft.
+        """
+        stored = Description.read(self._described.out, self._described.directory).spec["paths"]
+        if (wanted := min(self.size, stored - block * self.size)) > paths:
+            raise OutgrownError(wanted)
+
+    def remove_drafts(self) -> None:
+        if journals := self._described.out.find(JOURNALS):
+            journals.remove_partials()
 
     def vouched(self) -> dict[int, set[str]]:
         """Return the checksums that the journals hold for each block of this study."""

@@ -8,7 +8,7 @@ from typing import Any
 from openend.errors import InputError
 from openend.execution import metadata
 from openend.execution.directory import Directory
-from openend.execution.study import MOST_PATHS, Study, deciding, identity
+from openend.execution.study import MOST_PATHS, SETTINGS, Study, deciding, identity
 
 FORMAT_VERSION = 1
 # Written beside a study's tables, so that a directory is recognized without its store.
@@ -115,6 +115,8 @@ def check_same_study(out: Directory | None, study: Study) -> Description | None:
         return None
     kind, there, wanted = held[0], deciding(held[1]), deciding(study.spec())
     different = [key for key in {**wanted, **there} if there.get(key) != wanted.get(key)]
+    if SETTINGS in held[1] and held[1][SETTINGS] != study.spec().get(SETTINGS):
+        different.append("settings that your code reads")
     if kind != study.kind or different:
         how = f"its kind is {kind}" if kind != study.kind else f"other {', '.join(different)}"
         raise InputError(

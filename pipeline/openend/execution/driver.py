@@ -37,7 +37,7 @@ def prepared(
     out = out.resolve()
     check_same_study(opened(out), study)
     if launcher:
-        launcher.check()
+        launcher.check(study)
     with prepare(study, out, command, progress) as run:
         cancel_abandoned(run.records)
         if not isinstance(launcher, Attended) and run.survey.unfinished:

@@ -2,20 +2,19 @@
 
 import dataclasses
 import hashlib
-import importlib.metadata
 import socket
 import sys
 from pathlib import Path
 
 from openend.errors import InputError
+from openend.execution.provenance import libraries
 from openend.execution.study import Study
 from openend.kernels import normals
 from openend.version import __version__
 
 
 def library_versions() -> dict[str, str]:
-    libraries = {name: importlib.metadata.version(name) for name in ("numpy", "numba", "zarr")}
-    return {"openend": __version__, **libraries}
+    return {"openend": __version__, **libraries("numpy", "numba", "zarr")}
 
 
 def _source_digest() -> str:

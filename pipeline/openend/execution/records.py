@@ -9,9 +9,13 @@ import socket
 import threading
 import uuid
 from collections.abc import Iterator
-from typing import Any
+from pathlib import Path
 
+import pydantic
+
+from openend.execution import lock
 from openend.execution.description import Description
+from openend.execution.provenance import commit, libraries
 from openend.execution.signals import Interrupted
 from openend.version import __version__
 
@@ -23,26 +27,50 @@ def _now() -> str:
     return datetime.datetime.now(datetime.UTC).isoformat(timespec="milliseconds")
 
 
-@dataclasses.dataclass(kw_only=True)
-class Record:
-    """`core_hours` is the time that workers spent on blocks. A killed run has no `ended`.
+def _own_job() -> list[str]:
+    """Return the id of the Slurm job that we run in, if any. A task's is that in its log's name."""
+    array, task = os.environ.get("SLURM_ARRAY_JOB_ID"), os.environ.get("SLURM_ARRAY_TASK_ID")
+    job = f"{array}_{task}" if array and task else os.environ.get("SLURM_JOB_ID")
+    return [job] if job else []
 
-    `queue` is what a later run needs to find this one's jobs, and is set before any is submitted.
+
+@dataclasses.dataclass(kw_only=True)
+class Submission:
+    """What a later run needs to find this one's jobs. It is saved before any is submitted.
+
+    Attended jobs are a driver's workers. Any others are an array and its fit: `shape` has the parts
+    and the cores of a task, `paths` what the store then held room for, and `fit` the paths to fit.
     """
 
-    id: str = dataclasses.field(default_factory=lambda: uuid.uuid4().hex[:12])
+    attended: bool
+    cluster: str | None = None
+    shape: tuple[pydantic.PositiveInt, pydantic.PositiveInt] = (1, 1)
+    paths: int = 0
+    fit: int = 0
+
+
+@dataclasses.dataclass(kw_only=True)
+class Record:
+    """One run or part. `core_hours` is the time that workers spent on blocks.
+
+    A run that is going on, or that was killed, has no `ended`.
+    """
+
+    id: str
     study: str
     directory: str
     command: str
-    version: str = __version__
-    started: str = dataclasses.field(default_factory=_now)
+    version: str
+    commit: str | None = None
+    libraries: dict[str, str] = dataclasses.field(default_factory=dict)
+    started: str
     ended: str | None = None
     outcome: str = "running, or killed"
-    hosts: list[str] = dataclasses.field(default_factory=lambda: [socket.gethostname()])
-    job_ids: list[str] = dataclasses.field(default_factory=list)
+    hosts: list[str]
+    job_ids: list[str]
     paths: int = 0
-    core_hours: float = 0.0
-    queue: dict[str, Any] | None = None
+    core_hours: pydantic.FiniteFloat = 0.0
+    queue: Submission | None = None
 
     def count(self, paths: int, seconds: float, host: str) -> None:
         self.paths += paths
@@ -59,43 +87,64 @@ class Records:
 
     def save(self, record: Record) -> None:
         with self._lock:
-            text = json.dumps({"format_version": FORMAT_VERSION, **vars(record)}, indent=1)
-            self._out.write(f"{FOLDER}/{record.id}.json", text + "\n")
+            fields = {"format_version": FORMAT_VERSION, **dataclasses.asdict(record)}
+            self._out.write(f"{FOLDER}/{record.id}.json", json.dumps(fields, indent=1) + "\n")
 
-    def all(self) -> list[Record]:
-        """Return this study's records, oldest first, without any that cannot be read."""
-        folder, found = self._out.find(FOLDER), []
-        for name in folder.names() if folder else ():
-            with contextlib.suppress(OSError, ValueError, TypeError, KeyError):
-                saved = json.loads((folder and folder.read(name)) or b"")
-                record = Record(
-                    **{field.name: saved[field.name] for field in dataclasses.fields(Record)}
-                )
-                if record.study == self._identity and name == f"{record.id}.json":
-                    found.append(record)
-        return sorted(found, key=lambda record: str(record.started))
+    def read(self) -> tuple[list[Record], list[str]]:
+        """Return this study's records, oldest first, and the files that cannot be read as one."""
+        found, unreadable = [], []
+        if not (folder := self._out.find(FOLDER)):
+            return [], []
+        schema = pydantic.TypeAdapter(Record)
+        for name in (name for name in folder.names() if name.endswith(".json")):
+            try:
+                record = schema.validate_python(json.loads(folder.read(name) or b""))
+            except (OSError, ValueError, RecursionError):
+                unreadable.append(f"{FOLDER}/{name}")
+                continue
+            if record.study == self._identity and name == f"{record.id}.json":
+                found.append(record)
+        return sorted(found, key=lambda record: record.started), unreadable
+
+    def has_jobs(self, record: Record) -> bool:
+        """Tell whether a run may have jobs in a queue. Those of a copied directory are not ours."""
+        return bool(record.queue) and record.directory == str(self._out.path)
 
     def with_jobs(self) -> list[Record]:
-        """Return the runs that may have jobs in a queue.
+        return list(filter(self.has_jobs, self.read()[0]))
 
-        Those of a copied directory are not ours.
-        """
-        return [r for r in self.all() if r.queue and r.directory == str(self._out.path)]
+    def sign_of_life(self, record: Record) -> Path:
+        """Return the file that a run holds while it is going on."""
+        return self._out.path / FOLDER / f"{record.id}.live"
 
     @contextlib.contextmanager
     def keep(self, command: str) -> Iterator[Record]:
         """Record a run from its start to its end, however that comes."""
-        record = Record(study=self._identity, directory=str(self._out.path), command=command)
-        if job := os.environ.get("SLURM_JOB_ID"):
-            record.job_ids.append(job)
-        self.save(record)
-        try:
-            yield record
-            record.outcome = "finished"
-        except BaseException as error:
-            record.outcome = f"stopped by {error}" if isinstance(error, Interrupted) else "failed"
-            raise
-        finally:
-            record.ended = _now()
-            with contextlib.suppress(OSError):
-                self.save(record)
+        record = Record(
+            id=uuid.uuid4().hex[:12],
+            study=self._identity,
+            directory=str(self._out.path),
+            command=command,
+            version=__version__,
+            commit=commit(),
+            libraries=libraries("numpy", "numba", "zarr", "scipy"),
+            started=_now(),
+            hosts=[socket.gethostname()],
+            job_ids=_own_job(),
+        )
+        with lock.sign_of_life(self._out.make(FOLDER), self.sign_of_life(record).name):
+            self.save(record)
+            try:
+                yield record
+                detached = record.queue and not record.queue.attended
+                record.outcome = "submitted" if detached else "finished"
+            except Interrupted as signal:
+                record.outcome = f"stopped by {signal}"
+                raise
+            except BaseException:
+                record.outcome = "failed"
+                raise
+            finally:
+                record.ended = _now()
+                with contextlib.suppress(OSError):
+                    self.save(record)

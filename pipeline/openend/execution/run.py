@@ -8,14 +8,14 @@ import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from openend.errors import InputError, RunError
+from openend.errors import InputError, RunError, warn
 from openend.execution import lock
 from openend.execution.description import Description, check_same_study
 from openend.execution.placement import Placement
 from openend.execution.records import Record, Records
 from openend.execution.signals import StopSignals
 from openend.execution.store import Store, Survey
-from openend.execution.study import Study
+from openend.execution.study import SETTINGS, Study
 from openend.execution.work import Job, Receipt, jobs_of
 
 log = logging.getLogger("openend")
@@ -44,6 +44,17 @@ def explain_disk_errors(out: Path) -> Iterator[None]:
         ) from error
 
 
+@contextlib.contextmanager
+def explain_unreadable_files(directory: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(
+            f"cannot read {error.filename or directory} ({error.strerror}); mend that, or restore "
+            "it from a copy"
+        ) from error
+
+
 class Run:
     """A locked store that is ready for its study's blocks, and the account of which are done."""
 
@@ -66,6 +77,11 @@ class Run:
             store.repair(flaws)
         with signals.immediate():
             store.audit()
+        if SETTINGS in study.spec() and SETTINGS not in store.spec:
+            warn(
+                f"an earlier release began {store.path}, and did not record the settings that "
+                "your code reads; if they have changed since, choose another directory"
+            )
         if study.paths > store.paths:
             log.info("Extending the store from %s paths.", f"{store.paths:,}")
         elif study.paths < store.paths:
@@ -79,6 +95,7 @@ class Run:
     def aim_at(self, study: Study) -> None:
         """Make the store ready for the paths of this study, which may be more than it has."""
         store, self.study = self.store, study
+        extending = study.paths > store.paths
         store.resize(max(study.paths, store.paths))
         with self.signals.immediate():
             self.survey = store.survey(study.paths)
@@ -90,6 +107,8 @@ class Run:
         self._done, self._total = int(self.survey.done.sum()), int(self.survey.wanted.sum())
         store.spec = {**study.spec(), "paths": store.paths}
         self.save()
+        if extending:
+            store.blocks.remove_drafts()
 
     def save(self) -> None:
         self.claim.check()
@@ -158,7 +177,7 @@ class Launcher:
     def __init__(self, placement: Placement, out: Path) -> None:
         self.placement, self.out = placement, out
 
-    def check(self) -> None:
+    def check(self, study: Study) -> None:
         """Refuse, before anything is written, settings that cannot work."""
 
     def describe(self, study: Study, survey: Survey | None) -> str:

@@ -3,7 +3,7 @@
 import dataclasses
 import hashlib
 import json
-from typing import Any, ClassVar, Protocol
+from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
@@ -16,6 +16,11 @@ MOST_BLOCK_PATHS = 500
 MOST_BLOCK_BYTES = 2**25
 # Python with NumPy, numba, zarr and Dask, and room to compile.
 PROCESS_BYTES = 300_000_000
+# The key of a spec that holds a digest of what a user's code reads. Earlier releases lack it, so it
+# is no part of a study's identity, and is compared wherever both sides have it.
+SETTINGS = "settings"
+# More paths only extend a store, and the next three only choose what is reported.
+_NOT_DECIDING = ("paths", "levels", "fitted", "label", SETTINGS)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -61,6 +66,14 @@ class Layout:
             )
 
 
+class Outline(NamedTuple):
+    """What tells a study from others at a glance. `m` is a list if it has several."""
+
+    m: int | list[int] | None
+    seed: int
+    cells: list[str]
+
+
 class Study(Protocol):
     """A frozen description of a simulation, in which each path depends on its index alone."""
 
@@ -78,6 +91,8 @@ class Study(Protocol):
     def cautions(self) -> list[str]:
         """Return the reasons, if any, to doubt the results."""
 
+    def outline(self) -> Outline: ...
+
     def layout(self) -> Layout: ...
 
     def compute(self, start: int, stop: int) -> np.ndarray:
@@ -85,13 +100,8 @@ class Study(Protocol):
 
 
 def deciding(spec: dict[str, Any]) -> dict[str, Any]:
-    """Return, as JSON would, the part of a spec that decides a path's values.
-
-    More paths only extend a store, and `levels` and `fitted` only choose what is reported.
-    """
-    return json.loads(
-        json.dumps({k: v for k, v in spec.items() if k not in ("paths", "levels", "fitted")})
-    )
+    """Return, as JSON would, the part of a spec that decides a path's values."""
+    return json.loads(json.dumps({k: v for k, v in spec.items() if k not in _NOT_DECIDING}))
 
 
 def identity(kind: str, spec: dict[str, Any]) -> str:

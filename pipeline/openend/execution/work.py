@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable
 from typing import NamedTuple
 
-from openend.execution.blocks import Blocks
+from openend.execution.blocks import Blocks, OutgrownError
 from openend.execution.store import Survey
 from openend.execution.study import Study
 
@@ -40,5 +40,8 @@ def finish(
     values = study.compute(start, start + job.wanted)
     if check:
         check()
-    checksum = blocks.write(job.block, values)
+    try:
+        checksum = blocks.write(job.block, values)
+    except OutgrownError as outgrown:
+        return finish(study, blocks, job._replace(wanted=outgrown.paths), check)
     return Receipt(job.block, checksum, time.monotonic() - began, socket.gethostname())

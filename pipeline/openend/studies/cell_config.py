@@ -96,6 +96,7 @@ class CellStudy(Section):
     paths: Whole | None = None
     seed: Whole | None = None
     levels: Many[float] | None = None
+    label: str | None = None
     cells: Many[Cells]
 
     def arguments(self, own_detector: OwnDetector | None = None) -> dict[str, Any]:

@@ -1,5 +1,6 @@
-"""The parts of a spec that studies share: cells, levels and the seed."""
+"""The parts of a spec that studies share: cells, levels, the seed and the label."""
 
+import re
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -8,6 +9,7 @@ from openend.method.cells import Cell
 
 MOST_CELLS = 1000
 MOST_LEVELS = 100
+_LABEL = r"[A-Za-z0-9:._-]{1,60}"
 
 
 def checked_cells(cells: Iterable[Any]) -> tuple[Any, ...]:
@@ -16,8 +18,8 @@ def checked_cells(cells: Iterable[Any]) -> tuple[Any, ...]:
     whole_number("the number of cells", len(unique), 1, MOST_CELLS)
     labels = [weight.label.lower() for weight in {cell.weight for cell in unique} if weight]
     labels += [f"{cell.detector} " for cell in unique if not isinstance(cell, Cell)]
-    for label in (label for label in labels if labels.count(label) > 1):
-        raise InputError(f"two different things have the label {label.strip()!r}; rename one")
+    if shared := [label.strip() for label in labels if labels.count(label) > 1]:
+        raise InputError(f"two different things have the label {shared[0]!r}; rename one")
     return unique
 
 
@@ -32,6 +34,20 @@ def checked_levels(levels: Iterable[float]) -> tuple[float, ...]:
 
 def checked_seed(seed: int) -> int:
     return whole_number("seed", seed, 0, 2**63 - 1)
+
+
+def checked_label(label: Any) -> str | None:
+    """Return the label for a study's LaTeX tables, which goes into them as it is."""
+    if label is not None and not (isinstance(label, str) and re.fullmatch(_LABEL, label)):
+        raise InputError(
+            f"label must be 1 to 60 letters, digits and : . _ - such as tab:mine, got {label!r:.80}"
+        )
+    return label
+
+
+def given(spec: dict[str, Any]) -> dict[str, Any]:
+    """Return a spec without what is None, so that a new setting changes no earlier spec."""
+    return {key: value for key, value in spec.items() if value is not None}
 
 
 def cell_specs(cells: Sequence[Any]) -> list[dict[str, Any]]:

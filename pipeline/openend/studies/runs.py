@@ -17,7 +17,14 @@ from openend.execution.description import (
     opened,
 )
 from openend.execution.directory import Directory
-from openend.execution.run import Attended, Detached, Progress, explain_disk_errors, settle
+from openend.execution.run import (
+    Attended,
+    Detached,
+    Progress,
+    explain_disk_errors,
+    explain_unreadable_files,
+    settle,
+)
 from openend.execution.store import Store
 from openend.execution.study import Study, identity
 from openend.schema import listed
@@ -154,14 +161,16 @@ def refit(
     out: Path | None = None,
 ) -> "Report":
     """Finalise a store whose blocks were computed earlier, in its own directory or in `out`."""
-    stored, store = open_store(directory)
-    study = _narrowed(stored, checkpoints, levels, paths)
-    if flaws := store.flaws():
+    with explain_unreadable_files(directory):
+        stored, store = open_store(directory)
+        study = _narrowed(stored, checkpoints, levels, paths)
+        flaws, survey = store.flaws(), store.survey(study.paths)
+    if flaws:
         raise InputError(
             f"the metadata of {store.path} is damaged ({', '.join(flaws)}); to repair it, run "
             f"the command that began it again ({store.rerun_hint})"
         )
-    if (survey := store.survey(study.paths)).unfinished:
+    if survey.unfinished:
         raise store.incomplete(survey)
     for caution in (text for text in study.cautions() if text not in stored.cautions()):
         warn(caution)

@@ -13,6 +13,7 @@ from openend.execution.run import Run
 from openend.execution.slurm import jobqueue
 from openend.execution.slurm.commands import slurm
 from openend.execution.slurm.script import LOGS
+from openend.execution.study import Study
 from openend.execution.workers.cluster import OwnCluster
 from openend.execution.workers.command import worker_command
 from openend.execution.workers.processes import Processes
@@ -45,7 +46,7 @@ def _limited(nodes: list[tuple[str, int]], workers: int) -> list[tuple[str, int]
 
 
 class Allocation(OwnCluster):
-    def check(self) -> None:
+    def check(self, study: Study) -> None:
         granted_cores()
 
     def network(self) -> dict[str, Any]:

@@ -4,24 +4,36 @@ Each task runs one part on each of its cores. Nothing stays on the login node, a
 """
 
 import json
+import logging
 import math
 import shlex
 import sys
+from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from openend.errors import RunError
+from openend.errors import InputError, RunError
 from openend.execution.description import reported
 from openend.execution.placement import Placement
-from openend.execution.records import Record
+from openend.execution.records import Submission
 from openend.execution.run import Detached, Run
-from openend.execution.slurm.commands import SlurmError
+from openend.execution.slurm.commands import SlurmError, largest_array
 from openend.execution.slurm.jobqueue import configured
-from openend.execution.slurm.queue import PASSING, Queue, chosen_cluster, rejection
+from openend.execution.slurm.queue import (
+    PASSING,
+    SUBMIT_LIMIT,
+    Entry,
+    Queue,
+    chosen_cluster,
+    rejection,
+)
 from openend.execution.slurm.script import job_script, job_shape, log_directory
 from openend.execution.store import Survey
 from openend.execution.study import Study
 
+log = logging.getLogger("openend")
+
+_FEWER_TASKS = "lower `jobs` in the site file, or --workers, and raise `cores` to make up for it"
 _TASK = """\
 part=$(((SLURM_ARRAY_TASK_ID - 1) * {cores})) running= status=0
 while [ $((part += 1)) -le $((SLURM_ARRAY_TASK_ID * {cores})) ] && [ $part -le {parts} ]; do
@@ -42,11 +54,11 @@ class _Shape(NamedTuple):
 
 
 class _Queued(NamedTuple):
-    """What earlier runs still have in the queue."""
+    """What earlier runs still have in the queue. A fit comes with its queue and its paths."""
 
     arrays: list[str]
     blocks: set[int]
-    fits: list[tuple[Queue, str, Record]]
+    fits: list[tuple[Queue, str, int]]
 
 
 def _ranges(numbers: set[int]) -> str:
@@ -55,30 +67,45 @@ def _ranges(numbers: set[int]) -> str:
     return ",".join(f"{a}-{b}" if a < b else str(a) for a, b in zip(firsts, lasts, strict=True))
 
 
+def _live_entries(queue: Queue) -> list[Entry]:
+    """Return the jobs that can still run, and cancel those that Slurm would hold for ever."""
+    try:
+        entries = queue.live()
+    except SlurmError as error:
+        raise RunError(
+            f"cannot tell which jobs are still queued, so none was submitted ({error}); try again"
+        ) from None
+    held = [entry.id for entry in entries if entry.held_after_failure]
+    if held and queue.cancel(*held):
+        log.info("Cancelled what Slurm held after a failed start: %s.", ", ".join(held))
+    return [entry for entry in entries if not entry.held_after_failure]
+
+
+def _covered(run: Run, submission: Submission, tasks: set[int]) -> Iterator[int]:
+    """Yield the unfinished blocks that these tasks of an earlier array will finish."""
+    shape, size = _Shape(*submission.shape), run.store.blocks.size
+    for block in run.survey.unfinished:
+        # Paths that were added since may come too late for a task that has started.
+        known = block * size + run.survey.wanted[block] <= (submission.paths or submission.fit)
+        if known and shape.tasks([block]) <= tasks:
+            yield block
+
+
 def _queued(run: Run) -> _Queued:
     found = _Queued([], set(), [])
     for record in run.records.with_jobs():
-        if not record.queue or record.queue["attended"]:
+        if not record.queue or record.queue.attended:
             continue
-        queue, shape = Queue.of(record), _Shape(*record.queue["shape"])
-        try:
-            entries = queue.live()
-        except SlurmError as error:
-            raise RunError(
-                f"cannot tell which jobs are still queued, so none was submitted ({error}); try "
-                "again"
-            ) from None
-        tasks = set()
+        queue, tasks = Queue.of(record), set()
+        entries = _live_entries(queue)
         for job, _, task in (entry.id.partition("_") for entry in entries):
             if not task:
-                found.fits.append((queue, job, record))
+                found.fits.append((queue, job, record.queue.fit))
                 continue
             tasks.add(int(task))
             if job not in found.arrays:
                 found.arrays.append(job)
-        # Blocks that were added since may come too late for a task that has started.
-        covered = (block for block in run.survey.unfinished if block < record.queue["blocks"])
-        found.blocks.update(block for block in covered if shape.tasks([block]) <= tasks)
+        found.blocks.update(_covered(run, record.queue, tasks))
         if not entries:
             record.queue = None
             run.records.save(record)
@@ -124,8 +151,14 @@ class JobArray(Detached):
             body=body,
         )
 
-    def check(self) -> None:
-        shape = _Shape(self._jobs * self._cores, self._cores)
+    def check(self, study: Study) -> None:
+        shape = self._shape(study)
+        count, most = math.ceil(shape.parts / shape.cores), largest_array()
+        if most is not None and count > most:
+            raise InputError(
+                f"the array would have {count:,} tasks, and Slurm's MaxArraySize or "
+                f"max_array_tasks allows {most:,} here; {_FEWER_TASKS}"
+            )
         script = self._array_script("openend-RUN", shape, {1})
         Queue("openend-RUN", chosen_cluster()).rehearse(self.placement.site, script)
 
@@ -143,28 +176,24 @@ class JobArray(Detached):
         queued, shape, study = _queued(run), self._shape(run.study), run.study
         tasks = shape.tasks([b for b in run.survey.unfinished if b not in queued.blocks])
         lines = [f"Array {job} is still in the queue." for job in queued.arrays]
-        wanted = study.paths
-        fits = [
-            job for _, job, record in queued.fits if record.queue and record.queue["fit"] == wanted
-        ]
+        fits = [job for _, job, paths in queued.fits if paths == study.paths]
         if fits and not tasks:
             return "\n".join([*lines, f"Job {fits[0]} will fit. Nothing more was submitted."])
         if not run.survey.unfinished and (not finalise or _is_reported(run)):
             return f"All {study.paths:,} paths are in the store. Nothing was submitted."
         self._logs.mkdir(parents=True, exist_ok=True)  # Slurm would fail the jobs without a word.
-        blocks = len(run.survey.wanted)
-        note = {
-            "attended": False,
-            "cluster": chosen_cluster(),
-            "shape": shape,
-            "blocks": blocks,
-            "fit": wanted,
-        }
-        run.record.queue = note
+        run.record.queue = Submission(
+            attended=False,
+            cluster=chosen_cluster(),
+            shape=shape,
+            paths=run.store.paths,
+            fit=study.paths,
+        )
         run.records.save(run.record)
         queue, arrays = Queue.of(run.record), list(queued.arrays)
         if tasks:
-            arrays.append(self._submit(run, queue, self._array_script(queue.name, shape, tasks)))
+            script = self._array_script(queue.name, shape, tasks)
+            arrays.append(self._submit(run, queue, script, tasks=len(tasks)))
             lines.append(f"Submitted array {arrays[-1]}, with tasks {_ranges(tasks)}.")
         if finalise:
             for earlier, job, _ in queued.fits:
@@ -177,19 +206,28 @@ class JobArray(Detached):
             )
         return "\n".join(lines)
 
-    def _submit(self, run: Run, queue: Queue, script: str, *options: str) -> str:
+    def _submit(self, run: Run, queue: Queue, script: str, *options: str, tasks: int = 1) -> str:
         try:
             job = queue.submit(self.placement.site, script, *options)
         except SlurmError as error:
-            if PASSING.search(str(error)):
-                raise RunError(
-                    f"Slurm cannot take the job now; try again. It said:\n{error}"
-                ) from None
-            raise rejection(error) from None
+            raise _refusal(error, tasks) from None
         run.record.job_ids.append(job)
-        run.record.queue = {**(run.record.queue or {}), "cluster": queue.cluster}
+        if run.record.queue:
+            run.record.queue.cluster = queue.cluster
         run.records.save(run.record)
         return job
+
+
+def _refusal(error: SlurmError, tasks: int) -> Exception:
+    """Return the error that says what to do about a job, or an array, that sbatch refused."""
+    if tasks > 1 and SUBMIT_LIMIT.search(str(error)):
+        return InputError(
+            f"each of the array's {tasks:,} tasks counts towards your limit of submitted jobs "
+            f"(MaxSubmitJobs), which they would pass; {_FEWER_TASKS}. Slurm said:\n{error}"
+        )
+    if PASSING.search(str(error)):
+        return RunError(f"Slurm cannot take the job now; try again. It said:\n{error}")
+    return rejection(error)
 
 
 def _is_reported(run: Run) -> bool:

@@ -78,7 +78,7 @@ class WorkerJobs(OwnCluster):
             body=self._command(address, unit),
         )
 
-    def check(self) -> None:
+    def check(self, study: Study) -> None:
         Queue("openend-RUN", chosen_cluster()).rehearse(self.placement.site, self._script())
 
     def describe(self, study: Study, survey: Survey | None) -> str:

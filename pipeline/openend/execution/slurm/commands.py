@@ -51,3 +51,14 @@ def has_slurm() -> bool:
     except SlurmError as error:
         return not _UNCONFIGURED.search(str(error))
     return True
+
+
+def largest_array() -> int | None:
+    """Return how many tasks, numbered from 1, an array may have here; None if Slurm won't say."""
+    try:
+        settings = slurm("scontrol", "show", "config", seconds=10)
+    except SlurmError:
+        return None
+    limits = [max(int(size) - 1, 0) for size in re.findall(r"MaxArraySize\s*=\s*(\d+)", settings)]
+    limits += map(int, re.findall(r"max_array_tasks=(\d+)", settings))
+    return min(limits, default=None)

@@ -27,9 +27,19 @@ with _signal_handlers_untouched():
     from dask_jobqueue.slurm import SLURMJob
 
 
+# dask-jobqueue warns of these, and respects each unless its successor is set.
+_FORMER_NAMES = {
+    "job-extra-directives": "job-extra",
+    "worker-extra-args": "extra",
+    "job-script-prologue": "env-extra",
+    "job-directives-skip": "header-skip",
+}
+
+
 def configured(key: str) -> Any:
     """Return a setting from the user's dask-jobqueue configuration."""
-    return dask.config.get(f"jobqueue.slurm.{key}", None)
+    value = dask.config.get(f"jobqueue.slurm.{key}", None)
+    return configured(_FORMER_NAMES[key]) if not value and key in _FORMER_NAMES else value
 
 
 def script_head(**options: Any) -> str:

@@ -1,34 +1,38 @@
 """Worker jobs, as the units of a fleet."""
 
 import logging
-import re
 import time
 from collections.abc import Callable
 from pathlib import Path
 
 from openend.errors import RunError
+from openend.execution.records import Submission
 from openend.execution.run import Run
 from openend.execution.site import Site
 from openend.execution.slurm.commands import SlurmError
-from openend.execution.slurm.queue import PASSING, TERMINAL, Entry, Queue, chosen_cluster, rejection
+from openend.execution.slurm.queue import (
+    PASSING,
+    RUNNING,
+    TERMINAL,
+    Entry,
+    Queue,
+    chosen_cluster,
+    rejection,
+)
 from openend.execution.workers.units import NotNowError, Phase
 
 log = logging.getLogger("openend")
 
 CONTROLLER_PATIENCE_SECONDS = 900
-# A job that is COMPLETING may yet be requeued, so it counts as running until its fate is known.
-_RUNNING = {"RUNNING", "COMPLETING", "RESIZING", "SIGNALING", "STAGE_OUT"}
 _TAKEN = {"CANCELLED", "PREEMPTED", "NODE_FAIL", "BOOT_FAIL"}
-# After a node's Prolog fails, Slurm requeues the job and holds it for ever.
-_HELD_AFTER_FAILURE = re.compile(r"(?i)requeued.*held|JobHoldMaxRequeue")
 
 
 def phase_of(entry: Entry) -> tuple[Phase, str]:
     if entry.state in TERMINAL:
         phase = Phase.TAKEN if entry.state in _TAKEN else Phase.ENDED
-    elif entry.state in _RUNNING:
+    elif entry.state in RUNNING:
         phase = Phase.RUNNING
-    elif _HELD_AFTER_FAILURE.search(entry.reason):
+    elif entry.held_after_failure:
         return Phase.TAKEN, f"job {entry.id} is held: {entry.reason}"
     else:
         return Phase.WAITING, entry.state if entry.reason == "None" else entry.reason
@@ -54,7 +58,7 @@ class Jobs:
 
     def _note(self, cluster: str | None) -> None:
         """Let the next run find our jobs, should this one be killed."""
-        self._run.record.queue = {"attended": True, "cluster": cluster}
+        self._run.record.queue = Submission(attended=True, cluster=cluster)
         self._run.records.save(self._run.record)
 
     def start(self, slot: int, unit: str) -> None:

@@ -16,13 +16,31 @@ from openend.execution.slurm.commands import SlurmError, slurm
 
 log = logging.getLogger("openend")
 
+# In a federation, the state of a job's copy on each cluster that did not get to run it.
+REVOKED = "REVOKED"
 # From squeue's manual. Any other state, one that Slurm may add included, means that a job lives.
 TERMINAL = {
     *("BOOT_FAIL", "CANCELLED", "COMPLETED", "DEADLINE", "FAILED", "NODE_FAIL"),
-    *("OUT_OF_MEMORY", "PREEMPTED", "TIMEOUT"),
+    *("OUT_OF_MEMORY", "PREEMPTED", "TIMEOUT", REVOKED),
 }
-# Refusals that say nothing against the job: a busy controller, or a limit on submitted jobs.
-PASSING = re.compile(r"(?i)timed out|no answer|temporarily|zero bytes|MaxSubmit|SubmitJobs?Limit")
+# A job that is COMPLETING may yet be requeued, so it counts as running until its fate is known.
+RUNNING = {"RUNNING", "COMPLETING", "RESIZING", "SIGNALING", "STAGE_OUT"}
+# After a node's Prolog fails, Slurm requeues the job and holds it for ever.
+_HELD_AFTER_FAILURE = re.compile(r"(?i)requeued.*held|JobHoldMaxRequeue")
+
+SUBMIT_LIMIT = re.compile(r"MaxSubmit|SubmitJobs?Limit", re.IGNORECASE)
+# Refusals that say nothing against the job, in the words of Slurm's slurm_errno.c and sbatch.c.
+_PASSING_REASONS = (
+    "timed out|no answer|zero bytes|temporarily|try again",
+    r"unable to contact slurm controller|communication \w+ failure|connection (refused|reset)",
+    "standby mode|rate limit|MaxJobCount|job queue full",
+    SUBMIT_LIMIT.pattern,
+)
+PASSING = re.compile("|".join(_PASSING_REASONS), re.IGNORECASE)
+# What sbatch prints with --parsable, and what it prints if a site's wrapper drops that option.
+_JOB_ID = re.compile(
+    r"^(?:Submitted batch job )?(\d+)(?:(?:;| on cluster )(\S+))?\s*\Z", re.MULTILINE
+)
 # While nodes are drained, --test-only says this of jobs that sbatch itself would queue.
 _NO_NODE_NOW = re.compile(r"(?i)node configuration is not available|node not available|are busy")
 _CLUSTER_VARIABLES = "SBATCH_CLUSTERS", "SLURM_CLUSTERS"
@@ -34,6 +52,12 @@ class Entry(NamedTuple):
     id: str
     state: str
     reason: str
+
+    @property
+    def held_after_failure(self) -> bool:
+        return self.state not in TERMINAL | RUNNING and bool(
+            _HELD_AFTER_FAILURE.search(self.reason)
+        )
 
 
 def rejection(error: SlurmError) -> InputError:
@@ -63,10 +87,11 @@ def _environment(dropped: str) -> dict[str, str]:
 
 @dataclasses.dataclass
 class Queue:
-    """`cluster` is None for the one that this machine belongs to."""
+    """The jobs of one name. `cluster` is None for the one that this machine belongs to."""
 
     name: str
     cluster: str | None
+    _submitted: set[str] = dataclasses.field(default_factory=set, init=False)
 
     @property
     def _where(self) -> list[str]:
@@ -97,20 +122,33 @@ class Queue:
     def submit(self, site: Site, script: str, *options: str) -> str:
         """Submit a job and return its id. Later commands go to the cluster that took it."""
         answer = self._sbatch(site, script, "--parsable", *options)
-        if not (found := re.search(r"^(\d+)(?:;(\S+))?\s*\Z", answer, re.MULTILINE)):
-            raise SlurmError(f"sbatch gave no job id, but {answer.strip()!r}")
-        self.cluster = found[2] or self.cluster
-        return found[1]
+        if found := _JOB_ID.search(answer):
+            job, self.cluster = found[1], found[2] or self.cluster
+        else:  # A wrapper has words of its own, but the job goes by our name.
+            jobs = {entry.id.partition("_")[0] for entry in self.entries()} - self._submitted
+            if not jobs:
+                raise SlurmError(f"sbatch gave no job id, but {answer.strip()!r}")
+            job = max(jobs, key=int)
+        self._submitted.add(job)
+        return job
 
     def _run(self, *command: str) -> str:
         """Run squeue or scancel without the user's default filters, which could hide our jobs."""
         return slurm(*command, environment=_environment("SQUEUE_|SCANCEL_"))
 
     def entries(self) -> list[Entry]:
-        """Return our jobs, with those that have ended but that Slurm still remembers."""
-        options = "--noheader", "--all", "--array", "--states=all", "--format=%i|%T|%r"
-        lines = self._run("squeue", *self._ours, *options).splitlines()
-        return [Entry(*line.split("|", 2)) for line in lines if line.count("|") >= 2]
+        """Return our jobs, with those that have ended but that Slurm still remembers.
+
+        In a federation each cluster has a copy of a job, and the one that is not revoked counts.
+        """
+        options = "--noheader", "--all", "--array", "--sibling", "--states=all", "--format=%i|%T|%r"
+        jobs: dict[str, Entry] = {}
+        for line in self._run("squeue", *self._ours, *options).splitlines():
+            if line.count("|") >= 2:
+                entry = Entry(*line.split("|", 2))
+                if entry.id not in jobs or jobs[entry.id].state == REVOKED:
+                    jobs[entry.id] = entry
+        return list(jobs.values())
 
     def live(self) -> list[Entry]:
         return [entry for entry in self.entries() if entry.state not in TERMINAL]
@@ -137,13 +175,13 @@ class Queue:
     @classmethod
     def of(cls, record: Record) -> "Queue":
         """Return the queue of a run."""
-        return cls(f"openend-{record.id}", (record.queue or {}).get("cluster"))
+        return cls(f"openend-{record.id}", record.queue.cluster if record.queue else None)
 
 
 def cancel_abandoned(records: Records) -> None:
     """Cancel the worker jobs of drivers that were killed. The caller holds the directory's lock."""
     for record in records.with_jobs():
-        if record.queue and record.queue.get("attended") and Queue.of(record).clear():
+        if record.queue and record.queue.attended and Queue.of(record).clear():
             log.info("Cancelled any jobs left by the run that began at %s.", record.started)
             record.queue = None
             records.save(record)

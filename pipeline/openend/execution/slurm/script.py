@@ -72,5 +72,5 @@ def job_script(
             "--open-mode=append",
         ],
     )
-    prologue = configured("job-script-prologue") or configured("env-extra") or ()
+    prologue = configured("job-script-prologue") or ()
     return "\n".join([head, *prologue, *site.setup, body, ""])

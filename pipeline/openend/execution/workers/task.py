@@ -109,8 +109,8 @@ def run_blocks(ticket: Ticket, topic: str, packed_jobs: bytes) -> None:
             raise RunError(f"{ticket.out} was removed or taken over during the run")
 
     jobs, receipts, announced = pickle.loads(packed_jobs), [], time.monotonic()
-    for job in jobs:
+    for done, job in enumerate(jobs, 1):
         receipts.append(tuple(work.finish(study, blocks, job, check_driver)))
-        if job is jobs[-1] or time.monotonic() - announced > ANNOUNCE_SECONDS:
+        if done == len(jobs) or time.monotonic() - announced > ANNOUNCE_SECONDS:
             get_worker().log_event(topic, receipts)
-            jobs, receipts, announced = pickle.loads(packed_jobs), [], time.monotonic()
+            receipts, announced = [], time.monotonic()

@@ -16,6 +16,7 @@ from openend.schema import Config, Many, Section, Whole, located, packaged, pars
 from openend.studies.cell_config import Cells, expand_each
 from openend.studies.cellspec import checked_cells
 from openend.studies.experiments.study import MOST_SCENARIOS, Change, Design, Experiment
+from openend.studies.user_code import digest_of_settings
 
 PAPER_EXPERIMENTS = ("levels", "power", "late-change")
 
@@ -81,6 +82,7 @@ class _Procedures(Cells):
 class _Experiment(Section):
     paths: Whole = 1000
     seed: Whole = 2021
+    label: str | None = None
     alpha: float = 0.05
     horizon: float | None = None
     m: Many[Whole] = []
@@ -136,6 +138,17 @@ def _sigma(setting: Any, generator: Generator) -> float | str | None:
     return setting
 
 
+def _settings(designs: tuple[Design, ...]) -> str | None:
+    """Return a digest of a user's generators and series, whose first samples may not show all."""
+    own: list[Any] = []
+    for generator in (design.generator for design in designs):
+        if isinstance(generator, BlockResampler):
+            own.append((generator.series, generator.block))
+        elif not isinstance(generator, Parametric):
+            own.append(generator)
+    return digest_of_settings(others=own)
+
+
 def experiment(config: Config, paths: int | None = None, thresholds: Any = None) -> Experiment:
     builtin = not isinstance(config, Mapping) and config in PAPER_EXPERIMENTS
     if not (builtin or isinstance(config, Mapping) or os.path.exists(config)):
@@ -171,5 +184,7 @@ def experiment(config: Config, paths: int | None = None, thresholds: Any = None)
         paths=contents.paths,
         seed=contents.seed,
         prewhiten=contents.prewhiten,
+        label=contents.label,
+        settings=_settings(designs),
     )
     return study if paths is None else dataclasses.replace(study, paths=paths)

@@ -10,7 +10,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from openend.errors import InputError, finite_number, whole_number
-from openend.execution.study import Layout
+from openend.execution.study import Layout, Outline
 from openend.kernels.normals import path_generator
 from openend.kernels.online import OnlineDetectors
 from openend.kernels.search import PathSearch
@@ -99,10 +99,14 @@ class Experiment:
     prewhiten: bool = True
     # If any procedure is calibrated: for each, the monitor's steepness, or None if it is not.
     steepness: tuple[float | None, ...] = ()
+    # The name of its LaTeX tables, and a digest of a user's generators and series.
+    label: str | None = None
+    settings: str | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "paths", whole_number("paths", self.paths, 1))
         cellspec.checked_seed(self.seed)
+        cellspec.checked_label(self.label)
         whole_number("the number of scenarios", len(self.scenarios), 1, MOST_SCENARIOS)
         self.layout().check_size(self.paths)
 
@@ -156,6 +160,8 @@ class Experiment:
             procedures=tuple(Cell(**cell) for cell in spec["procedures"]),
             thresholds=tuple(spec["thresholds"]),
             steepness=tuple(spec.get("steepness", ())),
+            label=spec.get("label"),
+            settings=spec.get("settings"),
             **{key: spec[key] for key in ("paths", "seed", "prewhiten")},
         )
 
@@ -170,7 +176,13 @@ class Experiment:
             "procedures": cellspec.cell_specs(self.procedures),
             # The last bits of a threshold can depend on the maths library.
             "thresholds": [float(f"{threshold:.10g}") for threshold in self.thresholds],
-            **({"steepness": self.steepness} if self.steepness else {}),
+            **cellspec.given(
+                {
+                    "steepness": self.steepness or None,
+                    "label": self.label,
+                    "settings": self.settings,
+                }
+            ),
         }
 
     def recipe(self) -> dict[str, Any] | None:
@@ -186,6 +198,14 @@ class Experiment:
 
     def cautions(self) -> list[str]:
         return []
+
+    def outline(self) -> Outline:
+        sizes = list(dict.fromkeys(design.m for design in self.designs))
+        cells = [
+            f"{cell}, calibrated" if steepness else str(cell)
+            for cell, steepness in itertools.zip_longest(self.procedures, self.steepness)
+        ]
+        return Outline(sizes[0] if len(sizes) == 1 else sizes, self.seed, cells)
 
     def procedure_columns(self) -> dict[str, list[Any]]:
         calibrated = {"calibrate": list(map(bool, self.steepness))} if self.steepness else {}

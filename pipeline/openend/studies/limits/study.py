@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from openend.errors import InputError, whole_number
-from openend.execution.study import Layout
+from openend.execution.study import Layout, Outline
 from openend.kernels import brownian
 from openend.kernels.normals import fill_normal, path_generator
 from openend.method.cells import Cell, cell_coordinates
@@ -34,6 +34,7 @@ class LimitStudy:
     seed: int = 2021
     resolution: int = 128
     levels: tuple[float, ...] = (0.99, 0.95, 0.90)
+    label: str | None = None
 
     def __post_init__(self) -> None:
         checked = {
@@ -42,6 +43,7 @@ class LimitStudy:
             "seed": cellspec.checked_seed(self.seed),
             "resolution": whole_number("resolution", self.resolution, 32, 4096),
             "levels": cellspec.checked_levels(self.levels),
+            "label": cellspec.checked_label(self.label),
         }
         for name, value in checked.items():
             object.__setattr__(self, name, value)
@@ -75,13 +77,17 @@ class LimitStudy:
         return cls(**{**settings, "cells": [Cell(**cell) for cell in spec["cells"]]})
 
     def spec(self) -> dict[str, Any]:
-        return {**vars(self), "cells": cellspec.cell_specs(self.cells), "doublings": self.doublings}
+        parts = {"cells": cellspec.cell_specs(self.cells), "doublings": self.doublings}
+        return cellspec.given({**vars(self), **parts})
 
     def recipe(self) -> dict[str, Any]:
         return self.spec()
 
     def cautions(self) -> list[str]:
         return cellspec.thin_levels(self.paths, self.levels)
+
+    def outline(self) -> Outline:
+        return Outline(None, self.seed, list(map(str, self.cells)))
 
     def layout(self) -> Layout:
         draws = brownian.draws_needed(self.resolution, *self.doublings)

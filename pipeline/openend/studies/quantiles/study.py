@@ -7,13 +7,14 @@ from typing import Any, ClassVar
 import numpy as np
 
 from openend.errors import InputError, whole_number
-from openend.execution.study import Layout
+from openend.execution.study import Layout, Outline
 from openend.kernels.normals import fill_normal, path_generator
 from openend.kernels.search import PathSearch
 from openend.method.cells import Cell, cell_arrays, cell_coordinates
 from openend.method.models import Parametric
 from openend.studies import cellspec
 from openend.studies.quantiles.own_detector import OwnCell
+from openend.studies.user_code import digest_of_settings
 
 LEAST_CHECKPOINTS = 4  # The fit has three parameters, and its standard error needs one more point.
 LARGEST_CHECKPOINT = 26
@@ -39,6 +40,7 @@ class QuantileStudy:
 
     With a `model` it is that model's sample from the same generator, divided by its sigma.
     `fitted` holds the checkpoints that the report uses, if those are not all.
+    `label` names its LaTeX tables, and `settings` is a digest of what a user's detectors read.
     """
 
     kind: ClassVar[str] = "quantiles"
@@ -51,6 +53,8 @@ class QuantileStudy:
     levels: tuple[float, ...] = (0.99, 0.95, 0.90)
     model: Parametric | None = None
     fitted: tuple[int, ...] | None = None
+    label: str | None = None
+    settings: str | None = None
 
     def __post_init__(self) -> None:
         checked = {
@@ -60,6 +64,7 @@ class QuantileStudy:
             "seed": cellspec.checked_seed(self.seed),
             "checkpoints": _checked_checkpoints(self.checkpoints),
             "levels": cellspec.checked_levels(self.levels),
+            "label": cellspec.checked_label(self.label),
         }
         for name, value in checked.items():
             object.__setattr__(self, name, value)
@@ -69,11 +74,17 @@ class QuantileStudy:
                 "it in an experiment"
             )
         self.layout().check_size(self.paths)
-        cells = [
-            c.identified(self._path(0), self.m) if isinstance(c, OwnCell) and not c.digest else c
-            for c in self.cells
-        ]
+        if any(isinstance(cell, OwnCell) and not cell.digest for cell in self.cells):
+            self._identify_own_cells()
+
+    def _identify_own_cells(self) -> None:
+        path, cells, functions = self._path(0), list(self.cells), []
+        for i, cell in enumerate(cells):
+            if isinstance(cell, OwnCell):
+                cells[i] = cell.identified(path, self.m)
+                functions.append(cell.function)
         object.__setattr__(self, "cells", tuple(cells))
+        object.__setattr__(self, "settings", digest_of_settings(detectors=functions))
 
     @classmethod
     def from_spec(cls, spec: dict[str, Any]) -> "QuantileStudy":
@@ -86,7 +97,7 @@ class QuantileStudy:
 
     def spec(self) -> dict[str, Any]:
         parts = {"cells": cellspec.cell_specs(self.cells), "model": self.model and vars(self.model)}
-        return {key: value for key, value in {**vars(self), **parts}.items() if value is not None}
+        return cellspec.given({**vars(self), **parts})
 
     def recipe(self) -> dict[str, Any] | None:
         return None if self._own else self.spec()
@@ -107,6 +118,9 @@ class QuantileStudy:
     def cautions(self) -> list[str]:
         reasons = [reason for cell in self.cells for reason in cell.cautions()]
         return [*dict.fromkeys(reasons), *cellspec.thin_levels(self.paths, self.levels)]
+
+    def outline(self) -> Outline:
+        return Outline(self.m, self.seed, list(map(str, self.cells)))
 
     def layout(self) -> Layout:
         steps, whole = 2 ** self.checkpoints[-1], bool(self._own or self.model)
@@ -141,6 +155,9 @@ class QuantileStudy:
                 stretches = np.maximum.reduceat(cell.values(x, self.m, path), [0, *stops[:-1]])
                 maxima[row, i] = np.maximum.accumulate(stretches)
             if search:
-                search.load(x) if self.model else search.draw(path_generator(self.seed, path))
+                if self.model:
+                    search.load(x)
+                else:
+                    search.draw(path_generator(self.seed, path))
                 maxima[row, [*built_in]] = search.running_maxima(stops)
         return maxima
