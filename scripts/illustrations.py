@@ -9,7 +9,7 @@ import openend
 from openend.kernels.normals import path_generator
 from openend.method.cells import Cell
 from openend.render import figures
-from openend.render.tables import ETA, GAMMA
+from openend.render.typeset import ETA, GAMMA
 
 M, STEPS, PATHS, SEED = 100, 5000, 1000, 2021
 K = np.arange(M + 1, M + STEPS + 1)

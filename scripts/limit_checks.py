@@ -14,10 +14,10 @@ from openend.method.cells import Cell, cell_of_row
 from openend.render import figures
 from openend.render.tables import write_csv
 from openend.studies.limits.config import limit_study
+from openend.studies.limits.figures import cell_style
 from openend.studies.limits.study import HORIZONS
 from openend.studies.limits.summary import distributions
 from openend.studies.quantiles import published
-from openend.studies.reporting import cell_style
 from openend.studies.runs import open_store
 from openend.thresholds import expansions
 from openend.thresholds.limit_table import Limit, shipped

@@ -11,10 +11,11 @@ import pandas as pd
 import openend
 from openend.method.cells import Cell, cell_coordinates
 from openend.render import figures
-from openend.render.tables import DELTA, ETA, GAMMA, write_csv
+from openend.render.tables import write_csv
+from openend.render.typeset import DELTA, ETA, GAMMA
+from openend.studies.limits.figures import cell_style
 from openend.studies.limits.study import HORIZONS, LimitStudy
 from openend.studies.quantiles import published
-from openend.studies.reporting import cell_style
 from openend.studies.runs import open_store
 
 PAPER = {cell: value for (cell, level), (value, _) in published.QUANTILES.items() if level == 0.95}

@@ -110,13 +110,20 @@ def fit(
     levels: Sequence[float] | float | None = None,
     paths: int | None = None,
     out: PathLike | None = None,
+    label: str | None = None,
 ) -> "pd.DataFrame":
     """Build the tables and figures of a finished store, and return its main table.
 
     They may use some of its checkpoints, other levels and only its first paths, and go to `out` in
-    place of `directory`. The store is left as it is, and may be read-only.
+    place of `directory`. `label` is the LaTeX table's. The store is left as it is, and may be
+    read-only.
     """
     target = None if out is None else Path(out)
     return runs.refit(
-        Path(directory), checkpoints=checkpoints, levels=levels, paths=paths, out=target
+        Path(directory),
+        checkpoints=checkpoints,
+        levels=levels,
+        paths=paths,
+        label=label,
+        out=target,
     ).frame

@@ -29,6 +29,9 @@ _RUN_OPTIONS = (
     click.option("--prepare", is_flag=True, help="Make the store for `openend work`, and stop."),
     click.option("--dry-run", is_flag=True, help="Print the job script and the cost, and stop."),
 )
+_LABEL = click.option(
+    "--label", metavar="NAME", help="The LaTeX table's label. [default: one for this study]"
+)
 _TARGET = click.option(
     "--target-se",
     type=float,
@@ -50,10 +53,10 @@ def _guarded() -> Iterator[None]:
         yield
 
 
-def _show(report: Any) -> None:
+def _show(tables: list[Any]) -> None:
     from openend.render.tables import as_text
 
-    click.echo("\n\n".join(map(as_text, report.shown)))
+    click.echo("\n\n".join(map(as_text, tables)))
 
 
 def _run(
@@ -99,20 +102,24 @@ def _run(
                 study, launcher, command, progress, finalising=finalise, rounds=rounds
             )
         if finalise:
-            _show(runs.finalise(study, store))
+            runs.finalise(study, store, _show)
         log.info("The results are in %s.", out)
 
 
 def _study_command(name: str, kind: Kind, text: str, finalise: bool = True) -> click.Command:
     @_guarded()
     def run(config: str | None, paths: int | None, out: Path, **options: Any) -> None:
+        from openend.studies.runs import labelled
+
         study = kind.read(config, paths, **{key: options.pop(key) for key in kind.options})
+        study = labelled(study, options.pop("label"))
         rounds = kind.rounds(study, options.pop("target_se", None), paths)
         _run(study, rounds, out, finalise, **options)
 
     parameters = [
         click.argument("config", metavar=kind.config, required=bool(kind.config)),
         *_RUN_OPTIONS,
+        _LABEL,
         *[_TARGET] * kind.has_rounds,
         *(
             click.option(f"--{key.replace('_', '-')}", type=form, metavar=shown, help=about)
@@ -137,13 +144,14 @@ def _numbers(_: click.Context, __: click.Parameter, text: str | None) -> list[fl
 @click.option("--checkpoints", metavar="P,P,...", callback=_numbers, help="Fit only these.")
 @click.option("--levels", metavar="X,X,...", callback=_numbers, help="Report these levels.")
 @click.option("--paths", type=int, help="Use only the first so many paths.")
+@_LABEL
 @click.option("--out", type=Path, metavar="DIR2", help="Write the files here. [default: DIR]")
 @_guarded()
 def fit(directory: Path, **options: Any) -> None:
     """Build the tables and figures of a finished store, which is left as it is."""
     from openend.studies import runs
 
-    _show(runs.refit(directory, **options))
+    runs.refit(directory, **options, show=_show)
 
 
 def _part(_: click.Context, __: click.Parameter, text: str) -> tuple[int, int]:

@@ -1,17 +1,22 @@
 """What the reports of studies share."""
 
 import dataclasses
-from collections.abc import Callable, Sequence
+import hashlib
+import json
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import pandas as pd
 
+from openend.execution.study import SETTINGS, Study
 from openend.method.cells import Cell
 from openend.method.detectors import DETECTORS
-from openend.render.figures import COLOURS
-from openend.render.tables import ALPHA, ETA, GAMMA, Table
+from openend.render.latex import Labels, as_document, as_floats
+from openend.render.tables import Column, Estimate, Row, Table, as_markdown
+from openend.render.typeset import ALPHA, ETA, GAMMA, typeset
 
 MOST_COLUMNS = 6
+Files = dict[str, str | bytes]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -20,45 +25,92 @@ class Report:
 
     frame: pd.DataFrame
     shown: list[Table]
-    files: dict[str, str | bytes]
+    files: Files
+    # Returns the files of its figures, which take longer and so wait until the tables are shown.
+    draw: Callable[[], dict[str, bytes]] = dict
     # Files that an earlier report may have written, and that must go unless written again.
     outdated: tuple[str, ...] = ()
 
 
-def weight_text(cell: Any) -> str:
+def own_label(study: Study, name: str) -> str:
+    """Return the user's label for a study's tables, or one that no other study has."""
+    spec = {key: value for key, value in study.spec().items() if key != SETTINGS}
+    digest = hashlib.sha256(json.dumps(spec, sort_keys=True).encode()).hexdigest()[:6]
+    return spec.get("label") or f"tab:{name}-{digest}"
+
+
+def table_files(tables: list[Table], stem: str, labels: Labels) -> Files:
+    """Return the texts of stem.md, of stem.tex as a whole document, and of stem-input.tex."""
+    return {
+        f"{stem}.md": "\n\n".join(map(as_markdown, tables)) + "\n",
+        f"{stem}.tex": as_document(tables, labels),
+        f"{stem}-input.tex": as_floats(tables, labels),
+    }
+
+
+def detector_text(cell: Any) -> str:
+    return typeset(f"${cell.detector}$") if isinstance(cell, Cell) else cell.detector
+
+
+def _weight_text(cell: Any) -> str:
     """Return what stands for t^eta in a cell, or nothing."""
     if cell.weight:
         return f"weight {cell.weight.label}"
-    return f"{ETA} = {cell.eta:g}" if cell.eta else ""
+    return typeset(f"${ETA} = {cell.eta:g}$") if cell.eta else ""
 
 
 def _place(cell: Any) -> tuple[int, float]:
     return (cell.code, cell.gamma) if isinstance(cell, Cell) else (len(DETECTORS), 0)
 
 
-def paper_layout(frame: pd.DataFrame, title: str, entry: Callable[[Any], str]) -> list[Table]:
-    """Return a table for each weight, with levels down and gamma within detector across.
+def level_text(level: float) -> str:
+    return f"{level:.2f}" if round(level, 2) == level else f"{level:.15g}"
 
-    The frame has the columns `cell` and `level`.
-    """
-    entries = {(row.cell, row.level): entry(row) for row in frame.itertuples()}
-    cells, levels = (list(dict.fromkeys(key)) for key in zip(*entries, strict=True))
-    tables = []
-    for weight in dict.fromkeys(map(weight_text, cells)):
-        same = sorted((cell for cell in cells if weight_text(cell) == weight), key=_place)
+
+@dataclasses.dataclass(frozen=True)
+class Panel:
+    """The part of a frame that goes into one table: a few cells that share their weight."""
+
+    cells: list[Any]
+    frame: pd.DataFrame
+
+    @property
+    def subject(self) -> str:
+        """What the table is about, as a phrase for a caption."""
+        names = list(dict.fromkeys(map(detector_text, self.cells)))
+        phrase = "the normalized detector" + ("s " if len(names) > 1 else " ") + names[0]
+        for name in names[1:]:
+            phrase += (" and " if name == names[-1] else ", ") + name
+        if weight := self.cells[0].weight:
+            return phrase + typeset(" with the weight ") + weight.label + typeset(_FOR_POWER)
+        return phrase + " with " + _weight_text(self.cells[0]) if self.cells[0].eta else phrase
+
+    def table(self, title: str, entry: Callable[[Any], Estimate], caption: str, note: str) -> Table:
+        """Return the paper's layout, with levels down and gamma within detector across."""
+        entries = {(row.cell, row.level): entry(row) for row in self.frame.itertuples()}
+        columns = [Column("", (typeset(f"$1 - {ALPHA}$"),))]
+        for cell in self.cells:
+            name = typeset(f"${GAMMA} = {cell.gamma:g}$") if isinstance(cell, Cell) else ""
+            columns.append(Column(detector_text(cell), (name,)))
+        rows: list[Row] = [
+            [typeset(f"${level_text(level)}$"), *(entries[cell, level] for cell in self.cells)]
+            for level in self.frame["level"].unique().tolist()
+        ]
+        weight = _weight_text(self.cells[0])
+        return Table(f"{title}, {weight}" if weight else title, columns, rows, caption, note)
+
+
+_FOR_POWER = f" in place of $t^{ETA}$"
+
+
+def panels(frame: pd.DataFrame) -> Iterator[Panel]:
+    """Divide a frame that has the columns `cell` and `level` among tables."""
+    cells = list(dict.fromkeys(frame["cell"]))
+    for weight in dict.fromkeys(map(_weight_text, cells)):
+        same = sorted((cell for cell in cells if _weight_text(cell) == weight), key=_place)
         for first in range(0, len(same), MOST_COLUMNS):
             shown = same[first : first + MOST_COLUMNS]
-            names = [
-                (c.detector, f"{GAMMA} = {c.gamma:g}" if isinstance(c, Cell) else "") for c in shown
-            ]
-            rows = [
-                [f"{level:.2f}" if round(level, 2) == level else f"{level:.15g}"]
-                + [entries[cell, level] for cell in shown]
-                for level in levels
-            ]
-            heading = f"{title}, {weight}" if weight else title
-            tables.append(Table(heading, [("", f"1 - {ALPHA}"), *names], rows))
-    return tables
+            yield Panel(shown, frame[frame["cell"].isin(shown)])
 
 
 def with_cells(frame: pd.DataFrame, cells: Sequence[Any]) -> pd.DataFrame:
@@ -67,10 +119,6 @@ def with_cells(frame: pd.DataFrame, cells: Sequence[Any]) -> pd.DataFrame:
 
 
 def with_note(tables: list[Table], note: str) -> list[Table]:
-    return [*tables[:-1], Table(tables[-1].title, tables[-1].columns, tables[-1].rows, note)]
-
-
-def cell_style(cell: Cell) -> dict[str, Any]:
-    """Return a line's colour by detector, dashes for a positive gamma, and a label with both."""
-    label = f"{cell.detector}, \N{GREEK SMALL LETTER GAMMA} = {cell.gamma:g}"
-    return {"color": COLOURS[cell.code], "ls": "--" if cell.gamma else "-", "label": label}
+    """Put a note on all the tables under the last of them, before what is there already."""
+    last = tables[-1]
+    return [*tables[:-1], dataclasses.replace(last, note=f"{note}\n{last.note}".strip())]

@@ -1,8 +1,10 @@
 """A study from start to finish: prepare its store, compute the blocks, and finalise."""
 
+import contextlib
 import dataclasses
 import json
 import logging
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -31,9 +33,12 @@ from openend.schema import listed
 from openend.studies.kinds import KINDS
 
 if TYPE_CHECKING:  # Reports load pandas and matplotlib, which a simulation does without.
+    from openend.render.tables import Table
     from openend.studies.reporting import Report
 
 log = logging.getLogger("openend")
+
+Show = Callable[[list["Table"]], None]
 
 
 def _caution(study: Study) -> None:
@@ -99,21 +104,36 @@ def work(directory: Path, part: tuple[int, int], command: str, progress: Progres
     parts.compute_part(study, described, planned, part, command, progress)
 
 
-def _write(study: Study, report: "Report", out: Directory) -> None:
-    described = {"format_version": FORMAT_VERSION, "kind": study.kind, "spec": study.spec()}
-    files = {**report.files, STUDY_FILE: json.dumps(described, sort_keys=True) + "\n"}
-    for name in set(report.outdated) - files.keys():
-        out.remove(name)
-    for name, contents in files.items():
-        out.write(name, contents)
+def _write(files: Mapping[str, str | bytes], out: Directory) -> None:
+    with explain_disk_errors(out.path):
+        for name, contents in files.items():
+            out.write(name, contents)
 
 
-def finalise(study: Study, store: Store) -> "Report":
+def _publish(study: Study, report: "Report", out: Directory, show: Show | None) -> None:
+    """Write the tables and show them, and only then draw the figures."""
+    with explain_disk_errors(out.path):
+        for name in set(report.outdated) - report.files.keys():
+            out.remove(name)
+    _write(report.files, out)
+    try:
+        if show:
+            show(report.shown)
+    finally:  # A closed pipe must not cost the figures.
+        described = {"format_version": FORMAT_VERSION, "kind": study.kind, "spec": study.spec()}
+        _write({**report.draw(), STUDY_FILE: json.dumps(described, sort_keys=True) + "\n"}, out)
+
+
+def _report(study: Study, store: Store) -> "Report":
+    with explain_unreadable_files(store.out.path):
+        return KINDS[study.kind].report(study, store)
+
+
+def finalise(study: Study, store: Store, show: Show | None = None) -> "Report":
     """Summarize the study's paths, and write its files beside the store."""
-    with explain_disk_errors(store.out.path):
-        report = KINDS[study.kind].report(study, store)
-        store.blocks.check_unchanged()
-        _write(study, report, store.out)
+    report = _report(study, store)
+    store.blocks.check_unchanged()
+    _publish(study, report, store.out, show)
     return report
 
 
@@ -139,6 +159,11 @@ def open_store(directory: Path) -> tuple[Study, Store]:
     return study, store
 
 
+def labelled(study: Any, label: str | None) -> Study:
+    """Return the study with this label for its LaTeX tables, if one is given."""
+    return study if label is None else dataclasses.replace(study, label=label)
+
+
 def _narrowed(study: Any, checkpoints: Any, levels: Any, paths: int | None) -> Study:
     """Return the study with the report that is asked for."""
     if paths is not None:
@@ -158,12 +183,14 @@ def refit(
     checkpoints: Any = None,
     levels: Any = None,
     paths: int | None = None,
+    label: str | None = None,
     out: Path | None = None,
+    show: Show | None = None,
 ) -> "Report":
     """Finalise a store whose blocks were computed earlier, in its own directory or in `out`."""
     with explain_unreadable_files(directory):
         stored, store = open_store(directory)
-        study = _narrowed(stored, checkpoints, levels, paths)
+        study = labelled(_narrowed(stored, checkpoints, levels, paths), label)
         flaws, survey = store.flaws(), store.survey(study.paths)
     if flaws:
         raise InputError(
@@ -176,14 +203,18 @@ def refit(
         warn(caution)
     if out is None and store.out.writable:
         settle(store)
-        return finalise(study, store)
+        return finalise(study, store, show)
     if out is None:
         warn(f"{store.out.path} is read-only, so no file is written; give --out for the files")
-        return KINDS[study.kind].report(study, store)
-    with explain_disk_errors(out):
-        check_same_study(opened(out), study)
-        report = KINDS[study.kind].report(study, store)
-        with lock.claim(out) as claim:
-            check_same_study(claim.out, study)
-            _write(study, report, claim.out)
+        report = _report(study, store)
+        if show:
+            show(report.shown)
+        return report
+    check_same_study(opened(out), study)
+    report = _report(study, store)
+    with contextlib.ExitStack() as stack:
+        with explain_disk_errors(out):
+            target = stack.enter_context(lock.claim(out)).out
+            check_same_study(target, study)
+        _publish(study, report, target, show)
     return report

@@ -1,148 +1,108 @@
 """The files of an experiment."""
 
-import dataclasses
+import functools
 import math
-from typing import Any
+from typing import NamedTuple
 
 import pandas as pd
 
 from openend.execution.store import Store
 from openend.method.cells import Cell
-from openend.render import figures
-from openend.render.tables import DELTA, ETA, GAMMA, Table, as_csv, table_files
+from openend.render.latex import Labels
+from openend.render.tables import MISSING, Column, Row, Table, as_csv
+from openend.render.typeset import DELTA, GAMMA, joined, typeset
+from openend.studies.experiments.figures import draw
+from openend.studies.experiments.procedures import parameters, procedures
 from openend.studies.experiments.study import Experiment
 from openend.studies.experiments.summary import summarize
-from openend.studies.reporting import Report
-from openend.text import printable
+from openend.studies.reporting import Report, detector_text, own_label, table_files
 
-SCENARIO = ["model", "m", "n", "change_position", "shift"]
-MOST_PANELS = (8, 6)
-_E_AND_Q = [Cell("E", None, 0), Cell("Q", None, 0)]
-# The procedures in each of the paper's three power figures.
-PAPER_FIGURES = {
-    "power-eta": [*(Cell("S", eta, 0) for eta in (0.1, 0.05, 0.01, 0.001)), *_E_AND_Q],
-    "power-detectors": [*(Cell(name, 0.005, 0) for name in "RST"), *_E_AND_Q],
-    "power-gamma": [
-        Cell(name, 0.001, gamma)
-        for name, gamma in (("R", 0), ("R", 0.25), ("S", 0.85), ("T", 0.45))
-    ],
+# The columns that name a scenario, with their headings.
+_SCENARIO = {
+    "model": "model",
+    "m": "$m$",
+    "n": "$n$",
+    "change_position": "$k*$",
+    "shift": f"${DELTA}$",
 }
 
 
-@dataclasses.dataclass(frozen=True)
-class _Calibrated(Cell):
-    """A calibrated procedure, which tables and figures keep apart from the plain one."""
+class _Measure(NamedTuple):
+    """What one table shows: a column of rejections.csv, and the column of its standard errors."""
+
+    column: str
+    title: str
+    errors: str | None = None
+    samples: str = "samples"
 
 
-def _parameters(cell: Cell, with_gamma: bool = True) -> str:
-    parts = [f"{ETA}={cell.eta:g}"] if cell.eta else [cell.weight.label] if cell.weight else []
-    return ", ".join(
-        parts
-        + [f"{GAMMA}={cell.gamma:g}"] * with_gamma
-        + ["calibrated"] * isinstance(cell, _Calibrated)
-    )
+_FALSE_ALARMS = _Measure("rejection_percent", "Percentage of false alarms", "se_mc")
+_AFTER_A_CHANGE = (
+    _Measure("rejection_percent", "Percentage of alarms, given none up to $k*$", "se_mc"),
+    _Measure("unconditional_percent", "Percentage of alarms at any time", "unconditional_se_mc"),
+    _Measure("median_delay", "Median delay of the alarms after $k*$"),
+    _Measure(
+        "median_abs_change_error",
+        "Median absolute error of the change estimate at the alarms after $k*$",
+    ),
+    _Measure(
+        "median_abs_least_squares_error",
+        "Median absolute error of the least-squares change estimate at the alarms after $k*$",
+        samples="least_squares_samples",
+    ),
+)
 
 
-def _table(frame: pd.DataFrame, cells: list[Cell], title: str, column: str, note: str) -> Table:
+def _number(value: float, form: str) -> str:
+    return MISSING if math.isnan(value) else typeset(f"${value:{form}}$")
+
+
+def _caption(frame: pd.DataFrame, measure: _Measure, title: str) -> str:
+    samples = frame[measure.samples].max()
+    basis = f", from ${samples:,.0f}$ samples for each row" if samples > 0 else ""
+    sentences: list[str] = [
+        title + typeset(f"{basis}."),
+        typeset("A sample has $n$ observations, of which the first $m$ are for learning."),
+    ]
+    if frame["shift"].notna().any():
+        sentences.append(typeset(f"Their mean shifts by ${DELTA}$ after observation $k*$."))
+    sentences.append("Each further column is a detector with its threshold function.")
+    if measure.errors and (largest := frame[measure.errors].max()) > 0:
+        bound = math.ceil(10 * largest) / 10
+        sentences.append(typeset(f"Monte Carlo standard errors are at most ${bound:.1f}$."))
+    if frame[measure.column].isna().any():
+        sentences.append("A dash stands for a value that is not defined.")
+    return joined(" ", sentences)
+
+
+def _table(frame: pd.DataFrame, cells: list[Cell], measure: _Measure) -> Table:
     """Return a table with a row for each scenario and a column for each procedure."""
-    keys = SCENARIO if frame["shift"].notna().any() else SCENARIO[:3]
-    gammas = {cell.gamma for cell in cells}
-    title += f", {GAMMA} = {cells[0].gamma:g}" if len(gammas) == 1 else ""
-    digits = 1 if column.endswith("percent") else 0
-    rows = []
+    keys = list(_SCENARIO) if frame["shift"].notna().any() else ["model", "m", "n"]
+    one_gamma = len({cell.gamma for cell in cells}) == 1
+    title = typeset(measure.title + (f", ${GAMMA} = {cells[0].gamma:g}$" if one_gamma else ""))
+    rows: list[Row] = []
     for first in range(0, len(frame), len(cells)):
         part = frame.iloc[first : first + len(cells)]
         model, *numbers = part.iloc[0][keys]
-        values = ["-" if math.isnan(value) else f"{value:.{digits}f}" for value in part[column]]
-        rows.append([model, *("-" if math.isnan(x) else f"{x:.10g}" for x in numbers), *values])
-    names = [("", name) for name in ("model", "m", "n", "k*", DELTA)[: len(keys)]]
-    names += [(cell.detector, _parameters(cell, len(gammas) > 1)) for cell in cells]
-    return Table(title, names, rows, note)
-
-
-def _tables(frame: pd.DataFrame, cells: list[Cell]) -> list[Table]:
-    note = f"{frame['samples'].iloc[0]:,} samples; Monte Carlo standard errors are at most "
-    note += f"{frame['se_mc'].max():.1f}, and rejections.csv has each."
-    if frame["shift"].isna().all():
-        return [_table(frame, cells, "Percentage of false alarms", "rejection_percent", note)]
-    contents = {
-        "rejection_percent": "Percentage of alarms, given none up to k*",
-        "unconditional_percent": "Percentage of alarms at any time",
-        "median_delay": "Median delay of the alarms after k*",
-        "median_abs_change_error": "Median absolute error of their change estimates",
-        "median_abs_least_squares_error": "The same for the least-squares estimates",
-    }
-    return [
-        _table(frame, cells, title, column, note if column == "rejection_percent" else "")
-        for column, title in contents.items()
-    ]
-
-
-def _rising(part: pd.DataFrame, cells: list[Cell]) -> pd.DataFrame:
-    """Leave out the shifts beyond the first at which all these cells have reached 100%."""
-    weakest = part[part["cell"].isin(cells)].groupby("shift")["rejection_percent"].min()
-    full = weakest.index[(weakest >= 99.9) & (weakest.index > 0)]
-    return part[part["shift"] <= full[0]] if len(full) else part
-
-
-def _draw(frame: pd.DataFrame, cells: list[Cell], column: str, label: str) -> Any:
-    """Draw a column against the shift, with designs down and change positions across."""
-    designs = [group for _, group in frame.groupby(["model", "m"], sort=False)][: MOST_PANELS[0]]
-    across = min(max(design["change_position"].nunique() for design in designs), MOST_PANELS[1])
-    percent = column == "rejection_percent"
-    figure, axes = figures.panels(
-        len(designs), across, (3.2 if across > 1 else 6.5, 2.7), sharey=True
-    )
-    for row, design in zip(axes, designs, strict=True):
-        positions: list[Any] = list(design.groupby("change_position"))
-        for panel in row[len(positions) :]:
-            panel.set_visible(False)
-        for panel, (position, part) in zip(row, positions, strict=False):
-            # A median over a handful of alarms is noise.
-            part = _rising(part, cells) if percent else part[part["rejection_percent"] >= 10]
-            for i, cell in enumerate(cells):
-                curve = part[part["cell"] == cell].sort_values("shift")
-                style = {"color": figures.COLOURS[i % 7], "ls": ("-", "--", ":")[(i + i // 7) % 3]}
-                name = figures.literal(f"{cell.detector}, {_parameters(cell)}")
-                panel.plot(curve["shift"], curve[column], marker=".", ms=4, label=name, **style)
-            model, m = design.iloc[0][["model", "m"]]
-            title = f"{figures.literal(printable(model)[:40])}, m = {m}, k* = {position:.0f}"
-            panel.set_title(title, size=10)
-            panel.set(xlabel=f"shift {DELTA}", **({"ylim": (-2, 102)} if percent else {}))
-            if not percent:
-                panel.set_yscale("symlog", linthresh=10)
-        row[0].set_ylabel(label)
-    figures.shared_legend(figure, 6 if across > 2 else 3)
-    return figure
+        values = [_number(x, ".1f" if measure.errors else ".0f") for x in part[measure.column]]
+        rows.append([model, *(_number(x, ".10g") for x in numbers), *values])
+    columns = [Column("", (typeset(_SCENARIO[key]),)) for key in keys]
+    columns += [Column(detector_text(cell), parameters(cell, not one_gamma)) for cell in cells]
+    note = ""
+    if measure.column == "rejection_percent":
+        note = (
+            f"{frame['samples'].iloc[0]:,} samples; Monte Carlo standard errors are at most "
+            f"{frame['se_mc'].max():.1f}, and rejections.csv has each."
+        )
+    return Table(title, columns, rows, _caption(frame, measure, title), note, len(keys))
 
 
 def report(study: Experiment, store: Store) -> Report:
-    rejections, cells = summarize(study, store), list(study.procedures)
-    for column in (column for column, steep in enumerate(study.steepness) if steep):
-        cells[column] = _Calibrated(**vars(cells[column]))
+    rejections, cells = summarize(study, store), procedures(study)
     frame = rejections.assign(cell=cells * len(study.scenarios))
-    tables = _tables(frame, cells)
-    files: dict[str, str | bytes] = {
-        "rejections.csv": as_csv(rejections),
-        **table_files(tables, "table", "rejections"),
-    }
-    changes = frame[frame["shift"].notna()]
-    if changes["shift"].nunique() > 1:
-        as_in_paper = all(set(shown) <= set(cells) for shown in PAPER_FIGURES.values())
-        for name, shown in (PAPER_FIGURES if as_in_paper else {"power": cells}).items():
-            files |= figures.as_files(
-                _draw(changes, shown, "rejection_percent", "rejections (%)"), name
-            )
-        shown = PAPER_FIGURES["power-detectors"] if as_in_paper else cells
-        files |= figures.as_files(_draw(changes, shown, "median_delay", "median delay"), "delay")
-        error = "median_abs_least_squares_error"
-        if changes[error].notna().any():
-            drawn = _draw(changes, shown, error, "median |error| of k*")
-            files |= figures.as_files(drawn, "least-squares-error")
-        shown = [cell for cell in shown if cell.traits.dated_by is not None]
-        if shown:
-            label = "median |error| of k*"
-            files |= figures.as_files(
-                _draw(changes, shown, "median_abs_change_error", label), "change-error"
-            )
-    return Report(rejections, tables if len(tables[0].rows) <= 10 else tables[:1], files)
+    measures = _AFTER_A_CHANGE if frame["shift"].notna().any() else [_FALSE_ALARMS]
+    tables = [_table(frame, cells, measure) for measure in measures]
+    labels = Labels(own_label(study, "rejections"), "tab:rejections")
+    files = {"rejections.csv": as_csv(rejections), **table_files(tables, "table", labels)}
+    shown = tables if len(study.scenarios) <= 10 else tables[:1]
+    return Report(rejections, shown, files, functools.partial(draw, frame, cells))

@@ -4,34 +4,54 @@ import math
 from typing import Any
 
 from openend.execution.store import Store
-from openend.render.tables import ETA, as_csv, table_files
+from openend.render.latex import Labels
+from openend.render.tables import Estimate, Table, as_csv
+from openend.render.typeset import ALPHA, ETA, typeset
 from openend.studies.limits.study import LimitStudy
 from openend.studies.limits.summary import summarize
-from openend.studies.reporting import Report, paper_layout, with_cells, with_note
+from openend.studies.reporting import (
+    Panel,
+    Report,
+    own_label,
+    panels,
+    table_files,
+    with_cells,
+    with_note,
+)
 
 
-def _entry(row: Any) -> str:
-    return f"{row.quantile:.3f}{'!' if getattr(row, 'flag', '') else ''} ({row.se_mc:.3f})"
+def _entry(row: Any) -> Estimate:
+    return Estimate(f"{row.quantile:.3f}", (f"{row.se_mc:.3f}",), bool(getattr(row, "flag", "")))
+
+
+def _table(study: LimitStudy, panel: Panel) -> Table:
+    caption = typeset(f"Quantiles of order $1 - {ALPHA}$ of the limiting supremum of ")
+    caption += panel.subject
+    caption += typeset(
+        f", over an infinite horizon, from ${study.paths:,}$ simulated Brownian paths. "
+        "Monte Carlo standard errors are in parentheses."
+    )
+    if "flag" in panel.frame and panel.frame["flag"].any():
+        caption += " A dagger marks a value that is no bound, since the weight stops growing."
+    return panel.table("Quantiles for an infinite horizon", _entry, caption, note="")
 
 
 def report(study: LimitStudy, store: Store) -> Report:
     frame = summarize(study, store)
     infinite = frame[frame["horizon"] == math.inf].drop(columns="horizon")
-    tables = paper_layout(
-        with_cells(infinite, study.cells), "Quantiles for an infinite horizon", _entry
-    )
     note = f"Quantile (Monte Carlo standard error); {study.paths:,} paths."
     if "flag" in frame:
         note += (
             "\n! A tabulated weight stops growing, so only its finite horizons in limits.csv hold."
         )
+    tables = [_table(study, panel) for panel in panels(with_cells(infinite, study.cells))]
     tables = with_note(tables, note)
     files = {
         "limits.csv": as_csv(frame),
         "quantiles.csv": as_csv(infinite),
-        **table_files(tables, "table", "limits"),
+        **table_files(tables, "table", Labels(own_label(study, "limits"), "tab:limits")),
     }
     if len(tables) > 8:  # Too many for a terminal: of the etas, show the smallest.
         least = infinite["eta"].min()
         tables = [t for t in tables if ETA not in t.title or t.title.endswith(f"= {least:g}")]
-    return Report(frame, tables, {**files})
+    return Report(frame, tables, files)

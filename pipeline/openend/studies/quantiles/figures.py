@@ -10,13 +10,14 @@ from matplotlib.figure import Figure
 from openend.method.cells import Cell
 from openend.method.detectors import DETECTORS
 from openend.render import figures
-from openend.render.tables import ETA, GAMMA
+from openend.render.typeset import ETA, GAMMA
 from openend.studies.quantiles.study import QuantileStudy
 from openend.studies.quantiles.summary import QuantileTables
 from openend.studies.reporting import with_cells
 
-MOST_PANELS, MOST_IN_A_ROW = 24, 6
-_AXIS = "p, for a maximum up to $m + 2^p$"
+MOST_PANELS, MOST_LEVELS = 24, 6
+# Mathematics here would add two fonts to each PDF, and a third to the time of drawing.
+_AXIS = "p, for a maximum up to m + 2\N{MODIFIER LETTER SMALL P}"
 # A row of quantiles.csv and its rows of checkpoints.csv, by cell and level.
 Curves = dict[tuple[Any, float], tuple[Any, pd.DataFrame]]
 
@@ -33,22 +34,36 @@ def _fitted(fit: Any, p: Any) -> Any:
 
 
 def _draw_curve(panel: Any, fit: Any, points: pd.DataFrame, colour: str) -> None:
-    panel.errorbar(
-        points["p"], points["quantile"], points["se_mc"], fmt="o", ms=3, lw=0.8, color=colour,
-        label=f"level {fit.level:.15g}",
-    )  # fmt: skip
-    p = np.linspace(points["p"].min(), points["p"].max() + 3)
+    p, quantiles, errors = (points[name].to_numpy() for name in ("p", "quantile", "se_mc"))
+    panel.plot(p, quantiles, "o", ms=3, color=colour, label=f"level {fit.level:.15g}")
+    panel.vlines(p, quantiles - errors, quantiles + errors, lw=0.8, color=colour)
     if math.isfinite(fit.c):
-        panel.plot(p, _fitted(fit, p), "--", lw=1, color=colour)
-    rise = np.ptp(points["quantile"])
-    # An asymptote far out of reach would squash the points; its value is still printed.
-    height = min(fit.quantile, points["quantile"].max() + 2 * rise)
-    if height == fit.quantile:
-        panel.axhline(height, ls=":", lw=1, color=colour)
-    label = f"{fit.quantile:.3f}{' (flagged)' if fit.flag else ''}"
+        beyond = np.linspace(p[0], panel.get_xlim()[1])
+        panel.plot(beyond, _fitted(fit, beyond), "--", lw=1, color=colour)
+    margin = 2 * fit.se_mc
+    panel.axhline(fit.quantile, ls=":", lw=1, color=colour)
+    panel.axhspan(fit.quantile - margin, fit.quantile + margin, color=colour, alpha=0.12, lw=0)
+    label = f"{'flagged: ' if fit.flag else ''}{fit.quantile:.3f} ± {margin:.3f}"
+    place = panel.get_xlim()[1], _within_reach(fit, points)
     panel.annotate(
-        label, (p[-1], height), (0, 2), textcoords="offset points", ha="right", color=colour, size=8
+        label, place, (-2, 2), textcoords="offset points", ha="right", color=colour, size=8
     )
+
+
+def _within_reach(fit: Any, points: pd.DataFrame) -> float:
+    """Return the asymptote, or less if showing it would squash the points."""
+    return min(fit.quantile, points["quantile"].max() + 2 * np.ptp(points["quantile"]))
+
+
+def _set_limits(panel: Any, curves: list[tuple[Any, pd.DataFrame]]) -> None:
+    """Leave room for labels to the right of the points. A wide band runs off the panel."""
+    points = pd.concat([points for _, points in curves])
+    first, last = points["p"].min(), points["p"].max()
+    panel.set_xlim(first - 0.05 * (last - first), last + 0.7 * (last - first))
+    low = (points["quantile"] - points["se_mc"]).min()
+    high = max((points["quantile"] + points["se_mc"]).max(), *(_within_reach(*c) for c in curves))
+    room = 0.15 * (high - low) or 0.1
+    panel.set_ylim(low - room / 2, high + room)
 
 
 def _grid(cells: list[Any]) -> list[list[Any]]:
@@ -63,19 +78,23 @@ def _grid(cells: list[Any]) -> list[list[Any]]:
 
 def _fits(curves: Curves, cells: list[Any], levels: list[float]) -> Figure:
     grid = _grid(cells)
-    figure, axes = figures.panels(len(grid), len(grid[0]), (3.1, 2.6))
+    figure, axes = figures.panels(len(grid), len(grid[0]), (3.3, 2.7))
     for panel, cell in zip(axes.flat, (cell for row in grid for cell in row), strict=True):
         if cell is None:
             panel.set_visible(False)
             continue
+        _set_limits(panel, [curves[cell, level] for level in levels])
         for level, colour in zip(levels, figures.COLOURS, strict=False):
             _draw_curve(panel, *curves[cell, level], colour)
         panel.set_title(_title(cell), size=10)
-        panel.margins(y=0.12)
         panel.xaxis.get_major_locator().set_params(integer=True)
     for panel in axes[-1]:
         panel.set_xlabel(_AXIS)
-    figure.supylabel("quantile, fit (dashed) and asymptote (dotted)", size=10)
+    figure.supylabel(
+        "quantile, fit (dashed) and asymptote (dotted)\n± 2 Monte Carlo standard errors (band)",
+        size=10,
+        ma="center",
+    )
     figures.shared_legend(figure)
     return figure
 
@@ -100,6 +119,16 @@ def _residuals(curves: Curves, cells: list[Any], levels: list[float]) -> Figure:
     return figure
 
 
+def _omissions(study: QuantileStudy, cells: list[Any], levels: list[float]) -> str:
+    """Say what the figures leave out, if anything."""
+    shares = []
+    if len(cells) < len(study.cells):
+        shares.append(f"{len(cells)} of {len(study.cells)} cells")
+    if len(levels) < len(study.levels):
+        shares.append(f"{len(levels)} of {len(study.levels)} levels")
+    return f"Only {' and '.join(shares)} shown" if shares else ""
+
+
 def draw(study: QuantileStudy, tables: QuantileTables) -> dict[str, bytes]:
     """Draw every cell if they are few; of a large grid, the least gamma at 95%, like the paper."""
     cells: list[Any] = list(study.cells)
@@ -112,8 +141,12 @@ def draw(study: QuantileStudy, tables: QuantileTables) -> dict[str, bytes]:
         least = min((cell.gamma for cell in cells if isinstance(cell, Cell)), default=0)
         cells = [cell for cell in cells if cell.gamma == least and cell.weight_name] or cells
         levels = [0.95] if 0.95 in levels else levels[:1]
-    cells = cells[:MOST_PANELS]
-    return {
-        **figures.as_files(_fits(curves, cells, levels), "fits"),
-        **figures.as_files(_residuals(curves, cells, levels[:MOST_IN_A_ROW]), "residuals"),
-    }
+    cells, levels = cells[:MOST_PANELS], levels[:MOST_LEVELS]
+    omissions = _omissions(study, cells, levels)
+    files: dict[str, bytes] = {}
+    for name, drawing in (("fits", _fits), ("residuals", _residuals)):
+        figure = drawing(curves, cells, levels)
+        if omissions:
+            figure.suptitle(omissions, size=10)
+        files |= figures.as_files(figure, name)
+    return files

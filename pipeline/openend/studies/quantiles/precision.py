@@ -27,18 +27,20 @@ MOST_NAMED = 12
 
 def _named(rows: pd.DataFrame) -> str:
     names = [f"{r.cell}, level {r.level:.15g} ({r.se_mc:.2g})" for r in rows.itertuples()]
-    more = [f"and {len(names) - MOST_NAMED} more"] * (len(names) > MOST_NAMED)
-    return "; ".join(names[:MOST_NAMED] + more)
+    if len(names) > MOST_NAMED:
+        names[MOST_NAMED:] = [f"and {len(names) - MOST_NAMED} more"]
+    return "; ".join(names)
 
 
 class Rounds:
-    """`first` is the study of the first round."""
+    """Chooses the size of each round from the last one's errors. `first` is the first's study."""
 
     def __init__(self, study: QuantileStudy, target_se: float, cap: int | None) -> None:
         self._target = positive_number("the target standard error", target_se)
         layout, tail = study.layout(), min(min(level, 1 - level) for level in study.levels)
         self._block, self.cap = layout.block_paths, cap or min(DEFAULT_CAP, layout.most_paths)
         self.first = self._with(study, max(LEAST_PATHS, round(LEAST_IN_TAIL / tail)))
+        self._earlier_errors: pd.Series | None = None
 
     def _with(self, study: QuantileStudy, paths: float) -> QuantileStudy:
         whole_blocks = self._block * math.ceil(paths / self._block)
@@ -50,30 +52,46 @@ class Rounds:
 
         frame = summarize(study, store).quantiles
         frame["cell"] = [cell for cell in study.cells for _ in study.levels]
-        sound, paths = frame[frame["flag"] == ""], study.paths
-        worst, misses = sound["se_mc"].max(), sound[sound["se_mc"] > self._target]
-        if misses.empty or paths >= self.cap:
-            if len(sound):
-                log.info("With %s paths the largest unflagged se_mc is %.2g.", f"{paths:,}", worst)
-            if len(misses):
-                warn(
-                    f"the cap of {paths:,} paths is reached, and se_mc is still above "
-                    f"{self._target:g} for: {_named(misses)}"
-                )
-            if len(sound) < len(frame):
-                log.info(
-                    "The target does not cover flagged rows: %s.", _named(frame.drop(sound.index))
-                )
+        misses = frame[(frame["flag"] == "") & (frame["se_mc"] > self._target)]
+        self._note_stalled_rows(misses)
+        self._earlier_errors = frame["se_mc"]
+        if misses.empty or study.paths >= self.cap:
+            self._conclude(study.paths, frame, misses)
             return None
-        factor = OVERSHOOT * min(worst / self._target, 1e6) ** 2
-        hours = paths * factor * seconds_a_path(study) / 3600 if study is self.first else 0
-        cost = f" and {hours:.2g} core-hours" if hours else ""
-        beyond = f", beyond the cap of {self.cap:,}" if paths * factor > self.cap else ""
-        expected = f"{float(f'{paths * factor:.2g}'):,.0f} paths{cost} in all{beyond}"
+        worst = misses["se_mc"].max()
+        needed = study.paths * OVERSHOOT * min(worst / self._target, 1e6) ** 2
+        self._forecast(study, worst, needed)
+        return self._with(study, min(needed, LARGEST_GROWTH * study.paths))
+
+    def _note_stalled_rows(self, misses: pd.DataFrame) -> None:
+        if self._earlier_errors is None:
+            return
+        stalled = misses[misses["se_mc"] >= self._earlier_errors[misses.index]]
+        if len(stalled):
+            log.info(
+                "This round did not improve se_mc for: %s. If that goes on, the curve may be too "
+                "short to reach the target: add later checkpoints.",
+                _named(stalled),
+            )
+
+    def _forecast(self, study: QuantileStudy, worst: float, needed: float) -> None:
+        hours = needed * seconds_a_path(study) / 3600
+        beyond = f", beyond the cap of {self.cap:,}" if needed > self.cap else ""
+        rounded = float(f"{needed:.2g}")
         log.info(
-            "With %s paths the largest se_mc is %.2g; expect about %s.",
-            f"{paths:,}",
-            worst,
-            expected,
+            f"With {study.paths:,} paths the largest se_mc is {worst:.2g}; expect about "
+            f"{rounded:,.0f} paths and {hours:.2g} core-hours in all{beyond}."
         )
-        return self._with(study, paths * min(factor, LARGEST_GROWTH))
+
+    def _conclude(self, paths: int, frame: pd.DataFrame, misses: pd.DataFrame) -> None:
+        sound, flagged = frame[frame["flag"] == ""], frame[frame["flag"] != ""]
+        if len(sound):
+            worst = sound["se_mc"].max()
+            log.info("With %s paths the largest unflagged se_mc is %.2g.", f"{paths:,}", worst)
+        if len(misses):
+            warn(
+                f"the cap of {paths:,} paths is reached, and se_mc is still above "
+                f"{self._target:g} for: {_named(misses)}"
+            )
+        if len(flagged):
+            log.info("The target does not cover flagged rows: %s.", _named(flagged))

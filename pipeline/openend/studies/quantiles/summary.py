@@ -17,6 +17,8 @@ from openend.studies.quantiles.study import QuantileStudy
 UNIDENTIFIED = "unidentified"
 # A curve is flagged when more than this share of its resamples put the asymptote out of reach.
 MOST_RUNAWAYS = 0.025
+# It is also flagged when the asymptote's Monte Carlo error is more than this share of it.
+MOST_RELATIVE_ERROR = 0.1
 # A drift is beyond its noise if at most this share of resamples gives it the other sign. That is
 # about three standard errors, without assuming that its distribution is symmetric.
 MOST_REVERSALS = 0.001
@@ -35,12 +37,13 @@ def _identified(curve: np.ndarray, fit: asymptote.Fit, resampled: np.ndarray) ->
     """Tell whether the curve pins its asymptote down.
 
     An asymptote is out of reach when it lies further above the last checkpoint than the whole
-    observed rise. Resamples get the benefit of their own noise, so a plateau is never flagged.
+    observed rise. Resamples get the benefit of their own noise, so that a plateau passes. Where
+    many of them run away that noise would excuse them all, so it must itself be small.
     """
-    rise = curve[-1] - curve[0]
-    if not fit.levels_off or fit.d - curve[-1] > rise:
+    rise, noise = curve[-1] - curve[0], robust_spread(resampled)
+    if not fit.levels_off or fit.d - curve[-1] > rise or noise > MOST_RELATIVE_ERROR * abs(fit.d):
         return False
-    reach = curve[-1] + rise + 4 * robust_spread(resampled)
+    reach = curve[-1] + rise + 4 * noise
     return bool(np.mean(resampled > reach) <= MOST_RUNAWAYS)
 
 
@@ -78,7 +81,9 @@ def summarize(study: QuantileStudy, store: Store) -> QuantileTables:
             key, errors = (*cell.values(), level), resampled.std(axis=0, ddof=1)
             points += [(*key, *point) for point in zip(p, curve, errors, strict=True)]
             fit, refits = asymptote.fit(p, curve), asymptote.asymptotes(p, resampled)
-            flag = "" if _identified(curve, fit, refits) else UNIDENTIFIED
+            # With no path beyond a quantile, no resample can show how far off it is.
+            observed = study.paths * min(level, 1 - level) >= 1 - 1e-9
+            flag = "" if observed and _identified(curve, fit, refits) else UNIDENTIFIED
             drift, beyond_noise = _drift(p, curve, fit.d, resampled, refits)
             drifting.append(beyond_noise)
             fitted = fit.d, fit.se, robust_spread(refits), flag, fit.c, fit.e, fit.rss

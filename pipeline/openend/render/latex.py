@@ -1,0 +1,105 @@
+"""Tables in LaTeX: as a whole document, and as floats for a manuscript to \\input."""
+
+import dataclasses
+
+from openend.render.tables import Column, Estimate, Row, Table, inline, stacked
+from openend.render.typeset import latex
+
+MOST_FLOAT_LINES = 36
+_PREAMBLE = (
+    r"\documentclass{article}",
+    r"\usepackage[a4paper,landscape,margin=15mm]{geometry}",
+    r"\usepackage{longtable}",
+    r"\setlength{\LTcapwidth}{\textwidth}",
+    r"\setcounter{LTchunksize}{200}",  # Columns line up after one run of pdflatex.
+    r"\setlength{\tabcolsep}{4pt}",
+    r"\begin{document}\small",
+)
+
+
+@dataclasses.dataclass(frozen=True)
+class Labels:
+    """The labels of a file's first table; each later one adds -2, -3 and so on.
+
+    `own` is this study's. `shared` is the same for every study of its kind, so in a manuscript it
+    goes to the first table that asks for it.
+    """
+
+    own: str
+    shared: str
+
+    def commands(self, number: int) -> list[str]:
+        suffix = f"-{number}" if number > 1 else ""
+        own, shared = self.own + suffix, self.shared + suffix
+        taken = rf"csname taken-{shared}\endcsname"
+        claim = rf"\expandafter\gdef\{taken}{{}}"
+        if own == shared:
+            return [rf"\label{{{own}}}{claim}"]
+        return [rf"\label{{{own}}}", rf"\if{taken}\else\label{{{shared}}}{claim}\fi"]
+
+
+def _heading(column: Column) -> str:
+    """Return a column's name with each of its parts on a line, to keep the column narrow."""
+    lines = r"\\".join(map(latex, column.parts))
+    return rf"\shortstack{{{lines}}}" if len(column.parts) > 1 else lines
+
+
+def _has_estimates(rows: list[Row]) -> bool:
+    return any(isinstance(entry, Estimate) for row in rows for entry in row)
+
+
+def _column_types(table: Table) -> str:
+    starts, align = table.group_starts(), "c" if _has_estimates(table.rows) else "r"
+    types = [f"|{align}" if i in starts else align for i in range(1, len(table.columns))]
+    return f"l{''.join(types)}|"
+
+
+def _lines(table: Table, body: list[list[str]]) -> list[str]:
+    starts, head = table.group_starts(), []
+    if any(column.group for column in table.columns):
+        spans = zip(starts, [*starts[1:], len(table.columns)], strict=True)
+        groups = [(end - start, latex(table.columns[start].group)) for start, end in spans]
+        head.append([rf"\multicolumn{{{count}}}{{c|}}{{{name}}}" for count, name in groups])
+    head.append(list(map(_heading, table.columns)))
+    head_lines = [" & ".join(line) + r" \\" for line in head]
+    body_lines = [" & ".join(map(latex, line)) + r" \\" for line in body]
+    return [r"\hline", *head_lines, r"\hline", *body_lines, r"\hline"]
+
+
+def as_document(tables: list[Table], labels: Labels) -> str:
+    """Return a document for pdflatex, with its tables across landscape pages."""
+    lines = list(_PREAMBLE)
+    for number, table in enumerate(tables, 1):
+        lines += [
+            rf"\begin{{longtable}}{{{_column_types(table)}}}",
+            rf"\caption{{{latex(table.caption)}}}{labels.commands(number)[0]}\\",
+            *_lines(table, list(map(inline, table.rows))),
+            r"\end{longtable}",
+        ]
+    return "\n".join([*lines, r"\end{document}", ""])
+
+
+def _float(table: Table, rows: list[Row], labels: list[str]) -> str:
+    size, gap = (r"\scriptsize", 2) if len(table.columns) > 7 else (r"\small", 4)
+    lines = [
+        r"\begin{table}[htbp]",
+        rf"\caption{{{latex(table.caption)}}}",
+        *labels,
+        rf"\centering{size}\setlength{{\tabcolsep}}{{{gap}pt}}",
+        rf"\begin{{tabular}}{{{_column_types(table)}}}",
+        *_lines(table, [line for row in rows for line in stacked(row)]),
+        r"\end{tabular}",
+        r"\end{table}",
+    ]
+    return "\n".join(lines)
+
+
+def as_floats(tables: list[Table], labels: Labels) -> str:
+    """Return tables for an upright page, which need no package. Long ones are cut up."""
+    floats: list[str] = []
+    for table in tables:
+        step = max(1, MOST_FLOAT_LINES // len(stacked(table.rows[0])))
+        for first in range(0, len(table.rows), step):
+            rows = table.rows[first : first + step]
+            floats.append(_float(table, rows, labels.commands(len(floats) + 1)))
+    return "\n\n".join(floats) + "\n"
