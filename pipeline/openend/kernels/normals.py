@@ -21,7 +21,7 @@ def _by_kernel(rng: np.random.Generator, out: np.ndarray, total: float | None = 
     saved = rng.bit_generator.state
     numbers = saved["state"]
     words = np.array([*divmod(numbers["state"], 2**64), *divmod(numbers["inc"], 2**64)], np.uint64)
-    ziggurat.draw(words, out, total is not None, total or 0.0)
+    ziggurat.draw(words, out, total)
     numbers["state"] = int(words[0]) << 64 | int(words[1])
     rng.bit_generator.state = saved
 
@@ -31,8 +31,8 @@ def _kernel_agrees() -> bool:
     """Tell whether our kernel still draws what the installed NumPy does."""
     ours, rng = np.empty(_CHECKED_DRAWS), path_generator(0, 0)
     if type(rng.bit_generator) is np.random.PCG64:
-        _by_kernel(rng, ours)
-        if np.array_equal(ours, path_generator(0, 0).standard_normal(ours.size)):
+        _by_kernel(rng, ours, 0.0)
+        if np.array_equal(ours, path_generator(0, 0).standard_normal(ours.size).cumsum()):
             return True
     warn(f"NumPy {np.__version__} draws other normals than openend's fast kernel; using NumPy's")
     return False

@@ -88,14 +88,16 @@ def _under_curve(layer: int, x: float, u: float) -> bool:
 
 
 @kernel
-def draw(words: np.ndarray, out: np.ndarray, summing: bool, total: float) -> None:
-    """Fill out with the next normals or, if summing, with their running sums from `total` on.
+def draw(words: np.ndarray, out: np.ndarray, start: float | None) -> None:
+    """Fill out with the next normals or, given a start, with their running sums from it.
 
     `words` holds the halves of PCG64's state and then of its increment, and is advanced.
+    numba compiles the two uses apart, so that neither loop tests which it is.
     """
     state, increment = (words[0], words[1]), (words[2], words[3])
     i, size, one = np.uint64(0), np.uint64(out.size), np.uint64(1)
     word, point, x = 0, 0, 0.0
+    total = 0.0 if start is None else start
     while True:
         # The common case has a loop of its own. It calls nothing, so nothing leaves its register.
         while i < size:
@@ -104,7 +106,7 @@ def draw(words: np.ndarray, out: np.ndarray, summing: bool, total: float) -> Non
             x = point * _SIGNED_WIDTHS[index]
             if point >= _CORES[index]:
                 break
-            out[i] = total = total + x if summing else x
+            out[i] = total = x if start is None else total + x
             i += one
         if i == size:
             break
@@ -115,6 +117,6 @@ def draw(words: np.ndarray, out: np.ndarray, summing: bool, total: float) -> Non
         else:
             state, x = _tail(state, increment)
             x = -x if point & 256 else x
-        out[i] = total = total + x if summing else x
+        out[i] = total = x if start is None else total + x
         i += one
     words[0], words[1] = state

@@ -31,7 +31,7 @@ def worker_command(
     certificate, key = keys.files
     return [
         # -P keeps the files of the current directory from shadowing modules.
-        *(python or sys.executable, "-P", "-m", "distributed.cli.dask_worker", address),
+        *(python or sys.executable, "-P", "-m", "openend.execution.workers.main", address),
         *("--tls-ca-file", certificate, "--tls-cert", certificate, "--tls-key", key),
         *("--no-dashboard", "--dashboard-address", "127.0.0.1:0"),
         # Dask pauses a worker that nears its memory limit, which would look like a hang.
