@@ -25,6 +25,21 @@ def panels(
     return figure, axes
 
 
+def place_panels(figure: Figure, axes: Any, *, left: float, bottom: float) -> None:
+    """Set the panels within these margins, in inches. Measuring their labels takes far longer."""
+    (width, height), (rows, columns) = figure.get_size_inches(), axes.shape
+    top, right, across, down = 0.6 if figure.get_suptitle() else 0.3, 0.1, 0.55, 0.6
+    figure.set_layout_engine(None)
+    figure.subplots_adjust(
+        left=left / width,
+        right=1 - right / width,
+        bottom=bottom / height,
+        top=1 - top / height,
+        wspace=across * columns / (width - left - right - across * (columns - 1)),
+        hspace=down * rows / (height - bottom - top - down * (rows - 1)),
+    )
+
+
 def tidy(panel: Any) -> None:
     panel.spines[["top", "right"]].set_visible(False)
     panel.set_prop_cycle(color=COLOURS)

@@ -76,7 +76,12 @@ def _grid(cells: list[Any]) -> list[list[Any]]:
     return [list(column) for column in zip(*grid, strict=True)] if longest < len(groups) else grid
 
 
-def _fits(curves: Curves, cells: list[Any], levels: list[float]) -> Figure:
+def _below(entries: int, in_a_row: int) -> float:
+    """Return the inches that an axis and a legend take under the panels."""
+    return 0.7 + 0.22 * math.ceil(entries / in_a_row)
+
+
+def _fits(curves: Curves, cells: list[Any], levels: list[float], title: str) -> Figure:
     grid = _grid(cells)
     figure, axes = figures.panels(len(grid), len(grid[0]), (3.3, 2.7))
     for panel, cell in zip(axes.flat, (cell for row in grid for cell in row), strict=True):
@@ -91,20 +96,23 @@ def _fits(curves: Curves, cells: list[Any], levels: list[float]) -> Figure:
     for panel in axes[-1]:
         panel.set_xlabel(_AXIS)
     figure.supylabel(
-        "quantile, fit (dashed) and asymptote (dotted)\n± 2 Monte Carlo standard errors (band)",
+        "quantile, fit (dashed) and asymptote\n(dotted) ± 2 standard errors (band)",
         size=10,
         ma="center",
     )
-    figures.shared_legend(figure)
+    figure.suptitle(title, size=10)
+    in_a_row = 2 * len(grid[0])
+    figures.shared_legend(figure, in_a_row)
+    figures.place_panels(figure, axes, left=0.95, bottom=_below(len(levels), in_a_row))
     return figure
 
 
-def _residuals(curves: Curves, cells: list[Any], levels: list[float]) -> Figure:
+def _residuals(curves: Curves, cells: list[Any], levels: list[float], title: str) -> Figure:
     """Draw a panel for each level. A shape that the cells share is misfit, and not noise."""
-    figure, (axes,) = figures.panels(
+    figure, grid = figures.panels(
         1, len(levels), (max(3.1, 9 / len(levels)), 3 + len(cells) / 14), sharey=True
     )
-    for panel, level in zip(axes, levels, strict=True):
+    for panel, level in zip(grid[0], levels, strict=True):
         panel.axhline(0, color="0.6", lw=0.8)
         for i, cell in enumerate(cells):
             fit, points = curves[cell, level]
@@ -114,8 +122,10 @@ def _residuals(curves: Curves, cells: list[Any], levels: list[float]) -> Figure:
         panel.set_title(f"level {level:.15g}", size=10)
         panel.set_xlabel(_AXIS)
         panel.xaxis.get_major_locator().set_params(integer=True)
-    axes[0].set_ylabel("quantile less the fitted curve")
+    grid[0, 0].set_ylabel("quantile less the fitted curve")
+    figure.suptitle(title, size=10)
     figures.shared_legend(figure, 3)
+    figures.place_panels(figure, grid, left=0.9, bottom=_below(len(cells), 3))
     return figure
 
 
@@ -142,11 +152,8 @@ def draw(study: QuantileStudy, tables: QuantileTables) -> dict[str, bytes]:
         cells = [cell for cell in cells if cell.gamma == least and cell.weight_name] or cells
         levels = [0.95] if 0.95 in levels else levels[:1]
     cells, levels = cells[:MOST_PANELS], levels[:MOST_LEVELS]
-    omissions = _omissions(study, cells, levels)
-    files: dict[str, bytes] = {}
-    for name, drawing in (("fits", _fits), ("residuals", _residuals)):
-        figure = drawing(curves, cells, levels)
-        if omissions:
-            figure.suptitle(omissions, size=10)
-        files |= figures.as_files(figure, name)
-    return files
+    title = _omissions(study, cells, levels)
+    return {
+        **figures.as_files(_fits(curves, cells, levels, title), "fits"),
+        **figures.as_files(_residuals(curves, cells, levels, title), "residuals"),
+    }
