@@ -14,7 +14,9 @@ CLUSTER ?= auto
 export PYTHON CLUSTER SITE PATHS WORKERS OUT FILE TARGET_SE
 
 BIN := .venv/bin
+# Studies need about half of what `make setup` installs, so a first table comes sooner.
 READY := .venv/ready
+COMPLETE := .venv/complete
 DATA := pipeline/openend/data
 RUN = --cluster "$$CLUSTER" $${SITE:+--site "$$SITE"} $${PATHS:+--paths "$$PATHS"} \
 	$${WORKERS:+--workers "$$WORKERS"} $(ARGS)
@@ -28,11 +30,15 @@ help: ## List the targets
 	@echo 'TARGET_SE=x (quantile studies only),'
 	@echo 'OUT=directory and ARGS="more options". PYTHON=interpreter chooses the Python of a new .venv.'
 
-setup: $(READY) ## Install the pinned versions in .venv
+setup: $(COMPLETE) ## Install everything in .venv, at the pinned versions
 
-$(READY): requirements.txt pyproject.toml
-	@sh scripts/setup.sh
+$(READY): requirements-studies.txt pyproject.toml
+	@sh scripts/setup.sh $<
 	@touch $@
+
+$(COMPLETE): requirements.txt pyproject.toml
+	@sh scripts/setup.sh $<
+	@touch $(READY) $@
 
 quantiles: $(READY) ## The paper's quantile table, from 15,000 paths
 	@$(BIN)/openend quantiles configs/paper.toml --out "$${OUT:-results/paper}" $(RUN) $(PRECISION)
@@ -51,7 +57,7 @@ paper: ## Every table and figure of the paper that needs no download
 	@$(MAKE) --no-print-directory grid OUT="$${OUT:+$$OUT/grid}"
 	@$(MAKE) --no-print-directory experiments
 
-example: $(READY) ## The paper's data example, from FILE=a NOAA file
+example: $(COMPLETE) ## The paper's data example, from FILE=a NOAA file
 	@test -n "$$FILE" || { echo 'error: give FILE=noaa.csv; docs/paper.md says where to get one' >&2; exit 2; }
 	@mkdir -p "$${OUT:-results/example}"
 	@$(BIN)/openend monitor "$$FILE" --m 500 --plot "$${OUT:-results/example}/temperatures.png" $(ARGS)
@@ -70,7 +76,7 @@ loglog: $(READY) ## The log-log weight: its quantiles, stopping rule and power
 calibration: $(READY) ## False alarms and power of the monitor, with and without --calibrate
 	@$(BIN)/python scripts/calibration.py "$${OUT:-results/calibration}" $${PATHS:+--paths "$$PATHS"}
 
-changes: $(READY) ## Dating and restarts; the level with seasons, trends and many series
+changes: $(COMPLETE) ## Dating and restarts; the level with seasons, trends and many series
 	@$(BIN)/python scripts/changes.py "$${OUT:-results/changes}" $${PATHS:+--paths "$$PATHS"}
 	@$(BIN)/openend monitor examples/fleet.csv --column south --m 150 --calibrate --restart \
 		--plot "$${OUT:-results/changes}/restart.png" >/dev/null
@@ -83,24 +89,28 @@ checks: $(READY) ## se_mc against independent seeds; monitoring a variance or a 
 	@$(BIN)/python scripts/standard_errors.py "$${OUT:-results/checks}"
 	@$(BIN)/python scripts/other_parameters.py "$${OUT:-results/checks}"
 
-test: $(READY) ## The tests that need neither Slurm nor root; LONG=1 adds the slowest
+test: $(COMPLETE) ## The tests that need neither Slurm nor root; LONG=1 adds the slowest
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal $(if $(LONG),-m 'not slurm') $(ARGS)
 
-test-slurm: $(READY) ## The Slurm tests, on a private Slurm on loopback
+test-slurm: $(COMPLETE) ## The Slurm tests, on a private Slurm on loopback
 	$(BIN)/python tests/private_slurm.py $(BIN)/pytest -m slurm --numprocesses 3 tests/slurm $(ARGS)
 
-soak: $(READY) ## Kill and restart runs at random, on that Slurm; every store must end clean
+soak: $(COMPLETE) ## Kill and restart runs at random, on that Slurm; every store must end clean
 	$(BIN)/python tests/private_slurm.py $(BIN)/python tests/soak.py $(ARGS)
 
-lint: $(READY) ## ruff, mypy and the layers of imports
+lint: $(COMPLETE) ## ruff, mypy and the layers of imports
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-logo --no-cache
 
-bench: $(READY) ## Speed and memory against their targets; ARGS= picks groups
+bench: $(COMPLETE) ## Speed and memory against their targets; ARGS= picks groups
 	@$(BIN)/python -m benchmarks $(ARGS)
 
-pins: ## Rewrite requirements.txt from pyproject.toml; needs uv
-	uv pip compile pyproject.toml --extra dev --universal --python-version 3.11 \
-		--fork-strategy fewest --no-annotate --custom-compile-command "make pins" -q -o requirements.txt
+PIN = uv pip compile --universal --python-version 3.11 --fork-strategy fewest --no-annotate \
+	--custom-compile-command "make pins" --quiet
+
+pins: ## Rewrite the two requirements files from pyproject.toml; needs uv
+	$(PIN) pyproject.toml --extra dev -o requirements.txt
+	echo setuptools | $(PIN) pyproject.toml - -c requirements.txt -o requirements-studies.txt \
+		$(addprefix --no-emit-package ,pyarrow openpyxl et-xmlfile)

@@ -1,5 +1,6 @@
 #!/bin/sh
-# Make .venv, with the pinned versions and this checkout. `make setup` runs it.
+# Make .venv, with this checkout and the pinned versions of a requirements file.
+# Usage: setup.sh FILE
 set -eu
 
 suitable() { "$1" -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null; }
@@ -17,9 +18,13 @@ if ! .venv/bin/python -m pip --version >/dev/null 2>&1; then
     fi
     "$PYTHON" -m venv --clear .venv
 fi
-echo "Installing the pinned versions in .venv." >&2
-.venv/bin/python -m pip install --quiet --disable-pip-version-check --no-deps \
-    --only-binary numpy,scipy,numba,llvmlite,pandas,pyarrow,cryptography -r requirements.txt || {
+# Compiling every module takes most of pip's time, and Python compiles the few that it imports.
+compile=--no-compile
+[ -z "${PYTHONDONTWRITEBYTECODE:-}" ] || compile=--compile
+
+echo "Installing the versions of $1 in .venv." >&2
+.venv/bin/python -m pip install --quiet --disable-pip-version-check --no-deps "$compile" \
+    --only-binary numpy,scipy,numba,llvmlite,pandas,pyarrow,cryptography -r "$1" || {
     echo "error: the pinned versions could not be installed. They need the internet, and on Linux" \
         "glibc 2.28 or later (see ldd --version); docs/slurm.md has ways round an old system" >&2
     exit 2

@@ -5,7 +5,7 @@
 set -u
 MOST_RESTARTS=20
 
-if [ ! -e .venv/ready ] && ! PIP_RETRIES=0 PIP_TIMEOUT=5 PIP_DEFAULT_TIMEOUT=5 make setup; then
+if [ ! -e .venv/ready ] && ! PIP_RETRIES=0 PIP_TIMEOUT=5 PIP_DEFAULT_TIMEOUT=5 make .venv/ready; then
     echo "error: this job cannot set itself up, perhaps because the node has no internet;" \
         "run \`make setup\` on the login node, then submit again" >&2
     exit 2

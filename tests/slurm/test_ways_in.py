@@ -52,7 +52,7 @@ def test_one_allocation_uses_its_granted_cores_and_submits_nothing(cluster, slow
 
 def test_a_job_that_cannot_set_itself_up_says_so(cluster):
     (cluster.home / ".venv").unlink()
-    for name in ("Makefile", "requirements.txt", "pyproject.toml"):
+    for name in ("Makefile", "requirements-studies.txt", "pyproject.toml"):
         shutil.copy(ROOT / name, cluster.home)
     shutil.copytree(ROOT / "scripts", cluster.home / "scripts")
     job = cluster.sbatch("slurm/quantiles.sbatch", env={**os.environ, "PIP_NO_INDEX": "1"})

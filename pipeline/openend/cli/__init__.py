@@ -47,6 +47,13 @@ def _run(arguments: list[str] | None) -> int:
     except (InputError, RunError) as error:
         print(f"error: {error}", file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1
+    except ModuleNotFoundError as error:
+        print(
+            f"error: this needs the package {error.name}, which is not installed; run "
+            "`make setup` in the checkout",
+            file=sys.stderr,
+        )
+        return 1
     except MemoryError:
         print("error: out of memory; use a smaller input or a larger machine", file=sys.stderr)
         return 1
