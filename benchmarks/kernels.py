@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks import release
-from benchmarks.measure import M, N, Result, best_times, definition, floor, seconds
+from benchmarks.measure import M, N, Result, best_times, definition, floor, raw_words, seconds
 from openend.kernels.normals import fill_sums, path_generator
 from openend.method.cells import Cell
 from openend.method.weights import Weight
@@ -33,7 +33,8 @@ def run() -> Iterator[Result]:
         paper, cells=tuple(Cell(c.detector, None, c.gamma, table) for c in paper.cells)
     )
     with release.computing() as released:
-        base, drawn, six, old_six, all_cells, long, limit, old_limit, tabulated = best_times(
+        raw, base, drawn, six, old_six, all_cells, long, limit, old_limit, tabulated = best_times(
+            lambda: raw_words(PATHS),
             lambda: floor(PATHS),
             draw,
             lambda: paper.compute(0, PATHS),
@@ -43,6 +44,7 @@ def run() -> Iterator[Result]:
             lambda: limits.compute(0, PATHS),
             lambda: released("limits", PATHS),
             lambda: own.compute(0, PATHS),
+            rounds=15,
         )
 
     def each(time: float) -> str:
@@ -51,12 +53,14 @@ def run() -> Iterator[Result]:
     yield Result("The floor", 1e9 * base / PATHS / N, "ns a step", f"{each(base)} a path")
     yield Result("Drawing and summing a path", drawn / base, "x the floor", each(drawn), most=0.4)
     yield Result("One path, six cells", six / base, "x the floor", each(six), most=0.65)
-    yield Result("The same", old_six / six, release.UNIT, f"against {each(old_six)}", least=2)
+    yield Result("The same", old_six / six, release.UNIT, f"against {each(old_six)}", least=1.25)
+    basis = f"{1e9 * raw / PATHS / N:.2f} ns a word; {old_six / raw:.2f} x at {release.COMMIT}"
+    yield Result("The same", six / raw, "x PCG64's raw words", basis)
     yield Result("One path, the grid", all_cells / base, "x the floor", each(all_cells), most=0.75)
     work = "Six cells with a tabulated weight"
     yield Result(work, tabulated / six, "x the built-in", each(tabulated), most=1.2)
     basis = f"{each(limit)} against {each(old_limit)}"
-    yield Result("One path of the limits", old_limit / limit, release.UNIT, basis, least=1)
+    yield Result("One path of the limits", old_limit / limit, release.UNIT, basis)
     yield Result("16 x the length", 5 * long / six, "x the time", each(5 * long), most=20)
     x = path_generator(2021, 0).standard_normal(N)
     definition(x[: M + 1], M)

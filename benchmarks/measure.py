@@ -68,6 +68,12 @@ def floor(paths: int) -> None:
         _draw_and_sum(path_generator(2021, path), N)
 
 
+def raw_words(paths: int) -> None:
+    """Only generate PCG64's words, one for each step: the same bits cannot cost less."""
+    for path in range(paths):
+        path_generator(2021, path).bit_generator.random_raw(N, output=False)
+
+
 @numba.njit
 def definition(x: np.ndarray, m: int) -> np.ndarray:
     """Return R, S, T, E and Q at every k by the quadratic definition, from partial sums."""

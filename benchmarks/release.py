@@ -1,35 +1,41 @@
-"""Release 0.1.0, from git's history, to time beside the present code."""
+"""The last release, from git's history, to time beside the present code."""
 
+import compileall
 import contextlib
-import io
 import os
 import subprocess
 import sys
-import tarfile
 import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-ROOT, COMMIT = Path(__file__).parents[1], "f4c7684"
-UNIT = "x the speed of 0.1.0"
+ROOT, COMMIT = Path(__file__).parents[1], "624452d"
+UNIT = f"x the speed of {COMMIT}"
+
+
+@contextlib.contextmanager
+def clone(commit: str = COMMIT) -> Iterator[Path]:
+    """Yield a fresh clone at a commit of this checkout."""
+    with tempfile.TemporaryDirectory() as directory:
+        subprocess.run(["git", "clone", "--quiet", "--no-checkout", ROOT, directory], check=True)
+        if subprocess.run(["git", "checkout", "--quiet", commit], cwd=directory).returncode:
+            raise SystemExit(f"this benchmark needs a git clone whose history has {commit}")
+        yield Path(directory)
 
 
 @contextlib.contextmanager
 def environment() -> Iterator[dict[str, str]]:
     """Yield an environment in which Python imports the release as `openend`."""
-    command = ["git", "archive", COMMIT, "pipeline", "configs"]
-    archive = subprocess.run(command, cwd=ROOT, capture_output=True)
-    if archive.returncode:
-        raise SystemExit(f"this benchmark needs a git clone whose history has {COMMIT}")
-    with tempfile.TemporaryDirectory() as directory:
-        with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
-            files.extractall(directory, filter="data")
+    with clone() as directory:
+        for root in (directory, ROOT):
+            compileall.compile_dir(root / "pipeline", quiet=1)
         yield {**os.environ, "PYTHONPATH": f"{directory}/pipeline"}
 
 
 _SERVER = """
 import sys
-from openend.readers.config import limit_study, quantile_study
+from openend.studies.limits.config import limit_study
+from openend.studies.quantiles.config import quantile_study
 studies = {"paper": quantile_study(None), "limits": limit_study(None)}
 for line in sys.stdin:
     name, paths = line.split()
