@@ -5,6 +5,7 @@
 #     sbatch [--nodes=N --cpus-per-task=C] slurm/allocation.sbatch [COMMAND] [CONFIG] [OPTION...]
 #
 # COMMAND is quantiles unless you give another, such as limits or experiment.
+# The results of my.toml go to results/my, unless you give --out.
 # With --no-kill, the job goes on without a node that fails.
 #
 #SBATCH --job-name=openend

@@ -5,6 +5,7 @@
 #     sbatch [--partition=P --account=A] slurm/quantiles.sbatch [COMMAND] [CONFIG] [OPTION...]
 #
 # COMMAND is quantiles unless you give another, such as limits or experiment.
+# The results of my.toml go to results/my, unless you give --out.
 #
 #SBATCH --job-name=openend
 #SBATCH --ntasks=1

@@ -15,6 +15,7 @@ RELEASE = DATA / "release-0.1.0"
 EXTERNAL = Path(os.environ.get("OPENEND_EXTERNAL_DATA", ROOT.parent / "shared"))
 OPENEND = [sys.executable, "-m", "openend"]
 
+NASTY = "[x] \\input{/etc/passwd} 50% & $a_b^#~ | <b>*é漢\n"
 CELLS = """
 [[cells]]
 detector = ["R", "S", "T"]

@@ -1,12 +1,17 @@
+import importlib.metadata
 import inspect
 import os
+import re
 import shutil
 import sys
 import zipfile
 
+import pandas as pd
+import pytest
+
 import openend
 from openend.cli import openend as commands
-from support import DATA, ROOT, run
+from support import DATA, OPENEND, ROOT, TINY, run
 
 
 def test_a_wheel_carries_its_configs_and_tables(tmp_path):
@@ -46,3 +51,33 @@ def public_names():
 def test_the_public_interface_is_the_released_one():
     """A name may be added to the list, but never taken from it."""
     assert sorted(public_names()) == (DATA / "public-interface.txt").read_text().splitlines()
+
+
+def pins(name):
+    return set(re.findall(r"(?m)^\S+==\S+", (ROOT / name).read_text()))
+
+
+@pytest.mark.long
+def test_a_study_runs_on_the_smaller_set_of_pins(clean, tmp_path):
+    assert pins("requirements-studies.txt") < pins("requirements.txt")
+    absent = {
+        pin.split("==")[0] for pin in pins("requirements.txt") - pins("requirements-studies.txt")
+    }
+    modules = [
+        module
+        for module, packages in importlib.metadata.packages_distributions().items()
+        if absent & {name.lower().replace("_", "-") for name in packages}
+    ]
+    assert {"pyarrow", "pytest", "xarray"} <= set(modules)
+    # Python runs this file as it starts, in workers too, and cannot import a module that is None.
+    hiding = f"import sys; sys.modules.update(dict.fromkeys({modules}))"
+    (tmp_path / "sitecustomize.py").write_text(hiding)
+    (tmp_path / "study.toml").write_text(TINY)
+    options = {"cwd": tmp_path, "env": {**os.environ, "PYTHONPATH": str(tmp_path)}}
+    done = run(*OPENEND, "quantiles", "study.toml", "--out", "out", "--workers", 1, **options)
+    assert done.returncode == 0, done.stderr
+    assert (tmp_path / "out/quantiles.csv").read_text() == (clean / "quantiles.csv").read_text()
+    pd.DataFrame({"x": range(9)}).to_parquet(tmp_path / "x.parquet")
+    done = run(*OPENEND, "monitor", "x.parquet", "--m", 5, **options)
+    assert "pyarrow" in done.stderr and "make setup" in done.stderr
+    assert "Traceback" not in done.stderr

@@ -1,4 +1,5 @@
 import json
+import re
 
 import pytest
 
@@ -22,7 +23,7 @@ def test_rounds_reach_the_target_and_equal_a_plain_run_however_they_began(
 ):
     status, _, err = cli("quantiles", config, "--out", tmp_path / "a", "--target-se", 0.012)
     assert status == 0 and err.count("Starting local workers") == 1
-    assert err.count("core-hours") == 1 and "expect about" in err
+    assert re.findall(r"With ([\d,]+) paths .* core-hours", err) == ["2,000", "8,000"]
     paths = paths_in(tmp_path / "a")
     plain = openend.run_quantiles(config, out=tmp_path / "b", paths=paths, client=client)
     assert paths > 2000 and plain.loc[plain["flag"] == "", "se_mc"].max() <= 0.012
@@ -39,6 +40,18 @@ def test_the_cap_is_reported_with_the_rows_that_miss(config, client, tmp_path):
             config, out=tmp_path / "out", paths=2300, target_se=1e-4, client=client
         )
     assert paths_in(tmp_path / "out") == 2300
+
+
+@pytest.mark.filterwarnings("ignore::openend.OpenendWarning")
+def test_a_round_names_the_rows_that_it_did_not_improve(config, client, caplog, tmp_path):
+    caplog.set_level("INFO", "openend")
+    last = openend.run_quantiles(
+        config, out=tmp_path / "a", paths=2100, target_se=1e-4, client=client
+    )
+    first = openend.fit(tmp_path / "a", paths=2000, out=tmp_path / "first")
+    stalled = last[(last["flag"] == "") & (last["se_mc"] >= first["se_mc"])]["detector"].tolist()
+    (note,) = [message for message in caplog.messages if "did not improve" in message]
+    assert re.findall(r"\b([RSTEQ]), ", note) == stalled and 0 < len(stalled) < len(last)
 
 
 @pytest.mark.parametrize(

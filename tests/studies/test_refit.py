@@ -39,7 +39,7 @@ def test_a_read_only_directory_still_gives_its_table(clean, monkeypatch):
     monkeypatch.setattr(Directory, "writable", False)  # Root could write whatever the modes say.
     before = digests(clean)
     with pytest.warns(openend.OpenendWarning, match="read-only"):
-        assert len(openend.fit(clean, levels=[0.5, 0.6])) == 10
+        assert len(openend.fit(clean, levels=[0.5, 0.9])) == 10
     assert digests(clean) == before
 
 

@@ -1,0 +1,110 @@
+import re
+import shutil
+
+import pytest
+
+import openend
+from openend.render.latex import Labels, as_document, as_floats
+from openend.render.tables import Column, Estimate, Table
+from support import DATA, NASTY, ROOT, run
+
+COMMITTED = sorted(
+    str(path.relative_to(ROOT)) for path in ROOT.glob("results/*/*.tex") if "input" not in path.name
+)
+LABELS = Labels("tab:own", "tab:shared")
+
+
+def compiles(file, directory):
+    if not shutil.which("pdflatex"):
+        pytest.skip("needs pdflatex")
+    done = run(
+        "pdflatex", "-halt-on-error", "-no-shell-escape", file, cwd=directory, errors="replace"
+    )
+    assert done.returncode == 0, done.stdout[-1000:]
+    assert "Overfull" not in done.stdout
+
+
+def manuscript(directory, *inputs):
+    """Compile a paper that inputs these files; return each label with its table's number."""
+    body = "".join(rf"\input{{{name}}}" for name in inputs)
+    (directory / "paper.tex").write_text(
+        rf"\documentclass{{article}}\begin{{document}}{body}\end{{document}}"
+    )
+    compiles("paper.tex", directory)
+    labels = re.findall(r"newlabel{(.*?)}{{(\d+)}", (directory / "paper.aux").read_text())
+    assert len(labels) == len(dict(labels))
+    return {name: int(number) for name, number in labels}
+
+
+@pytest.mark.parametrize("name", COMMITTED)
+def test_committed_latex_compiles_and_fits_the_page(name, tmp_path):
+    compiles(ROOT / name, tmp_path)
+
+
+@pytest.mark.parametrize("name", COMMITTED)
+def test_committed_latex_is_fit_for_a_journal(name):
+    text = (ROOT / name).read_text()
+    captions = re.findall(r"\\caption{(.*)}\\label", text)
+    assert len(captions) == text.count(r"\begin{longtable}")
+    for caption in captions:
+        assert caption.endswith(".") and len(caption.split()) > 15
+        assert not re.search(r"\.csv|\.md|--\w|openend|se\\_mc|drift", caption)
+        assert "!" not in caption
+    for row in re.findall(r"(?m)^(?!\\caption).* & .*", text):
+        outside_mathematics = re.sub(r"\$.*?\$|\\multicolumn{\d+}|\bM\d+", "", row)
+        assert not re.search(r"[\d!]", outside_mathematics)
+
+
+def test_the_flag_is_a_dagger_that_the_caption_explains():
+    text = (ROOT / "results/paper/table.tex").read_text()
+    assert r"$2.308$$^\dagger$" in text and "A dagger marks" in text
+
+
+def test_a_users_text_stays_text_in_latex(tmp_path):
+    columns = [Column("", ("name",)), Column(NASTY, (NASTY,))]
+    text = as_document([Table(NASTY, columns, [[NASTY, "1"], ["*", "2"]], NASTY)], LABELS)
+    assert "\\input" not in text
+    (tmp_path / "table.tex").write_text(text)
+    compiles("table.tex", tmp_path)
+
+
+def test_a_long_table_is_cut_into_floats_for_an_upright_page(tmp_path):
+    columns = [Column("", ("level",)), *[Column("R", ("γ = 0.25",))] * 6]
+    rows = [["0.95", *[Estimate("2.308", ("0.008", "0.023"), flagged=True)] * 6]] * 20
+    (tmp_path / "long.tex").write_text(as_floats([Table("", columns, rows, NASTY)], LABELS))
+    labels = manuscript(tmp_path, "long")
+    assert labels == {"tab:own": 1, "tab:shared": 1, "tab:own-2": 2, "tab:shared-2": 2}
+
+
+def test_two_studies_go_into_one_manuscript_and_the_first_keeps_the_old_label(clean, tmp_path):
+    openend.fit(clean, out=tmp_path / "all")
+    openend.fit(clean, out=tmp_path / "fewer", paths=700)
+    labels = manuscript(tmp_path, "all/table-input", "fewer/table-input")
+    assert labels["tab:quantiles"] == 1
+    own = [name for name in labels if re.fullmatch(r"tab:quantiles-[0-9a-f]{6}", name)]
+    assert len(own) == 2
+    assert all(
+        (clean / f"{name}.pdf").read_bytes()[:4] == b"%PDF" for name in ("fits", "residuals")
+    )
+
+
+@pytest.mark.parametrize("store", ["format-1/limits", "format-1/experiment", None])
+def test_a_refit_takes_the_users_label(store, clean, cli, tmp_path):
+    directory = DATA / store if store else clean
+    assert cli("fit", directory, "--label", "tab:mine", "--out", tmp_path).status == 0
+    assert r"\label{tab:mine}" in (tmp_path / "table-input.tex").read_text()
+
+
+def test_a_label_from_a_config_or_an_option_needs_no_new_paths(clean, tiny, cli, tmp_path):
+    out = shutil.copytree(clean, tmp_path / "out")
+    (tmp_path / "c.toml").write_text(f'label = "tab:config"\n{tiny.read_text()}')
+    for label, options in (("tab:config", ()), ("tab:option", ("--label", "tab:option"))):
+        status, _, err = cli("quantiles", tmp_path / "c.toml", "--out", out, *options)
+        assert status == 0 and "Starting" not in err
+        assert rf"\label{{{label}}}" in (out / "table.tex").read_text()
+    openend.fit(out, label="tab:python")
+    assert r"\label{tab:python}" in (out / "table.tex").read_text()
+
+
+def test_a_label_that_latex_would_run_is_refused(clean, refused, tmp_path):
+    assert "label" in refused("fit", clean, "--label", r"x}\input{y", "--out", tmp_path)

@@ -1,0 +1,107 @@
+"""What a quantile study says about its numbers."""
+
+import re
+import shlex
+
+import pandas as pd
+import pytest
+
+import openend
+from openend.render import figures
+from openend.studies.quantiles import report
+from support import ROOT
+
+RESULTS = ROOT / "results"
+
+
+@pytest.fixture
+def drawn(monkeypatch):
+    """The figures that reports draw, by name."""
+    found = {}
+
+    def keep(figure, name):
+        found[name] = figure
+        return {}
+
+    monkeypatch.setattr(figures, "as_files", keep)
+    return found
+
+
+def test_an_asymptote_lost_in_its_noise_is_flagged_and_refused_by_the_monitor(client, tmp_path):
+    cell = {"detector": "S", "eta": 0.001, "gamma": 0.85}
+    frame = openend.run_quantiles({"m": 100, "cells": cell}, paths=3000, client=client)
+    (row,) = frame[frame["level"] == 0.99].itertuples()
+    assert (round(row.quantile, 3), round(row.se_mc, 3)) == (1.207, 2.143)
+    assert row.flag == "unidentified"
+    with pytest.raises(openend.InputError, match="unidentified"):
+        openend.Monitor([1, 3, 2, 5, 4, 0], **cell, alpha=0.01, thresholds=frame)
+
+
+@pytest.mark.filterwarnings("ignore::openend.OpenendWarning")
+def test_a_level_that_no_path_exceeds_is_flagged(client, tmp_path):
+    plateau = {"m": 10, "checkpoints": range(8, 12), "cells": {"detector": "T", "eta": 2}}
+    frame = openend.run_quantiles({**plateau, "levels": [0.9, 0.999]}, paths=500, client=client)
+    assert dict(zip(frame["level"], frame["flag"], strict=True)) == {0.9: "", 0.999: "unidentified"}
+
+
+def test_the_shipped_thresholds_are_the_grids_and_none_is_lost_in_noise():
+    ours = pd.read_csv(RESULTS / "grid/quantiles.csv")
+    shipped = pd.read_csv(ROOT / "pipeline/openend/data/quantiles.csv")
+    assert ours.equals(shipped)
+    assert (shipped["se_mc"] < 0.1 * shipped["quantile"])[shipped["flag"].isna()].all()
+
+
+def test_quantiles_that_fall_as_the_level_rises_get_a_warning(clean, cli, tmp_path):
+    err = cli("fit", clean, "--levels", "0.5,0.6", "--out", tmp_path).err
+    frame = pd.read_csv(tmp_path / "quantiles.csv").pivot(
+        index="detector", columns="level", values="quantile"
+    )
+    assert frame.index[frame[0.6] < frame[0.5]].tolist() == ["S"]
+    assert "falls as the level rises" in err and "S, eta = 0.01" in err and "R, eta" not in err
+    assert "falls" not in cli("fit", clean, "--levels", "0.5,0.95", "--out", tmp_path).err
+
+
+def test_the_line_on_infinity_has_the_limits_that_the_monitor_uses():
+    cells = [("R", 0), ("R", 0.25), ("S", 0), ("S", 0.85), ("T", 0), ("T", 0.45)]
+    limits = [
+        openend.critical_value(name, eta=0.001, gamma=gamma, alpha=0.05, horizon=float("inf"))
+        for name, gamma in cells
+    ]
+    note = (RESULTS / "paper/table.md").read_text()
+    assert ", ".join(f"{limit:.3f}" for limit in limits) in note
+    assert "at 0.95 are exceeded 22% to over 50% of the time" in note
+
+
+def test_the_line_on_drift_names_a_command_that_works(cli):
+    (command,) = re.findall(r"run: openend (.*? N)\b", (RESULTS / "grid/table.md").read_text())
+    words = {"FILE": ROOT / "examples/sensor.csv", "N": 1000}
+    assert cli(*(words.get(word, word) for word in shlex.split(command))).status == 0
+
+
+def test_the_tables_fit_80_columns_and_come_before_the_figures(
+    clean, cli, capsys, monkeypatch, tmp_path
+):
+    printed = []
+
+    def draw(*_):
+        printed.append(capsys.readouterr().out)
+        return {}
+
+    monkeypatch.setattr(report, "draw", draw)
+    assert cli("fit", clean, "--out", tmp_path).out == ""
+    assert "Estimated quantiles" in printed[0] and max(map(len, printed[0].splitlines())) <= 80
+
+
+def test_the_figure_has_a_band_of_two_standard_errors_round_each_asymptote(clean, drawn, tmp_path):
+    frame = openend.fit(clean, out=tmp_path)
+    bands = [patch for panel in drawn["fits"].axes for patch in panel.patches]
+    found = sorted((band.get_y() + band.get_height() / 2, band.get_height()) for band in bands)
+    expected = sorted(zip(frame["quantile"], 4 * frame["se_mc"], strict=True))
+    assert found == [pytest.approx(pair) for pair in expected]
+    assert not drawn["fits"].get_suptitle()
+
+
+@pytest.mark.filterwarnings("ignore::openend.OpenendWarning")
+def test_the_figures_say_when_they_leave_levels_out(clean, drawn, tmp_path):
+    openend.fit(clean, levels=[0.6 + i / 25 for i in range(8)], out=tmp_path)
+    assert all("6 of 8 levels" in figure.get_suptitle() for figure in drawn.values()) and drawn
