@@ -29,6 +29,7 @@ def run_cell(tmp_path_factory):
     manager.shutdown_kernel(now=True)
 
 
+@pytest.mark.long
 def test_a_study_shows_a_bar_that_fills(run_cell, tiny):
     bars = [data["text/html"] for data in run_cell(f"table = openend.run_quantiles({str(tiny)!r})")]
     assert 'value="0" max="1200"' in bars[0] and 'value="1200"' in bars[-1]

@@ -14,6 +14,7 @@ from openend.cli import openend as commands
 from support import DATA, OPENEND, ROOT, TINY, run
 
 
+@pytest.mark.long
 def test_a_wheel_carries_its_configs_and_tables(tmp_path):
     source, installed = tmp_path / "source", tmp_path / "installed"
     litter = shutil.ignore_patterns("__pycache__", "*.egg-info")

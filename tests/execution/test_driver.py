@@ -126,6 +126,7 @@ def test_a_terminal_gets_a_bar_with_time_left(tiny, tmp_path):
     assert "━" in shown and "left" in shown
 
 
+@pytest.mark.long
 def test_a_callers_client_is_left_running(tiny, client):
     assert len(openend.run_quantiles(tiny, client=client)) == 5
     assert client.submit(abs, -1).result() == 1
@@ -203,6 +204,7 @@ def test_a_low_limit_on_address_space_is_named(tiny, tmp_path):
     assert done.returncode == 2 and "`ulimit -v`" in done.stderr and "Traceback" not in done.stderr
 
 
+@pytest.mark.long
 def test_a_signal_during_the_fit_is_reported(clean, tmp_path):
     code = (
         "import os, openend.cli, openend.studies.quantiles.summary as summary;"

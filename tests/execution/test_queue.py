@@ -62,6 +62,7 @@ def test_a_site_file_means_slurm_or_an_error(refused, tiny, site, stand_in, tmp_
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("variable", ["SLURM_CLUSTERS", "SBATCH_CLUSTERS"])
 def test_every_command_goes_to_one_cluster_and_names_our_jobs(
     launch, tiny, site, stand_in, variable

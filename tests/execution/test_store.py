@@ -109,6 +109,7 @@ def test_extending_equals_a_clean_run(out, tiny, client, tmp_path):
     assert chunks(out)[1].stat().st_mtime_ns == untouched
 
 
+@pytest.mark.long
 def test_fewer_paths_use_the_first_and_keep_the_rest(out, clean, tiny, client):
     found = openend.run_quantiles(tiny, out=out, paths=700, client=client)
     assert found.equals(openend.run_quantiles(tiny, paths=700, client=client))
@@ -142,6 +143,7 @@ def test_a_newer_format_is_refused_untouched(out, simulate, refused):
     assert digests(out) == before
 
 
+@pytest.mark.long
 def test_a_changed_random_stream_stops_resuming_but_not_fitting(out, simulate, cli, refused):
     edit_attributes(out, random_stream="another")
     before = digests(out)
@@ -185,6 +187,7 @@ def test_damaged_metadata_is_reported_and_repaired(harm, out, clean, simulate, c
     assert digests(out) == digests(clean)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("checksums", [["x:1", 7, {}], "none", [None] * 9, []])
 def test_lost_checksums_are_restored_without_computing_blocks(out, clean, cli, checksums):
     edit_attributes(out, checksums=checksums)
@@ -223,6 +226,7 @@ def test_a_killed_reports_temporary_file_is_removed(out, clean, cli):
     assert digests(out) == digests(clean)
 
 
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore::openend.OpenendWarning")
 @pytest.mark.parametrize("kind", ["quantiles", "limits", "experiment"])
 def test_stores_of_format_1_open_and_extend(kind, tmp_path, cli, client):

@@ -40,6 +40,7 @@ def test_each_cpu_and_each_state_of_the_kernels_has_its_own_files(tmp_path):
     assert index.name.endswith(f".{digest}.generic.nbi")
 
 
+@pytest.mark.long
 def test_cached_code_runs_without_the_compiler_which_still_works_afterwards(tmp_path):
     code = (
         "import sys; from openend.kernels.portable import exp; from openend.kernels import jit\n"

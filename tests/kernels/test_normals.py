@@ -41,6 +41,7 @@ def test_a_billion_draws_equal_numpys_in_core_wedge_and_tail():
     assert tails == pytest.approx(1e9 * math.erfc(ziggurat.TAIL_START / 2**0.5) / 2, rel=0.01)
 
 
+@pytest.mark.long
 def test_a_generic_cpu_draws_the_same():
     code = (
         "import numpy as np; from openend.kernels.normals import _by_kernel;"

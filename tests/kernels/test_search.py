@@ -87,6 +87,7 @@ def test_tabulated_weights_bound_every_later_step():
     assert (np.diff(weights.table[1:], axis=0) <= 0).all()
 
 
+@pytest.mark.long
 def test_the_compiled_definition_equals_the_plain_one():
     x = np.random.default_rng(1).standard_normal(400)
     expected = list(definitions.detectors(x, 30).values())

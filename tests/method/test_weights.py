@@ -77,6 +77,7 @@ def test_the_monitor_refuses_a_weight_that_it_cannot_use(options, words):
         openend.Monitor(X[:50], **options)
 
 
+@pytest.mark.long
 def test_a_study_with_a_function_needs_no_code_to_extend_or_refit(client, cli, tmp_path):
     cells = [{"detector": "T", "weight": lambda t: t**0.05, "label": "mine"}]
     config = {**SMALL, "cells": [*cells, {"detector": "T", "eta": 0.05}, {"detector": "Q"}]}
@@ -90,6 +91,7 @@ def test_a_study_with_a_function_needs_no_code_to_extend_or_refit(client, cli, t
     assert openend.fit(tmp_path).equals(frame)
 
 
+@pytest.mark.long
 def test_the_monitor_takes_the_weight_with_its_own_thresholds_and_no_others(client, cli, tmp_path):
     table = ", ".join(f"{key} = {json.dumps(value)}" for key, value in MINE.items())
     config = tmp_path / "mine.toml"

@@ -10,6 +10,7 @@ from support import RELEASE, digests
 FINISHED = json.loads((RELEASE / "finished.json").read_text())
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("kind", FINISHED)
 def test_a_half_finished_store_ends_with_the_releases_bytes(kind, cli, client, tmp_path):
     out = shutil.copytree(RELEASE / kind, tmp_path / "out")

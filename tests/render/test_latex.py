@@ -6,6 +6,7 @@ import pytest
 import openend
 from openend.render.latex import Labels, as_document, as_floats
 from openend.render.tables import Column, Estimate, Table
+from openend.render.typeset import typeset
 from support import DATA, NASTY, ROOT, run
 
 COMMITTED = sorted(
@@ -76,6 +77,20 @@ def test_a_long_table_is_cut_into_floats_for_an_upright_page(tmp_path):
     assert labels == {"tab:own": 1, "tab:shared": 1, "tab:own-2": 2, "tab:shared-2": 2}
 
 
+def test_a_wide_table_is_cut_between_its_groups(tmp_path):
+    names = [(typeset(f"$η={eta}$"),) for eta in (0.1, 0.05, 0.01, 0.005, 0.001)]
+    columns = [
+        Column("", ("model",)),
+        *(Column(group, name) for group in "RSTEQ" for name in names),
+    ]
+    table = Table("", columns, [["M1", *[typeset("$100.0$")] * 25]], "A caption.")
+    (tmp_path / "wide.tex").write_text(floats := as_floats([table], LABELS))
+    assert manuscript(tmp_path, "wide")["tab:own-5"] == floats.count(r"\multicolumn{5}") == 5
+    (tmp_path / "table.tex").write_text(as_document([table], LABELS))
+    compiles("table.tex", tmp_path)
+
+
+@pytest.mark.long
 def test_two_studies_go_into_one_manuscript_and_the_first_keeps_the_old_label(clean, tmp_path):
     openend.fit(clean, out=tmp_path / "all")
     openend.fit(clean, out=tmp_path / "fewer", paths=700)
@@ -88,6 +103,7 @@ def test_two_studies_go_into_one_manuscript_and_the_first_keeps_the_old_label(cl
     )
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("store", ["format-1/limits", "format-1/experiment", None])
 def test_a_refit_takes_the_users_label(store, clean, cli, tmp_path):
     directory = DATA / store if store else clean
@@ -95,6 +111,7 @@ def test_a_refit_takes_the_users_label(store, clean, cli, tmp_path):
     assert r"\label{tab:mine}" in (tmp_path / "table-input.tex").read_text()
 
 
+@pytest.mark.long
 def test_a_label_from_a_config_or_an_option_needs_no_new_paths(clean, tiny, cli, tmp_path):
     out = shutil.copytree(clean, tmp_path / "out")
     (tmp_path / "c.toml").write_text(f'label = "tab:config"\n{tiny.read_text()}')

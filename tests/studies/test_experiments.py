@@ -46,6 +46,7 @@ def test_the_summary_follows_from_the_stored_alarms(client, tmp_path):
     assert {"power.png", "delay.png", "change-error.png"} <= {p.name for p in tmp_path.iterdir()}
 
 
+@pytest.mark.long
 def test_a_generator_a_series_and_a_known_sigma(client):
     series = pd.Series(np.random.default_rng(0).standard_normal(2000))
     models = [lambda rng, n: rng.uniform(-2, 2, n), {"series": series, "block": 20}]
@@ -105,6 +106,7 @@ def test_levels_agree_with_the_paper(client):
     assert len(z) == 560 and (z.abs() <= 3).mean() >= 0.97
 
 
+@pytest.mark.long
 def test_late_change_agrees_with_the_paper(client):
     thresholds = external("reference/npcp_quantiles.csv")
     ours = openend.run_experiment("late-change", thresholds=thresholds, client=client)
@@ -137,6 +139,7 @@ def test_each_option_changes_the_alarms_as_it_changes_the_monitors(option):
     assert study.compute(0, 30)[:, 0, 0, 0].tolist() == expected != usual
 
 
+@pytest.mark.long
 def test_the_least_squares_errors_are_the_monitors(client, tmp_path, monkeypatch):
     def skewed(rng, n):
         return rng.exponential(size=n)

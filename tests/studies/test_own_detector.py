@@ -53,6 +53,7 @@ def test_a_faulty_function_stops_the_run_and_names_the_path(client, faulty, word
         openend.run_quantiles(config(on_path_7(faulty)), client=client)
 
 
+@pytest.mark.long
 def test_the_same_function_extends_a_store_and_a_changed_one_is_refused(client, tmp_path):
     def capped(cap):
         return lambda x, m: np.minimum(ordinary_cusum(x, m), cap)
@@ -95,6 +96,7 @@ def test_a_changed_setting_is_refused_though_no_path_shows_it(client, tmp_path, 
         openend.run_quantiles(study, out=tmp_path, client=client)
 
 
+@pytest.mark.long
 def test_a_store_from_before_settings_were_recorded_goes_on_with_a_warning(client, tmp_path):
     study, file = config(capped_by_a_setting), tmp_path / "maxima.zarr/zarr.json"
     openend.run_quantiles(study, out=tmp_path, client=client)

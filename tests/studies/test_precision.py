@@ -34,6 +34,7 @@ def test_rounds_reach_the_target_and_equal_a_plain_run_however_they_began(
     assert digests(tmp_path / "a") == digests(tmp_path / "b") == digests(tmp_path / "c")
 
 
+@pytest.mark.long
 def test_the_cap_is_reported_with_the_rows_that_miss(config, client, tmp_path):
     with pytest.warns(openend.OpenendWarning, match="cap of 2,300 paths.* R, eta = 0.01"):
         openend.run_quantiles(
@@ -42,6 +43,7 @@ def test_the_cap_is_reported_with_the_rows_that_miss(config, client, tmp_path):
     assert paths_in(tmp_path / "out") == 2300
 
 
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore::openend.OpenendWarning")
 def test_a_round_names_the_rows_that_it_did_not_improve(config, client, caplog, tmp_path):
     caplog.set_level("INFO", "openend")

@@ -27,6 +27,7 @@ def drawn(monkeypatch):
     return found
 
 
+@pytest.mark.long
 def test_an_asymptote_lost_in_its_noise_is_flagged_and_refused_by_the_monitor(client, tmp_path):
     cell = {"detector": "S", "eta": 0.001, "gamma": 0.85}
     frame = openend.run_quantiles({"m": 100, "cells": cell}, paths=3000, client=client)
@@ -51,6 +52,7 @@ def test_the_shipped_thresholds_are_the_grids_and_none_is_lost_in_noise():
     assert (shipped["se_mc"] < 0.1 * shipped["quantile"])[shipped["flag"].isna()].all()
 
 
+@pytest.mark.long
 def test_quantiles_that_fall_as_the_level_rises_get_a_warning(clean, cli, tmp_path):
     err = cli("fit", clean, "--levels", "0.5,0.6", "--out", tmp_path).err
     frame = pd.read_csv(tmp_path / "quantiles.csv").pivot(

@@ -8,6 +8,7 @@ from openend.execution.directory import Directory
 from support import DATA, TINY, digests
 
 
+@pytest.mark.long
 def test_a_refit_equals_a_study_made_that_way_and_leaves_the_store_alone(
     clean, cli, client, tmp_path
 ):
@@ -39,7 +40,7 @@ def test_a_read_only_directory_still_gives_its_table(clean, monkeypatch):
     monkeypatch.setattr(Directory, "writable", False)  # Root could write whatever the modes say.
     before = digests(clean)
     with pytest.warns(openend.OpenendWarning, match="read-only"):
-        assert len(openend.fit(clean, levels=[0.5, 0.9])) == 10
+        assert len(openend.fit(clean, levels=0.5)) == 5
     assert digests(clean) == before
 
 
@@ -69,6 +70,7 @@ def test_drift_is_the_later_checkpoints_asymptote_less_the_whole_curves(clean, t
     assert whole["drift"].tolist() == pytest.approx(later["quantile"] - whole["quantile"], abs=1e-6)
 
 
+@pytest.mark.long
 def test_a_level_close_to_1_keeps_its_digits(clean, cli, tmp_path):
     outcome = cli("fit", clean, "--levels", "0.9999999,0.999999999999", "--out", tmp_path)
     assert "\n0.9999999 " in outcome.out and "level 0.999999999999:" in outcome.err

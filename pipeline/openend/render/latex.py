@@ -2,10 +2,12 @@
 
 import dataclasses
 
-from openend.render.tables import Column, Estimate, Row, Table, inline, stacked
+from openend.render.tables import Column, Estimate, Row, Table, cut_to_width, inline, stacked, width
 from openend.render.typeset import latex
 
 MOST_FLOAT_LINES = 36
+# Characters across a landscape page, and across an article's text in small and in smaller type.
+PAGE_WIDTH, SMALL_WIDTH, FLOAT_WIDTH = 150, 66, 78
 _PREAMBLE = (
     r"\documentclass{article}",
     r"\usepackage[a4paper,landscape,margin=15mm]{geometry}",
@@ -69,7 +71,8 @@ def _lines(table: Table, body: list[list[str]]) -> list[str]:
 def as_document(tables: list[Table], labels: Labels) -> str:
     """Return a document for pdflatex, with its tables across landscape pages."""
     lines = list(_PREAMBLE)
-    for number, table in enumerate(tables, 1):
+    parts = [part for table in tables for part in cut_to_width(table, PAGE_WIDTH, narrow=False)]
+    for number, table in enumerate(parts, 1):
         lines += [
             rf"\begin{{longtable}}{{{_column_types(table)}}}",
             rf"\caption{{{latex(table.caption)}}}{labels.commands(number)[0]}\\",
@@ -80,12 +83,12 @@ def as_document(tables: list[Table], labels: Labels) -> str:
 
 
 def _float(table: Table, rows: list[Row], labels: list[str]) -> str:
-    size, gap = (r"\scriptsize", 2) if len(table.columns) > 7 else (r"\small", 4)
+    size, gap = (r"\scriptsize", 2) if width(table, narrow=True) > SMALL_WIDTH else (r"\small", 4)
     lines = [
         r"\begin{table}[htbp]",
         rf"\caption{{{latex(table.caption)}}}",
         *labels,
-        rf"\centering{size}\setlength{{\tabcolsep}}{{{gap}pt}}",
+        rf"\smallskip\centering{size}\setlength{{\tabcolsep}}{{{gap}pt}}",
         rf"\begin{{tabular}}{{{_column_types(table)}}}",
         *_lines(table, [line for row in rows for line in stacked(row)]),
         r"\end{tabular}",
@@ -95,9 +98,10 @@ def _float(table: Table, rows: list[Row], labels: list[str]) -> str:
 
 
 def as_floats(tables: list[Table], labels: Labels) -> str:
-    """Return tables for an upright page, which need no package. Long ones are cut up."""
+    """Return tables for an upright page, which need no package. Large ones are cut up."""
     floats: list[str] = []
-    for table in tables:
+    parts = [part for table in tables for part in cut_to_width(table, FLOAT_WIDTH, narrow=True)]
+    for table in parts:
         step = max(1, MOST_FLOAT_LINES // len(stacked(table.rows[0])))
         for first in range(0, len(table.rows), step):
             rows = table.rows[first : first + step]

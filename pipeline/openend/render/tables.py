@@ -100,20 +100,33 @@ def _text_lines(table: Table, narrow: bool) -> list[str]:
     return lines
 
 
-def _fits(lines: list[str]) -> bool:
-    return max(map(len, lines)) <= WIDTH
+def width(table: Table, narrow: bool) -> int:
+    """Return the characters that a table takes across, with its estimates stacked if `narrow`."""
+    return max(map(len, _text_lines(table, narrow)))
 
 
-def _narrow_parts(table: Table) -> list[Table]:
-    """Cut a table into parts that fit side to side, each with the columns that name the rows."""
+def cut_to_width(table: Table, most: int, narrow: bool) -> list[Table]:
+    """Cut a table into parts that fit side to side, each with the columns that name the rows.
+
+    A group of columns stays together unless it is too wide by itself.
+    """
     keys = list(range(table.keys))
+
+    def fits(columns: list[int]) -> bool:
+        return width(table.with_columns(keys + columns), narrow) <= most
+
+    runs: list[list[int]] = []
+    others = range(table.keys, len(table.columns))
+    for _, members in itertools.groupby(others, lambda i: table.columns[i].group):
+        group = list(members)
+        runs += [group] if fits(group) else [[column] for column in group]
     parts: list[list[int]] = []
-    for column in range(table.keys, len(table.columns)):
-        if parts and _fits(_text_lines(table.with_columns([*parts[-1], column]), narrow=True)):
-            parts[-1].append(column)
+    for run in runs:
+        if parts and fits(parts[-1] + run):
+            parts[-1] += run
         else:
-            parts.append([*keys, column])
-    return list(map(table.with_columns, parts))
+            parts.append(run)
+    return [table.with_columns(keys + part) for part in parts]
 
 
 def _wrapped(text: str) -> list[str]:
@@ -122,12 +135,10 @@ def _wrapped(text: str) -> list[str]:
 
 def as_text(table: Table) -> str:
     """Return the table in at most WIDTH columns, unless a single label is too long for that."""
-    lines = _text_lines(table, narrow=False)
-    if not _fits(lines):
-        parts = ("\n".join(_text_lines(part, narrow=True)) for part in _narrow_parts(table))
-        lines = ["\n\n".join(parts)]
+    narrow = width(table, narrow=False) > WIDTH
+    parts = ["\n".join(_text_lines(part, narrow)) for part in cut_to_width(table, WIDTH, narrow)]
     notes = [line for sentence in table.note.split("\n") for line in _wrapped(sentence)]
-    return "\n".join([*_wrapped(table.title), *lines, *notes])
+    return "\n".join([*_wrapped(table.title), "\n\n".join(parts), *notes])
 
 
 def _markdown(text: str) -> str:

@@ -16,6 +16,7 @@ from openend.studies.quantiles.summary import QuantileTables
 from openend.studies.reporting import with_cells
 
 MOST_PANELS, MOST_LEVELS = 24, 6
+MOST_WRITTEN = 3  # With more levels their numbers would overlap, so only flagged ones are written.
 # Mathematics here would add two fonts to each PDF, and a third to the time of drawing.
 _AXIS = "p, for a maximum up to m + 2\N{MODIFIER LETTER SMALL P}"
 # A row of quantiles.csv and its rows of checkpoints.csv, by cell and level.
@@ -43,7 +44,10 @@ def _draw_curve(panel: Any, fit: Any, points: pd.DataFrame, colour: str) -> None
     margin = 2 * fit.se_mc
     panel.axhline(fit.quantile, ls=":", lw=1, color=colour)
     panel.axhspan(fit.quantile - margin, fit.quantile + margin, color=colour, alpha=0.12, lw=0)
-    label = f"{'flagged: ' if fit.flag else ''}{fit.quantile:.3f} ± {margin:.3f}"
+
+
+def _write_asymptote(panel: Any, fit: Any, points: pd.DataFrame, colour: str) -> None:
+    label = f"{'flagged: ' if fit.flag else ''}{fit.quantile:.3f} ± {2 * fit.se_mc:.3f}"
     place = panel.get_xlim()[1], _within_reach(fit, points)
     panel.annotate(
         label, place, (-2, 2), textcoords="offset points", ha="right", color=colour, size=8
@@ -90,13 +94,17 @@ def _fits(curves: Curves, cells: list[Any], levels: list[float], title: str) -> 
             continue
         _set_limits(panel, [curves[cell, level] for level in levels])
         for level, colour in zip(levels, figures.COLOURS, strict=False):
-            _draw_curve(panel, *curves[cell, level], colour)
+            fit, points = curves[cell, level]
+            _draw_curve(panel, fit, points, colour)
+            if fit.flag or len(levels) <= MOST_WRITTEN:
+                _write_asymptote(panel, fit, points, colour)
         panel.set_title(_title(cell), size=10)
         panel.xaxis.get_major_locator().set_params(integer=True)
     for panel in axes[-1]:
         panel.set_xlabel(_AXIS)
     figure.supylabel(
         "quantile, fit (dashed) and asymptote\n(dotted) ± 2 standard errors (band)",
+        x=0.15 / figure.get_figwidth(),
         size=10,
         ma="center",
     )
