@@ -1,5 +1,6 @@
 """Users' text: opening it in the encodings that people save it in, and showing it."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -46,3 +47,9 @@ def read_bytes(path: Path, most_bytes: int) -> bytes:
 def printable(text: Any) -> str:
     """Return a user's text with control characters spelled out, for a terminal or a plot."""
     return "".join(char if char.isprintable() else repr(char)[1:-1] for char in str(text))
+
+
+def listed(texts: Sequence[str], most: int = 30, between: str = ", ") -> str:
+    """Join the first so many texts, and count the rest."""
+    more = f", and {len(texts) - most:,} more" if len(texts) > most else ""
+    return between.join(texts[:most]) + more

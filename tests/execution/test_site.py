@@ -89,8 +89,10 @@ def test_dask_jobqueues_former_keys_hold_until_their_successors_are_set(
 
 
 def test_dask_jobqueues_former_key_for_skipping_directives_holds(cli, dry_run):
+    assert "#SBATCH -n 1" in cli(*dry_run("")).out
     with dask.config.set({"jobqueue.slurm.header-skip": ["-n 1"]}):
-        assert "#SBATCH -n 1" not in cli(*dry_run("")).out
+        script = cli(*dry_run("")).out
+    assert "#SBATCH" in script and "#SBATCH -n 1" not in script
 
 
 def test_an_awkward_path_stays_one_word(cli, dry_run, tmp_path):

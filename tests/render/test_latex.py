@@ -7,6 +7,8 @@ import openend
 from openend.render.latex import Labels, as_document, as_floats
 from openend.render.tables import Column, Estimate, Table
 from openend.render.typeset import typeset
+from openend.studies.experiments.config import experiment
+from openend.studies.experiments.procedures import conditions
 from support import DATA, NASTY, ROOT, run
 
 COMMITTED = sorted(
@@ -91,7 +93,7 @@ def test_a_wide_table_is_cut_between_its_groups(tmp_path):
 
 
 @pytest.mark.long
-def test_two_studies_go_into_one_manuscript_and_the_first_keeps_the_old_label(clean, tmp_path):
+def test_two_studies_go_into_one_manuscript_and_the_first_gets_the_shared_label(clean, tmp_path):
     openend.fit(clean, out=tmp_path / "all")
     openend.fit(clean, out=tmp_path / "fewer", paths=700)
     labels = manuscript(tmp_path, "all/table-input", "fewer/table-input")
@@ -121,6 +123,19 @@ def test_a_label_from_a_config_or_an_option_needs_no_new_paths(clean, tiny, cli,
         assert rf"\label{{{label}}}" in (out / "table.tex").read_text()
     openend.fit(out, label="tab:python")
     assert r"\label{tab:python}" in (out / "table.tex").read_text()
+
+
+@pytest.mark.parametrize(
+    ("options", "level", "sigma"),
+    [
+        ({}, "level is 5%.", "is estimated"),
+        ({"alpha": 0.1, "horizon": 300, "sigma": "known"}, "level is 10% up to n.", "is known."),
+        ({"alpha": 0.2, "horizon": 300}, "thresholds, in the order", "is estimated"),
+    ],
+)
+def test_an_experiments_caption_gives_its_level_and_its_sigma(options, level, sigma):
+    first, second = conditions(experiment({"models": "M1", "m": 50, "n": 300, **options}))
+    assert level in first and sigma in second
 
 
 def test_a_label_that_latex_would_run_is_refused(clean, refused, tmp_path):

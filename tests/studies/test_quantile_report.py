@@ -1,5 +1,6 @@
 """What a quantile study says about its numbers."""
 
+import math
 import re
 import shlex
 
@@ -8,7 +9,9 @@ import pytest
 
 import openend
 from openend.render import figures
-from openend.studies.quantiles import report
+from openend.studies.quantiles import notes, report
+from openend.studies.quantiles.config import quantile_study
+from openend.studies.reporting import table_parts
 from support import ROOT
 
 RESULTS = ROOT / "results"
@@ -63,21 +66,31 @@ def test_quantiles_that_fall_as_the_level_rises_get_a_warning(clean, cli, tmp_pa
     assert "falls" not in cli("fit", clean, "--levels", "0.5,0.95", "--out", tmp_path).err
 
 
-def test_the_line_on_infinity_has_the_limits_that_the_monitor_uses():
-    cells = [("R", 0), ("R", 0.25), ("S", 0), ("S", 0.85), ("T", 0), ("T", 0.45)]
-    limits = [
-        openend.critical_value(name, eta=0.001, gamma=gamma, alpha=0.05, horizon=float("inf"))
-        for name, gamma in cells
-    ]
-    note = (RESULTS / "paper/table.md").read_text()
-    assert ", ".join(f"{limit:.3f}" for limit in limits) in note
-    assert "at 0.95 are exceeded 22% to over 50% of the time" in note
+def rows_of(study, quantiles, flags):
+    columns = {"quantile": quantiles, "flag": flags, "level": 0.95, "drift": 0.04, "drifting": True}
+    return pd.DataFrame({"cell": study.cells, **columns})
 
 
-def test_the_line_on_drift_names_a_command_that_works(cli):
-    (command,) = re.findall(r"run: openend (.*? N)\b", (RESULTS / "grid/table.md").read_text())
+def test_the_line_on_infinity_has_the_limits_and_passes_over_flagged_rows():
+    study = quantile_study({"cells": {"detector": ["R", "S", "T"], "eta": 0.001}})
+
+    def limit(name, alpha):
+        return openend.critical_value(name, gamma=0, alpha=alpha, horizon=math.inf)
+
+    frame = rows_of(study, [limit("R", 0.2), 99, limit("T", 0.3)], ["", "unidentified", ""])
+    note = notes.infinity_note(next(table_parts(frame)))
+    assert "at 0.95 are exceeded 20% to 30% of the time" in note
+    assert ", ".join(f"{limit(name, 0.05):.3f}" for name in "RST") in note
+
+
+@pytest.mark.parametrize("weight", [{"eta": 0.01}, {"weight": "loglog"}])
+def test_the_line_on_drift_names_a_command_that_monitors_the_cell(cli, weight):
+    study = quantile_study({"m": 200, "cells": {"detector": "S", "gamma": 0.25, **weight}})
+    note = notes.study_note(study, rows_of(study, 1.0, ""))
+    (command,) = re.findall(r"(?m)^openend (.*)", note)
     words = {"FILE": ROOT / "examples/sensor.csv", "N": 1000}
-    assert cli(*(words.get(word, word) for word in shlex.split(command))).status == 0
+    status, out, _ = cli(*(words.get(word, word) for word in shlex.split(command)))
+    assert status == 0 and str(study.cells[0]) in out
 
 
 def test_the_tables_fit_80_columns_and_come_before_the_figures(

@@ -49,11 +49,11 @@ def _run(arguments: list[str] | None) -> int:
         return 2 if isinstance(error, InputError) else 1
     except ModuleNotFoundError as error:
         print(
-            f"error: this needs the package {error.name}, which is not installed; run "
-            "`make setup` in the checkout",
+            f"error: this needs the package {error.name}, which is not installed; install it, "
+            "or in a checkout run `make setup`",
             file=sys.stderr,
         )
-        return 1
+        return 2
     except MemoryError:
         print("error: out of memory; use a smaller input or a larger machine", file=sys.stderr)
         return 1

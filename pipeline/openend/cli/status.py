@@ -67,7 +67,9 @@ def _account_lines(facts: dict[str, Any]) -> list[str]:
 def _closing_lines(facts: dict[str, Any]) -> list[str]:
     """Say what is going on, or what is left to do."""
     runs, lines = facts["runs"], []
-    jobs = sum((collections.Counter(run["in_queue"]) for run in runs), collections.Counter[str]())
+    jobs = collections.Counter[str]()
+    for run in runs:
+        jobs.update(run["in_queue"] or {})
     parts = sum(run["outcome"] == "running" and not run["ended"] for run in runs)
     if facts["complete"]:
         lines.append("The store is complete.")
@@ -84,6 +86,8 @@ def _closing_lines(facts: dict[str, Any]) -> list[str]:
         return lines
     if any(run["in_queue"] is None for run in runs):
         return ["Slurm's queue cannot be read from here, so its jobs may still be waiting."]
+    if runs and "--prepare" in runs[0]["command"].split():
+        return ["Nothing is at work on it. To finish it, run `openend work` for every part."]
     return ["Nothing is at work on it. To finish it, run the command that began it again."]
 
 

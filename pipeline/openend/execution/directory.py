@@ -95,7 +95,7 @@ class Directory:
         write_atomically(Path(file), contents, folder.descriptor)
 
     def make_way(self, name: str) -> None:
-        """Remove an empty directory that stands where a file belongs, and refuse any other."""
+        """If a directory stands where a file belongs, remove it if empty, or else refuse."""
         with contextlib.suppress(FileNotFoundError):
             if not stat.S_ISDIR(os.lstat(name, dir_fd=self._refreshed(name)).st_mode):
                 return

@@ -37,14 +37,15 @@ def _of_array(record: Record, complete: bool) -> Outcome:
 
 def outcomes(records: Records, runs: list[Record], complete: bool) -> list[Outcome]:
     """Return the outcome of each run of a store, which is `complete` or not."""
-    alive = lock.living(records.sign_of_life(run) for run in runs if not run.ended)
+    alive = lock.living(records.live_file(run) for run in runs if not run.ended)
 
     def outcome(run: Record) -> Outcome:
         if not run.ended:
-            return Outcome("running" if records.sign_of_life(run) in alive else "killed", {})
+            return Outcome("running" if records.live_file(run) in alive else "killed", {})
         if run.queue and not run.queue.attended and records.has_jobs(run):
             found = _of_array(run, complete)
-            if found.jobs != {} or run.outcome in ("submitted", "finished"):
+            may_have_jobs = found.jobs is None or bool(found.jobs)
+            if may_have_jobs or run.outcome in ("submitted", "finished"):
                 return found
         return Outcome("finished" if run.outcome == "submitted" and complete else run.outcome, {})
 

@@ -48,6 +48,11 @@ class Submission:
     paths: int = 0
     fit: int = 0
 
+    @property
+    def known_paths(self) -> int:
+        """The paths that the array's tasks knew of. Earlier releases recorded only `fit`."""
+        return self.paths or self.fit
+
 
 @dataclasses.dataclass(kw_only=True)
 class Record:
@@ -113,7 +118,7 @@ class Records:
     def with_jobs(self) -> list[Record]:
         return list(filter(self.has_jobs, self.read()[0]))
 
-    def sign_of_life(self, record: Record) -> Path:
+    def live_file(self, record: Record) -> Path:
         """Return the file that a run holds while it is going on."""
         return self._out.path / FOLDER / f"{record.id}.live"
 
@@ -132,7 +137,7 @@ class Records:
             hosts=[socket.gethostname()],
             job_ids=_own_job(),
         )
-        with lock.sign_of_life(self._out.make(FOLDER), self.sign_of_life(record).name):
+        with lock.sign_of_life(self._out.make(FOLDER), self.live_file(record).name):
             self.save(record)
             try:
                 yield record

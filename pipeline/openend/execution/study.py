@@ -17,9 +17,9 @@ MOST_BLOCK_BYTES = 2**25
 # Python with NumPy, numba, zarr and Dask, and room to compile.
 PROCESS_BYTES = 300_000_000
 # The key of a spec that holds a digest of what a user's code reads. Earlier releases lack it, so it
-# is no part of a study's identity, and is compared wherever both sides have it.
+# is no part of a study's identity, and is compared only if the store has it.
 SETTINGS = "settings"
-# More paths only extend a store, and the next three only choose what is reported.
+# More paths only extend a store, and levels, fitted and label only choose what is reported.
 _NOT_DECIDING = ("paths", "levels", "fitted", "label", SETTINGS)
 
 

@@ -65,7 +65,9 @@ def allocate(m: int, steps: int) -> PathTree:
 def _room_for_sums(steps: int) -> np.ndarray:
     """Return sums whose leaves start on cache lines, with zeros after them for lanes to read."""
     room = np.zeros(steps + 1 + lanes.WIDTH * (LEAF + 1))
-    start = -(room.ctypes.data // room.itemsize + 1) % lanes.WIDTH
+    # The first leaf begins at sums[1], which must therefore lie on a multiple of WIDTH floats.
+    address = room.ctypes.data // room.itemsize
+    start = -(address + 1) % lanes.WIDTH
     return room[start : start + steps + 1]
 
 

@@ -106,7 +106,8 @@ def draw(words: np.ndarray, out: np.ndarray, start: float | None) -> None:
             x = point * _SIGNED_WIDTHS[index]
             if point >= _CORES[index]:
                 break
-            out[i] = total = x if start is None else total + x
+            total = x if start is None else total + x
+            out[i] = total
             i += one
         if i == size:
             break
@@ -117,6 +118,7 @@ def draw(words: np.ndarray, out: np.ndarray, start: float | None) -> None:
         else:
             state, x = _tail(state, increment)
             x = -x if point & 256 else x
-        out[i] = total = x if start is None else total + x
+        total = x if start is None else total + x
+        out[i] = total
         i += one
     words[0], words[1] = state

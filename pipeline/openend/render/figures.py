@@ -28,7 +28,8 @@ def panels(
 def place_panels(figure: Figure, axes: Any, *, left: float, bottom: float) -> None:
     """Set the panels within these margins, in inches. Measuring their labels takes far longer."""
     (width, height), (rows, columns) = figure.get_size_inches(), axes.shape
-    top, right, across, down = 0.6 if figure.get_suptitle() else 0.3, 0.1, 0.55, 0.6
+    top = 0.6 if figure.get_suptitle() else 0.3
+    right, across, down = 0.1, 0.55, 0.6  # The last two are the gaps between panels.
     figure.set_layout_engine(None)
     figure.subplots_adjust(
         left=left / width,

@@ -30,14 +30,17 @@ class Labels:
     own: str
     shared: str
 
-    def commands(self, number: int) -> list[str]:
+    def numbered(self, number: int) -> "Labels":
         suffix = f"-{number}" if number > 1 else ""
-        own, shared = self.own + suffix, self.shared + suffix
-        taken = rf"csname taken-{shared}\endcsname"
-        claim = rf"\expandafter\gdef\{taken}{{}}"
-        if own == shared:
-            return [rf"\label{{{own}}}{claim}"]
-        return [rf"\label{{{own}}}", rf"\if{taken}\else\label{{{shared}}}{claim}\fi"]
+        return Labels(self.own + suffix, self.shared + suffix)
+
+    def commands(self) -> list[str]:
+        """Return the LaTeX that sets the own label, and the shared one unless it is taken."""
+        own, shared = rf"\label{{{self.own}}}", rf"\label{{{self.shared}}}"
+        take = rf"\expandafter\gdef\csname taken-{self.shared}\endcsname{{}}"
+        if self.own == self.shared:
+            return [own + take]
+        return [own, rf"\ifcsname taken-{self.shared}\endcsname\else{shared}{take}\fi"]
 
 
 def _heading(column: Column) -> str:
@@ -75,7 +78,7 @@ def as_document(tables: list[Table], labels: Labels) -> str:
     for number, table in enumerate(parts, 1):
         lines += [
             rf"\begin{{longtable}}{{{_column_types(table)}}}",
-            rf"\caption{{{latex(table.caption)}}}{labels.commands(number)[0]}\\",
+            rf"\caption{{{latex(table.caption)}}}\label{{{labels.numbered(number).own}}}\\",
             *_lines(table, list(map(inline, table.rows))),
             r"\end{longtable}",
         ]
@@ -105,5 +108,5 @@ def as_floats(tables: list[Table], labels: Labels) -> str:
         step = max(1, MOST_FLOAT_LINES // len(stacked(table.rows[0])))
         for first in range(0, len(table.rows), step):
             rows = table.rows[first : first + step]
-            floats.append(_float(table, rows, labels.commands(len(floats) + 1)))
+            floats.append(_float(table, rows, labels.numbered(len(floats) + 1).commands()))
     return "\n\n".join(floats) + "\n"

@@ -115,17 +115,17 @@ def cut_to_width(table: Table, most: int, narrow: bool) -> list[Table]:
     def fits(columns: list[int]) -> bool:
         return width(table.with_columns(keys + columns), narrow) <= most
 
-    runs: list[list[int]] = []
+    units: list[list[int]] = []
     others = range(table.keys, len(table.columns))
     for _, members in itertools.groupby(others, lambda i: table.columns[i].group):
         group = list(members)
-        runs += [group] if fits(group) else [[column] for column in group]
+        units += [group] if fits(group) else [[column] for column in group]
     parts: list[list[int]] = []
-    for run in runs:
-        if parts and fits(parts[-1] + run):
-            parts[-1] += run
+    for unit in units:
+        if parts and fits(parts[-1] + unit):
+            parts[-1] += unit
         else:
-            parts.append(run)
+            parts.append(unit)
     return [table.with_columns(keys + part) for part in parts]
 
 
@@ -150,8 +150,8 @@ def as_markdown(table: Table) -> str:
     rows = names, *map(inline, table.rows)
     lines = ["| " + " | ".join(map(_markdown, row)) + " |" for row in rows]
     lines.insert(1, "|" + "---|" * len(names))
-    note = _markdown(table.note.replace("\n", " "))
-    return "\n\n".join(filter(None, [f"**{_markdown(table.title)}**", "\n".join(lines), note]))
+    notes = map(_markdown, table.note.splitlines())
+    return "\n\n".join([f"**{_markdown(table.title)}**", "\n".join(lines), *notes])
 
 
 def as_csv(frame: pd.DataFrame) -> str:

@@ -36,7 +36,7 @@ def checked_seed(seed: int) -> int:
     return whole_number("seed", seed, 0, 2**63 - 1)
 
 
-def checked_label(label: Any) -> str | None:
+def checked_table_label(label: Any) -> str | None:
     """Return the label for a study's LaTeX tables, which goes into them as it is."""
     if label is not None and not (isinstance(label, str) and re.fullmatch(_LABEL, label)):
         raise InputError(

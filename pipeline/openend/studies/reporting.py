@@ -68,7 +68,7 @@ def level_text(level: float) -> str:
 
 
 @dataclasses.dataclass(frozen=True)
-class Panel:
+class TablePart:
     """The part of a frame that goes into one table: a few cells that share their weight."""
 
     cells: list[Any]
@@ -83,7 +83,9 @@ class Panel:
             phrase += (" and " if name == names[-1] else ", ") + name
         if weight := self.cells[0].weight:
             return phrase + typeset(" with the weight ") + weight.label + typeset(_FOR_POWER)
-        return phrase + " with " + _weight_text(self.cells[0]) if self.cells[0].eta else phrase
+        if self.cells[0].eta:
+            return phrase + " with " + _weight_text(self.cells[0])
+        return phrase
 
     def table(self, title: str, entry: Callable[[Any], Estimate], caption: str, note: str) -> Table:
         """Return the paper's layout, with levels down and gamma within detector across."""
@@ -103,14 +105,14 @@ class Panel:
 _FOR_POWER = f" in place of $t^{ETA}$"
 
 
-def panels(frame: pd.DataFrame) -> Iterator[Panel]:
+def table_parts(frame: pd.DataFrame) -> Iterator[TablePart]:
     """Divide a frame that has the columns `cell` and `level` among tables."""
     cells = list(dict.fromkeys(frame["cell"]))
     for weight in dict.fromkeys(map(_weight_text, cells)):
         same = sorted((cell for cell in cells if _weight_text(cell) == weight), key=_place)
         for first in range(0, len(same), MOST_COLUMNS):
             shown = same[first : first + MOST_COLUMNS]
-            yield Panel(shown, frame[frame["cell"].isin(shown)])
+            yield TablePart(shown, frame[frame["cell"].isin(shown)])
 
 
 def with_cells(frame: pd.DataFrame, cells: Sequence[Any]) -> pd.DataFrame:
@@ -119,6 +121,6 @@ def with_cells(frame: pd.DataFrame, cells: Sequence[Any]) -> pd.DataFrame:
 
 
 def with_note(tables: list[Table], note: str) -> list[Table]:
-    """Put a note on all the tables under the last of them, before what is there already."""
+    """Return the tables, with a note that covers them all under the last one."""
     last = tables[-1]
     return [*tables[:-1], dataclasses.replace(last, note=f"{note}\n{last.note}".strip())]

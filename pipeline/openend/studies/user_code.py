@@ -37,7 +37,7 @@ def digest_of_settings(detectors: Iterable[Any] = (), others: Iterable[Any] = ()
     """
     code, settings = _Code(), _Settings()
     for detector in detectors:
-        list(code.describe(detector))
+        code.visit(detector)
     settings.names |= code.names
     items = [item for value in (*code.passed_over, *others) for item in settings.describe(value)]
     return hashlib.sha256(repr(items).encode()).hexdigest()[:16] if items else None
@@ -72,6 +72,11 @@ class _Code:
         self.passed_over: list[Any] = []
         self.names: set[str] = set()
         self._seen: set[int] = set()
+
+    def visit(self, value: Any) -> None:
+        """Walk through a value only to note what is passed over."""
+        for _ in self.describe(value):
+            pass
 
     def describe(self, value: Any) -> Iterator[Any]:
         value = getattr(value, "py_func", value)  # The function behind one that numba compiles.
@@ -173,7 +178,7 @@ class _Settings:
             return _class_parts(value)
         if isinstance(value, types.FunctionType) and not _is_library(value.__module__):
             return *_own_parts(value), *_globals_used(value)
-        if wrapped := vars(value).get("__wrapped__") if hasattr(value, "__dict__") else None:
+        if wrapped := getattr(value, "__dict__", {}).get("__wrapped__"):
             return (wrapped,)
         if isinstance(value, staticmethod | classmethod):
             return (value.__func__,)
@@ -185,11 +190,11 @@ class _Settings:
 def _class_parts(kind: type) -> list[Any]:
     if _is_library(kind.__module__):
         return [kind.__name__]
-    # Python's own entries have underscores at both ends, and only its methods among them matter.
+    # Of the names that Python gives a meaning, only the methods are the user's code.
     members = [
         (name, member)
         for name, member in sorted(vars(kind).items())
-        if not name.startswith(("__", "_abc_")) or name in ("__call__", "__getitem__")
+        if not name.startswith(("__", "_abc_")) or isinstance(member, types.FunctionType)
     ]
     return [*members, *kind.__bases__]
 

@@ -143,9 +143,12 @@ def _look_up(
         lines = ", ".join(str(entry.line) for entry in found[:5])
         raise InputError(f"{source} has several values for {request} (lines {lines}); keep one")
     if found[0].flag:
+        remedy = "Run its study again with more --paths or later checkpoints"
+        if thresholds is None:
+            remedy = _recipe(command, cell, alpha, 300_000)
         raise InputError(
-            f"the entry of {source} for {request} is flagged as {found[0].flag}. "
-            f"{_recipe(command, cell, alpha, 300_000)}. Or give --horizon or --threshold."
+            f"the entry of {source} for {request} is flagged as {found[0].flag}. {remedy}. "
+            "Or give --horizon or --threshold."
         )
     file = None if thresholds is None else source
     return Threshold(

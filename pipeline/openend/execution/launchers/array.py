@@ -76,7 +76,11 @@ def _live_entries(queue: Queue) -> list[Entry]:
             f"cannot tell which jobs are still queued, so none was submitted ({error}); try again"
         ) from None
     held = [entry.id for entry in entries if entry.held_after_failure]
-    if held and queue.cancel(*held):
+    if held:
+        if not queue.cancel(*held):
+            raise RunError(
+                f"cannot cancel the held jobs {', '.join(held)}, so none was submitted; try again"
+            )
         log.info("Cancelled what Slurm held after a failed start: %s.", ", ".join(held))
     return [entry for entry in entries if not entry.held_after_failure]
 
@@ -86,7 +90,7 @@ def _covered(run: Run, submission: Submission, tasks: set[int]) -> Iterator[int]
     shape, size = _Shape(*submission.shape), run.store.blocks.size
     for block in run.survey.unfinished:
         # Paths that were added since may come too late for a task that has started.
-        known = block * size + run.survey.wanted[block] <= (submission.paths or submission.fit)
+        known = block * size + run.survey.wanted[block] <= submission.known_paths
         if known and shape.tasks([block]) <= tasks:
             yield block
 
@@ -153,7 +157,7 @@ class JobArray(Detached):
 
     def check(self, study: Study) -> None:
         shape = self._shape(study)
-        count, most = math.ceil(shape.parts / shape.cores), largest_array()
+        count, most = math.ceil(shape.parts / shape.cores), largest_array(chosen_cluster())
         if most is not None and count > most:
             raise InputError(
                 f"the array would have {count:,} tasks, and Slurm's MaxArraySize or "

@@ -53,10 +53,11 @@ def has_slurm() -> bool:
     return True
 
 
-def largest_array() -> int | None:
-    """Return how many tasks, numbered from 1, an array may have here; None if Slurm won't say."""
+def largest_array(cluster: str | None) -> int | None:
+    """Return how many tasks, numbered from 1, an array may have; None if Slurm won't say."""
+    options = [f"--clusters={cluster}"] if cluster else []
     try:
-        settings = slurm("scontrol", "show", "config", seconds=10)
+        settings = slurm("scontrol", *options, "show", "config", seconds=10)
     except SlurmError:
         return None
     limits = [max(int(size) - 1, 0) for size in re.findall(r"MaxArraySize\s*=\s*(\d+)", settings)]

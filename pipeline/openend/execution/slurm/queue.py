@@ -31,7 +31,7 @@ _HELD_AFTER_FAILURE = re.compile(r"(?i)requeued.*held|JobHoldMaxRequeue")
 SUBMIT_LIMIT = re.compile(r"MaxSubmit|SubmitJobs?Limit", re.IGNORECASE)
 # Refusals that say nothing against the job, in the words of Slurm's slurm_errno.c and sbatch.c.
 _PASSING_REASONS = (
-    "timed out|no answer|zero bytes|temporarily|try again",
+    "timed out|no answer|zero bytes|temporarily un|create job record",
     r"unable to contact slurm controller|communication \w+ failure|connection (refused|reset)",
     "standby mode|rate limit|MaxJobCount|job queue full",
     SUBMIT_LIMIT.pattern,

@@ -1,4 +1,4 @@
-"""Dask's own worker command, made to start sooner."""
+"""Dask's worker command, with less frequent garbage collection."""
 
 import gc
 

@@ -1,10 +1,15 @@
 """How tables and figures name an experiment's procedures."""
 
 import dataclasses
+import itertools
+import math
 
+from openend.errors import InputError
 from openend.method.cells import Cell
+from openend.method.sigma import SigmaRule
 from openend.render.typeset import ETA, GAMMA, typeset
 from openend.studies.experiments.study import Experiment
+from openend.thresholds.lookup import find_threshold
 
 
 @dataclasses.dataclass(frozen=True)
@@ -32,3 +37,37 @@ def parameters(cell: Cell, with_gamma: bool = True) -> tuple[str, ...]:
     if isinstance(cell, Calibrated):
         parts.append("calibrated")
     return tuple(parts)
+
+
+def _have_shipped_thresholds(study: Experiment, alpha: float, horizon: float | None) -> bool:
+    calibrated = study.steepness or [None] * len(study.procedures)
+    for cell, threshold, steep in zip(study.procedures, study.thresholds, calibrated, strict=True):
+        until = math.inf if steep and horizon is None else horizon
+        try:
+            shipped = find_threshold(cell, alpha, m=study.designs[0].m, horizon=until)
+        except InputError:
+            return False
+        if not math.isclose(shipped.value, threshold, rel_tol=1e-8):
+            return False
+    return True
+
+
+def _thresholds_sentence(study: Experiment) -> str:
+    """A store has only the thresholds, so their level is told by comparing them with our own."""
+    horizons = {None: "", math.inf: " over an infinite horizon", study.designs[0].n: " up to $n$"}
+    for alpha, horizon in itertools.product((0.05, 0.01, 0.1), horizons):
+        if _have_shipped_thresholds(study, alpha, horizon):
+            return typeset(f"The nominal level is ${100 * alpha:g}%${horizons[horizon]}.")
+    values = ", ".join(f"${threshold:.3f}$" for threshold in study.thresholds)
+    return typeset(f"The thresholds, in the order of the columns, are {values}.")
+
+
+def conditions(study: Experiment) -> list[str]:
+    """Return sentences on the procedures' nominal level, and on how sigma is obtained."""
+    known = {design.model: SigmaRule.chosen(design.sigma).given for design in study.designs}
+    sigma = "estimated"
+    if all(known.values()):
+        sigma = "known"
+    elif any(known.values()):
+        sigma = f"known for {', '.join(filter(known.get, known))}, and otherwise estimated"
+    return [_thresholds_sentence(study), f"The long-run variance is {sigma}."]

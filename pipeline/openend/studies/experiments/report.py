@@ -12,7 +12,7 @@ from openend.render.latex import Labels
 from openend.render.tables import MISSING, Column, Row, Table, as_csv
 from openend.render.typeset import DELTA, GAMMA, joined, typeset
 from openend.studies.experiments.figures import draw
-from openend.studies.experiments.procedures import parameters, procedures
+from openend.studies.experiments.procedures import conditions, parameters, procedures
 from openend.studies.experiments.study import Experiment
 from openend.studies.experiments.summary import summarize
 from openend.studies.reporting import Report, detector_text, own_label, table_files
@@ -57,7 +57,7 @@ def _number(value: float, form: str) -> str:
     return MISSING if math.isnan(value) else typeset(f"${value:{form}}$")
 
 
-def _caption(frame: pd.DataFrame, measure: _Measure, title: str) -> str:
+def _caption(frame: pd.DataFrame, measure: _Measure, title: str, setting: list[str]) -> str:
     samples = frame[measure.samples].max()
     basis = f", from ${samples:,.0f}$ samples for each row" if samples > 0 else ""
     sentences: list[str] = [
@@ -67,15 +67,15 @@ def _caption(frame: pd.DataFrame, measure: _Measure, title: str) -> str:
     if frame["shift"].notna().any():
         sentences.append(typeset(f"Their mean shifts by ${DELTA}$ after observation $k*$."))
     sentences.append("Each further column is a detector with its threshold function.")
+    sentences += setting
     if measure.errors and (largest := frame[measure.errors].max()) > 0:
-        bound = math.ceil(10 * largest) / 10
-        sentences.append(typeset(f"Monte Carlo standard errors are at most ${bound:.1f}$."))
+        sentences.append(typeset(f"Monte Carlo standard errors are at most ${largest:.1f}$."))
     if frame[measure.column].isna().any():
         sentences.append("A dash stands for a value that is not defined.")
     return joined(" ", sentences)
 
 
-def _table(frame: pd.DataFrame, cells: list[Cell], measure: _Measure) -> Table:
+def _table(frame: pd.DataFrame, cells: list[Cell], measure: _Measure, setting: list[str]) -> Table:
     """Return a table with a row for each scenario and a column for each procedure."""
     keys = list(_SCENARIO) if frame["shift"].notna().any() else ["model", "m", "n"]
     one_gamma = len({cell.gamma for cell in cells}) == 1
@@ -94,14 +94,15 @@ def _table(frame: pd.DataFrame, cells: list[Cell], measure: _Measure) -> Table:
             f"{frame['samples'].iloc[0]:,} samples; Monte Carlo standard errors are at most "
             f"{frame['se_mc'].max():.1f}, and rejections.csv has each."
         )
-    return Table(title, columns, rows, _caption(frame, measure, title), note, len(keys))
+    return Table(title, columns, rows, _caption(frame, measure, title, setting), note, len(keys))
 
 
 def report(study: Experiment, store: Store) -> Report:
     rejections, cells = summarize(study, store), procedures(study)
     frame = rejections.assign(cell=cells * len(study.scenarios))
     measures = _AFTER_A_CHANGE if frame["shift"].notna().any() else [_FALSE_ALARMS]
-    tables = [_table(frame, cells, measure) for measure in measures]
+    setting = conditions(study)
+    tables = [_table(frame, cells, measure, setting) for measure in measures]
     labels = Labels(own_label(study, "rejections"), "tab:rejections")
     files = {"rejections.csv": as_csv(rejections), **table_files(tables, "table", labels)}
     shown = tables if len(study.scenarios) <= 10 else tables[:1]

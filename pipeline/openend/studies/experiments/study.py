@@ -106,7 +106,7 @@ class Experiment:
     def __post_init__(self) -> None:
         object.__setattr__(self, "paths", whole_number("paths", self.paths, 1))
         cellspec.checked_seed(self.seed)
-        cellspec.checked_label(self.label)
+        cellspec.checked_table_label(self.label)
         whole_number("the number of scenarios", len(self.scenarios), 1, MOST_SCENARIOS)
         self.layout().check_size(self.paths)
 

@@ -10,11 +10,11 @@ from openend.render.typeset import ALPHA, ETA, typeset
 from openend.studies.limits.study import LimitStudy
 from openend.studies.limits.summary import summarize
 from openend.studies.reporting import (
-    Panel,
     Report,
+    TablePart,
     own_label,
-    panels,
     table_files,
+    table_parts,
     with_cells,
     with_note,
 )
@@ -24,16 +24,16 @@ def _entry(row: Any) -> Estimate:
     return Estimate(f"{row.quantile:.3f}", (f"{row.se_mc:.3f}",), bool(getattr(row, "flag", "")))
 
 
-def _table(study: LimitStudy, panel: Panel) -> Table:
+def _table(study: LimitStudy, part: TablePart) -> Table:
     caption = typeset(f"Quantiles of order $1 - {ALPHA}$ of the limiting supremum of ")
-    caption += panel.subject
+    caption += part.subject
     caption += typeset(
         f", over an infinite horizon, from ${study.paths:,}$ simulated Brownian paths. "
         "Monte Carlo standard errors are in parentheses."
     )
-    if "flag" in panel.frame and panel.frame["flag"].any():
+    if "flag" in part.frame and part.frame["flag"].any():
         caption += " A dagger marks a value that is no bound, since the weight stops growing."
-    return panel.table("Quantiles for an infinite horizon", _entry, caption, note="")
+    return part.table("Quantiles for an infinite horizon", _entry, caption, note="")
 
 
 def report(study: LimitStudy, store: Store) -> Report:
@@ -44,7 +44,7 @@ def report(study: LimitStudy, store: Store) -> Report:
         note += (
             "\n! A tabulated weight stops growing, so only its finite horizons in limits.csv hold."
         )
-    tables = [_table(study, panel) for panel in panels(with_cells(infinite, study.cells))]
+    tables = [_table(study, part) for part in table_parts(with_cells(infinite, study.cells))]
     tables = with_note(tables, note)
     files = {
         "limits.csv": as_csv(frame),

@@ -43,7 +43,7 @@ class LimitStudy:
             "seed": cellspec.checked_seed(self.seed),
             "resolution": whole_number("resolution", self.resolution, 32, 4096),
             "levels": cellspec.checked_levels(self.levels),
-            "label": cellspec.checked_label(self.label),
+            "label": cellspec.checked_table_label(self.label),
         }
         for name, value in checked.items():
             object.__setattr__(self, name, value)

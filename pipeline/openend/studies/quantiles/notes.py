@@ -3,6 +3,7 @@
 import contextlib
 import itertools
 import math
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,21 +12,33 @@ from openend.method.cells import Cell
 from openend.render.typeset import ALPHA, joined, typeset
 from openend.studies.quantiles.study import QuantileStudy
 from openend.studies.quantiles.summary import later_checkpoints
-from openend.studies.reporting import Panel, level_text
+from openend.studies.reporting import TablePart, level_text
+from openend.text import listed
 from openend.thresholds.limit_table import Limit, OutsideTableError, PValue
 
 MOST_NAMED = 4
+
+
+def _monitor_command(cell: Cell, m: int) -> str:
+    words = [f"openend monitor FILE --m {m} --horizon N --detector {cell.detector}"]
+    if cell.eta:
+        words.append(f"--eta {cell.eta:g}")
+    if cell.weight:
+        words.append(f"--weight {cell.weight.label}")
+    return " ".join([*words, f"--gamma {cell.gamma:g}"])
 
 
 def _drift_lines(study: QuantileStudy, frame: pd.DataFrame) -> list[str]:
     p, drifting = np.array(study.fitted or study.checkpoints), frame[frame["drifting"]]
     lines = [
         f"From p >= {p[later_checkpoints(p)][0]} alone, {len(drifting)} of {len(frame)} asymptotes "
-        f"drift beyond noise (median {drifting['drift'].median():+.3f}). The quantiles in "
+        f"drift beyond noise (their median is {drifting['drift'].median():+.2g}). The quantiles in "
         "checkpoints.csv rest on no curve."
     ]
-    if any(_at_infinity(row.cell, row.level, row.quantile) for row in drifting.itertuples()):
-        lines.append(f"For a stated length N, run: openend monitor FILE --m {study.m} --horizon N")
+    shipped = [row.cell for row in drifting.itertuples() if _at_infinity(row)]
+    if shipped:
+        lines.append("Nor do thresholds for a stated length N, as in:")
+        lines.append(_monitor_command(shipped[0], study.m))
     return lines
 
 
@@ -46,12 +59,20 @@ def study_note(study: QuantileStudy, frame: pd.DataFrame) -> str:
     return "\n".join(lines)
 
 
-def _at_infinity(cell: object, level: float, threshold: float) -> tuple[float, PValue] | None:
-    """Return a cell's limit, and the chance that a threshold is ever exceeded, if we ship them."""
-    if isinstance(cell, Cell):
+class _AtInfinity(NamedTuple):
+    """A cell's limit, and the chance that a table's threshold is ever exceeded."""
+
+    limit: float
+    chance: PValue
+
+
+def _at_infinity(row: Any) -> _AtInfinity | None:
+    """Return what the shipped table of limits says of a row, if it covers the row's cell."""
+    if isinstance(row.cell, Cell):
         with contextlib.suppress(OutsideTableError):
-            limit, alpha = Limit(cell), 1 - level
-            return limit.quantile(alpha, math.inf)[0], limit.p_value(threshold, math.inf, alpha)
+            law, alpha = Limit(row.cell), 1 - row.level
+            limit, _ = law.quantile(alpha, math.inf)
+            return _AtInfinity(limit, law.p_value(row.quantile, math.inf, alpha))
     return None
 
 
@@ -60,38 +81,47 @@ def _percent(chance: PValue) -> str:
     return f"{bound}{100 * chance.value:.2g}%"
 
 
-def infinity_note(panel: Panel) -> str:
+def _span(chances: list[PValue]) -> str:
+    ordered = sorted(chances, key=lambda chance: chance.value)
+    least, most = _percent(ordered[0]), _percent(ordered[-1])
+    return least if least == most else f"{least} to {most}"
+
+
+def infinity_note(part: TablePart) -> str:
     """Say what one row of a table means for a monitor that never stops, as far as we know it."""
-    for level in sorted(set(panel.frame["level"]), key=lambda level: abs(level - 0.95)):
-        rows = {row.cell: row for row in panel.frame[panel.frame["level"] == level].itertuples()}
-        found = [_at_infinity(cell, level, rows[cell].quantile) for cell in panel.cells]
-        if chances := sorted((pair[1] for pair in found if pair), key=lambda p: p.value):
-            span = " to ".join(dict.fromkeys([_percent(chances[0]), _percent(chances[-1])]))
-            limits = ", ".join(f"{pair[0]:.3f}" if pair else "-" for pair in found)
-            return (
-                f"If monitoring never ends, the thresholds at {level_text(level)} are exceeded "
-                f"{span} of the time; the limits at infinity are {limits}."
-            )
+    for level in sorted(set(part.frame["level"]), key=lambda level: abs(level - 0.95)):
+        rows = {row.cell: row for row in part.frame[part.frame["level"] == level].itertuples()}
+        found = {cell: _at_infinity(rows[cell]) for cell in part.cells}
+        if not any(found.values()):
+            continue
+        limits = ", ".join(f"{each.limit:.3f}" if each else "-" for each in found.values())
+        chances = [each.chance for cell, each in found.items() if each and not rows[cell].flag]
+        if not chances:
+            return f"The limits at infinity, at {level_text(level)}: {limits}."
+        return (
+            f"If monitoring never ends, the thresholds at {level_text(level)} are exceeded "
+            f"{_span(chances)} of the time. The limits at infinity: {limits}."
+        )
     return ""
 
 
 def crossing_caution(frame: pd.DataFrame) -> str | None:
     """Return a caution if some cell's extrapolated quantile falls as its level rises."""
-    crossings = []
+    falls = {}
     for cell, part in frame.groupby("cell", sort=False):
         for lower, higher in itertools.pairwise(part.sort_values("level").itertuples()):
             if higher.quantile < lower.quantile:
-                crossings.append(
+                name = (
                     f"{cell} ({lower.quantile:.3f} at {level_text(lower.level)}, "
                     f"{higher.quantile:.3f} at {level_text(higher.level)})"
                 )
-    if not crossings:
+                falls[name] = lower.quantile - higher.quantile
+    if not falls:
         return None
-    if len(crossings) > MOST_NAMED:
-        crossings[MOST_NAMED:] = [f"and {len(crossings) - MOST_NAMED} more"]
+    largest_first = sorted(falls, key=lambda name: -falls[name])
     return (
-        f"an extrapolated quantile falls as the level rises, so at least one of the two is wrong: "
-        f"{'; '.join(crossings)}; use more paths or later checkpoints"
+        "an extrapolated quantile falls as the level rises, so at least one of the two is wrong: "
+        f"{listed(largest_first, MOST_NAMED, '; ')}; use more paths or later checkpoints"
     )
 
 
@@ -110,23 +140,23 @@ def _design(study: QuantileStudy) -> str:
     )
 
 
-def caption(study: QuantileStudy, panel: Panel) -> str:
+def caption(study: QuantileStudy, part: TablePart) -> str:
     opening = typeset(f"Estimated quantiles of order $1 - {ALPHA}$ of the supremum of ")
     sentences = [
-        opening + panel.subject + "." + _design(study),
+        opening + part.subject + "." + _design(study),
         "In parentheses are the regression's standard error and then the Monte Carlo one.",
     ]
-    if panel.frame["se_fit"].isna().any():
+    if part.frame["se_fit"].isna().any():
         sentences.append("A dash stands for a standard error that is not defined.")
-    if panel.frame["flag"].any():
+    if part.frame["flag"].any():
         sentences.append("A dagger marks an asymptote that the simulation does not identify.")
     return joined(" ", sentences)
 
 
-def comparison_caption(study: QuantileStudy, panel: Panel) -> str:
+def comparison_caption(study: QuantileStudy, part: TablePart) -> str:
     return (
         typeset(f"Quantiles of order $1 - {ALPHA}$ of the supremum of ")
-        + panel.subject
+        + part.subject
         + typeset(
             ", as published by Holmes and Kojadinovic (2021). In parentheses is our estimate, from "
             f"${study.paths:,}$ paths with $m = {study.m}$, minus theirs."

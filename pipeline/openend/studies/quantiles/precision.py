@@ -14,6 +14,7 @@ from openend.errors import positive_number, warn
 from openend.execution.driver import seconds_a_path
 from openend.execution.store import Store
 from openend.studies.quantiles.study import QuantileStudy
+from openend.text import listed
 
 log = logging.getLogger("openend")
 
@@ -27,13 +28,11 @@ MOST_NAMED = 12
 
 def _named(rows: pd.DataFrame) -> str:
     names = [f"{r.cell}, level {r.level:.15g} ({r.se_mc:.2g})" for r in rows.itertuples()]
-    if len(names) > MOST_NAMED:
-        names[MOST_NAMED:] = [f"and {len(names) - MOST_NAMED} more"]
-    return "; ".join(names)
+    return listed(names, MOST_NAMED, "; ")
 
 
 class Rounds:
-    """Chooses the size of each round from the last one's errors. `first` is the first's study."""
+    """Chooses the size of each round from the last one's errors. `first` is round one."""
 
     def __init__(self, study: QuantileStudy, target_se: float, cap: int | None) -> None:
         self._target = positive_number("the target standard error", target_se)
@@ -93,5 +92,8 @@ class Rounds:
                 f"the cap of {paths:,} paths is reached, and se_mc is still above "
                 f"{self._target:g} for: {_named(misses)}"
             )
-        if len(flagged):
-            log.info("The target does not cover flagged rows: %s.", _named(flagged))
+        remedy = "more --paths without --target-se, or later checkpoints, may remove a flag"
+        if sound.empty:
+            warn(f"every row is flagged, so the target is met for none; {remedy}")
+        elif len(flagged):
+            log.info("The target does not cover flagged rows: %s; %s.", _named(flagged), remedy)

@@ -14,7 +14,14 @@ from openend.studies.quantiles import notes, published
 from openend.studies.quantiles.figures import draw
 from openend.studies.quantiles.study import QuantileStudy
 from openend.studies.quantiles.summary import summarize
-from openend.studies.reporting import Report, own_label, panels, table_files, with_cells, with_note
+from openend.studies.reporting import (
+    Report,
+    own_label,
+    table_files,
+    table_parts,
+    with_cells,
+    with_note,
+)
 
 _COMPARISON = "comparison.csv", "comparison.md", "comparison.tex", "comparison-input.tex"
 
@@ -26,10 +33,10 @@ def _entry(row: Any) -> Estimate:
 
 def _tables(study: QuantileStudy, frame: pd.DataFrame) -> list[Table]:
     tables = [
-        panel.table(
-            "Estimated quantiles", _entry, notes.caption(study, panel), notes.infinity_note(panel)
+        part.table(
+            "Estimated quantiles", _entry, notes.caption(study, part), notes.infinity_note(part)
         )
-        for panel in panels(frame)
+        for part in table_parts(frame)
     ]
     return with_note(tables, notes.study_note(study, frame))
 
@@ -57,10 +64,10 @@ def _comparison_tables(study: QuantileStudy, comparison: pd.DataFrame) -> list[T
         "to about 0.04, with Monte Carlo error on top; docs/method.md says why."
     )
     return [
-        panel.table(
-            "The paper's values", _published_entry, notes.comparison_caption(study, panel), note
+        part.table(
+            "The paper's values", _published_entry, notes.comparison_caption(study, part), note
         )
-        for panel in panels(comparison)
+        for part in table_parts(comparison)
     ]
 
 

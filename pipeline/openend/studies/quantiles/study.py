@@ -64,7 +64,7 @@ class QuantileStudy:
             "seed": cellspec.checked_seed(self.seed),
             "checkpoints": _checked_checkpoints(self.checkpoints),
             "levels": cellspec.checked_levels(self.levels),
-            "label": cellspec.checked_label(self.label),
+            "label": cellspec.checked_table_label(self.label),
         }
         for name, value in checked.items():
             object.__setattr__(self, name, value)
@@ -149,7 +149,7 @@ class QuantileStudy:
             else None
         )
         own = {i: cell for i, cell in enumerate(self.cells) if isinstance(cell, OwnCell)}
-        # Made together they cost half as much, since each path sweeps the processor's caches.
+        # Make all generators first: between paths their set-up would run on a cold cache.
         generators = {path: path_generator(self.seed, path) for path in range(start, stop)}
         for row, (path, rng) in enumerate(generators.items()):
             x = self._path(path) if own or self.model else np.empty(0)

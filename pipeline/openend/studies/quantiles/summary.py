@@ -36,9 +36,9 @@ class QuantileTables:
 def _identified(curve: np.ndarray, fit: asymptote.Fit, resampled: np.ndarray) -> bool:
     """Tell whether the curve pins its asymptote down.
 
-    An asymptote is out of reach when it lies further above the last checkpoint than the whole
-    observed rise. Resamples get the benefit of their own noise, so that a plateau passes. Where
-    many of them run away that noise would excuse them all, so it must itself be small.
+    It does not if it fails to level off, if the asymptote lies more than the observed rise above
+    the last checkpoint, if the asymptote's noise is large, or if many resamples put it beyond that
+    rise by four times the noise.
     """
     rise, noise = curve[-1] - curve[0], robust_spread(resampled)
     if not fit.levels_off or fit.d - curve[-1] > rise or noise > MOST_RELATIVE_ERROR * abs(fit.d):
