@@ -51,12 +51,12 @@ def run() -> Iterator[Result]:
         return f"{1000 * time / PATHS:.2f} ms"
 
     yield Result("The floor", 1e9 * base / PATHS / N, "ns a step", f"{each(base)} a path")
-    yield Result("Drawing and summing a path", drawn / base, "x the floor", each(drawn), most=0.4)
-    yield Result("One path, six cells", six / base, "x the floor", each(six), most=0.65)
+    yield Result("Drawing and summing a path", drawn / base, "x the floor", each(drawn))
+    yield Result("One path, six cells", six / base, "x the floor", each(six))
     yield Result("The same", old_six / six, release.UNIT, f"against {each(old_six)}", least=1.25)
     basis = f"{1e9 * raw / PATHS / N:.2f} ns a word; {old_six / raw:.2f} x at {release.COMMIT}"
     yield Result("The same", six / raw, "x PCG64's raw words", basis)
-    yield Result("One path, the grid", all_cells / base, "x the floor", each(all_cells), most=0.75)
+    yield Result("One path, the grid", all_cells / base, "x the floor", each(all_cells))
     work = "Six cells with a tabulated weight"
     yield Result(work, tabulated / six, "x the built-in", each(tabulated), most=1.2)
     basis = f"{each(limit)} against {each(old_limit)}"

@@ -69,7 +69,7 @@ def floor(paths: int) -> None:
 
 
 def raw_words(paths: int) -> None:
-    """Only generate PCG64's words, one for each step: the same bits cannot cost less."""
+    """Only have NumPy generate PCG64's raw words, one for each step."""
     for path in range(paths):
         path_generator(2021, path).bit_generator.random_raw(N, output=False)
 

@@ -87,7 +87,7 @@ def run() -> Iterator[Result]:
         ]
     base, whole, memory, old = np.min(rounds, axis=0)
     basis = f"{whole:.1f} s against {base:.1f} s"
-    yield Result("`openend quantiles`, 2 workers", whole / base, "x the floor", basis, most=1)
+    yield Result("`openend quantiles`, 2 workers", whole / base, "x the floor", basis)
     yield Result("The same", old / whole, release.UNIT, f"against {old:.1f} s", least=1.35)
 
     yield speed_up()

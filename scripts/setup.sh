@@ -18,14 +18,26 @@ if ! .venv/bin/python -m pip --version >/dev/null 2>&1; then
     fi
     "$PYTHON" -m venv --clear .venv
 fi
-echo "Installing the versions of $1 in .venv." >&2
-.venv/bin/python -m pip install --quiet --disable-pip-version-check --no-deps --no-compile \
-    --only-binary numpy,scipy,numba,llvmlite,pandas,pyarrow,cryptography -r "$1" || {
-    echo "error: the pinned versions could not be installed. They need the internet, and on Linux" \
-        "glibc 2.28 or later (see ldd --version); docs/slurm.md has ways round an old system" >&2
-    exit 2
+
+install() {
+    .venv/bin/python -m pip install --quiet --disable-pip-version-check --no-deps --no-compile \
+        --only-binary numpy,scipy,numba,llvmlite,pandas,pyarrow,cryptography "$@" || {
+        echo "error: the pinned versions could not be installed. They need the internet, and on" \
+            "Linux glibc 2.28 or later (see ldd --version); docs/slurm.md has ways round an old" \
+            "system" >&2
+        exit 2
+    }
 }
-.venv/bin/python -m pip install --quiet --disable-pip-version-check --no-deps --no-build-isolation -e .
+
 # pip would compile on one core, and the packages' own tests too, which are half of their code.
 # As in pip, a file that does not compile is no failure.
-.venv/bin/python -m compileall -qq -j 4 -x /tests/ .venv/lib pipeline || true
+compile() { .venv/bin/python -m compileall -qq -x /tests/ "$@" || true; }
+
+echo "Installing the versions of $1 in .venv." >&2
+# The packages with the most code come first, to be compiled while pip installs the others.
+install -c "$1" numpy scipy pandas numba matplotlib fonttools distributed dask
+compile .venv/lib &
+install -r "$1"
+install --no-build-isolation -e .
+wait
+compile -j 4 .venv/lib pipeline

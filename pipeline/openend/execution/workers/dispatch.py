@@ -45,7 +45,7 @@ def task_size(remaining: int, threads: int) -> int:
     falls behind.
     """
     share = remaining // (TASKS_PER_THREAD * threads) + 1
-    size = max(1, threads // 500, min(threads // 16, share))
+    size = max(1, threads // 200, min(threads // 16, share))
     return min(size, MOST_BLOCKS_PER_TASK, remaining)
 
 
