@@ -36,7 +36,9 @@ compile() { .venv/bin/python -m compileall -qq -x /tests/ "$@" || true; }
 echo "Installing the versions of $1 in .venv." >&2
 # The packages with the most code come first, to be compiled while pip installs the others.
 install -c "$1" numpy scipy pandas numba matplotlib fonttools distributed dask
-compile .venv/lib &
+for module in numpy scipy pandas numba matplotlib fontTools distributed dask; do
+    compile .venv/lib/*/site-packages/"$module"
+done &
 install -r "$1"
 install --no-build-isolation -e .
 wait
