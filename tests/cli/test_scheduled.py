@@ -182,3 +182,31 @@ def test_a_stream_goes_on_by_date_and_tells_each_alarm_as_it_comes(job, tmp_path
     assert json.loads(second.stdout) == job(text(range(2000)), *options, state=None, m=())
     news = [line.split()[0] for line in second.stderr.splitlines()]
     assert news[-5:-2] == ["ALARM", "Learning", "Monitoring"]
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "words"),
+    [
+        ("", "--restart", "restart = False"),
+        ("--restart", "", "restart = True"),
+        ("--period 7", "--period 14", "period = 7"),
+        ("--period 7", "", "period = 7"),
+        ("", "--period 7", "period = None"),
+        ("", "--eta 0.01", "eta = 0.001"),
+        ("", "--gamma 0", "gamma = 0.45"),
+        ("", "--weight loglog", "weight = None"),
+        ("", "--alpha 0.01", "alpha = 0.05"),
+        ("", "--horizon 5000", "horizon = None"),
+        ("", "--no-prewhiten", "sigma = prewhitened"),
+        ("--sigma 2", "--sigma 3", "sigma = 2"),
+        ("--threshold 2", "--threshold 3", "threshold = 2"),
+        ("", "--parameter variance", "parameter = mean"),
+        ("--parameter quantile", "--parameter quantile --quantile 0.6", "quantile = 0.5"),
+    ],
+)
+def test_a_state_is_not_continued_with_other_options(job, tmp_path, first, second, words):
+    job(text(range(300)), *first.split())
+    saved = (tmp_path / "state").read_bytes()
+    job(text(range(400)), *second.split())
+    assert job.outcome.status == 2 and f"was begun with {words}" in job.outcome.err
+    assert (tmp_path / "state").read_bytes() == saved

@@ -8,6 +8,8 @@ import zarr
 
 import openend
 from openend.execution import store as stores
+from openend.execution.blocks import checksum
+from openend.execution.study import identity
 from openend.studies.quantiles.config import quantile_study
 from support import DATA, TINY, chunks, digests
 
@@ -22,8 +24,8 @@ def simulate(tiny, client, out):
     return "simulate", tiny, "--out", out, "--cluster", client.scheduler.address
 
 
-def edit_attributes(out, **changes):
-    file = out / "maxima.zarr/zarr.json"
+def edit_attributes(out, name="maxima", **changes):
+    file = out / f"{name}.zarr/zarr.json"
     metadata = json.loads(file.read_text())
     metadata["attributes"].update(changes)
     file.write_text(json.dumps(metadata))
@@ -241,3 +243,36 @@ def test_stores_of_format_1_open_and_extend(kind, tmp_path, cli, client):
     np.testing.assert_array_equal(
         xarray.open_zarr(old)[old.stem], xarray.open_zarr(new)[new.stem][:20]
     )
+
+
+def damaged_chunks(cli, out):
+    return json.loads(cli("status", out, "--json").out)["damaged_chunks"]
+
+
+def test_a_chunk_that_is_wrong_only_in_its_last_path_is_found(out, cli):
+    zarr.open_array(out / "maxima.zarr/maxima", mode="r+")[999] += 0.5
+    edit_attributes(out, checksums=[])
+    assert damaged_chunks(cli, out) == ["c.1.0.0"]
+
+
+def test_a_journal_vouches_only_for_its_own_study(out, cli):
+    array = zarr.open_array(out / "maxima.zarr/maxima", mode="r+")
+    array[500:1000] = wrong = array[:500]
+    edit_attributes(out, checksums=[])
+    spec = json.loads((out / "study.json").read_text())["spec"]
+    (out / ".openend-journals").mkdir()
+    for seed, damaged in ((spec["seed"], []), (spec["seed"] + 1, ["c.1.0.0"])):
+        line = f"{identity('quantiles', {**spec, 'seed': seed})} 1 {checksum(wrong)}\n"
+        (out / ".openend-journals/a.journal").write_text(line)
+        assert damaged_chunks(cli, out) == damaged
+
+
+def test_a_misplaced_chunk_of_an_experiment_is_found_though_its_ends_agree(client, cli, tmp_path):
+    """Most samples raise no alarm, so two blocks often have the same first and last path."""
+    config = {"models": "M1", "m": 20, "n": 60, "sigma": "known", "paths": 1500}
+    openend.run_experiment(config, out=tmp_path, client=client)
+    array = zarr.open_array(tmp_path / "alarms.zarr/alarms", mode="r+")
+    assert not array[:][[500, 999, 1000, 1499]].any() and (array[500:1000] != array[1000:]).any()
+    array[500:1000] = array[1000:]
+    edit_attributes(tmp_path, "alarms", checksums=[])
+    assert damaged_chunks(cli, tmp_path) == ["c.1.0.0.0"]

@@ -13,21 +13,23 @@ from openend.kernels import longrun
 from openend.method.cells import Cell
 from openend.method.models import Parametric
 from openend.studies.experiments.config import experiment
-from openend.thresholds.limit_table import steepness
 from support import ROOT
 
 X = Parametric.named("M4", {})(np.random.default_rng(8), 9000) + 0.5 * (np.arange(9000) >= 7000)
 
 
-@pytest.mark.parametrize("m", [30, 100, 2100])
-def test_the_calibrated_detector_follows_its_definition(m):
-    found = monitor(X[:7000], m, calibrate=True)
-    cell = Cell("T", 0.001, 0.45)
+@pytest.mark.parametrize(("m", "horizon"), [(30, None), (100, None), (2100, None), (2100, 7000)])
+def test_the_calibrated_detector_follows_its_definition(m, horizon):
+    found = monitor(X[:7000], m, calibrate=True, horizon=horizon)
     sigma, noise = definitions.calibrated_sigmas(X[:7000], m)
-    z = openend.detectors(X[:7000], m).T / definitions.threshold_function(cell, m, 7000) / sigma
-    doubt = 2 * steepness(cell, math.inf) * noise
-    np.testing.assert_allclose(found.normalized, np.sqrt(np.log1p(doubt * z**2) / doubt), rtol=1e-8)
-    assert found.horizon == math.inf and found.sigma == pytest.approx(sigma[-1])
+    w = definitions.threshold_function(Cell("T", 0.001, 0.45), m, 7000)
+    z = openend.detectors(X[:7000], m).T / w / sigma
+    # A tail exp(-c z^2 / 2) is a line in z^2 on a log scale; c is kept to four digits.
+    alphas, until = [0.1, 0.025], horizon or math.inf
+    tail = [openend.critical_value("T", gamma=0.45, alpha=a, m=m, horizon=until) for a in alphas]
+    doubt = -4 * np.polyfit(np.square(tail), np.log(alphas), 1)[0] * noise
+    np.testing.assert_allclose(found.normalized, np.sqrt(np.log1p(doubt * z**2) / doubt), rtol=1e-4)
+    assert found.horizon == until and found.sigma == pytest.approx(sigma[-1])
 
 
 OPTIONS = [{"detector": name} for name in "RSTEQ"]

@@ -139,6 +139,16 @@ def test_a_staircase_yields_its_five_steps():
     assert sum(map(dated, range(100))) >= 90
 
 
+def test_an_alarm_among_values_seen_before_the_last_one_is_not_dated_before_it():
+    """A brief spike is too small for the old stretch, and plain to a new one that looks back on it."""
+    x = noise(9, 40_000)
+    x[30_000:] += 1
+    x[30_100:30_110] += 8
+    first, second = monitor(x, 50, restart=True, sigma=1, threshold=1.5).changes[:2]
+    own = monitor(x[first.index - 1 :], 50, sigma=1, threshold=1.5).alarm_index
+    assert first.index - 1 + own < first.alarm_index == second.alarm_index
+
+
 def test_a_restart_says_when_it_is_learning_and_what_alpha_is_for():
     stream = Monitor(STAIRS[:100], restart=True, sigma=1.5)
     stream.update(STAIRS[100:980])

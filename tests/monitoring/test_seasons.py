@@ -22,9 +22,20 @@ def test_the_learning_samples_seasonal_means_are_subtracted():
     result, expected = monitor(x, 240, period=12, sigma=1), monitor(by_hand, 240, sigma=1)
     np.testing.assert_allclose(result.normalized, expected.normalized, atol=1e-9)
     assert result.changes[0].before == pytest.approx(expected.changes[0].before)
-    restored = (239 / 228 * (1 + (12 / 480) ** 2)) ** 0.5
-    assert monitor(x, 240, period=12).sigma == pytest.approx(restored * monitor(by_hand, 240).sigma)
     assert abs(dated(result) - 1501) < 10 and dated(monitor(x, 240)) != dated(result)
+
+
+def test_fitting_many_seasons_shrinks_neither_sigma_nor_the_learned_variance():
+    """With three values to a season, the residuals have 2 / 3 of the variance, and later ones 4 / 3."""
+    samples = np.random.default_rng(4).standard_normal((300, 1200))
+    plain, seasonal = (
+        np.mean([Monitor(x[:300], period=period).sigma ** 2 for x in samples])
+        for period in (None, 100)
+    )
+    assert seasonal == pytest.approx(plain, rel=0.06)
+    samples[:, 600:] *= 10
+    before = [monitor(x, 300, period=100, parameter="variance").changes[0].before for x in samples]
+    assert np.mean(before) == pytest.approx(4 / 3, rel=0.04)
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""States that release 0.2.0 saved after 300 rows of fleet.csv, and the results they lead to."""
+"""What release 0.2.0 gave for fleet.csv, and the states that it saved after 300 rows."""
 
 import json
 import shutil
@@ -30,3 +30,16 @@ def test_a_state_continues_on_only_the_new_rows(cli, case, tmp_path):
     state = "--state", shutil.copy(FOLDER / case["state"], tmp_path)
     outcome = cli("monitor", tmp_path / "new.csv", *case["options"].split(), *state, "--json")
     assert_holds(list(map(json.loads, outcome.out.splitlines())), case["json"])
+
+
+RUNS = [json.loads(line) for line in (FOLDER / "monitor.jsonl").read_text().splitlines()]
+
+
+@pytest.mark.parametrize("case", RUNS, ids=lambda case: f"{case['options']} {len(case['runs'])}")
+def test_whole_growing_and_rolling_files_give_the_releases_results(cli, case, tmp_path):
+    lines = (FOLDER / "fleet.csv").read_text().splitlines(keepends=True)
+    state = ("--state", tmp_path / "state") if len(case["runs"]) > 1 else ()
+    for run in case["runs"]:
+        (tmp_path / "f.csv").write_text("".join(lines[:2] + lines[2:][slice(*run["rows"])]))
+        outcome = cli("monitor", tmp_path / "f.csv", *case["options"].split(), *state, "--json")
+        assert_holds(list(map(json.loads, outcome.out.splitlines())), run["json"])

@@ -128,6 +128,7 @@ TWO = table("date,Low, High ", "{d},{i}.5,{v}")
         (with_fifth("1.2x"), "line 6: '1.2x' is not a number"),
         (with_fifth("1,25"), "line 6: there are 3 fields"),
         (with_fifth("inf"), "line 6"),
+        (table(row="{d},${v}").replace(f"${VALUES[4]}", "€1.5"), "line 6: .* another currency"),
         (table().replace("2020-01-07", "2020-01-04"), "line 4: .* repeats"),
         (table().replace("2020-01-07", "2020-01-03"), "line 4: .* out of order"),
         ("40\n" + table("", "{v}"), "line 1: .* header or metadata"),

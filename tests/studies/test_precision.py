@@ -56,6 +56,15 @@ def test_a_round_names_the_rows_that_it_did_not_improve(config, client, caplog, 
     assert re.findall(r"\b([RSTEQ]), ", note) == stalled and 0 < len(stalled) < len(last)
 
 
+def test_flagged_rows_are_not_chased(client, tmp_path):
+    cells = [{"detector": "S", "eta": 0.01}, {"detector": "Q"}]
+    config = {"m": 4, "levels": 0.9, "checkpoints": range(1, 6), "cells": cells}
+    frame = openend.run_quantiles(config, out=tmp_path, paths=9000, target_se=0.2, client=client)
+    flagged = frame["flag"] != ""
+    assert flagged.tolist() == [True, False] and frame["se_mc"][0] > 0.2 > frame["se_mc"][1]
+    assert paths_in(tmp_path) == 2000
+
+
 @pytest.mark.parametrize(
     ("options", "words"),
     [
