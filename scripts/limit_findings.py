@@ -41,7 +41,7 @@ def paper_thresholds(suprema: dict[Cell, np.ndarray], out: Path) -> None:
         left.plot(np.log10(FINITE), rate[:-1], **cell_style(cell))
         right.plot(np.log10(FINITE), ours[:-1], **cell_style(cell))
         crossing = np.interp(value, ours[:-1], np.log10(FINITE))
-        right.plot(crossing, value, "o", ms=5, color=figures.COLOURS[cell.code])
+        right.plot(crossing, value, "o", ms=5, color=figures.COLOURS[cell.position])
         frame = pd.DataFrame({**cell_coordinates([cell] * len(HORIZONS)), "horizon": HORIZONS})
         error = np.sqrt(rate * (1 - rate) / len(suprema[cell]))
         frames.append(frame.assign(paper=value, false_alarms=rate, se_mc=error, quantile=ours))

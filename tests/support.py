@@ -9,6 +9,10 @@ from pathlib import Path
 
 import pytest
 
+from openend.series.formats import ReadOptions, open_table
+from openend.series.labelled import Earlier
+from openend.series.table import TableReader
+
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"
 RELEASE = DATA / "release-0.1.0"
@@ -64,3 +68,12 @@ def until(condition, seconds=120):
 def run(*command, **options):
     options = {"capture_output": True, "text": True, "timeout": 400, **options}
     return subprocess.run(list(map(str, command)), **options)
+
+
+def read_series(file, **options):
+    """Return the one series of a file, the name of its column, and the notes on it."""
+    options = ReadOptions(**options)
+    reader = TableReader(open_table(str(file), options), options)
+    [source] = reader.sources().values()
+    [series] = source.parts(Earlier())
+    return series, source.columns.name, reader.notes(source.notes)

@@ -12,12 +12,12 @@ from openend.version import __version__
 if TYPE_CHECKING:
     from openend.api import fit, run_experiment, run_limits, run_quantiles
     from openend.method.variance import long_run_variance
-    from openend.monitoring.batch import MonitorResult, detectors, monitor
-    from openend.monitoring.many import monitor_many
-    from openend.monitoring.stream import Monitor
+    from openend.monitoring.api import Monitor, MonitorResult, detectors, monitor, monitor_many
+    from openend.monitoring.dating import Change
     from openend.thresholds.lookup import critical_value
 
 __all__ = [
+    "Change",
     "InputError",
     "Monitor",
     "MonitorResult",
@@ -38,9 +38,8 @@ __all__ = [
 # Imported on first use, so that someone who only monitors never loads Dask, zarr or matplotlib.
 _MODULES = {
     "api": ("fit", "run_experiment", "run_limits", "run_quantiles"),
-    "monitoring.batch": ("MonitorResult", "detectors", "monitor"),
-    "monitoring.many": ("monitor_many",),
-    "monitoring.stream": ("Monitor",),
+    "monitoring.api": ("Monitor", "MonitorResult", "detectors", "monitor", "monitor_many"),
+    "monitoring.dating": ("Change",),
     "thresholds.lookup": ("critical_value",),
     "method.variance": ("long_run_variance",),
 }

@@ -7,7 +7,14 @@ from typing import Any
 
 
 class InputError(ValueError):
-    """An argument, config or file cannot be used. The command line exits with status 2."""
+    """An argument, config or file cannot be used. The command line exits with status 2.
+
+    Its message is the `problem`, followed by the `remedy` if that is given apart.
+    """
+
+    def __init__(self, problem: str, remedy: str | None = None) -> None:
+        super().__init__(f"{problem}; {remedy}" if remedy else problem)
+        self.problem, self.remedy = problem, remedy
 
 
 class RunError(RuntimeError):

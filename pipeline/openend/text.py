@@ -1,5 +1,8 @@
 """Users' text: opening it in the encodings that people save it in, and showing it."""
 
+import datetime
+import io
+import itertools
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -9,26 +12,37 @@ from openend.errors import InputError
 _ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
 
 
-def encoding_of(data: bytes) -> str:
+def _not_text(name: str) -> InputError:
+    return InputError(
+        f"{name} is not text in a known encoding; unpack it, save it as CSV in UTF-8, or give "
+        "--encoding"
+    )
+
+
+def encoding_of(data: bytes, name: str) -> str:
     import charset_normalizer
 
-    found = charset_normalizer.from_bytes(data, cp_isolation=_ENCODINGS).best()
-    return found.encoding if found else "cp1252"
+    # A table of numbers and units is not prose, so no share of odd characters rules it out.
+    found = charset_normalizer.from_bytes(data, cp_isolation=_ENCODINGS, threshold=10).best()
+    if found is None:
+        raise _not_text(name)
+    return found.encoding
+
+
+def without_marks(text: str) -> str:
+    """Return the text without byte order marks, or the end-of-file mark of DOS."""
+    return text.replace("\ufeff", "").rstrip("\x1a")
 
 
 def decoded(data: bytes, name: str, encoding: str | None = None) -> str:
     """Return the text, with plain line ends."""
     try:
-        text = data.decode(encoding or encoding_of(data))
+        text = io.TextIOWrapper(io.BytesIO(data), encoding or encoding_of(data, name)).read()
     except (UnicodeError, LookupError) as error:
-        raise InputError(
-            f"{name} is not text in a known encoding ({error}); save it as UTF-8, or give "
-            "--encoding"
-        ) from None
+        raise InputError(f"{name} cannot be decoded ({error}); give --encoding") from None
     if "\0" in text:
-        raise InputError(f"{name} is not text; unpack it, or save it as CSV")
-    text = text.strip("\ufeff\x1a")
-    return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
+        raise _not_text(name)
+    return without_marks(text)
 
 
 def read_bytes(path: Path, most_bytes: int) -> bytes:
@@ -53,3 +67,41 @@ def listed(texts: Sequence[str], most: int = 30, between: str = ", ") -> str:
     """Join the first so many texts, and count the rest."""
     more = f", and {len(texts) - most:,} more" if len(texts) > most else ""
     return between.join(texts[:most]) + more
+
+
+def spelled(cell: Any) -> str:
+    """Return a cell of any type as text: a whole number has no point, and a day no time."""
+    if isinstance(cell, str):
+        return cell.strip()
+    # pandas' NaT is a datetime too, and the only one that differs from itself.
+    is_local_time = isinstance(cell, datetime.datetime) and cell == cell and not cell.tzinfo
+    if is_local_time and cell.time() == datetime.time():
+        return cell.date().isoformat()
+    if isinstance(cell, float) and cell.is_integer() and abs(cell) < 1e15:
+        return str(int(cell))
+    return "" if cell is None else str(cell).strip()
+
+
+def shown(label: Any) -> str:
+    """Return a label as text that is safe to print."""
+    return printable(spelled(label))
+
+
+def roughly(number: float) -> str:
+    """Return a large number to two digits."""
+    return f"{float(f'{number:.2g}'):,.0f}" if number < 1e12 else f"{number:.0e}"
+
+
+def column_widths(rows: Sequence[Sequence[str]]) -> list[int]:
+    """Return how wide each column of some rows is on a terminal."""
+    from rich.cells import cell_len
+
+    return [max(map(cell_len, column)) for column in itertools.zip_longest(*rows, fillvalue="")]
+
+
+def in_columns(rows: Sequence[Sequence[str]]) -> list[str]:
+    """Return rows as lines whose cells line up, with two spaces between them."""
+    from rich.cells import set_cell_size
+
+    widths = column_widths(rows)
+    return ["  ".join(map(set_cell_size, row, widths)).rstrip() for row in rows]

@@ -4,8 +4,6 @@ import json
 import numpy as np
 import pytest
 
-from openend.cli import growing
-from openend.series import reader
 from support import DATA, OPENEND, run
 
 X = 1000 + np.random.default_rng(3).standard_normal(9000) + (np.arange(9000) >= 8000)
@@ -45,29 +43,19 @@ def test_half_a_number_raises_no_alarm(watch, tmp_path):
     assert (found["n"], found["alarm"]) == (120, False)
 
 
-def test_a_grown_file_is_not_parsed_again_and_gives_the_same_answer(watch, tmp_path, monkeypatch):
-    monkeypatch.setattr(growing, "HEAD_BYTES", 2**15)
-    sizes, state = [], ("--state", tmp_path / "state")
-
-    def open_file(path, options, data):
-        sizes.append(len(data))
-        return reader.open_file(path, options, data)
-
-    monkeypatch.setattr(growing, "open_file", open_file)
-    for count, whole in ((7000, True), (7001, False), (7400, False), (8900, False), (9001, False)):
+def test_a_grown_file_gives_the_whole_files_answer(watch, tmp_path):
+    state = "--state", tmp_path / "state"
+    for count in (7000, 7001, 7400, 8900, 9001):
         text = "".join(LINES[:count])
         expected = {**json.loads(watch(text).out), "new_alarm": count == 8900}
-        sizes.clear()
         assert json.loads(watch(text, *state).out) == expected
-        assert (max(sizes) == len(text)) == whole
     assert expected["change_label"] and all(expected["changes"][0].values())
     assert "out of order" in watch(text + LINES[5000], *state).err
     assert "revised" in watch(text.replace(LINES[5000], f"{STAMPS[4999]},1\n"), *state).err
     assert watch(text.replace("level", "height"), *state).status == 0
 
 
-def test_rows_added_to_a_stale_export_are_not_taken_twice(watch, tmp_path, monkeypatch):
-    monkeypatch.setattr(growing, "HEAD_BYTES", 2**15)
+def test_rows_added_to_a_stale_export_are_not_taken_twice(watch, tmp_path):
     for rows in (LINES[1:8000], LINES[100:7000], LINES[100:7500]):
         outcome = watch("".join([LINES[0], *rows]), "--state", tmp_path / "state")
     assert "with 0 new values" in outcome.err
@@ -86,7 +74,7 @@ def test_a_stream_equals_the_file_and_holds_back_its_half_line(watch, tmp_path, 
 @pytest.mark.parametrize("options", [(), ("--all-columns",)])
 def test_standard_input_past_the_limit_is_refused_and_not_cut(refused, monkeypatch, options):
     lines = [f'{{"x": {value:.3f}}}\n' for value in np.random.default_rng(0).normal(size=200)]
-    monkeypatch.setattr("openend.series.sources.MOST_BYTES", len("".join(lines[:150])))
+    monkeypatch.setattr("openend.series.formats.MOST_BYTES", len("".join(lines[:150])))
     piped = io.BufferedReader(io.BytesIO("".join(lines).encode()))
     monkeypatch.setattr("sys.stdin", io.TextIOWrapper(piped))
     assert "standard input has over" in refused("monitor", "-", "--m", 50, *options)

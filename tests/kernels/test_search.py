@@ -22,8 +22,14 @@ def normalized(raw, m, n):
     return np.array([raw[c.detector] / definitions.threshold_function(c, m, n) for c in CELLS])
 
 
+def path_search(m, steps):
+    searches = [cell.definition.search for cell in CELLS]
+    arrays = cell_arrays(CELLS, [search.code for search in searches])
+    return PathSearch(arrays, [search.scale(m) for search in searches], m, steps)
+
+
 def loaded(x, m):
-    search = PathSearch(cell_arrays(CELLS), m, x.size - m)
+    search = path_search(m, x.size - m)
     search.load(x)
     return search
 
@@ -83,7 +89,7 @@ def test_no_bound_falls_below_a_step_that_it_covers(series, detector):
 
 def test_tabulated_weights_bound_every_later_step():
     m, steps = 7, 5000
-    weights = PathSearch(cell_arrays(CELLS), m, steps)._weights
+    weights = path_search(m, steps)._weights
     assert (np.diff(weights.table[1:], axis=0) <= 0).all()
 
 

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy.stats import gaussian_kde
 
 import openend
-from openend.method.parameters import MOST_PLUG_IN, density_at, plug_in_detectors
+from openend.method.plug_in import MOST_PLUG_IN, density_at, plug_in_detectors
 
 
 @settings(max_examples=30)

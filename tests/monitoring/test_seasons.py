@@ -26,7 +26,7 @@ def test_the_learning_samples_seasonal_means_are_subtracted():
 
 
 def test_fitting_many_seasons_shrinks_neither_sigma_nor_the_learned_variance():
-    """With three values to a season, the residuals have 2 / 3 of the variance, and later ones 4 / 3."""
+    """With three values a season, residuals have 2 / 3 of the variance, and later values 4 / 3."""
     samples = np.random.default_rng(4).standard_normal((300, 1200))
     plain, seasonal = (
         np.mean([Monitor(x[:300], period=period).sigma ** 2 for x in samples])

@@ -6,9 +6,17 @@ import shlex
 
 import pytest
 
-from support import DATA
+from support import DATA, read_series
 
 CLEAN = 240, 159, 147
+READ = list(map(json.loads, (DATA / "release-0.2.0/cases.jsonl").read_text().splitlines()))
+
+
+@pytest.mark.parametrize("case", READ, ids=lambda case: case["file"])
+def test_each_value_and_label_is_the_one_that_the_release_read(case):
+    series, column, _ = read_series(DATA / "cases" / case["file"], **case["options"])
+    assert (series.values.tolist(), column) == (case["values"], case["column"])
+    assert (series.labels and list(series.labels)) == case["labels"]
 
 
 @pytest.fixture

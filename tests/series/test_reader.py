@@ -9,9 +9,8 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from openend import InputError
-from openend.series import bulk, dates, sources
-from openend.series.reader import open_file
-from openend.series.sources import ReadOptions
+from openend.series import formats
+from support import read_series
 
 VALUES = (np.random.default_rng(1).normal(0, 20, 40).round(2) + 0.001).round(4).tolist()
 DATES = [datetime.date(2020, 1, 1) + datetime.timedelta(3 * i) for i in range(40)]
@@ -26,11 +25,10 @@ def table(header="date,value", row="{d},{v}", end="\n"):
     return end.join([header] * bool(header) + rows) + end
 
 
-@pytest.fixture(params=["row by row", "in bulk"])
+@pytest.fixture(params=["at once", "in chunks"])
 def read(tmp_path, request, monkeypatch):
-    if request.param == "in bulk":  # As a large file would be.
-        monkeypatch.setattr(bulk, "LEAST_CHARACTERS", 0)
-        monkeypatch.setattr(dates, "MANY", 0)
+    if request.param == "in chunks":  # As a large file would be.
+        monkeypatch.setattr(formats, "CHUNK_CHARACTERS", 30)
 
     def call(contents, **options):
         file = tmp_path / "series"
@@ -39,10 +37,8 @@ def read(tmp_path, request, monkeypatch):
                 contents(stream)
         else:
             file.write_bytes(contents if isinstance(contents, bytes) else contents.encode())
-        call.reader = open_file(str(file), ReadOptions(**options))
-        series = call.reader.whole()
-        values, call.labels = series.values, series.labels
-        return values.tolist()
+        call.series, call.column, call.notes = read_series(file, **options)
+        return call.series.values.tolist()
 
     return call
 
@@ -100,6 +96,8 @@ ORDINARY = {
 @pytest.mark.parametrize("name", ORDINARY)
 def test_ordinary_files_give_the_clean_files_values(read, name):
     assert read(ORDINARY[name]) == VALUES
+    if read.series.timed and read.series.times.dtype.kind == "M":
+        assert read.series.times.astype("datetime64[D]").tolist() == DATES
 
 
 def with_fifth(text):
@@ -113,8 +111,8 @@ def with_fifth(text):
 def test_missing_values_name_their_line_or_are_counted(read, text):
     with pytest.raises(InputError, match=f"line {len(text.splitlines()) - 35}: a value is missing"):
         read(text)
-    assert read(text, drop_missing=True) == VALUES[:4] + VALUES[5:]
-    assert read.reader.dropped == 1
+    assert read(text, missing="drop") == VALUES[:4] + VALUES[5:]
+    assert read.series.skipped.tolist() == [0] * 4 + [1] + [0] * 34
 
 
 TWO = table("date,Low, High ", "{d},{i}.5,{v}")
@@ -129,6 +127,7 @@ TWO = table("date,Low, High ", "{d},{i}.5,{v}")
         (with_fifth("1,25"), "line 6: there are 3 fields"),
         (with_fifth("inf"), "line 6"),
         (table(row="{d},${v}").replace(f"${VALUES[4]}", "€1.5"), "line 6: .* another currency"),
+        (table(row="{d:%d/%m/%Y},{v}").replace("27/02", "31/02"), "line 21: .* not a date like"),
         (table().replace("2020-01-07", "2020-01-04"), "line 4: .* repeats"),
         (table().replace("2020-01-07", "2020-01-03"), "line 4: .* out of order"),
         ("40\n" + table("", "{v}"), "line 1: .* header or metadata"),
@@ -150,33 +149,33 @@ def test_doubtful_files_get_a_message_that_names_the_doubt(read, text, words):
 
 
 def test_options_settle_doubts(read):
-    assert read(TWO, column="  high") == read(TWO, column="3") == VALUES
+    assert read(TWO, column=["  high"]) == read(TWO, column=["3"]) == VALUES
     assert read(FRAME[::-1].to_csv(index=False), time="none") == VALUES[::-1]
-    assert read(with_fifth("-999"), missing_values=("none",))[4] == -999
-    assert len(read(with_fifth("-999"), missing_values=("-999",), drop_missing=True)) == 39
+    assert read(with_fifth("-999"), missing_value=["none"])[4] == -999
+    assert len(read(with_fifth("-999"), missing_value=["-999"], missing="drop")) == 39
 
 
 def test_skipped_metadata_is_reported(read):
     read(ORDINARY["metadata like data"])
-    assert "line 1" in read.reader.notes[0]
+    assert "line 1" in read.notes[0]
 
 
 def test_size_limits_are_stated(read, monkeypatch):
-    monkeypatch.setattr(sources, "MOST_VALUES", 10)
+    monkeypatch.setattr(formats, "MOST_VALUES", 10)
     with pytest.raises(InputError, match="limit of 10 values"):
         read(table())
     with pytest.raises(InputError, match="has 2,000 lines"):
         read("1.5\n" * 2000)
     with pytest.raises(InputError, match="the limit is 2,147,483,648"):
         read(lambda file: file.truncate(2**31 + 1))
-    monkeypatch.setattr(sources, "MOST_BYTES", 2**20)
+    monkeypatch.setattr(formats, "MOST_BYTES", 2**20)
     with pytest.raises(InputError, match="unpacks to over"):
         read(gzip.compress(bytes(2**21)))
 
 
 def test_an_encoding_can_be_named(read):
     text = table("дата,уровень").encode("cp1251")
-    assert read(text, encoding="cp1251", column="уровень") == VALUES
+    assert read(text, encoding="cp1251", column=["уровень"]) == VALUES
     with pytest.raises(InputError, match="unknown encoding"):
         read(text, encoding="runes")
 
@@ -184,8 +183,8 @@ def test_an_encoding_can_be_named(read):
 def test_header_settles_which_line_has_the_names(read):
     text = table("a,b\nc,d")
     with pytest.raises(InputError, match="line 1, give --header"):
-        read(text, column="e")
-    assert read(text, header=1) == VALUES and read.reader.columns.name == "b"
+        read(text, column=["e"])
+    assert read(text, header=1) == VALUES and read.column == "b"
 
 
 @pytest.mark.parametrize(
@@ -201,13 +200,13 @@ def test_header_settles_which_line_has_the_names(read):
 )
 def test_parquet_keeps_its_index(read, index, label):
     assert read(pd.DataFrame({"x": VALUES}, index).to_parquet) == VALUES
-    assert read.labels[1] == label
+    assert read.series.labels[1] == label
 
 
 def test_a_year_that_is_a_float_labels_its_months_as_a_whole_number(read):
     frame = pd.DataFrame(np.reshape(VALUES[:36], (3, 12)), columns=list(calendar.month_abbr)[1:])
     frame.insert(0, "Year", [1950.0, 1951.0, 1952.0])
-    assert read(frame.to_parquet) == VALUES[:36] and read.labels[13] == "1951-02"
+    assert read(frame.to_parquet) == VALUES[:36] and read.series.labels[13] == "1951-02"
 
 
 @settings(max_examples=80, suppress_health_check=[HealthCheck.function_scoped_fixture])
@@ -257,5 +256,5 @@ def test_any_mix_of_layouts_reads_back_exactly(read, delimiter, date, encoding, 
     data = gzip.compress(data) if "gzip" in quirks else data
     if "long" in quirks:
         with pytest.raises(InputError, match="--where '?site="):
-            read(data, column="level")
-    assert read(data, column="level", where=("site=Süd",) * ("long" in quirks)) == VALUES
+            read(data, column=["level"])
+    assert read(data, column=["level"], where=("site=Süd",) * ("long" in quirks)) == VALUES

@@ -45,7 +45,7 @@ def on_path_7(faulty):
         (lambda x: 1 / 0, "ZeroDivisionError on path 7"),
         (lambda x: x[1:], r"shape \(255,\) on path 7"),
         (lambda x: x + 0j, "complex numbers on path 7"),
-        (lambda x: x * np.nan, "nan on path 7, at k = 21"),
+        (lambda x: x * np.nan, "nan on path 7; .* at k = 21"),
     ],
 )
 def test_a_faulty_function_stops_the_run_and_names_the_path(client, faulty, words):

@@ -108,13 +108,12 @@ def test_interpolation_is_monotone_in_every_argument(detector, etas, gammas, alp
     [{"detector": "R"}, {"eta": 0.02}, {"detector": "Q"}, {"detector": "E", "gamma": 0.3}],
 )
 def test_the_p_value_is_the_smallest_alpha_that_alarms(options):
-    results = (
-        monitor(X + shift * (np.arange(3000) > 1000), 1000, horizon=4000, **options)
-        for shift in np.arange(0, 0.3, 0.02)
-    )
-    result = next(result for result in results if not result.p_value_bound)
+    for shift in np.arange(0, 0.3, 0.02):
+        x = X + shift * (np.arange(3000) > 1000)
+        if not (result := monitor(x, 1000, horizon=4000, **options)).p_value_bound:
+            break
     for factor, alarm in ((1.001, True), (0.999, False)):
-        again = monitor(result._x, 1000, horizon=4000, alpha=result.p_value * factor, **options)
+        again = monitor(x, 1000, horizon=4000, alpha=result.p_value * factor, **options)
         assert again.alarm == alarm
 
 

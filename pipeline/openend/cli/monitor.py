@@ -2,21 +2,22 @@
 
 import json
 import math
-from typing import Any
+import typing
+from collections.abc import Callable, Iterable
+from typing import TYPE_CHECKING, Any
 
 import click
 
+from openend.monitoring.options import OPTIONS, TYPES, for_a_run
+
+if TYPE_CHECKING:
+    from openend.monitoring.files import FileRun
+    from openend.monitoring.intake import Intake
+
 ALARM_STATUS, NEW_ALARM_STATUS = 3, 4
-_READING = (
-    *("time", "delimiter", "decimal", "skip", "sheet", "header", "where", "encoding"),
-    *("all_columns", "by", "start"),
-)
-_FLOW = "m", "learn_until", "state", "plot", "plug_in", "family", "alarm_status", "new_alarm_status"
 
 
-def _horizon(_: click.Context, __: click.Parameter, text: str | None) -> float | None:
-    if text is None:
-        return None
+def _horizon(text: str) -> float:
     try:
         number = float(text)
     except ValueError:
@@ -24,80 +25,77 @@ def _horizon(_: click.Context, __: click.Parameter, text: str | None) -> float |
     return int(number) if number.is_integer() else number
 
 
-def _sigma(_: click.Context, __: click.Parameter, text: str | None) -> float | str | None:
+def _sigma(text: str) -> float | str:
     try:
-        return None if text is None else float(text)
+        return float(text)
     except ValueError:
         return text
 
 
-def _read_weight(_: click.Context, __: click.Parameter, text: str | None) -> Any:
-    if text is None or not (text.endswith(".toml") or "/" in text):
+def _weight(text: str) -> Any:
+    if not (text.endswith(".toml") or "/" in text):
         return text
     from openend.studies.cell_config import weight_in
 
     return weight_in(text)
 
 
-def _delimiter(_: click.Context, __: click.Parameter, text: str | None) -> str | None:
+def _delimiter(text: str) -> str:
     from openend.series.delimited import DELIMITERS
 
-    if text is None or text in DELIMITERS.values():
+    if text in DELIMITERS.values():
         return text
     if text.lower() not in DELIMITERS:
         raise click.BadParameter(f"give one of {', '.join(DELIMITERS)}, got {text!r}")
     return DELIMITERS[text.lower()]
 
 
+def _parsed_by(parse: Callable[[str], Any]) -> Callable[..., Any]:
+    return lambda _context, _parameter, text: None if text is None else parse(text)
+
+
+_PARSERS = {"horizon": _horizon, "sigma": _sigma, "weight": _weight}
+
+
+def _flag(name: str) -> click.Option:
+    """Return the flag of one of the monitor's options. One that is on by default gets --no-."""
+    option, kinds = OPTIONS[name], typing.get_args(TYPES[name]) or (TYPES[name],)
+    flag, shown = name.replace("_", "-"), {"help": option.help, "metavar": option.metavar}
+    settings: dict[str, Any] = {"default": option.default, **shown}
+    if name in _PARSERS:
+        settings["callback"] = _parsed_by(_PARSERS[name])
+    elif kinds[0] is bool:
+        flag = f"no-{flag}" if option.default else flag
+        settings |= {"is_flag": True, "flag_value": not option.default}
+    elif kinds[0] in (int, float):
+        settings["type"] = kinds[0]
+    return click.Option([f"--{flag}", name], **settings)
+
+
+def _flags(names: Iterable[str]) -> list[click.Parameter]:
+    return [_flag(name) for name in dict.fromkeys(names) if OPTIONS[name].help]
+
+
 def _json(values: dict[str, Any]) -> str:
-    """JSON has no infinity, so an infinite horizon is the text "inf"."""
+    """Return JSON, which has no infinity, so that an infinite horizon is the text "inf"."""
     return json.dumps({key: "inf" if value == math.inf else value for key, value in values.items()})
 
 
-_detector = click.option("--detector", metavar="R|S|T|E|Q", help="[default: T]")
-_eta = click.option("--eta", type=float, help="Not for E and Q. [default: 0.001]")
-_weight = click.option(
-    "--weight",
-    metavar="loglog|FILE",
-    callback=_read_weight,
-    help="In place of t^eta: a name, or a TOML file with your own table.",
-)
-_gamma = click.option("--gamma", type=float, help="[default: R 0.25, S 0.85, T 0.45, E and Q 0]")
-_alpha = click.option("--alpha", type=float, help="Probability of a false alarm. [default: 0.05]")
-_until = click.option(
-    "--horizon", metavar="N|inf", callback=_horizon, help="Hold alpha up to N observations in all."
-)
+def _json_lines(run: "FileRun", several: bool) -> Iterable[str]:
+    for name, series in run.series.items():
+        row = {"series": name, "error": series.error} if several else {}
+        row |= {**series.to_dict(), "column": run.columns.get(name)}
+        engine = series.intake.engine if series.intake else None
+        row["learning_start_label"] = engine.label(1) if engine else None
+        row["learning_end_label"] = engine.label(engine.plan.m) if engine else None
+        yield _json(row)
+
+
 _as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON, one object a line.")
 
 
-@click.command()
+@click.command(params=_flags(["m", "learn_until", "start", "restart", "period", *OPTIONS]))
 @click.argument("file")
-@click.option("--m", type=int, help="Size of the learning sample.")
-@click.option("--learn-until", metavar="DATE", help="In place of --m: its last date.")
-@click.option("--start", metavar="DATE", help="Leave out the rows before this date.")
-@click.option("--restart", is_flag=True, help="After each change, learn afresh and go on.")
-@click.option("--period", type=int, metavar="P", help="Subtract the means of P seasons.")
-@_detector
-@_eta
-@_weight
-@_gamma
-@_alpha
-@_until
-@click.option("--threshold", type=float, help="Use this threshold.")
-@click.option("--thresholds", metavar="CSV", help="Look the threshold up in this file.")
-@click.option(
-    "--sigma",
-    metavar="X|NAME",
-    callback=_sigma,
-    help="Long-run standard deviation, or its estimator. [default: prewhitened]",
-)
-@click.option(
-    "--calibrate", is_flag=True, help="Allow for the error in sigma, so that alpha holds."
-)
-@click.option("--no-prewhiten", is_flag=True, help="Estimate sigma without prewhitening.")
-@click.option("--parameter", metavar="mean|variance|quantile", help="[default: mean]")
-@click.option("--quantile", type=float, help="Level of the monitored quantile. [default: 0.5]")
-@click.option("--plug-in", is_flag=True, help="Use the quadratic plug-in detectors for these.")
 @click.option(
     "--column", multiple=True, metavar="NAME", help="A column of values, by name or number."
 )
@@ -105,7 +103,6 @@ _as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON, one
 @click.option(
     "--by", multiple=True, metavar="COLUMN", help="Monitor a series for each value of it."
 )
-@click.option("--family", is_flag=True, help="Hold alpha over all the series together.")
 @click.option("--time", metavar="NAME|none", help="The column of dates. [default: detected]")
 @click.option("--missing", type=click.Choice(["error", "drop"]), default="error", show_default=True)
 @click.option(
@@ -114,7 +111,9 @@ _as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON, one
     metavar="X|none",
     help="A marker of missing values, like -999.",
 )
-@click.option("--delimiter", metavar="comma|semicolon|tab|space|bar", callback=_delimiter)
+@click.option(
+    "--delimiter", metavar="comma|semicolon|tab|space|bar", callback=_parsed_by(_delimiter)
+)
 @click.option("--decimal", type=click.Choice([".", ","]), help="[default: detected]")
 @click.option(
     "--skip", type=click.IntRange(0, 10**9), metavar="N", help="Ignore the first N lines."
@@ -123,9 +122,6 @@ _as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON, one
 @click.option("--where", multiple=True, metavar="COLUMN=VALUE", help="Take only these rows.")
 @click.option("--encoding", metavar="NAME", help="Of a text file. [default: detected]")
 @click.option("--sheet", metavar="NAME", help="The sheet of an xlsx file.")
-@click.option(
-    "--state", metavar="FILE", help="Continue from this file, if it exists, and save to it."
-)
 @click.option("--plot", metavar="FILE", help="Draw the series and the detector (png, pdf, svg).")
 @click.option("--alarm-status", is_flag=True, help=f"Exit with status {ALARM_STATUS} on an alarm.")
 @click.option(
@@ -136,56 +132,53 @@ _as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON, one
 @_as_json
 def monitor(
     file: str,
-    column: tuple[str, ...],
-    missing: str,
-    missing_value: tuple[str, ...],
+    plot: str | None,
+    alarm_status: bool,
+    new_alarm_status: bool,
     as_json: bool,
-    **options: Any,
+    **flags: Any,
 ) -> int:
     """Monitor the series in FILE for a change; FILE is - for a stream on standard input."""
-    from openend.cli import several, watching
-    from openend.cli.request import Request
-    from openend.series.sources import ReadOptions
+    from openend.cli.several import table
+    from openend.monitoring.files import Follower, monitor_file
+    from openend.monitoring.summary import summary
+    from openend.series.formats import ReadOptions
 
-    reading, flow = ({key: options.pop(key) for key in keys} for keys in (_READING, _FLOW))
-    if options.pop("no_prewhiten"):
-        options["prewhiten"] = False
-    request = Request(
-        file=file,
-        reading=ReadOptions(
-            column=column[0] if column else None,
-            columns=tuple(dict.fromkeys(column)),
-            drop_missing=missing == "drop",
-            missing_values=missing_value,
-            hold_unfinished=bool(flow["state"]),
-            **reading,
-        ),
-        options={key: value for key, value in options.items() if value is not None},
-        announce=lambda text: click.echo(text, err=as_json),
-        **flow,
-    )
-    rows, text = (several if request.several else watching).watch(request)
-    click.echo("\n".join(map(_json, rows)) if as_json else text)
-    if request.new_alarm_status and any(row["new_alarm"] for row in rows):
-        return NEW_ALARM_STATUS
-    return ALARM_STATUS if request.alarm_status and any(row["alarm"] for row in rows) else 0
+    def tell(text: str) -> None:
+        click.echo(text, err=as_json)
+
+    def status(intake: "Intake | None") -> int:
+        if intake and new_alarm_status and intake.new_alarm:
+            return NEW_ALARM_STATUS
+        return ALARM_STATUS if intake and alarm_status and intake.engine.changes else 0
+
+    def is_enough(intake: "Intake") -> bool:
+        return status(intake) == (NEW_ALARM_STATUS if new_alarm_status else ALARM_STATUS)
+
+    options = for_a_run({name: flags.pop(name) for name in OPTIONS if name in flags})
+    reading = ReadOptions(**flags)
+    run = monitor_file(file, reading, options, plot, Follower(tell, is_enough))
+    if run.account:
+        tell(run.account)
+    intakes = [series.intake for series in run.series.values() if series.intake]
+    if as_json:
+        click.echo("\n".join(_json_lines(run, reading.several)))
+    else:
+        click.echo(table(run.series, options) if reading.several else summary(intakes[0].engine))
+    return max(map(status, intakes), default=0)
 
 
-@click.command("critical-value")
-@_detector
-@_eta
-@_weight
-@_gamma
-@_alpha
-@_until
+@click.command(
+    "critical-value", params=_flags(["detector", "eta", "weight", "gamma", "alpha", "horizon"])
+)
 @click.option("--m", type=int, help="Size of the learning sample, for a finite horizon.")
 @_as_json
 def critical_value(
-    detector: str | None,
+    detector: str,
     eta: float | None,
     weight: Any,
     gamma: float | None,
-    alpha: float | None,
+    alpha: float,
     horizon: float | None,
     m: int | None,
     as_json: bool,
@@ -194,10 +187,7 @@ def critical_value(
     from openend.method.cells import default_cell
     from openend.thresholds.lookup import find_threshold
 
-    cell, alpha = (
-        default_cell(detector or "T", eta, gamma, weight),
-        0.05 if alpha is None else alpha,
-    )
+    cell = default_cell(detector, eta, gamma, weight)
     found = find_threshold(cell, alpha, m=m, horizon=horizon)
     if as_json:
         values = {"critical_value": found.value, "se": found.se, "alpha": alpha, "m": m}

@@ -8,6 +8,7 @@ from openend.kernels import weights
 from openend.kernels.jit import inline, kernel
 from openend.kernels.longrun import NOISE, SIGMA
 
+VALUE, CHANGE = range(2)  # The columns of a detector's output.
 # What a monitor has found. `alarm_index` and `change_index` are 0 for none.
 FINDINGS = np.dtype(
     [
@@ -19,16 +20,14 @@ FINDINGS = np.dtype(
     ],
     align=True,
 )
-# How it judges. The rows are those of the detectors' output; `change_row` is -1 for none.
-# `steepness` is 0 unless the monitor is calibrated. One that `stops` judges nothing past its alarm.
+# How it judges. `steepness` is 0 unless it is calibrated. One that `stops` judges nothing past its
+# alarm.
 RULE = np.dtype(
     [
         ("m", float),
         ("sigma", float),
         ("threshold", float),
         ("steepness", float),
-        ("row", np.int64),
-        ("change_row", np.int64),
         ("stops", np.int64),
         ("shape", weights.SHAPE),
     ],
@@ -51,29 +50,28 @@ def judge(
     rules: np.ndarray,
     knots: np.ndarray,
     findings: np.ndarray,
-    rows: np.ndarray,
+    out: np.ndarray,
     sigmas: np.ndarray,
-    count: int,
 ) -> bool:
-    """Normalize the first `count` raw values in place, and return whether there is an alarm.
+    """Normalize a detector's values in its output `out`, and return whether there is an alarm.
 
     `rules` and `findings` are arrays of one record each. `sigmas` is what `longrun.track` gave.
     """
     rule, found = rules[0], findings[0]
-    for i in range(count):
+    for i in range(len(out)):
         k = found.n + 1.0
         w = weights.w(rule["shape"], knots, k / rule.m, (k - rule.m) / k)
         if rule.steepness:
-            value = rows[rule.row, i] / (sigmas[SIGMA, i] * w)
+            value = out[i, VALUE] / (sigmas[SIGMA, i] * w)
             value = _discounted(value, 2 * rule.steepness * sigmas[NOISE, i])
         else:
-            value = rows[rule.row, i] / (rule.sigma * w)
-        rows[rule.row, i] = found.statistic = value
+            value = out[i, VALUE] / (rule.sigma * w)
+        out[i, VALUE] = found.statistic = value
         found.n += 1
         found.maximum = max(found.maximum, value)
         if value > rule.threshold and not found.alarm_index:
             found.alarm_index = found.n
-            found.change_index = rows[rule.change_row, i] if rule.change_row >= 0 else 0
+            found.change_index = out[i, CHANGE]
             if rule.stops:
                 break
     return found.alarm_index > 0

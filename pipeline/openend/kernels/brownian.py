@@ -22,7 +22,7 @@ from typing import NamedTuple
 import numpy as np
 
 from openend.kernels import portable
-from openend.kernels.codes import E, Q, R, S, T
+from openend.kernels.codes import COUNT, E, Q, R, S, T
 from openend.kernels.jit import inline, kernel
 from openend.kernels.weights import CellArrays, log_w
 
@@ -237,11 +237,11 @@ def running_suprema(grid: Grid, normals: np.ndarray, stops: np.ndarray, out: np.
     size, records, walk = grid.resolution, np.zeros(out.shape[0]), np.zeros(2 * grid.resolution + 1)
     for i in range(1, size + 1):
         walk[i] = walk[i - 1] + normals[i]
-    needs = np.full(5, math.inf)  # What each detector must exceed to set a record.
+    needs = np.full(COUNT, math.inf)  # What each detector must exceed to set a record.
     lowest = highest = 0.0
     step = column = 0
     for doubling in range(grid.first, grid.first + grid.decays.shape[0] // size):
-        for detector in range(5):
+        for detector in range(COUNT):
             if doubling == grid.begins[detector]:
                 needs[detector] = 0.0
         follows_v = doubling < SETTLED and min(needs[E], needs[Q]) < math.inf

@@ -1,4 +1,4 @@
-"""The numbers by which kernels know the detectors."""
+"""The numbers by which the search and the Brownian kernels know the statistics that they have."""
 
 COUNT = 5
 R, S, T, E, Q = range(COUNT)

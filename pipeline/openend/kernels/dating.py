@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from openend.kernels.hulls import add_point
 from openend.kernels.jit import inline, kernel
-from openend.kernels.online import hull_add
 
 
 @inline
@@ -63,9 +63,9 @@ def extended(hull: np.ndarray, first: int, sums: np.ndarray, sign: float) -> np.
     for i in range(peak):
         if sign * sums[i] > highest:
             highest = sign * sums[i]
-            size = hull_add(grown, size, float(first + i), highest)
+            size = add_point(grown, size, float(first + i), highest)
     for place in range(count - 1, -1, -1):
-        size = hull_add(grown, size, float(first + right[place]), sign * sums[right[place]])
+        size = add_point(grown, size, float(first + right[place]), sign * sums[right[place]])
     return grown[:size].copy()
 
 

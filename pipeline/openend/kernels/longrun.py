@@ -21,8 +21,7 @@ LARGEST_PHI = 0.98
 FAST, SLOW = 1 / 2, 1 / 4
 
 # `gaps` is the sum of that gap's squares. An estimate is kept as `ratio`, which is sigma^2 over
-# their
-# mean at its date, and `noise`. It waits as `next_` until the following refresh.
+# their mean at its date, and `noise`. It waits as `next_` until the following refresh.
 TRACK = np.dtype(
     [
         *((name, np.int64) for name in ("n", "refresh_at", "block", "blocks", "pending")),
@@ -117,6 +116,8 @@ def track(x: np.ndarray, states: np.ndarray, sums: np.ndarray, out: np.ndarray) 
 
 
 class SigmaTracker:
+    """A sigma that is estimated afresh as values come, starting from a learning sample."""
+
     def __init__(self, learning: np.ndarray) -> None:
         self._states, self._sums = np.zeros(1, TRACK), np.zeros(MOST_BLOCKS)
         self._states["refresh_at"], self._states["block"] = learning.size, 1

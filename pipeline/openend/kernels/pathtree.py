@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from openend.kernels import lanes
-from openend.kernels.codes import E, R, S, T
+from openend.kernels.codes import E, Q, R, S, T
 from openend.kernels.jit import inline, kernel
 
 LEAF = 32
@@ -253,7 +253,7 @@ def spread(
         for i in range(whole * LEAF + 1, step + 1):
             largest = max(largest, abs(sums[i] / (m + i) - mu))
         return largest
-    return abs(sums[0] / m - mu)
+    return abs(sums[0] / m - mu) if detector == Q else math.nan
 
 
 @kernel

@@ -7,6 +7,7 @@ evaluated exactly, so the results equal the definition.
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,8 +15,8 @@ import numpy as np
 from openend.kernels import codes, normals, pathtree, portable
 from openend.kernels.codes import E, S, T
 from openend.kernels.jit import inline, kernel, spliced
-from openend.kernels.online import partial_sums
 from openend.kernels.pathtree import HIGH, LEAF, LOW, PathTree, rounding_allowance, spread
+from openend.kernels.sums import partial_sums
 from openend.kernels.weights import CellArrays, log_w
 
 # Bounds are raised by this factor, which covers relative rounding in sums, chords and weights.
@@ -251,14 +252,15 @@ def _first_maximizer(sums: np.ndarray, m: int, k: int, divide: bool) -> int:
 
 
 class PathSearch:
-    """Searches paths of m + steps observations for a set of cells, reusing its buffers."""
+    """Searches paths of m + steps observations for a set of cells, reusing its buffers.
 
-    def __init__(self, cells: CellArrays, m: int, steps: int) -> None:
+    A cell's detector over t is its spread times its entry of `scales`.
+    """
+
+    def __init__(self, cells: CellArrays, scales: Sequence[float], m: int, steps: int) -> None:
         self.m, self.steps = m, steps
         self._tree = pathtree.allocate(m, steps)
-        root, counts = math.sqrt(m), np.diff(cells.starts)
-        scale, shapes = np.empty(cells.order.size), cells.shapes.copy()
-        scale[cells.order] = np.repeat([1 / root, 1 / (m * root), 1 / m, root, root], counts)
+        scale, shapes = np.array(scales), cells.shapes.copy()
         shapes["power"] -= 1
         table = np.empty(((max(steps // KNOTS, 1).bit_length() + 1) * KNOTS, scale.size))
         self._weights = Weights(cells._replace(shapes=shapes), scale, table)

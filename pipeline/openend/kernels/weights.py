@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from openend.kernels import portable
-from openend.kernels.jit import inline
+from openend.kernels.jit import inline, kernel
 
 RAMP_FLOOR = 1e-10
 _LOG_RAMP_FLOOR = -23.025850929940457
@@ -47,7 +47,7 @@ SHAPE = np.dtype(
 
 
 class CellArrays(NamedTuple):
-    """A SHAPE for each cell. The cells of detector d are order[starts[d]:starts[d + 1]]."""
+    """A SHAPE for each cell. The cells of the code d are order[starts[d]:starts[d + 1]]."""
 
     shapes: np.ndarray
     knots: np.ndarray
@@ -108,3 +108,13 @@ def w(shape: Any, knots: np.ndarray, t: float, ramp: float) -> float:
 def log_w(shape: Any, knots: np.ndarray, log_t: float, log_ramp: float) -> float:
     """Return log w(t), for simulations: every CPU rounds it alike, and t cannot overflow."""
     return _in_logarithms(shape, log_t, _log_h(shape, knots, log_t), log_ramp)
+
+
+@kernel
+def w_along(shapes: np.ndarray, knots: np.ndarray, k: np.ndarray, m: int) -> np.ndarray:
+    """Return the first shape's w(k / m) for each k > m, rounded alike on every CPU."""
+    out = np.empty(k.size)
+    for i in range(k.size):
+        log_t, log_ramp = portable.log(k[i] / m), portable.log((k[i] - m) / k[i])
+        out[i] = portable.exp(log_w(shapes[0], knots, log_t, log_ramp))
+    return out

@@ -1,21 +1,46 @@
 """A cell is a detector with its threshold function w(t): gamma, and eta or another weight."""
 
 import dataclasses
+import functools
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from openend.errors import InputError, finite_number, positive_number
-from openend.kernels import weights
+from openend.kernels import codes, weights
 from openend.kernels.weights import CellArrays
-from openend.method.detectors import DETECTORS, Detector, detector_name
+from openend.method.detectors import DETECTORS, Detector, detector_named
 from openend.method.weights import POWER, Weight
 
 DEFAULT_ETA = 0.001
 SMALLEST_ADVISED_ETA = 0.001
 LARGEST_ETA = 10.0
+
+
+class Identity(NamedTuple):
+    """What tells a cell from others in a store, a table of thresholds and a saved monitor.
+
+    `weight` is the label of one other than t^eta, and `weight_digest` stands for a table's knots.
+    """
+
+    detector: str
+    eta: float | None = None
+    gamma: float = math.nan
+    weight: str = ""
+    weight_digest: str = ""
+
+    def matches(self, other: "Identity") -> bool:
+        """Tell whether two are the same, but for a label's case and the rounding of digits."""
+        if self.weight_digest and other.weight:
+            same_weight = self.weight_digest == other.weight_digest
+        else:
+            same_weight = self.weight.lower() == other.weight.lower()
+        same_numbers = math.isclose(self.eta or 0, other.eta or 0) and math.isclose(
+            self.gamma, other.gamma
+        )
+        return self.detector == other.detector and same_weight and same_numbers
 
 
 @dataclasses.dataclass(frozen=True)
@@ -31,18 +56,18 @@ class Cell:
     weight: Weight | None = None
 
     def __post_init__(self) -> None:
-        name = detector_name(self.detector)
+        name = self.definition.name
         gamma = finite_number("gamma", self.gamma)
         if gamma < 0:
             raise InputError(f"gamma must be at least 0, got {gamma:g}")
         object.__setattr__(self, "weight", Weight.of(self.weight))
-        if not DETECTORS[name].weighted:
+        if not self.definition.weighted:
             if self.weight:
                 raise InputError(f"detector {name} takes no weight; leave it out")
             if self.eta is not None:
                 raise InputError(f"detector {name} takes no eta, got {self.eta}; leave it out")
-            if gamma >= 0.5:
-                raise InputError(f"gamma must be below 0.5 for detector {name}, got {gamma:g}")
+            if gamma >= (most := self.definition.critical_gamma):
+                raise InputError(f"gamma must be below {most:g} for detector {name}, got {gamma:g}")
         elif self.weight:
             if self.eta is not None:
                 raise InputError("a weight takes the place of t^eta; give weight or eta, not both")
@@ -69,13 +94,20 @@ class Cell:
     def weight_name(self) -> str | None:
         return self.weight.label if self.weight else POWER if self.eta else None
 
-    @property
-    def traits(self) -> Detector:
-        return DETECTORS[self.detector]
+    @functools.cached_property
+    def definition(self) -> Detector:
+        """The detector of this name. It travels with the cell to workers that lack the name."""
+        return detector_named(self.detector)
 
     @property
-    def code(self) -> int:
-        return self.traits.code
+    def identity(self) -> Identity:
+        weight = (self.weight.label, self.weight.digest) if self.weight else ()
+        return Identity(self.detector, self.eta, self.gamma, *weight)
+
+    @property
+    def position(self) -> int:
+        """The place of its detector among all, which orders tables and colours figures."""
+        return list(DETECTORS).index(self.detector)
 
     def cautions(self) -> list[str]:
         """Return the reasons, if any, why a simulated quantile of this cell says little."""
@@ -85,9 +117,9 @@ class Cell:
                 f"eta = {self.eta:g} is below {SMALLEST_ADVISED_ETA}, the least that the paper "
                 "advises: the maxima keep growing long after the last checkpoint"
             )
-        if self.gamma >= self.traits.critical_gamma:
+        if self.gamma >= self.definition.critical_gamma:
             reasons.append(
-                f"gamma = {self.gamma:g} is {self.traits.critical_gamma:g} or more for "
+                f"gamma = {self.gamma:g} is {self.definition.critical_gamma:g} or more for "
                 f"{self.detector}: the constant 1e-10 in w governs the limit, "
                 "so a simulated value says little"
             )
@@ -95,20 +127,19 @@ class Cell:
 
     def threshold_function(self, k: np.ndarray, m: int) -> np.ndarray:
         """Return w(k / m) for k > m."""
-        (shape,), knots, _, _ = cell_arrays([self])
-        return np.array([weights.w(shape, knots, j / m, (j - m) / j) for j in k.tolist()])
+        return weights.w_along(*weight_arrays([self]), k, m)
 
 
 def default_cell(detector: str, eta: float | None, gamma: float | None, weight: Any = None) -> Cell:
     """Return the cell, with the defaults for what is None."""
-    traits, weight = DETECTORS[detector_name(detector)], Weight.of(weight)
-    if eta is None and traits.weighted and not weight:
+    definition, weight = detector_named(detector), Weight.of(weight)
+    if eta is None and definition.weighted and not weight:
         eta = DEFAULT_ETA
-    return Cell(detector, eta, traits.default_gamma if gamma is None else gamma, weight)
+    return Cell(detector, eta, definition.default_gamma if gamma is None else gamma, weight)
 
 
-def cell_arrays(cells: Sequence[Cell]) -> CellArrays:
-    """Return the cells as kernels take them."""
+def weight_arrays(cells: Sequence[Cell]) -> tuple[np.ndarray, np.ndarray]:
+    """Return the cells' threshold functions as kernels take them: a SHAPE for each, and knots."""
     knots: list[tuple[float, float]] = []
     fields: dict[Weight | None, tuple[int, int, int]] = {None: (0, 0, 0)}
     for weight in (cell.weight for cell in cells):
@@ -118,13 +149,15 @@ def cell_arrays(cells: Sequence[Cell]) -> CellArrays:
                 if weight.t
                 else (weights.NAMED[weight.label].code, 0, 0)
             )
-    shapes = [(c.traits.power, c.eta or 0.0, c.gamma, *fields[c.weight]) for c in cells]
-    codes = np.array([cell.code for cell in cells])
-    order = np.argsort(codes, kind="stable")
-    starts = np.searchsorted(codes[order], np.arange(len(DETECTORS) + 1))
-    return CellArrays(
-        np.array(shapes, weights.SHAPE), np.array(knots).reshape(-1, 2), order, starts
-    )
+    shapes = [(c.definition.power, c.eta or 0.0, c.gamma, *fields[c.weight]) for c in cells]
+    return np.array(shapes, weights.SHAPE), np.array(knots).reshape(-1, 2)
+
+
+def cell_arrays(cells: Sequence[Cell], cell_codes: Sequence[int]) -> CellArrays:
+    """Return the cells for a kernel that knows their detectors by these codes."""
+    order = np.argsort(cell_codes, kind="stable")
+    starts = np.searchsorted(np.array(cell_codes)[order], np.arange(codes.COUNT + 1))
+    return CellArrays(*weight_arrays(cells), order, starts)
 
 
 def cell_coordinates(cells: Sequence[Any]) -> dict[str, list[Any]]:
@@ -132,15 +165,16 @@ def cell_coordinates(cells: Sequence[Any]) -> dict[str, list[Any]]:
 
     `weight` is there only if some cell has one, and `weight_digest` only if that is a table.
     """
+    identities = [cell.identity for cell in cells]
     columns = {
-        "detector": [cell.detector for cell in cells],
-        "eta": [math.nan if cell.eta is None else cell.eta for cell in cells],
-        "gamma": [cell.gamma for cell in cells],
+        "detector": [each.detector for each in identities],
+        "eta": [math.nan if each.eta is None else each.eta for each in identities],
+        "gamma": [each.gamma for each in identities],
     }
-    if any(cell.weight for cell in cells):
+    if any(each.weight for each in identities):
         columns["weight"] = [cell.weight_name or "" for cell in cells]
-    if any(digests := [cell.weight.digest if cell.weight else "" for cell in cells]):
-        columns["weight_digest"] = digests
+    if any(each.weight_digest for each in identities):
+        columns["weight_digest"] = [each.weight_digest for each in identities]
     return columns
 
 

@@ -42,8 +42,8 @@ def as_observations(x: Any, name: str = "x", first_index: int = 1) -> np.ndarray
         position = int(np.argmin(np.abs(values) <= LARGEST_VALUE))
         remedy = "rescale the data" if np.isfinite(values[position]) else "drop or fill it"
         raise InputError(
-            f"observation {first_index + position} of {name} is {values[position]}; values must "
-            f"be finite and at most {LARGEST_VALUE:g} in size, so {remedy}"
+            f"observation {first_index + position} of {name} is {values[position]}",
+            f"values must be finite and at most {LARGEST_VALUE:g} in size, so {remedy}",
         )
     # numba compiles again for read-only arrays, which pandas hands out.
     return values if values.flags.writeable else values.copy()

@@ -37,8 +37,8 @@ def long_run_variance(x: Any, prewhiten: bool = True) -> float:
     x = as_observations(x)
     if x.size < LEAST_VALUES:
         raise InputError(
-            f"the long-run variance needs at least {LEAST_VALUES} values, got {x.size}; "
-            "use a larger m, or give sigma"
+            f"the long-run variance needs at least {LEAST_VALUES} values, got {x.size}",
+            "use a larger m, or give sigma",
         )
     u = x - x[0]
     u -= u.mean()
@@ -46,10 +46,11 @@ def long_run_variance(x: Any, prewhiten: bool = True) -> float:
     if scale <= 4 * np.spacing(abs(x[0])):
         raise InputError(
             f"the learning sample is constant (every value is {x[0]:g}), so its variance cannot "
-            "be estimated; use a larger m, or give sigma"
+            "be estimated",
+            "use a larger m, or give sigma",
         )
     if scale < SMALLEST_SIGMA:
-        raise InputError(f"the values vary by less than {SMALLEST_SIGMA:g}; rescale the data")
+        raise InputError(f"the values vary by less than {SMALLEST_SIGMA:g}", "rescale the data")
     phi = (u[1:] @ u[:-1]) / (u[:-1] @ u[:-1]) if prewhiten else 0.0
     e = u[1:] - phi * u[:-1] if prewhiten else u
     before = e[:-1] - e[:-1].mean()
@@ -68,6 +69,7 @@ def long_run_variance(x: Any, prewhiten: bool = True) -> float:
     if not 1e-13 * scale**2 < variance < math.inf:
         raise InputError(
             "the learning sample follows an exact pattern, so its long-run variance is zero or "
-            "undefined; use a larger m, or give sigma"
+            "undefined",
+            "use a larger m, or give sigma",
         )
     return variance

@@ -8,40 +8,39 @@ from typing import Any
 
 import numpy as np
 
-from openend.series import fields
-from openend.series.labelled import Series, picked
-
-# So many of the last rows are kept, to compare with a later file and to know their spacing.
-RECENT_ROWS = 256
+from openend.series.labelled import Earlier, Series, picked
+from openend.text import spelled
 
 
 class LabelBook:
-    """The labels of some observations, as text, and those of runs of rows still at hand."""
+    """The labels of a series, indexed from 0: those of rows still at hand, and others as text."""
 
     def __init__(self, known: dict[str, str]) -> None:
-        self.known = known
+        self.known = known  # By observation, counted from 1.
         self._firsts: list[int] = []
         self._runs: list[Any] = []
 
     def add(self, first: int, labels: Any) -> None:
+        """Take the labels, if any, of the observations from `first` on."""
         if labels is not None and len(labels):
             self._firsts.append(first)
             self._runs.append(labels)
 
     def __getitem__(self, index: int) -> Any:
-        run = bisect.bisect_right(self._firsts, index + 1) - 1
-        if run >= 0 and (place := index + 1 - self._firsts[run]) < len(self._runs[run]):
+        k = index + 1
+        run = bisect.bisect_right(self._firsts, k) - 1
+        if run >= 0 and (place := k - self._firsts[run]) < len(self._runs[run]):
             return self._runs[run][place]
-        return self.known.get(str(index + 1))
+        return self.known.get(str(k))
 
     def keep(self, places: Iterable[int]) -> None:
         """Forget all but the labels of these observations."""
         wanted = np.array(sorted(places), int)
         self.known = {k: self.known[k] for k in map(str, wanted.tolist()) if k in self.known}
         for first, labels in zip(self._firsts, self._runs, strict=True):
-            own = wanted[slice(*wanted.searchsorted([first, first + len(labels)]))]
-            texts = map(fields.spelled, picked(labels, own - first))
-            self.known.update(zip(map(str, own.tolist()), texts, strict=True))
+            start, stop = wanted.searchsorted([first, first + len(labels)])
+            texts = map(spelled, picked(labels, wanted[start:stop] - first))
+            self.known.update(zip(map(str, wanted[start:stop].tolist()), texts, strict=True))
         self._firsts, self._runs = [], []
 
 
@@ -49,38 +48,39 @@ def checksum(values: np.ndarray, earlier: int = 0) -> int:
     return zlib.crc32(np.ascontiguousarray(values, "<f8").data, earlier)
 
 
-@dataclasses.dataclass(kw_only=True)
+@dataclasses.dataclass
 class Ledger:
-    """`checksum` is that of all values, and `missing` counts those dropped before the last,
-    and `trailing` those after it.
+    """The account of the rows that a monitor has taken."""
 
-    `asked` holds the choices that are no settings of the monitor. `step` is the unit of time in
-    which a period is counted, or None if it is counted in rows. `text` describes a large file's
-    bytes.
-    """
-
-    checksum: int = 0
-    missing: int = 0
-    trailing: int = 0
-    values: list[float] = dataclasses.field(default_factory=list)
-    dates: list[str] = dataclasses.field(default_factory=list)
-    labels: dict[str, str] = dataclasses.field(default_factory=dict)
-    asked: dict[str, Any] = dataclasses.field(default_factory=dict)
-    step: float | None = None
-    text: dict[str, Any] | None = None
+    # The choices of rows that a later run must repeat. A state from 0.1.0 or a Monitor has none.
+    asked: dict[str, Any]
+    earlier: Earlier
+    labels: LabelBook
+    checksum: int = 0  # Of all values.
+    missing: int = 0  # The values that were dropped before the last,
+    trailing: int = 0  # and after it.
+    step: float | None = None  # The time in which a period is counted, or None for rows.
 
     @classmethod
     def of(cls, source: dict[str, Any] | None) -> "Ledger":
-        known = {field.name for field in dataclasses.fields(cls)}
-        return cls(**{name: value for name, value in (source or {}).items() if name in known})
+        """Return the ledger that a state's `source` holds, or an empty one."""
+        source = source or {}
+        labels = source.get("labels", {})
+        earlier = Earlier(source.get("values", []), source.get("dates", []), labels.get("1"))
+        numbers = {
+            key: source[key] for key in ("checksum", "missing", "trailing", "step") if key in source
+        }
+        return cls(source.get("asked", {}), earlier, LabelBook(labels), **numbers)
 
-    def count_missing(self, taken: Series, row_before: int) -> None:
-        self.missing += int(taken.rows[-1]) - row_before - len(taken)
+    def as_source(self) -> dict[str, Any]:
+        recent = {"values": self.earlier.values, "dates": self.earlier.dates}
+        fields = {**vars(self), **recent, "labels": self.labels.known}
+        del fields["earlier"]
+        return fields
 
-    def note(self, taken: Series, row_before: int) -> None:
-        self.count_missing(taken, row_before)
-        self.checksum = checksum(taken.values, self.checksum)
-        last = taken[-RECENT_ROWS:]
-        self.values = [*self.values, *last.values.tolist()][-RECENT_ROWS:]
-        if last.timed and last.labels is not None:
-            self.dates = [*self.dates, *map(fields.spelled, last.labels)][-RECENT_ROWS:]
+    def note(self, taken: Series, saved: bool) -> None:
+        """Enter rows that have been taken. Unless they are to be `saved`, less will do."""
+        self.missing += int(taken.skipped.sum())
+        if saved or self.step:
+            self.checksum = checksum(taken.values, self.checksum)
+            self.earlier.extend(taken)

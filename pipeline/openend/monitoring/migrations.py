@@ -1,22 +1,22 @@
-"""Saved monitors of earlier formats, restated in the current one.
+"""What released formats of saved monitors demand, beyond what the code now keeps.
 
 The texts and orders here are those of the released files, so they never follow the code.
 """
 
+import dataclasses
 from typing import Any
 
 import numpy as np
 
-from openend.kernels.codes import R
-from openend.monitoring.history import Change, History
-from openend.monitoring.outcome import Outcome
-from openend.monitoring.watcher import Watcher
+from openend.method.detectors.base import Snapshot
+from openend.monitoring.dating import Change, History
+from openend.monitoring.stretch import Stretch
 
-_SCALARS = (
+_SUMS = (
     *("m", "k", "centre", "total", "total_error", "sum_at_m", "mass", "weighted_mean", "squares"),
     *("low_j", "low_sum", "high_j", "high_sum"),
 )
-# The end of the array `status`. Its first five entries repeat the settings.
+# The end of format 1's array `status`. Its first five entries repeat the settings.
 _FINDINGS = "n", "statistic", "maximum", "alarm_index", "change_index"
 _ESTIMATORS = {
     "as given": None,
@@ -29,10 +29,20 @@ _ORIGINS = {
     "the table of limits": "limits",
     "the limit's series expansion": "series",
 }
+# Format 2 has these for every score, and the sums and arrays below for every detector.
+UNUSED_BY_A_SCORE: dict[str, Any] = {"level": None, "anchor": 0.0}
+
+
+def as_format_2(snapshot: Snapshot) -> Snapshot:
+    """Return a detector's snapshot with neutral values for the fields that it does not use."""
+    sums = dict.fromkeys(_SUMS, 0.0) | snapshot.numbers
+    first_point = np.array([[sums["m"], sums["sum_at_m"]]])
+    unused = {"upper_hull": first_point, "lower_hull": first_point * [1, -1], "means": np.empty(0)}
+    return Snapshot(sums, unused | snapshot.arrays)
 
 
 def from_format_1(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> dict[str, Any]:
-    """Format 1 kept its numbers by position, and its choices as the text of the summary."""
+    """Return the header in format 2. Format 1 kept numbers by position, and choices as text."""
     old, influence = header["settings"], header["influence"]
     if old["parameter"] == "caller's influence function":
         influence = {**influence, "parameter": "own"}
@@ -49,23 +59,33 @@ def from_format_1(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> dict
             "influence": influence,
         },
         "findings": dict(zip(_FINDINGS, arrays["status"][5:].tolist(), strict=True)),
-        "sums": dict(zip(_SCALARS, arrays["scalars"].tolist(), strict=True)),
+        "sums": dict(zip(_SUMS, arrays["scalars"].tolist(), strict=True)),
         "source": header["source"],
     }
 
 
-def outcome_without_history(watcher: Watcher) -> Outcome:
-    """Date an alarm, or prepare to, from the detectors' state alone, and say what that lacks."""
-    found, settings = watcher.findings, watcher.settings
-    history = History.from_detectors(watcher.detectors, settings.influence)
-    has_hulls, changes = settings.cell.traits.dated_by == R, []
+def _history_from_detector(stretch: Stretch, detector: Snapshot) -> History:
+    sums, arrays = detector
+    k, total = sums["k"], sums["total"] + sums["total_error"]
+    upper, lower = arrays["upper_hull"], arrays["lower_hull"]
+    upper = np.vstack([upper[upper[:, 0] < k], [k, total]])
+    lower = np.vstack([lower[lower[:, 0] < k], [k, -total]])
+    return History.from_hulls(stretch.learned.score, upper, lower, sums["centre"], None)
+
+
+def outcome_without_history(stretch: Stretch, detector: Snapshot) -> dict[str, Any]:
+    """Date an alarm, or prepare to, from the detector's state alone, and say what that lacks.
+
+    The hulls of R, S and T hold the exact date. Those of E and Q have only their first point.
+    """
+    found, has_hulls = stretch.test.findings, stretch.plan.cell.detector in tuple("RST")
+    history, changes = _history_from_detector(stretch, detector), []
     if not found.alarm_index:
-        watcher.history = history
-        lack = "a change before then " + (
-            "gets a wider interval" if has_hulls else "may be misdated"
-        )
+        stretch.history = history
+        lack = "a change before then "
+        lack += "gets a wider interval" if has_hulls else "may be misdated"
     elif has_hulls:
-        changes = [history.date(found.alarm_index, found.sigma)]
+        changes = [history.date(found.alarm_index, stretch.test.sigma)]
         lack = "its change is estimated as of then, not at the alarm, and with a wider interval"
     else:
         changes, lack = [Change(alarm_index=found.alarm_index)], "its change cannot be dated"
@@ -73,10 +93,9 @@ def outcome_without_history(watcher: Watcher) -> Outcome:
         f"An earlier release saved this monitor at observation {found.n} without its history, so "
         f"{lack}. For the full estimate, monitor the whole series afresh."
     )
-    return Outcome(
-        findings=found,
-        n=found.n,
-        change_index=found.change_index,
-        changes=changes,
-        lasting_cautions=[*settings.cautions, caution],
-    )
+    return {
+        "n": found.n,
+        "change_index": found.change_index or None,
+        "changes": list(map(dataclasses.asdict, changes)),
+        "lasting_cautions": [*stretch.learned.cautions, caution],
+    }

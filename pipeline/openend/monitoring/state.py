@@ -19,170 +19,195 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from openend.errors import InputError
-from openend.files import write_atomically
+from openend.files import PathLike, write_atomically
 from openend.kernels.longrun import SigmaTracker
-from openend.kernels.online import OnlineDetectors
 from openend.method.cells import Cell
-from openend.method.parameters import OWN, Influence
-from openend.method.sigma import ESTIMATORS
+from openend.method.detectors.base import Snapshot
+from openend.method.scores import SCORES, InfluenceFunction, Mean, Own, Score
+from openend.method.scores.seasons import Seasons
+from openend.method.sequential import SequentialTest
+from openend.method.sigma import ESTIMATORS, SigmaRule
 from openend.monitoring import migrations
-from openend.monitoring.course import Course, Cycle, Tail
-from openend.monitoring.findings import Findings
-from openend.monitoring.history import Change, History
-from openend.monitoring.outcome import Outcome
-from openend.monitoring.settings import Settings, UserInfluence
-from openend.monitoring.watcher import Watcher
+from openend.monitoring.dating import Change, History
+from openend.monitoring.engine import Engine
+from openend.monitoring.plan import Plan
+from openend.monitoring.stretch import Learned, Stretch
 from openend.thresholds.lookup import Origin, Threshold
 
 FORMAT, FORMAT_OF_MANY = "openend monitor", "openend monitors"
 VERSIONS = {FORMAT: 2, FORMAT_OF_MANY: 1}
-# What `needs` may name, each with the setting that uses it.
+# What `needs` may name, each with the part of a plan that uses it.
 FEATURES = {
     "weight": attrgetter("cell.weight"),
     "calibration": attrgetter("steepness"),
     "restart": attrgetter("restart"),
     "period": attrgetter("period"),
 }
+# The fields of an engine that the header's `outcome` holds as they are.
+_OUTCOME = "n", "learning_after", "change_index", "lasting_cautions", "doubtful_stretches"
+_PLAN = "m", "alpha", "steepness", "restart", "period", "plug_in"  # Likewise, of `settings`.
+_SCORE_ARRAY = "score_"  # The start of the names of a score's arrays.
+ONE_SERIES = ""  # The name of the series in a state that has only one.
 Arrays = dict[str, np.ndarray]
+Fields = dict[str, Any]
 
 
 class Saved(NamedTuple):
-    """`source` describes the rows that were taken. A save from a Monitor has none."""
+    """A monitor from a file. `source` describes the rows taken, unless a Monitor saved it."""
 
-    course: Course
-    source: dict[str, Any] | None
+    engine: Engine
+    source: Fields | None
 
 
 class _TooNewError(Exception):
-    pass
+    """The file uses something that a later release added."""
 
 
-def _archive(form: str, fields: dict[str, Any], arrays: Arrays) -> bytes:
+def _archive(form: str, fields: Fields, arrays: Arrays) -> bytes:
     header = json.dumps({"format": form, "format_version": VERSIONS[form], **fields})
     members: dict[str, Any] = {"header": np.frombuffer(header.encode(), np.uint8), **arrays}
     np.savez(buffer := io.BytesIO(), **members)
     return buffer.getvalue()
 
 
-def _described(settings: Settings) -> dict[str, Any]:
-    return {**dataclasses.asdict(settings), "cell": settings.cell.spec()}
+def _score_parts(score: Score) -> tuple[Fields, Arrays]:
+    numbers, arrays = {"parameter": score.parameter}, {}
+    for name, value in vars(score).items():
+        if isinstance(value, np.ndarray):
+            arrays[_SCORE_ARRAY + name] = value
+        elif not callable(value):
+            numbers[name] = value
+    return numbers, arrays
 
 
-def packed(course: Course, source: dict[str, Any] | None = None) -> bytes:
-    """Return the contents of a state file."""
-    course.trim()
-    found, watcher = course.outcome.findings, course.watcher
-    settings = found.settings
-    header: dict[str, Any] = {
-        "needs": [name for name, used in FEATURES.items() if used(settings)],
-        "settings": _described(settings),
-        "findings": found.export(),
-        "outcome": course.outcome.export(),
+def _settings(plan: Plan, learned: Learned) -> Fields:
+    """Return a stretch's `settings`, which are its plan with what it has learned."""
+    return {
+        **{name: getattr(plan, name) for name in _PLAN},
+        "cell": plan.cell.spec(),
+        "threshold": dataclasses.asdict(plan.threshold),
+        "sigma": learned.sigma,
+        "estimator": plan.sigma.estimator,
+        "influence": migrations.UNUSED_BY_A_SCORE | _score_parts(learned.score)[0],
+        "cautions": learned.cautions,
     }
-    arrays: Arrays = {}
-    if watcher:
-        header["sums"], arrays = watcher.detectors.export()
-    if watcher and watcher.history:
-        header["history"], more = watcher.history.export()
-        arrays |= more
-    if found.tracker:
-        header["calibration"], arrays["block_sums"] = found.tracker.export()
-    if course.cycle:
-        header["season"], arrays["offsets"] = course.cycle.now, course.cycle.offsets
-    if course.tail:
-        header["first_settings"] = _described(course.first)
-        arrays["tail"], arrays["tail_seasons"] = course.tail.last(len(course.tail.x))
+
+
+def packed(engine: Engine, source: Fields | None = None) -> bytes:
+    """Return the contents of a state file."""
+    engine.trim()
+    plan, stretch, test = engine.plan, engine.stretch, engine.stretch.test
+    if not plan.cell.definition.restore:
+        raise InputError(
+            f"detector {plan.cell.detector} cannot be saved; monitor the whole series each time"
+        )
+    learned = stretch.learned if test.running else stretch.learned._replace(sigma=test.sigma)
+    outcome = {name: getattr(engine, name) for name in _OUTCOME}
+    changes = list(map(dataclasses.asdict, engine.changes))
+    header: Fields = {
+        "needs": [name for name, used in FEATURES.items() if used(plan)],
+        "settings": _settings(plan, learned),
+        "findings": test.findings._asdict(),
+        "outcome": {**outcome, "earlier": stretch.earlier, "changes": changes},
+    }
+    _, arrays = _score_parts(learned.score)
+    if test.running:
+        header["sums"], of_detector = migrations.as_format_2(test.running.save())
+        arrays |= of_detector
+    if stretch.history:
+        header["history"], of_history = stretch.history.save()
+        arrays |= of_history
+    if test.tracker:
+        header["calibration"], arrays["block_sums"] = test.tracker.export()
+    if learned.seasons and learned.seasons.offsets is not None:
+        header["season"], arrays["offsets"] = engine.season, learned.seasons.offsets
+    if plan.restart:
+        header["first_settings"] = _settings(plan, engine.first)
+        arrays["tail"] = np.array(engine.tail.values)
+        arrays["tail_seasons"] = np.array(engine.tail.seasons)
     if source:
         arrays["source"] = np.frombuffer(zlib.compress(json.dumps(source).encode(), 1), np.uint8)
     return _archive(FORMAT, header, arrays)
 
 
-def packed_together(states: dict[str, bytes]) -> bytes:
-    """Return the contents of one file for several series' states."""
-    arrays = {str(i): np.frombuffer(state, np.uint8) for i, state in enumerate(states.values())}
-    return _archive(FORMAT_OF_MANY, {"series": list(states)}, arrays)
-
-
-def write(path: Path, contents: bytes) -> None:
-    try:
-        write_atomically(path, contents)
-    except OSError as error:
-        raise InputError(
-            f"cannot save the monitor to {path} ({error.strerror}); any earlier state is intact, "
-            "so mend that or choose another file"
-        ) from error
-
-
-def _built(kind: Any, saved: dict[str, Any], **parts: Any) -> Any:
-    """Return a dataclass from the saved fields that it knows."""
+def known_fields(kind: Any, saved: Fields) -> Fields:
+    """Return those of the saved fields that a dataclass has."""
     known = {field.name for field in dataclasses.fields(kind)}
-    return kind(**{name: value for name, value in {**saved, **parts}.items() if name in known})
+    return {name: value for name, value in saved.items() if name in known}
 
 
-def _settings(saved: dict[str, Any]) -> Settings:
-    if saved["estimator"] not in (None, *ESTIMATORS):
-        raise _TooNewError(f"uses the estimator {saved['estimator']!r}")
-    threshold = saved["threshold"]
-    return _built(
-        Settings,
-        saved,
-        cell=_built(Cell, saved["cell"]),
-        threshold=_built(Threshold, threshold, origin=Origin(threshold["origin"])),
-        influence=_built(Influence, saved["influence"]),
-        cautions=tuple(map(str, saved.get("cautions", ()))),
-    )
+def _score(saved: Fields, arrays: Arrays, own: InfluenceFunction | None) -> Score:
+    if saved["parameter"] == Own.parameter:
+        return Own(own)
+    if not (kind := SCORES.get(saved["parameter"])):
+        raise _TooNewError(f"monitors the parameter {saved['parameter']!r}")
+    of_score = {
+        name.removeprefix(_SCORE_ARRAY): array
+        for name, array in arrays.items()
+        if name.startswith(_SCORE_ARRAY)
+    }
+    return kind(**known_fields(kind, saved | of_score))
 
 
-def _opened(file: Any, form: str, path: Path) -> tuple[dict[str, Any], Arrays]:
-    with np.lib.npyio.NpzFile(file, allow_pickle=False) as archive:
-        header = json.loads(archive["header"].tobytes())
-        if header["format"] not in VERSIONS:
-            raise ValueError("it is of another format")
-        if header["format"] != form:
-            held, asked = ("several series", "one") if form == FORMAT else ("one series", "several")
-            raise InputError(
-                f"{path} is the state of {held}, and this run monitors {asked}; choose the series "
-                "as before, or name a new file"
-            )
-        if (version := header["format_version"]) > VERSIONS[form]:
-            raise _TooNewError(f"has format version {version}")
-        if unknown := set(header.get("needs", ())) - FEATURES.keys():
-            raise _TooNewError(f"uses {', '.join(map(repr, sorted(unknown)))}")
-        return header, dict(archive)
+def _plan(settings: Fields, score: Score) -> Plan:
+    estimator, threshold = settings["estimator"], settings["threshold"]
+    if estimator not in (None, *ESTIMATORS):
+        raise _TooNewError(f"uses the estimator {estimator!r}")
+    parts = {
+        "cell": Cell(**known_fields(Cell, settings["cell"])),
+        "threshold": Threshold(
+            **known_fields(Threshold, {**threshold, "origin": Origin(threshold["origin"])})
+        ),
+        "sigma": SigmaRule(estimator, None if estimator else settings["sigma"]),
+        "score": score,
+    }
+    return Plan(**known_fields(Plan, settings | parts))
 
 
-def _watcher(
-    settings: Settings, header: dict[str, Any], arrays: Arrays, own: UserInfluence | None
-) -> Watcher:
-    detectors = OnlineDetectors.restore(header["sums"], arrays, [settings.cell.code])
-    tracker = history = None
-    if settings.steepness:
-        tracker = SigmaTracker.restore(header["calibration"], arrays["block_sums"])
-    if "history" in header:
-        history = History.restore(header["history"], arrays, settings.influence)
-    return Watcher(settings, detectors, history, own, tracker)
+def _learned(settings: Fields, arrays: Arrays, own: InfluenceFunction | None) -> Learned:
+    score, seasons = _score(settings["influence"], arrays, own), None
+    if period := settings.get("period"):
+        offsets = arrays["offsets"]
+        seasons = Seasons(period, len(offsets), isinstance(score, Mean), offsets)
+    return Learned(score, settings["sigma"], tuple(map(str, settings.get("cautions", ()))), seasons)
 
 
-def _saved(header: dict[str, Any], arrays: Arrays, own: UserInfluence | None) -> Saved:
+def _stretch(header: Fields, arrays: Arrays, own: InfluenceFunction | None) -> Stretch:
+    learned = _learned(header["settings"], arrays, own)
+    plan, running, tracker, history = _plan(header["settings"], learned.score), None, None, None
+    if "sums" in header:  # It is absent while a restart learns.
+        restore: Any = plan.cell.definition.restore
+        running = restore(Snapshot(header["sums"], arrays))
+        if plan.steepness:
+            tracker = SigmaTracker.restore(header["calibration"], arrays["block_sums"])
+        if "history" in header:
+            history = History(learned.score, Snapshot(header["history"], arrays))
+    test = SequentialTest(plan.rule, running, tracker or learned.sigma)
+    test.restore(header["findings"])
+    return Stretch(plan, learned, test, history, header.get("outcome", {}).get("earlier", 0))
+
+
+def _saved(header: Fields, arrays: Arrays, own: InfluenceFunction | None) -> Saved:
     if header["format_version"] == 1:
         header = migrations.from_format_1(header, arrays)
-    settings = _settings(header["settings"])
-    watcher = _watcher(settings, header, arrays, own) if "sums" in header else None
-    findings = watcher.findings if watcher else Findings(settings, None)
-    findings.restore(header["findings"])
-    if watcher and "outcome" not in header:
-        outcome = migrations.outcome_without_history(watcher)
-    else:
-        changes = [_built(Change, change) for change in header["outcome"]["changes"]]
-        outcome = _built(Outcome, header["outcome"], findings=findings, changes=changes)
-    cycle = tail = None
-    if settings.period:
-        cycle = Cycle(len(arrays["offsets"]), header["season"], arrays["offsets"])
-    if settings.restart:
-        tail = Tail(arrays["tail"], arrays["tail_seasons"])
-    first = _settings(header["first_settings"]) if tail else settings
+    stretch = _stretch(header, arrays, own)
+    plan, outcome = stretch.plan, header.get("outcome")
+    if outcome is None:
+        outcome = migrations.outcome_without_history(stretch, Snapshot(header["sums"], arrays))
+    if (outcome.get("learning_after") is None) != bool(stretch.test.running):
+        raise ValueError("its detector does not fit its outcome")
+    engine = Engine(
+        plan=plan,
+        first=_learned(header["first_settings"], arrays, own) if plan.restart else stretch.learned,
+        stretch=stretch,
+        changes=[Change(**known_fields(Change, change)) for change in outcome["changes"]],
+        season=header["season"] if plan.period else 0,
+        **{name: outcome[name] for name in _OUTCOME if name in outcome},
+    )
+    if plan.restart:
+        engine.tail.extend(arrays["tail"], arrays["tail_seasons"])
     source = json.loads(zlib.decompress(arrays["source"].data)) if "source" in arrays else None
-    return Saved(Course(first, outcome, watcher, cycle, tail, own), source or header.get("source"))
+    return Saved(engine, source or header.get("source"))
 
 
 @contextlib.contextmanager
@@ -207,19 +232,76 @@ def _explained(path: Path) -> Iterator[None]:
         ) from error
 
 
-def load(path: Path, own: UserInfluence | None = None, contents: bytes | None = None) -> Saved:
-    """Return the monitor in a file, or that of one series among the file's `contents`."""
-    with _explained(path), io.BytesIO(contents) if contents else path.open("rb") as file:
-        saved = _saved(*_opened(file, FORMAT, path), own)
-    influence = saved.course.first.influence
-    if (influence.parameter == OWN) != bool(own):
-        remedy = "leave influence out" if own else "pass it to Monitor.load as influence"
-        raise InputError(f"{path} monitors the {influence}; {remedy}")
-    return saved
+def _opened(contents: bytes, form: str, path: Path) -> tuple[Fields, Arrays]:
+    with np.lib.npyio.NpzFile(io.BytesIO(contents), allow_pickle=False) as archive:
+        header = json.loads(archive["header"].tobytes())
+        if header["format"] not in VERSIONS:
+            raise ValueError("it is of another format")
+        if header["format"] != form:
+            held, asked = ("several series", "one") if form == FORMAT else ("one series", "several")
+            raise InputError(
+                f"{path} is the state of {held}, and this run monitors {asked}; choose the series "
+                "as before, or name a new file"
+            )
+        if (version := header["format_version"]) > VERSIONS[form]:
+            raise _TooNewError(f"has format version {version}")
+        if unknown := set(header.get("needs", ())) - FEATURES.keys():
+            raise _TooNewError(f"uses {', '.join(map(repr, sorted(unknown)))}")
+        return header, dict(archive)
 
 
-def load_together(path: Path) -> dict[str, bytes]:
-    """Undo `packed_together`."""
-    with _explained(path), path.open("rb") as file:
-        header, arrays = _opened(file, FORMAT_OF_MANY, path)
-        return {name: arrays[str(i)].tobytes() for i, name in enumerate(header["series"])}
+class StateFile:
+    """The saved monitors of one series or of `several`, by name. Without a path it keeps none."""
+
+    def __init__(self, path: PathLike | None, several: bool = False) -> None:
+        self.path, self.several = None if path is None else Path(path), several
+        self._states: dict[str, bytes] = {}
+        self._changed = False
+
+    @property
+    def names(self) -> list[str]:
+        return list(self._states)
+
+    def read(self, missing_ok: bool = True) -> "StateFile":
+        if self.path and (self.path.exists() or not missing_ok):
+            with _explained(self.path):
+                contents = self.path.read_bytes()
+                self._states = {ONE_SERIES: contents}
+                if self.several:
+                    header, arrays = _opened(contents, FORMAT_OF_MANY, self.path)
+                    names = enumerate(header["series"])
+                    self._states = {name: arrays[str(i)].tobytes() for i, name in names}
+        return self
+
+    def load(self, name: str, own: InfluenceFunction | None = None) -> Saved | None:
+        """Return a series' monitor as it was saved. One with an `own` function needs it again."""
+        if not self.path or name not in self._states:
+            return None
+        with _explained(self.path):
+            saved = _saved(*_opened(self._states[name], FORMAT, self.path), own)
+        score = saved.engine.plan.score
+        if isinstance(score, Own) != bool(own):
+            remedy = "leave influence out" if own else "pass it to Monitor.load as influence"
+            raise InputError(f"{self.path} monitors the {score}", remedy)
+        return saved
+
+    def put(self, name: str, engine: Engine, source: Fields | None = None) -> None:
+        self._states[name], self._changed = packed(engine, source), True
+
+    def write(self) -> None:
+        """Replace the file atomically, if any monitor has been put."""
+        if not (self.path and self._changed):
+            return
+        if self.several:
+            states = enumerate(self._states.values())
+            arrays = {str(i): np.frombuffer(state, np.uint8) for i, state in states}
+            contents = _archive(FORMAT_OF_MANY, {"series": self.names}, arrays)
+        else:
+            contents = self._states[ONE_SERIES]
+        try:
+            write_atomically(self.path, contents)
+        except OSError as error:
+            raise InputError(
+                f"cannot save the monitor to {self.path} ({error.strerror}); any earlier state is "
+                "intact, so mend that or choose another file"
+            ) from error

@@ -11,7 +11,7 @@ import pandas as pd
 
 from openend.files import write_atomically
 from openend.render.typeset import Text, joined, typeset
-from openend.text import printable
+from openend.text import column_widths, in_columns, printable
 
 WIDTH = 80
 MISSING = Text("-", "--")
@@ -94,8 +94,7 @@ def _text_lines(table: Table, narrow: bool) -> list[str]:
         head.append([", ".join(column.parts) for column in table.columns])
         body = list(map(inline, table.rows))
     grid = [list(map(printable, line)) for line in (*head, *body)]
-    widths = [max(map(len, column)) for column in zip(*grid, strict=True)]
-    lines = ["  ".join(map(str.ljust, line, widths)).rstrip() for line in grid]
+    widths, lines = column_widths(grid), in_columns(grid)
     lines.insert(len(head), "-" * (sum(widths) + 2 * len(widths) - 2))
     return lines
 

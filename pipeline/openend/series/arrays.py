@@ -1,17 +1,19 @@
-"""A series from Python: a list, an array, or one of pandas, polars or xarray."""
+"""Series from Python: a list, an array, a series of pandas, polars or xarray, or a data frame."""
 
 import collections
+import datetime
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
 from openend.errors import InputError
 from openend.method.samples import as_floats, as_observations
-from openend.series import dates, times
-from openend.series.labelled import Series, picked
+from openend.series import fields, times
+from openend.series.labelled import Earlier, Series
 from openend.series.markers import MarkerWatch
+from openend.text import spelled
 
 
 def _as_labels(labels: Any) -> Any:
@@ -33,36 +35,117 @@ def _labels_of(x: Any) -> Any:
     return x.indexes.get(x.dims[0]) if getattr(x, "dims", None) and hasattr(x, "indexes") else None
 
 
-def _check_labels(labels: Any, count: int) -> None:
-    if len(labels) != count:
-        raise InputError(f"labels must match x in length, got {len(labels)} for {count} values")
-    seconds = dates.typed(labels) if count else None
-    for late in np.flatnonzero(np.diff(seconds) <= 0)[:1].tolist() if seconds is not None else ():
+def _are_surely_dates(labels: Any) -> bool:
+    """Tell whether labels are dates by their type or by ISO 8601, and not only by their looks."""
+    first = labels[0]
+    if isinstance(first, str):
+        return bool(times.ISO_START.match(first))
+    return isinstance(first, datetime.date | np.datetime64) or hasattr(first, "to_timestamp")
+
+
+def _check_order(labels: Any, found: np.ndarray) -> None:
+    late = found[1:] <= found[:-1]
+    if late.any() and _are_surely_dates(labels):
+        row = int(late.argmax()) + 1
         raise InputError(
-            f"the dates run backwards or repeat at observation {late + 2} "
-            f"({labels[late + 1]}); sort the series oldest first, with one value a date"
+            f"the dates run backwards or repeat at observation {row + 1} ({labels[row]}); sort "
+            "the series oldest first, with one value a date"
         )
 
 
-def as_series(
-    x: Any, labels: Any = None, start: Any = None, drop: bool = False, name: str = "x"
-) -> tuple[Series, list[str]]:
-    """Return the checked series from `start` on, and cautions. `drop` leaves out missing values."""
-    labels = _labels_of(x) if labels is None else _as_labels(labels)
-    values = as_floats(x, name)
-    if labels is not None:
-        _check_labels(labels, values.size)
-    if start is not None:
-        early = times.count_before(labels, start, "start", False)
-        if early == values.size:
-            raise InputError(f"{name} ends before start = {start}; give an earlier date")
-        values, labels = values[early:], labels[early:]
-    count = values.size
-    rows = np.flatnonzero(~np.isnan(values)) if drop else np.arange(count)
-    if rows.size < count:
-        values, labels = values[rows], None if labels is None else picked(labels, rows)
-    values, watch = as_observations(values, name), MarkerWatch()
-    watch.see(values, np.arange(1, values.size + 1))
-    suspects = filter(None, [watch.take_suspect()])
-    cautions = [f"At observation {each.at}, {each.reason}. If so, drop it." for each in suspects]
-    return Series(values, labels, rows, count), cautions
+class ArraySource:
+    """A caller's series from `start` on, called `name` in messages. `drop` drops NaN."""
+
+    def __init__(
+        self, x: Any, labels: Any = None, start: Any = None, drop: bool = False, name: str = "x"
+    ) -> None:
+        self._x, self._start, self._drop, self._name = x, start, drop, name
+        self._labels = _labels_of(x) if labels is None else _as_labels(labels)
+        self.cautions: list[str] = []
+
+    def parts(self, earlier: Earlier) -> Iterator[Series]:
+        values, labels = as_floats(self._x, self._name), self._labels
+        if labels is not None and len(labels) != values.size:
+            raise InputError(
+                f"labels must match x in length, got {len(labels)} for {values.size} values"
+            )
+        if read := times.read(labels, earlier.context()):
+            _check_order(labels, read.own)
+        found = earlier.note(read)
+        if self._start is not None:
+            early = times.count_before(found, labels, self._start, "start", inclusive=False)
+            if early == values.size or found is None:
+                raise InputError(
+                    f"{self._name} ends before start = {self._start}; give an earlier date"
+                )
+            values, labels, found = values[early:], labels[early:], found[early:]
+        checked = as_observations(values[~np.isnan(values)] if self._drop else values, self._name)
+        self._watch_markers(checked)
+        yield Series.of(
+            values if checked.size < values.size else checked, labels, labels is not None, found
+        )
+
+    def _watch_markers(self, values: np.ndarray) -> None:
+        watch = MarkerWatch()
+        watch.see(values, range(1, values.size + 1))
+        if suspect := watch.take_suspect():
+            self.cautions.append(f"At observation {suspect.at}, {suspect.reason}. If so, drop it.")
+
+
+def _as_frame(frame: Any) -> Any:
+    import pandas as pd
+
+    if hasattr(frame, "to_pandas"):  # polars, Arrow and xarray.
+        frame = frame.to_pandas()
+    if isinstance(frame, Mapping) or (isinstance(frame, np.ndarray) and frame.ndim == 2):
+        frame = pd.DataFrame(frame)
+    if not isinstance(frame, pd.DataFrame):
+        raise InputError(
+            "frame must be a data frame, an array with a column for each series, or a dict of "
+            f"series, got {type(frame).__name__}"
+        )
+    if frame.columns.has_duplicates:
+        raise InputError("the frame's columns must have different names; rename them")
+    return frame
+
+
+def _columns(frame: Any, wanted: Any, keyword: str) -> list[Any]:
+    if wanted is None:
+        return []
+    names = wanted if isinstance(wanted, list) else [wanted]
+    if absent := [name for name in names if name not in frame.columns]:
+        raise InputError(f"{keyword} must be a column of the frame, got {absent[0]!r}")
+    return names
+
+
+def _holds_dates(column: Any) -> bool:
+    if column.dtype.kind not in "MO":
+        return False
+    return {fields.kind(spelled(cell)) for cell in column.head(20)} == {"date"}
+
+
+def series_in(frame: Any, column: Any, by: Any, time: Any) -> Iterator[tuple[Any, Any]]:
+    """Yield the name and the values of each series in a frame, as `monitor_many` chooses them."""
+    import pandas as pd
+
+    if isinstance(frame, Mapping) and column is by is time is None:
+        yield from frame.items()
+        return
+    frame = _as_frame(frame)
+    keys, chosen = _columns(frame, by, "by"), _columns(frame, column, "column")
+    dated = _columns(frame, time, "time")[:1] or [
+        name for name in frame.columns if name not in keys + chosen and _holds_dates(frame[name])
+    ]
+    if len(dated) == 1:
+        frame = frame.set_index(dated[0])
+    chosen = chosen or [name for name in frame.columns if name not in keys]
+    if not keys:
+        yield from ((name, frame[name]) for name in chosen)
+        return
+    # The rows' numbers in a long frame are no times of one series.
+    numbered = isinstance(frame.index, pd.RangeIndex)
+    for key, group in frame.groupby(keys, sort=False, dropna=False, observed=True):
+        for name in chosen:
+            parts = [*key, name] if len(chosen) > 1 else key
+            series = group[name].to_numpy() if numbered else group[name]
+            yield parts[0] if len(parts) == 1 else " / ".join(map(str, parts)), series

@@ -1,103 +1,160 @@
-"""Cutting lines of text into fields, with the delimiter found from the text itself."""
+"""The one parser of delimited text, which is the csv module's, and the choice of its delimiter."""
 
-import contextlib
 import csv
 import itertools
-import operator
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from openend.errors import InputError
 from openend.series import fields
+from openend.text import spelled
 
 DELIMITERS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space": " "}
-WIDE_SPACE = "  "
-LONGEST_LINE, BATCH_LINES = 1_000_000, 20_000
+# Columns that are aligned by spaces are parted by any run of them, or only by two or more.
+SPACE, WIDE_SPACE = " ", "  "
+LONGEST_LINE = 1_000_000
+MOST_QUOTED_LINES, MOST_HEAD_LINES = 20, 100_000
 _OPEN_QUOTE = re.compile(r'(^|[,;\t]) *"[^"]*$')
-_SPACED = re.compile(r'"([^"]*)"|([^ \t]+)')
+_VOID = '""'  # How a missing value is written in a table of one column.
+
+csv.field_size_limit(max(csv.field_size_limit(), LONGEST_LINE * (MOST_QUOTED_LINES + 1)))
 
 
 class Row(NamedTuple):
+    """A row as text. A `void` one is a missing value alone, and not a blank line."""
+
     line: int
     cells: list[str]
     comment: bool = False
-    # The line is "" alone, or a null in a format without blank rows: a value that is missing.
     void: bool = False
     text: str = ""
 
+    @property
+    def kinds(self) -> list[fields.Kind]:
+        return list(map(fields.kind, self.cells))
+
 
 class Batch(NamedTuple):
-    """Rows as they were split, with their line numbers. A void row is [None]."""
+    """Rows with their line numbers: each a text, or its cells once it is split."""
 
     lines: Sequence[int]
-    rows: list[list[Any]]
+    rows: list[Any]
 
 
-class Head(NamedTuple):
-    """The first rows of a text, the lines that were read for them, and the delimiter."""
+class Lines:
+    """The lines of a text that comes in chunks, each of which ends with a line but for the last.
 
-    rows: list[Row]
-    lines: list[str]
-    delimiter: str
+    `unfinished` is the number of a last line without a line end, which is left out if it is `held`.
+    """
+
+    def __init__(self, chunks: Iterable[str], name: str, held: bool = False) -> None:
+        self._chunks, self.name, self._held = chunks, name, held
+        self.unfinished: int | None = None
+
+    def batches(self, skip: int) -> Iterator[Batch]:
+        """Yield the lines after the first `skip`."""
+        first = 1
+        for chunk in self._chunks:
+            *texts, rest = chunk.split("\n")
+            if max(map(len, [rest, *texts])) > LONGEST_LINE:
+                raise InputError(f"{self.name} has a line of over {LONGEST_LINE:,} characters")
+            if rest.strip():
+                self.unfinished = first + len(texts)
+                if not self._held:
+                    texts.append(rest)
+            skipped = max(skip + 1 - first, 0)
+            yield Batch(range(first + skipped, first + len(texts)), texts[skipped:])
+            first += len(texts)
 
 
-def split(text: str, delimiter: str) -> list[str]:
-    if delimiter == " ":
-        return [quoted.strip() or bare for quoted, bare in _SPACED.findall(text)]
-    if delimiter == WIDE_SPACE:
-        return [cell.strip('"') for cell in re.split(r"  +", text.strip())]
-    if '"' in text and len(text) < csv.field_size_limit():
-        cells = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True))
-    else:
-        cells = text.split(delimiter)
-    return [cell.strip() for cell in cells]
+def _opens_a_quote(text: str) -> bool:
+    return (
+        text.count('"') % 2 == 1
+        and text[0] != "#"
+        and bool(_OPEN_QUOTE.search(text.replace('""', "")))
+    )
+
+
+def _records(batches: Iterator[Batch], name: str) -> Iterator[Batch]:
+    """Join the lines that a quoted field spans, but never so many that a table could vanish."""
+    start, joined = 0, list[str]()  # The first line of a record that is still open, and its lines.
+    for batch in batches:
+        if not joined and (
+            '"' not in "".join(batch.rows) or not any(map(_opens_a_quote, batch.rows))
+        ):
+            yield batch
+            continue
+        lines, texts = [], []
+        for line, text in zip(*batch, strict=True):
+            start = start if joined else line
+            joined.append(text)
+            record = " ".join(joined)
+            is_open = record.count('"') % 2 if len(joined) > 1 else _opens_a_quote(record)
+            if not is_open:
+                lines.append(start)
+                texts.append(record)
+                joined = []
+            elif len(joined) > MOST_QUOTED_LINES:
+                raise InputError(f"{name}, line {start}: a quotation mark is never closed")
+        yield Batch(lines, texts)
+    if joined:
+        raise InputError(f"{name}, line {start}: a quotation mark is never closed")
+
+
+def split(texts: list[str], delimiter: str) -> list[list[str]]:
+    """Return the fields of each text."""
+    if delimiter == SPACE:
+        texts = [text.replace("\t", " ").strip(" ") for text in texts]
+    elif delimiter == WIDE_SPACE:
+        texts, delimiter = [re.sub("  +", "\x1f", text.strip()) for text in texts], "\x1f"
+
+    def parsed(lines: list[str]) -> list[list[str]]:
+        return list(csv.reader(lines, delimiter=delimiter, skipinitialspace=True))
+
+    rows = parsed(texts)
+    # A stray quotation mark must not swallow the texts after it.
+    return rows if len(rows) == len(texts) else [parsed([text])[0] for text in texts]
+
+
+def _cells(text: str, delimiter: str) -> list[str]:
+    return [cell.strip() for cell in split([text], delimiter)[0]]
 
 
 def _is_comment(text: str) -> bool:
     start = text.lstrip(' "')
+    if not start.startswith(("#", "%", "//")):
+        return False
     # Spreadsheets write errors such as #N/A and #DIV/0!, which are not comments.
-    error = re.match(r"#(N/?A\b|ERROR\b|[A-Z/0_]+[!?])|#{3,20}\"?\s*($|[,;\t|])", start)
-    return start.startswith(("#", "%", "//")) and not error
+    return not re.match(r"#(N/?A\b|ERROR\b|[A-Z/0_]+[!?])|#{3,20}\"?\s*($|[,;\t|])", start)
 
 
-def _records(lines: Iterator[str], name: str, first: int) -> Iterator[tuple[int, str]]:
-    """Yield numbered lines, joining those that a quoted field spans."""
-    numbered = enumerate(lines, first)
-    for line, text in numbered:
-        if len(text) > LONGEST_LINE:
-            raise InputError(f"{name} has a line of over {LONGEST_LINE:,} characters")
-        if text.count('"') % 2 and _OPEN_QUOTE.search(text.replace('""', "")) and text[0] != "#":
-            for _, more in itertools.islice(numbered, 20):
-                text += " " + more
-                if text.count('"') % 2 == 0:
-                    break
-            else:
-                raise InputError(f"{name}, line {line}: a quotation mark is never closed")
-        yield line, text
+def as_row(line: int, cells: list[Any]) -> Row:
+    """Return the cells of any format as a row of text. A void row's cells are [None]."""
+    texts = list(map(spelled, cells))
+    return Row(line, texts, bool(texts) and _is_comment(texts[0]), void=cells == [None])
 
 
 def _typed_share(body: list[str], delimiter: str) -> float:
-    cells = [cell for text in body for cell in split(text, delimiter)]
+    cells = [cell for text in body for cell in _cells(text, delimiter)]
     return sum(fields.kind(cell) != "text" for cell in cells) / max(len(cells), 1)
 
 
 def _comma_is_decimal(texts: list[str], body: list[str], name: str) -> bool:
     """Decide whether lines such as 12,5 hold one number or two."""
     pairs = [text.strip().split(",") for text in body if "," in text]
-    if len(pairs) < len(body) - 2 or any(
-        re.fullmatch(r"-0|0\d+", p) for p in itertools.chain(*pairs)
-    ):
+    padded = any(re.fullmatch(r"-0|0\d+", part) for part in itertools.chain(*pairs))
+    if padded or len(pairs) < len(body) - 2:
         return True
-    first = next(i for i, text in enumerate(texts) if fields.kind(text.strip()) == "number")
+    first = next(i for i, text in enumerate(texts) if fields.is_number(text.strip()))
+    wholes = [pair[0] for pair in pairs]
     counting = all(
-        a[0].isdigit() and b[0].isdigit() and int(a[0]) < int(b[0])
-        for a, b in itertools.pairwise(pairs)
+        a.isdigit() and b.isdigit() and int(a) < int(b) for a, b in itertools.pairwise(wholes)
     )
-    named = len(split(texts[first - 1], ",")) if first else 0
-    if named == 2 or (counting and not named):
+    names = len(_cells(texts[first - 1], ",")) if first else 0
+    if names == 2 or (counting and not names):
         return False
-    if named == 1 and not counting:
+    if names == 1 and not counting:
         return True
     raise InputError(
         f"{name}: a line such as {body[-1]!r} could be one number with a decimal comma or two "
@@ -105,108 +162,85 @@ def _comma_is_decimal(texts: list[str], body: list[str], name: str) -> bool:
     )
 
 
-def _sniff(texts: list[str], name: str, decimal: str | None) -> str:
+def _tabs_only_align(body: list[str]) -> bool:
+    """Tell whether tabs stand for spaces. Such tabs can come several in a row."""
+    ragged = len({text.count("\t") for text in body[-10:-3]}) > 1
+    return _typed_share(body, SPACE) > _typed_share(body, "\t") - (0.01 if ragged else 0)
+
+
+def _found_delimiter(texts: list[str], name: str, decimal: str | None) -> str:
+    lone_column = ";"  # It is read with a delimiter that it does not hold.
     body = [text for text in texts if re.search(r"\d", text)][-50:]
     unquoted = [re.sub(r'"[^"]*"', "", text) for text in body]
-    for delimiter in "\t;|,":
-        if 2 * sum(delimiter in text for text in unquoted) <= len(body):
-            continue
-        if delimiter != ",":
-            # Tabs that only align columns can come several in a row, or mixed with spaces.
-            ragged = len({text.count(delimiter) for text in body[-10:-3]}) > 1
-            if (
-                delimiter == "\t"
-                and _typed_share(body, " ") > _typed_share(body, "\t") - ragged / 99
-            ):
-                break
-            return delimiter
-        if 2 * sum(fields.kind(text.strip()) == "number" for text in body) > len(body):
-            one = decimal == "," or _comma_is_decimal(texts, body, name)
-            return ";" if one else ","
-        if _typed_share(body, ",") >= max(_typed_share(body, " "), _typed_share(body, WIDE_SPACE)):
+    common = [mark for mark in "\t;|," if 2 * sum(mark in text for text in unquoted) > len(body)]
+    if common == [","]:
+        if 2 * sum(fields.is_number(text.strip()) for text in body) > len(body):
+            one_number = decimal == "," or _comma_is_decimal(texts, body, name)
+            return lone_column if one_number else ","
+        if _typed_share(body, ",") >= max(
+            _typed_share(body, SPACE), _typed_share(body, WIDE_SPACE)
+        ):
             return ","
-    # A lone column is read with a delimiter that it does not hold.
-    numbers = sum(fields.kind(text.strip().strip('"')) == "number" for text in body)
+    elif common and not (common[0] == "\t" and _tabs_only_align(body)):
+        return common[0]
+    numbers = sum(fields.is_number(text.strip().strip('"')) for text in body)
     if 2 * numbers > len(body) and not any(re.search(r"\d \d", text) for text in body):
-        return ";"
-    return max((" ", WIDE_SPACE), key=lambda delimiter: _typed_share(body, delimiter))
+        return lone_column
+    return max((SPACE, WIDE_SPACE), key=lambda delimiter: _typed_share(body, delimiter))
 
 
-def _has_number(text: str) -> bool:
-    return any(fields.kind(cell) == "number" for cell in re.split(r'[,;|"\s]+', text))
+def _holds_data(text: str) -> bool:
+    return not _is_comment(text) and any(map(fields.is_number, re.split(r'[,;|"\s]+', text)))
 
 
-def look_ahead(
-    lines: Iterator[str],
-    name: str,
-    *,
-    rows: int,
-    skip: int = 0,
-    delimiter: str | None = None,
-    decimal: str | None = None,
-) -> Head:
-    """Read up to the `rows`-th line that holds a number."""
-    read, head, seen = list(itertools.islice(lines, skip)), [], 0
+class DelimitedText:
+    """A text with its `delimiter`, and its `head`: the rows up to the `ahead`-th with a number."""
 
-    def noted() -> Iterator[str]:
-        for text in lines:
-            read.append(text)
-            yield text
+    def __init__(
+        self,
+        lines: Lines,
+        *,
+        ahead: int,
+        skip: int = 0,
+        delimiter: str | None = None,
+        decimal: str | None = None,
+    ) -> None:
+        self._later, self._read = _records(lines.batches(skip), lines.name), Batch([], [])
+        texts = self._look_ahead(ahead)
+        for line, text in list(texts.items()):
+            if hint := re.fullmatch(r'"?sep=(.)"?', text):  # Excel's way to name the delimiter.
+                delimiter = delimiter or hint[1]
+                del texts[line]
+        filled = [text for text in texts.values() if text.strip() and not _is_comment(text)]
+        self.delimiter = delimiter or _found_delimiter(filled, lines.name, decimal)
+        first_data = next((line for line, text in texts.items() if _holds_data(text)), 0)
+        self.head = [self._row(line, text, line < first_data) for line, text in texts.items()]
 
-    for line, text in _records(noted(), name, skip + 1):
-        if hint := re.fullmatch(r'"?sep=(.)"?', text):  # Excel's way to name the delimiter.
-            delimiter = delimiter or hint[1]
-            continue
-        head.append((line, text))
-        seen += not _is_comment(text) and _has_number(text)
-        if seen >= rows or len(head) > 100_000:
-            break
-    chosen = delimiter or _sniff(
-        [text for _, text in head if text.strip() and not _is_comment(text)], name, decimal
-    )
+    def _look_ahead(self, ahead: int) -> dict[int, str]:
+        """Return the first records by their lines, and keep all that had to be read for them."""
+        texts, with_data = {}, 0
+        for batch in self._later:
+            self._read = Batch([*self._read.lines, *batch.lines], self._read.rows + batch.rows)
+            for line, text in zip(*batch, strict=True):
+                texts[line] = text
+                with_data += _holds_data(text)
+                if with_data >= ahead or len(texts) > MOST_HEAD_LINES:
+                    return texts
+        return texts
 
-    def row(line: int, text: str) -> Row:
-        if _is_comment(text) or (re.fullmatch("#+", text) and line < first_number):
-            return Row(line, split(text.lstrip("#%/ "), chosen), True, text=text)
-        return Row(line, split(text, chosen), void=text == '""', text=text)
+    def _row(self, line: int, text: str, above_data: bool) -> Row:
+        if _is_comment(text) or (above_data and re.fullmatch("#+", text)):
+            return Row(line, _cells(text.lstrip("#%/ "), self.delimiter), comment=True, text=text)
+        return Row(line, _cells(text, self.delimiter), void=text == _VOID, text=text)
 
-    first_number = next(
-        (line for line, text in head if not _is_comment(text) and _has_number(text)), 0
-    )
-    return Head([row(*record) for record in head], read, chosen)
-
-
-def batches(
-    lines: Iterator[str], first: int, delimiter: str, name: str, live: bool = False
-) -> Iterator[Batch]:
-    """Split lines, numbered from `first`, some at a time: if live, those that have come."""
-    while texts := list(itertools.islice(lines, 1 if live else BATCH_LINES)):
-        texts += itertools.islice(lines, operator.length_hint(lines) if live else 0)
-        numbers: Sequence[int] = range(first, first + len(texts))
-        rows: list[list[Any]] = []
-        if delimiter not in (" ", WIDE_SPACE) and not texts[-1].count('"') % 2:
-            with contextlib.suppress(csv.Error):
-                rows = list(csv.reader(texts, delimiter=delimiter, skipinitialspace=True))
-        if len(rows) != len(texts):  # A quoted field spans lines, perhaps beyond these.
-            if sum(text.count('"') for text in texts[-20:]) % 2 and _OPEN_QUOTE.search(
-                "".join(texts[-20:])
-            ):
-                texts += itertools.islice(lines, 20)
-            records = list(_records(iter(texts), name, first))
-            numbers, rows = (
-                [line for line, _ in records],
-                [split(text, delimiter) for _, text in records],
-            )
-        if '""' in texts:
-            rows = [
-                [None] if texts[n - first] == '""' else row
-                for n, row in zip(numbers, rows, strict=True)
-            ]
-        yield Batch(numbers, rows)
-        first += len(texts)
-
-
-def as_row(line: int, cells: list[Any]) -> Row:
-    """Return a row of a batch as text."""
-    texts = list(map(fields.spelled, cells))
-    return Row(line, texts, bool(texts) and _is_comment(texts[0]), void=cells == [None])
+    def batches(self, start: int) -> Iterator[Batch]:
+        """Yield the rows from line `start` on, split into cells, as they come."""
+        above = sum(line < start for line in self._read.lines)
+        first = Batch(self._read.lines[above:], self._read.rows[above:])
+        for lines, texts in itertools.chain([first], self._later):
+            rows: list[Any] = split(texts, self.delimiter)
+            if _VOID in texts:
+                rows = [
+                    [None] if text == _VOID else row for text, row in zip(texts, rows, strict=True)
+                ]
+            yield Batch(lines, rows)

@@ -1,86 +1,153 @@
-"""Values with their labels and their rows."""
+"""A series as the monitor gets it: values, their labels as spelled, and their typed times."""
 
 import dataclasses
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
-from openend.series import dates, fields
+from openend.series import times
+from openend.series.times import Times
+from openend.text import spelled
+
+# So many of the last rows are remembered, to compare with later ones and to know their spacing.
+RECENT_ROWS = 256
 
 
 def picked(cells: Any, indices: np.ndarray) -> Any:
+    """Return the cells at these positions, of a sequence or of any kind of array."""
     if isinstance(cells, list | tuple | range):
         return [cells[i] for i in indices.tolist()]
     return cells[indices]
 
 
-@dataclasses.dataclass
-class Labels:
-    """The label of each value, spelled when it is asked for. `places` count cells, row by row."""
+@dataclasses.dataclass(frozen=True)
+class Spelled:
+    """The cells of a file as labels. Each becomes text only when it is asked for."""
 
-    times: list[Any]
-    numeric: bool
-    suffixes: list[str]
-    places: np.ndarray
-
-    def of_row(self, row: int) -> str:
-        parts = [fields.spelled(column[row]) for column in self.times]
-        if not self.numeric or np.isnan(later := dates.parts(parts[1:])).any():
-            return " ".join(parts)
-        spelled = (
-            part.upper() if part[:1] in "Qq" else f"{value:02.0f}"
-            for part, value in zip(parts[1:], later, strict=True)
-        )
-        return "-".join([parts[0], *spelled])
-
-    def cells(self) -> Any:
-        """Return the labels' own cells if they are one column's, or else their text."""
-        if len(self.times) == 1 and not self.suffixes:
-            return picked(self.times[0], self.places)
-        return [self[index] for index in range(len(self))]
+    cells: Any
 
     def __len__(self) -> int:
-        return self.places.size
+        return len(self.cells)
 
     def __iter__(self) -> Iterator[str]:
-        return map(fields.spelled, self.cells())
+        return map(spelled, self.cells)
 
     def __getitem__(self, index: Any) -> Any:
         if isinstance(index, slice | np.ndarray):
-            return dataclasses.replace(self, places=self.places[index])
-        row, column = divmod(int(self.places[index]), len(self.suffixes) or 1)
-        return self.of_row(row) + (self.suffixes[column] if self.suffixes else "")
+            return Spelled(self.cells[index])
+        return spelled(self.cells[index])
 
 
 @dataclasses.dataclass(frozen=True)
 class Series:
     """A series, or a part of one, oldest first.
 
-    `rows` numbers the values from the series' start, missing ones included, and `row_count` of
-    those rows have been read. Labels are `timed` if they tell the time, and do not just name rows.
+    `skipped` counts the missing values that were dropped just before each value, and `trailing`
+    those after the last. Labels are `timed` if they tell the time, and do not just name rows.
+    `times` is None unless all of them can be read as dates or numbers.
     """
 
     values: np.ndarray
-    labels: Any
-    rows: np.ndarray
-    row_count: int
-    timed: bool = True
+    skipped: np.ndarray
+    trailing: int = 0
+    labels: Any = None
+    timed: bool = False
+    times: np.ndarray | None = None
 
     @classmethod
-    def empty(cls) -> "Series":
-        return cls(np.empty(0), None, np.arange(0), 0)
+    def empty(cls, trailing: int = 0) -> "Series":
+        return cls(np.empty(0), np.empty(0, int), trailing)
+
+    @classmethod
+    def of(cls, values: np.ndarray, labels: Any, timed: bool, found: np.ndarray | None) -> "Series":
+        """Return the series of these rows, without those whose value is NaN."""
+        if not (missing := np.isnan(values)).any():
+            return cls(values, np.zeros(values.size, int), 0, labels, timed, found)
+        kept = np.flatnonzero(~missing)
+        skipped = np.diff(kept, prepend=-1, append=values.size) - 1
+        labels = None if labels is None else picked(labels, kept)
+        found = None if found is None else found[kept]
+        return cls(values[kept], skipped[:-1], int(skipped[-1]), labels, timed, found)
 
     def __len__(self) -> int:
         return self.values.size
 
-    def __getitem__(self, part: slice) -> "Series":
-        labels = None if self.labels is None else self.labels[part]
-        return Series(self.values[part], labels, self.rows[part], self.row_count, self.timed)
+    def _part(self, rows: slice, trailing: int) -> "Series":
+        labels = None if self.labels is None else self.labels[rows]
+        found = None if self.times is None else self.times[rows]
+        return Series(self.values[rows], self.skipped[rows], trailing, labels, self.timed, found)
 
-    def joined(self, later: "Series") -> "Series":
+    def cut(self, count: int) -> tuple["Series", "Series"]:
+        """Return the first so many values, and the rest."""
+        return self._part(slice(count), 0), self._part(slice(count, None), self.trailing)
+
+    def joined(self, later: "Series", earlier: "Earlier") -> "Series":
+        """Return the series with a later part of a stream, which may settle how its dates read."""
+        if not later:
+            return dataclasses.replace(self, trailing=self.trailing + later.trailing)
+        if self.trailing:
+            skipped = np.append(later.skipped[0] + self.trailing, later.skipped[1:])
+            later = dataclasses.replace(later, skipped=skipped)
         if not self:
             return later
         labels = None if self.labels is None else [*self.labels, *later.labels]
-        values, rows = np.append(self.values, later.values), np.append(self.rows, later.rows)
-        return Series(values, labels, rows, later.row_count, self.timed)
+        found = earlier.note(times.read(labels, earlier.context())) if self.timed else None
+        values, skipped = (
+            np.append(self.values, later.values),
+            np.append(self.skipped, later.skipped),
+        )
+        return Series(values, skipped, later.trailing, labels, self.timed, found)
+
+    def count_before(self, date: Any, option: str, inclusive: bool) -> int:
+        """Count the values before a date, or up to its end."""
+        return times.count_before(self.times, self.labels, date, option, inclusive) if self else 0
+
+
+@dataclasses.dataclass
+class Earlier:
+    """What came before the rows to be read, since a few new rows say little by themselves.
+
+    It has the last `values` and their `dates`, and the `first` date of all. Whoever reads new rows
+    reads these dates with them, and sets `times` and `first_time`: to None if they are unlike.
+    """
+
+    values: list[float] = dataclasses.field(default_factory=list)
+    dates: list[str] = dataclasses.field(default_factory=list)
+    first: str | None = None
+    times: np.ndarray | None = None
+    first_time: Any = None
+
+    def context(self) -> tuple[str, ...]:
+        """Return the dates to read with new ones."""
+        return (self.first or self.dates[0], *self.dates) if self.dates else ()
+
+    def note(self, found: Times | None) -> np.ndarray | None:
+        """Take the times that were read with the `context`, and return those of the new rows."""
+        self.times = self.first_time = None
+        if not (found and found.complete):
+            return None
+        if found.earlier is not None:
+            self.times = found.earlier[1:]
+            self.first_time = found.earlier[0] if self.dates else None
+        return found.own
+
+    def extend(self, series: Series) -> None:
+        """Take rows that have been monitored."""
+        _, last = series.cut(max(len(series) - RECENT_ROWS, 0))
+        self.values = [*self.values, *last.values.tolist()][-RECENT_ROWS:]
+        if last.timed:
+            self.dates = [*self.dates, *map(spelled, last.labels)][-RECENT_ROWS:]
+        if self.times is None or last.times is None:
+            self.times = None
+        else:
+            self.times = np.concatenate([self.times, last.times])[-RECENT_ROWS:]
+
+
+class Source(Protocol):
+    """Where one series comes from. `cautions` are about the parts that have been read."""
+
+    cautions: list[str]
+
+    def parts(self, earlier: Earlier) -> Iterator[Series]:
+        """Yield the series: whole, or if it is a stream, as it comes."""

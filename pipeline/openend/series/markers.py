@@ -1,7 +1,7 @@
 """Values such as -999 that parse, but most likely stand for a missing one."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,20 +12,28 @@ _USUAL = np.sort(
     [
         *(-x for x in _NINES if x > 9.9),
         *(x for x in _NINES if x > 99),
-        -32768,
-        32767,
+        *(-32768, 32767),
         *(-float("8" * count) for count in range(3, 11)),
     ]
 )
+HUGE = 1e20
 
 
 class Suspect(NamedTuple):
-    """One that is not `sure` may well be a real value."""
+    """A value that looks like a marker, and its first place. Unless `sure`, it may well be real."""
 
     value: float
     at: int
     reason: str
     sure: bool
+
+
+def _range(values: np.ndarray) -> tuple[float, float]:
+    return values.min(initial=math.inf), values.max(initial=-math.inf)
+
+
+def _are_whole(values: np.ndarray) -> bool:
+    return bool((values == values.round()).all())
 
 
 class MarkerWatch:
@@ -35,38 +43,43 @@ class MarkerWatch:
         self._low, self._high, self._whole = math.inf, -math.inf, True
         self._places: dict[float, int] = {}
 
-    def see(self, values: np.ndarray, places: np.ndarray) -> None:
-        low, high = values.min(initial=math.inf), values.max(initial=-math.inf)
+    def see(self, values: np.ndarray, places: Any) -> None:
+        """Take values, each with the line or observation at which it stands."""
+        low, high = _range(values)
         odd = values == -1
         if _USUAL.searchsorted(low) < _USUAL.searchsorted(high, "right"):
             odd |= _USUAL[_USUAL[:-1].searchsorted(values)] == values
-        if max(high, -low) >= 1e20:
-            odd |= np.abs(values) >= 1e20
+        if max(high, -low) >= HUGE:
+            odd |= np.abs(values) >= HUGE
         if odd.any():
-            self._note(values[odd], places[odd])
+            distinct, firsts = np.unique(values[odd], return_index=True)
+            rows = np.flatnonzero(odd)[firsts[:100]]
+            for value, row in zip(distinct.tolist(), rows.tolist(), strict=False):
+                self._places.setdefault(value, int(places[row]))
             values = values[~odd]
-            low, high = values.min(initial=math.inf), values.max(initial=-math.inf)
+            low, high = _range(values)
         self._low, self._high = min(low, self._low), max(high, self._high)
-        self._whole = self._whole and all((x == x.round()).all() for x in (values[:10], values))
+        self._whole = self._whole and _are_whole(values[:10]) and _are_whole(values)
 
-    def _note(self, odd: np.ndarray, places: np.ndarray) -> None:
-        distinct, firsts = np.unique(odd, return_index=True)
-        for value, place in zip(distinct[:100].tolist(), places[firsts].tolist(), strict=False):
-            self._places.setdefault(value, place)
+    def _stands_out(self, value: float) -> bool:
+        span = self._high - self._low
+        far = not self._low - span / 2 <= value <= self._high + span / 2
+        only_negative = value < 0 <= self._low
+        if value != -1:
+            return far or only_negative
+        # Beside one other value, as in a series of signs, -1 is no marker.
+        among_counts = self._whole and self._low > 0
+        return span > 0 and only_negative and (far or among_counts)
 
     def take_suspect(self) -> Suspect | None:
         """Return the likeliest marker among the values seen since the last call."""
-        places, self._places, span = self._places, {}, self._high - self._low
-        found = []
-        for value, at in places.items() if span >= 0 else ():
-            far = not self._low - span / 2 <= value <= self._high + span / 2
-            negative = value < 0 <= self._low
-            # Beside one other value, as in a series of signs, -1 is no marker.
-            counts = self._whole and self._low > 0
-            if (span and negative and (far or counts)) if value == -1 else (far or negative):
-                reason = (
-                    f"{value:.10g} looks like a marker of a missing value, since the others lie "
-                    f"between {self._low:g} and {self._high:g}"
-                )
-                found.append(Suspect(value, at, reason, sure=value != -1))
-        return min(found, key=lambda suspect: (not suspect.sure, suspect.at), default=None)
+        places, self._places = self._places, {}
+        found = [value for value in places if self._low <= self._high and self._stands_out(value)]
+        if not found:
+            return None
+        value = min(found, key=lambda value: (value == -1, places[value]))
+        reason = (
+            f"{value:.10g} looks like a marker of a missing value, since the others lie between "
+            f"{self._low:g} and {self._high:g}"
+        )
+        return Suspect(value, places[value], reason, sure=value != -1)

@@ -1,13 +1,67 @@
-"""How a series' times are spaced: its gaps, and the steps of time that make up a period."""
+"""How a series' times follow each other: their order, their gaps, and the steps in a period."""
+
+from typing import NamedTuple
 
 import numpy as np
 
+DAY, HOUR = 86_400, 3600
 # Steps that differ by less count as equal. That covers months, and a logger's jitter.
 TOLERANCE = 0.12
 
 
+class Order(NamedTuple):
+    """How rows run in time. `fault` is the first row that does not follow the one before it.
+
+    `summer_time_end` is the first row that only seems not to, because the clocks went back.
+    """
+
+    backwards: bool
+    fault: int | None = None
+    summer_time_end: int | None = None
+
+
 def _steps(times: np.ndarray) -> np.ndarray:
-    return np.diff(times).astype(float)
+    """Return the steps between times: in microseconds, unless they are plain numbers."""
+    steps = np.diff(times)
+    return steps if times.dtype.kind == "f" else steps / np.timedelta64(1, "us")
+
+
+def runs_backwards(times: np.ndarray) -> bool:
+    return times.size > 1 and bool(np.mean(_steps(times) < 0) > 0.5)
+
+
+def irregularity(times: np.ndarray) -> tuple[int, int, float]:
+    """Return how many steps do not go forwards, how many are unusual, and the usual one."""
+    steps = _steps(times)
+    usual = float(np.median(steps)) if steps.size else 0.0
+    return (steps <= 0).sum(), (np.abs(steps - usual) > TOLERANCE * usual).sum(), usual
+
+
+def _clock_changes(times: np.ndarray) -> np.ndarray:
+    """Return the steps at which evenly spaced times go back an hour in the small hours."""
+    start = times[0].astype("datetime64[D]") if times.dtype.kind == "M" else np.timedelta64(0, "s")
+    seconds = (times - start) / np.timedelta64(1, "s")
+    steps = np.diff(seconds)
+    usual = np.median(steps)
+    if not 0 < usual <= HOUR:
+        return np.empty(0, int)
+    an_hour_back = (np.abs(steps + HOUR - usual) <= usual / 10) & (steps <= 0)
+    places = np.flatnonzero(an_hour_back & ((seconds[1:] + HOUR) % DAY <= 4 * HOUR))
+    yearly = (np.diff(seconds[places]) > 300 * DAY).all()
+    return places if yearly else places[:0]
+
+
+def order_of(times: np.ndarray, on_a_clock: bool) -> Order:
+    """Return how times run. Those that were read `on_a_clock` may go back with summer time."""
+    backwards = runs_backwards(times)
+    forwards = times[::-1] if backwards else times
+    faults = np.flatnonzero(_steps(forwards) <= 0)
+    if not faults.size:
+        return Order(backwards)
+    if on_a_clock and np.array_equal(faults, _clock_changes(forwards)):
+        first = times.size - 2 - faults[0] if backwards else faults[0] + 1
+        return Order(backwards, summer_time_end=int(first))
+    return Order(backwards, int(times.size - 1 - faults[-1] if backwards else faults[0] + 1))
 
 
 def _usual(steps: np.ndarray) -> float | None:
@@ -17,23 +71,23 @@ def _usual(steps: np.ndarray) -> float | None:
     return float(steps[near].mean()) if median > 0 and near.mean() > 0.5 else None
 
 
-def gaps(times: np.ndarray, known: int, rows: np.ndarray) -> np.ndarray:
-    """Return which times after the `known` first follow a gap. Each is `rows` after the last.
+def gaps(earlier: np.ndarray, times: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """Return which times follow a gap. Each is so many `rows` after the one before it.
 
-    A gap is a step longer than the usual one, unless such steps are common, as weekends are. Among
-    uneven times it is one twice as long as any before.
+    A gap is a step longer than the usual one, unless such steps were common `earlier`, as weekends
+    are. Among uneven times it is one twice as long as any before.
     """
-    steps = _steps(times)
-    before, later = steps[: known - 1], steps[known - 1 :]
+    before, later = _steps(earlier), _steps(np.concatenate([earlier[-1:], times]))
     if not before.size:
         return np.empty(0, int)
     if (usual := _usual(before)) is None:
         return np.flatnonzero(later > 2 * before.max() * rows)
     excess = later - usual * (rows - 1)
     found = np.flatnonzero(excess > 1.5 * usual)
-    ordered, least = np.sort(before), max(3, before.size / 100)
-    low, high = (ordered.searchsorted(excess[found] + side * usual / 2) for side in (-1, 1))
-    return found[high - low < least]
+    ordered, common = np.sort(before), max(3, before.size / 100)
+    low = ordered.searchsorted(excess[found] - usual / 2)
+    high = ordered.searchsorted(excess[found] + usual / 2)
+    return found[high - low < common]
 
 
 def in_steps(times: np.ndarray, step: float) -> np.ndarray:

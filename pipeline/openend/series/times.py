@@ -1,112 +1,336 @@
-"""Labels as points in time: datetime64, or plain numbers such as years."""
+"""The one parser of dates: labels in, datetime64 or plain numbers such as years out.
+
+The standard library does the reading: `fromisoformat` for ISO 8601, and `strptime` for a day in
+any order of its parts. This module only cuts a label up, and chooses among the orders.
+"""
 
 import contextlib
 import datetime
+import functools
+import itertools
+import math
 import re
-import warnings
-from collections.abc import Sequence
-from typing import Any
+import sys
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from openend.errors import InputError
-from openend.series import dates, fields
-from openend.series.bulk import TextColumn
-from openend.series.labelled import Labels
-from openend.series.spacing import TOLERANCE
+from openend.series import spacing
+from openend.series.spacing import DAY, HOUR
+from openend.text import spelled
 
-_ISO = re.compile(r"\d{4}(-\d\d(-\d\d([T ]\d.*)?)?)?")
-# A year, then a quarter, month, week or half; or a bare week or day, from two columns.
-_PERIOD = re.compile(r"(\d{4})[-\s:]?([qmwh]?)(\d{1,3})|([qmwh])(\d{1,2})[-\s/](\d{4})", re.I)
-_HOUR_IN_PARTS = re.compile(r"(\d{4}-\d\d-\d\d)-(\d\d(?:-\d\d)*)")
+MONTHS = (
+    "january", "february", "march", "april", "may", "june",
+    "july", "august", "september", "october", "november", "december",
+)  # fmt: skip
+ISO_START = re.compile(r"\d{4}-\d\d")
+# The ways to read a day: the orders of year, month and day, a period such as 2020Q1, or none, for
+# a time of day alone. Of equally good ones the first is taken.
+_ORDERS = "ymd", "dmy", "mdy", "ym", "my"
+_PERIOD, _NO_DAY = "period", "no day"
 
+FIRST_LOOK = 20  # If none of the first so many labels is a time, the rest are not read.
 
-def _assembled(year: Any, month: Any, day: Any, second: Any = 0.0) -> np.ndarray:
-    months = (12 * (year - 1970) + month - 1).astype(np.int64).astype("datetime64[M]")
-    microseconds = np.round(1e6 * ((day - 1) * dates.DAY + second)).astype(np.int64)
-    return months.astype("datetime64[us]") + microseconds.astype("timedelta64[us]")
-
-
-def _from_numbers(x: np.ndarray) -> np.ndarray | None:
-    """Read 202403, 20240305 and seconds since 1970 as dates, and leave other numbers."""
-    if not np.isfinite(x).all():
-        return None
-    if x.min() >= 1e9 and x.max() < 3e9:
-        return np.round(1e6 * x).astype(np.int64).astype("datetime64[us]")
-    for year, month, day in ((x // 100, x % 100, 1), (x // 10_000, x // 100 % 100, x % 100)):
-        sound = (year >= 1600) & (year < 2300) & (month >= 1) & (month <= 12) & (x % 1 == 0)
-        if (sound & (day >= 1) & (day <= 31)).all():
-            return _assembled(year, month, day * np.ones(x.size))
-    return x
-
-
-def _from_periods(texts: list[str]) -> np.ndarray | None:
-    found = [match for text in texts if (match := _PERIOD.fullmatch(text))]
-    if len(found) < len(texts):
-        return None
-    year, part = np.array([(each[1] or each[6], each[3] or each[5]) for each in found], float).T
-    unit = (found[0][2] or found[0][4] or ("w" if part.max() <= 53 else "d")).lower()
-    months, days = {"h": 6, "q": 3, "m": 1}.get(unit, 0), {"w": 7, "d": 1}.get(unit, 0)
-    return _assembled(year, 1 + months * (part - 1), 1 + days * (part - 1))
+_EPOCH = datetime.datetime(1970, 1, 1)
+_UTC_EPOCH = _EPOCH.replace(tzinfo=datetime.UTC)
+_ISO_DAY = re.compile(r"\d{4}-\d\d-\d\d")
+_ISO_BOUND = re.compile(r"\d{4}(-\d\d(-\d\d([T ]\d.*)?)?)?")
+_HOUR_IN_PARTS = re.compile(r"\d{4}(-\d\d){3,}")  # As columns of numbers are joined.
+_BEFORE_CLOCK = re.compile(r"(?:^|,?\s+|t)(?=\d\d?:\d\d)")
+_CLOCK = re.compile(
+    r"(\d\d?)(:\d\d(?::\d\d(?:[.,]\d+)?)?)\s*([ap]m)?\s*(?:z|utc|gmt|([-+]\d\d(?::?\d\d)?))?"
+)
+_YEAR_THEN_PERIOD = re.compile(r"(?P<year>\d{4})[-\s:]?(?P<unit>[qmwh])(?P<number>\d\d?)")
+_PERIOD_THEN_YEAR = re.compile(r"(?P<unit>[qmwh])(?P<number>\d\d?)[-\s/](?P<year>\d{4})")
+_WEEKDAY_OR_ORDINAL = re.compile(
+    r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+|(?<=\d)(st|nd|rd|th)\b"
+)
+_BETWEEN_PARTS = re.compile(r"[-/.,\s]+|(?<=\d)(?=[a-z]{3})|(?<=[a-z])(?=\d)")
 
 
-def _unevenness(times: np.ndarray) -> tuple[float, ...]:
-    steps = np.diff(times).astype(float)
-    usual = np.median(steps) if steps.size else 0
-    return (steps <= 0).sum(), (np.abs(steps - usual) > TOLERANCE * usual).sum(), usual
+class Times(NamedTuple):
+    """The times of some labels, with NaT or NaN for one that has none, and of those before them.
+
+    A time with a zone is in UTC. Times of day alone are timedelta64. `earlier` is None if the
+    labels before are of another kind.
+    """
+
+    own: np.ndarray
+    earlier: np.ndarray | None
+
+    @property
+    def complete(self) -> bool:
+        """Whether each of the labels is a date or a number."""
+        return self.own.dtype.kind != "m" and not np.isnan(self.own).any()
 
 
-def _from_text(texts: list[str]) -> np.ndarray | None:
-    """Of two readings of 01/02/2024, take that with fewer steps back, or else the more even."""
-    if _HOUR_IN_PARTS.fullmatch(texts[0]):
-        return dates.stamps([f"{text[:10]}T{text[11:].replace('-', ':')}" for text in texts])
-    if (periods := _from_periods(texts)) is not None:
-        return periods
-    found = []
-    for order, (year, *rest) in dates.readings(texts).items():
-        if order not in ("time", "period") and not np.isnan(year).any():
-            # Two-digit years end in the last century that does not put them far in the future.
-            centuries = (datetime.date.today().year + 10 - year[-1]) // 100 * (year[0] < 100)
-            found.append(_assembled(year + 100 * centuries, *rest))
-    return min(found, key=_unevenness, default=None)
+def month_number(word: str) -> int | None:
+    """Return the month whose name begins with a word of at least three letters."""
+    word = word.lower().rstrip(".")
+    return next((i for i, name in enumerate(MONTHS, 1) if word[2:] and name.startswith(word)), None)
 
 
-def _typed(cells: Any) -> np.ndarray | None:
-    if (found := dates.stamps(cells)) is not None:
-        return None if np.isnat(found).any() else found.astype("datetime64[us]")
-    if isinstance(cells, TextColumn) or getattr(getattr(cells, "dtype", 0), "kind", "") != "m":
-        with contextlib.suppress(TypeError, ValueError):
-            float(fields.spelled(cells[0]).replace(",", "."))
-            return _from_numbers(dates.parts(cells))
+def _seconds(stamps: Iterable[datetime.datetime]) -> list[float]:
+    return [(stamp - (_UTC_EPOCH if stamp.tzinfo else _EPOCH)).total_seconds() for stamp in stamps]
+
+
+def _period_start(year: int, unit: str, number: int) -> datetime.datetime:
+    """Return the start of a half, quarter, month, week or day of a year. Weeks begin with it."""
+    if unit in "hqm":
+        return datetime.datetime(year, 1 + {"h": 6, "q": 3, "m": 1}[unit] * (number - 1), 1)
+    # A week 0 lies between the last week of one year and the first of the next.
+    days = max((7 if unit == "w" else 1) * (number - 1), -0.5)
+    return datetime.datetime(year, 1, 1) + datetime.timedelta(days)
+
+
+def _in_order(order: str, parts: list[str]) -> datetime.datetime:
+    named = dict(zip(order, parts, strict=True))
+    month = month_number(named["m"]) or named["m"]
+    form = "%y %m %d" if len(named["y"]) == 2 else "%Y %m %d"
+    return datetime.datetime.strptime(f"{named['y']} {month} {named.get('d', 1)}", form)
+
+
+@functools.lru_cache(maxsize=1024)
+def _day(text: str) -> dict[str, float]:
+    """Return the seconds from 1970 to the start of a day, for each way that it can be read."""
+    if not text:
+        return {_NO_DAY: 0.0}
+    starts = {}
+    if period := _YEAR_THEN_PERIOD.fullmatch(text) or _PERIOD_THEN_YEAR.fullmatch(text):
+        with contextlib.suppress(ValueError, OverflowError):
+            year, number = int(period["year"]), int(period["number"])
+            starts[_PERIOD] = _period_start(year, period["unit"], number)
+    parts = _BETWEEN_PARTS.split(_WEEKDAY_OR_ORDINAL.sub("", text).rstrip("."))
+    for order in (order for order in _ORDERS if len(order) == len(parts)):
+        with contextlib.suppress(ValueError):
+            starts[order] = _in_order(order, parts)
+    return dict(zip(starts, _seconds(starts.values()), strict=True))
+
+
+def _clock(text: str) -> float:
+    """Return the seconds from midnight, in UTC if there is a zone; NaN if it is no time of day."""
+    if not text:
+        return 0.0
+    if found := _CLOCK.fullmatch(text):
+        hour, minutes, half, zone = found.groups(default="")
+        hours = int(hour) % 12 + (12 if half == "pm" else 0) if half else int(hour)
+        with contextlib.suppress(ValueError):  # The hour is added apart, since it may be 24.
+            stamp = datetime.datetime.fromisoformat(f"1970-01-01T00{minutes}{zone}")
+            return HOUR * hours + _seconds([stamp])[0]
+    return math.nan
+
+
+def _cut(label: str) -> tuple[str, str]:
+    """Return a label's day and its time of day, either of which may be empty."""
+    day, *clock = _BEFORE_CLOCK.split(label.lower(), 1)
+    return day if label else "?", clock[0] if clock else ""
+
+
+def _iso(labels: Sequence[str]) -> np.ndarray | None:
+    if _ISO_DAY.match(labels[0]):
+        with contextlib.suppress(ValueError, OverflowError):
+            return np.array(_seconds(map(datetime.datetime.fromisoformat, labels)))
     return None
 
 
-def read(labels: Any, earlier: Sequence[str] = ()) -> np.ndarray | None:
-    """Return the times of `earlier` labels and then of these, read alike, if they have any."""
-    if labels is None or not len(labels):
+def is_time(field: str) -> bool:
+    """Tell whether a field reads as a date, a time of day or both."""
+    if len(field) > 64 or not re.search(r"\d", field):
+        return False
+    if _iso([field]) is not None:
+        return True
+    day, clock = _cut(field)
+    return not math.isnan(_clock(clock)) and bool(_day(day))
+
+
+def is_time_of_day(field: str) -> bool:
+    return is_time(field) and not _cut(field)[0]
+
+
+def _microseconds(seconds: Any) -> Any:
+    return np.round(1e6 * seconds).astype("timedelta64[us]")
+
+
+def _dated(seconds: np.ndarray) -> np.ndarray:
+    return np.datetime64(0, "us") + _microseconds(seconds)
+
+
+def _in_their_centuries(dates: np.ndarray) -> np.ndarray:
+    """Let years of two digits run on, up to the last century that is not far in the future."""
+    known = ~np.isnat(dates)
+    months = dates[known].astype("datetime64[M]")
+    given = 1970 + months.astype(np.int64) // 12
+    years = np.unwrap(given, period=100, discont=80)
+    years += (datetime.date.today().year + 10 - years.max()) // 100 * 100
+    moved = dates.copy()
+    moved[known] = (months + 12 * (years - given)) + (dates[known] - months)
+    return moved
+
+
+def _for_each(texts: Sequence[str], value: Callable[[str], float]) -> np.ndarray:
+    values = {text: value(text) for text in dict.fromkeys(texts)}
+    return np.fromiter(map(values.get, texts), float, len(texts))
+
+
+def _readings(labels: Sequence[str]) -> list[np.ndarray]:
+    """Return the labels' times for each way in which some of the first can be read."""
+    days, clocks = zip(*map(_cut, labels), strict=True)
+    since_midnight, read_days = _for_each(clocks, _clock), {day: _day(day) for day in set(days)}
+    readings = []
+    for way in (*_ORDERS, _PERIOD, _NO_DAY):
+        if example := [day for day in days[:1000] if way in read_days[day]]:
+            starts = {day: ways.get(way, math.nan) for day, ways in read_days.items()}
+            seconds = _for_each(days, starts.__getitem__) + since_midnight
+            if way == _NO_DAY:
+                readings.append(_microseconds(seconds))
+            elif re.search(r"\d{4}", example[0]) or np.isnan(seconds).all():
+                readings.append(_dated(seconds))
+            else:
+                readings.append(_in_their_centuries(_dated(seconds)))
+    return readings
+
+
+def _weeks_or_days(labels: Sequence[str]) -> np.ndarray | None:
+    """Read a year with a bare number that is no month, as in 2020-53 or 2020-366."""
+    if not all(re.fullmatch(r"[12]\d{3}[-\s:]\d{1,3}", label) for label in labels):
         return None
-    cells = labels.cells() if isinstance(labels, Labels) else labels
-    own = _typed(cells)
-    before = _typed(earlier) if earlier else None if own is None else own[:0]
-    if own is not None and before is not None:
-        return np.concatenate([before, own]) if own.dtype == before.dtype else None
-    texts = [*earlier, *map(fields.spelled, cells)]
-    return _from_text(texts) if (alike := _typed(texts)) is None else alike
+    numbers = [int(label[5:]) for label in labels]
+    if min(numbers) >= 1 and max(numbers) <= 12:
+        return None
+    unit = "w" if max(numbers) <= 53 else "d"
+    starts = map(
+        _period_start, (int(label[:4]) for label in labels), itertools.repeat(unit), numbers
+    )
+    return _dated(np.array(_seconds(starts)))
+
+
+def _from_text(labels: Sequence[str], known: int, bare_weeks: bool) -> np.ndarray | None:
+    """Read labels alike, of which the first `known` come before the others."""
+    if _HOUR_IN_PARTS.fullmatch(labels[-1]):
+        labels = [f"{label[:10]}T{(label[11:].replace('-', ':') + ':00')[:8]}" for label in labels]
+    if (seconds := _iso(labels)) is not None:
+        return _dated(seconds)
+    if bare_weeks and (found := _weeks_or_days(labels)) is not None:
+        return found
+
+    def faults(reading: np.ndarray) -> tuple[float, ...]:
+        own = reading[known:]
+        backwards = spacing.runs_backwards(own)
+        forwards = np.concatenate([reading[:known], own[::-1] if backwards else own])
+        back, uneven, usual = spacing.irregularity(forwards[~np.isnat(forwards)])
+        return np.isnat(reading).sum(), back, backwards, uneven, usual
+
+    readings = _readings(labels)
+    return min(readings, key=faults) if len(readings) > 1 else next(iter(readings), None)
+
+
+def number_in(cell: Any) -> float:
+    """Return a year, a month by number or name, a quarter or another plain time; or else NaN."""
+    text = spelled(cell)
+    with contextlib.suppress(ValueError):
+        return float(month_number(text) or text.lstrip("Qq").replace(",", "."))
+    return math.nan
+
+
+def numbers_in(cells: Any) -> np.ndarray:
+    """Return `number_in` of each cell."""
+    try:
+        return np.asarray(cells, float)
+    except (TypeError, ValueError):
+        return np.array(list(map(number_in, cells)))
+
+
+def _from_numbers(x: np.ndarray) -> np.ndarray:
+    """Read 202403, 20240305 and seconds since 1970 as dates, and leave other numbers."""
+    least, most = x.min(), x.max()
+    if least >= 1e9 and most < 3e9:
+        return _dated(x)
+    for digits, form in ((100, "{:.0f}01"), (10_000, "{:.0f}")):
+        if least >= 1600 * digits and most < 2300 * digits and not (x % 1).any():
+            with contextlib.suppress(ValueError):
+                days = map(datetime.datetime.fromisoformat, map(form.format, x.tolist()))
+                return _dated(np.array(_seconds(days)))
+    return np.where(np.isinf(x), np.nan, x)
+
+
+def typed(cells: Any) -> np.ndarray | None:
+    """Return NumPy's or pandas' dates or periods as datetime64; None for cells of another type."""
+    if hasattr(cells, "to_timestamp"):
+        cells = cells.to_timestamp()
+    if getattr(getattr(cells, "dtype", None), "kind", "") != "M":
+        return None
+    if isinstance(cells, np.ndarray):
+        return cells if np.datetime_data(cells.dtype)[0] == "ns" else cells.astype("M8[us]")
+    index = sys.modules["pandas"].DatetimeIndex(cells)
+    return (index.tz_convert(None) if index.tz else index).to_numpy()
+
+
+def _are_numbers(cells: Any) -> bool:
+    return bool(
+        re.fullmatch(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?", spelled(cells[0]), re.IGNORECASE)
+    )
+
+
+def _of_the_same_kind(labels: Sequence[str], cells: Any) -> np.ndarray | None:
+    """Return the times of labels that were spelled from cells like these."""
+    if hasattr(cells, "to_timestamp"):
+        with contextlib.suppress(ValueError):
+            return typed(sys.modules["pandas"].array(labels, dtype=cells.dtype))
+    found = read(labels)
+    return found.own if found and found.complete else None
+
+
+def _texts(cells: Any) -> list[str]:
+    try:
+        return list(map(str.strip, cells))
+    except TypeError:
+        return list(map(spelled, cells))
+
+
+def read(cells: Any, earlier: Sequence[str] = (), bare_weeks: bool = True) -> Times | None:
+    """Return the times of some labels, read like the `earlier` ones; None if they are no times.
+
+    01/02/2024 reads two ways. The one is taken that makes the labels run forwards and evenly.
+    `bare_weeks` lets 2020-13 be a week, which in a column of text is more likely a mistake.
+    """
+    if cells is None or not len(cells):
+        return None
+    own = typed(cells)
+    if own is None and _are_numbers(cells):
+        own = _from_numbers(numbers_in(cells))
+    if own is not None:
+        before = _of_the_same_kind(earlier, cells) if earlier else own[:0]
+        alike = before is not None and before.dtype.kind == own.dtype.kind
+        return Times(own, before if alike else None)
+    if not earlier and len(cells) > FIRST_LOOK and not read(cells[:FIRST_LOOK], (), bare_weeks):
+        return None
+    both = _from_text([*earlier, *_texts(cells)], len(earlier), bare_weeks)
+    if both is None:
+        return None
+    before, own = both[: len(earlier)], both[len(earlier) :]
+    if np.isnat(before).any():
+        alone = read(cells, (), bare_weeks)
+        return alone and Times(alone.own, None)
+    return Times(own, before)
 
 
 def _utc_offset(label: Any) -> np.timedelta64:
-    with contextlib.suppress(ValueError):
-        if offset := datetime.datetime.fromisoformat(fields.spelled(label)).utcoffset():
-            return np.timedelta64(offset)
-    return np.timedelta64(0, "s")
+    _, clock = _cut(spelled(label))
+    zone = (found := _CLOCK.fullmatch(clock)) and found[4]
+    return -_microseconds(_clock(f"0:00{zone}") if zone else 0.0)
 
 
 def _iso_edge(text: str, inclusive: bool) -> np.datetime64 | None:
-    with warnings.catch_warnings(action="ignore"), contextlib.suppress(ValueError):
-        if _ISO.fullmatch(text):
-            edge = np.datetime64(text) if len(text) <= 10 else np.datetime64(text, "us")
-            unit: Any = np.datetime_data(edge.dtype)[0]
-            return (edge + np.timedelta64(int(inclusive), unit)).astype("datetime64[us]")
+    """Return the start of a year, month, day or moment in ISO 8601, or if `inclusive` its end."""
+    if not _ISO_BOUND.fullmatch(text):
+        return None
+    if len(text) > 10:
+        seconds = _iso([text])
+        return None if seconds is None else _dated(seconds)[0] + int(inclusive)
+    with contextlib.suppress(ValueError):
+        return (np.datetime64(text) + int(inclusive)).astype("datetime64[us]")
     return None
 
 
@@ -115,31 +339,39 @@ def _first(beyond: np.ndarray) -> int:
 
 
 def count_before(
-    labels: Any, date: Any, option: str, inclusive: bool, earlier: Sequence[str] = ()
+    times: np.ndarray | None,
+    labels: Any,
+    date: Any,
+    option: str,
+    inclusive: bool,
+    earlier: Sequence[str] = (),
 ) -> int:
-    """Count the labels before a date, or up to its end. A day, month or year counts whole."""
-    text, times = fields.spelled(date), read(labels, earlier)
+    """Count the times before a date, or up to its end. A day, month or year counts whole.
+
+    The date is in ISO 8601, or written like the labels; without a zone it is in theirs.
+    """
     if times is None:
         raise InputError(
             f"{option} needs rows with dates, and these have none that can be read; choose their "
             "column, or give the learning sample by its size"
         )
-    times, edge = times[len(earlier) :], _iso_edge(text, inclusive)
-    if times.dtype.kind == "M" and edge is not None:
-        # A date without a zone is meant in that of the rows.
-        if not re.search(r":.*(Z|[-+]\d\d:?(\d\d)?)$", text):
-            edge -= _utc_offset(labels[min(_first(times >= edge), times.size - 1)])
-        return _first(times >= edge)
-    if edge is not None and len(text) > 4 and 1000 <= times[0] < 3000:  # The rows have years.
-        year = edge.astype("datetime64[Y]")
-        share = (edge - year) / np.timedelta64(365, "D")
-        return _first(times >= 1970 + year.astype(int) + share)
-    both = read([text], [*earlier, *map(fields.spelled, labels[-1000:])])
-    if both is None or both.dtype != times.dtype:
-        raise InputError(
-            f"{option} must be a date such as 2024-03-05, or be written like the rows' "
-            f"{fields.spelled(labels[0])!r}, got {text!r}"
-        )
-    if inclusive and times.dtype.kind == "M" and not re.search(r":|^\d{10}|^\d{4}(-\d\d){3}", text):
-        return _first(times >= both[-1] + np.timedelta64(1, "D"))
-    return _first(times > both[-1] if inclusive else times >= both[-1])
+    text, dated = spelled(date), times.dtype.kind == "M"
+    edge = _iso_edge(text, inclusive)
+    if edge is not None and not dated and len(text) > 4 and 1000 <= times[0] < 3000:
+        year = edge.astype("datetime64[Y]")  # The rows have years, perhaps with fractions.
+        return _first(times >= 1970 + year.astype(int) + (edge - year) / np.timedelta64(365, "D"))
+    if edge is None or not dated:
+        found = read([text], [*earlier, *_texts(labels[-1000:])])
+        if not (found and found.complete and found.earlier is not None):
+            raise InputError(
+                f"{option} must be a date such as 2024-03-05, or be written like the rows' "
+                f"{spelled(labels[0])!r}, got {text!r}"
+            )
+        if not dated:
+            return _first(times > found.own[0] if inclusive else times >= found.own[0])
+        has_clock = re.search(r":|^\d{10}|^\d{4}(-\d\d){3}", text)
+        extent = 1e-6 if has_clock else DAY
+        edge = found.own[0] + _microseconds(extent if inclusive else 0.0)
+    if not re.search(r":.*(z|utc|gmt|[-+]\d\d:?(\d\d)?)$", text.lower()):
+        edge = edge - _utc_offset(labels[min(_first(times >= edge), times.size - 1)])
+    return _first(times >= edge)

@@ -60,7 +60,7 @@ def _weight_text(cell: Any) -> str:
 
 
 def _place(cell: Any) -> tuple[int, float]:
-    return (cell.code, cell.gamma) if isinstance(cell, Cell) else (len(DETECTORS), 0)
+    return (cell.position, cell.gamma) if isinstance(cell, Cell) else (len(DETECTORS), 0)
 
 
 def level_text(level: float) -> str:

@@ -4,7 +4,6 @@ It has the columns detector, eta, gamma, level and quantile, and perhaps weight 
 """
 
 import dataclasses
-import itertools
 import math
 from collections.abc import Iterable
 from pathlib import Path
@@ -12,10 +11,11 @@ from typing import Any
 
 from openend import text
 from openend.errors import InputError
-from openend.method.cells import Cell
+from openend.method.cells import Cell, Identity
 from openend.method.detectors import DETECTORS
 from openend.method.weights import POWER
-from openend.series import delimited, fields
+from openend.series import fields
+from openend.series.delimited import DelimitedText, Lines, as_row
 
 COLUMNS = ("detector", "eta", "gamma", "level", "quantile")
 MOST_BYTES = 2**26
@@ -23,27 +23,19 @@ MOST_BYTES = 2**26
 
 @dataclasses.dataclass(frozen=True)
 class Entry:
+    """One row of a table of thresholds. `horizon` is n / m."""
+
     line: int
-    detector: str
-    eta: float | None
-    gamma: float
+    cell: Identity
     level: float
     quantile: float
     se: float | None
     flag: str
-    # The label and the digest of a weight other than t^eta, and the horizon as n / m.
-    weight: str
-    digest: str
     horizon: float | None
 
     def matches(self, cell: Cell, level: float) -> bool:
         """Tell whether this is the entry asked for, but for the rounding of decimal digits."""
-        pairs = (self.eta or 0, cell.eta or 0), (self.gamma, cell.gamma), (self.level, level)
-        if self.digest and cell.weight:
-            same = self.digest == cell.weight.digest
-        else:
-            same = self.weight.lower() == (cell.weight.label.lower() if cell.weight else "")
-        return same and self.detector == cell.detector and all(math.isclose(*p) for p in pairs)
+        return math.isclose(self.level, level) and self.cell.matches(cell.identity)
 
 
 def _entry(row: dict[str, str], line: int, path: object) -> Entry:
@@ -61,14 +53,12 @@ def _entry(row: dict[str, str], line: int, path: object) -> Entry:
     detector, flag = row.get("detector", "").upper(), row.get("flag", "")
     weight, horizon = row.get("weight", "").removeprefix("'"), row.get("horizon", "").lower()
     weight = "" if fields.is_missing(weight) or weight.lower() == POWER else weight
+    eta = None if weight or not DETECTORS[detector].weighted else required("eta")
+    digest = row.get("weight_digest", "") if weight else ""
     return Entry(
-        weight=weight,
-        digest=row.get("weight_digest", "") if weight else "",
-        horizon=math.inf if horizon in ("inf", "infinity") else optional("horizon"),
         line=line,
-        detector=detector,
-        eta=None if weight or not DETECTORS[detector].weighted else required("eta"),
-        gamma=required("gamma"),
+        cell=Identity(detector, eta, required("gamma"), weight, digest),
+        horizon=math.inf if horizon in ("inf", "infinity") else optional("horizon"),
         level=required("level"),
         quantile=required("quantile"),
         se=optional("se_mc"),
@@ -77,7 +67,7 @@ def _entry(row: dict[str, str], line: int, path: object) -> Entry:
 
 
 def _entries(names: list[str], rows: Iterable[tuple[int, list[str]]], path: object) -> list[Entry]:
-    """Return the rows of the built-in detectors, since only those can be monitored."""
+    """Return the rows of the detectors that have a name, since only those can be monitored."""
     named = ((line, dict(zip(names, cells, strict=False))) for line, cells in rows)
     return [
         _entry(row, line, path)
@@ -87,15 +77,10 @@ def _entries(names: list[str], rows: Iterable[tuple[int, list[str]]], path: obje
 
 
 def read_thresholds(path: Path, encoding: str | None = None) -> list[Entry]:
-    lines = iter(text.decoded(text.read_bytes(path, MOST_BYTES), str(path), encoding).split("\n"))
-    head = delimited.look_ahead(lines, str(path), rows=20)
-    batches = delimited.batches(itertools.chain(head.lines, lines), 1, head.delimiter, str(path))
-    numbered = (pair for batch in batches for pair in zip(*batch, strict=True))
-    rows = (
-        row
-        for row in (delimited.as_row(*pair) for pair in numbered)
-        if any(row.cells) and not row.comment
-    )
+    source = text.decoded(text.read_bytes(path, MOST_BYTES), str(path), encoding)
+    batches = DelimitedText(Lines([source], str(path)), ahead=20).batches(start=1)
+    every = (as_row(line, cells) for batch in batches for line, cells in zip(*batch, strict=True))
+    rows = (row for row in every if any(row.cells) and not row.comment)
     for header in rows:
         names = [cell.lower() for cell in header.cells]
         if set(COLUMNS) <= set(names):

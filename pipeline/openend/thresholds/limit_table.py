@@ -73,8 +73,10 @@ class Limit:
     def __init__(self, cell: Cell, table: Table | None = None) -> None:
         table, name = table or shipped(), cell.detector
         self._cell, self._alphas, self._ratios = cell, table["alpha"], table["horizon"]
-        self.by_series = not cell.traits.weighted and cell.gamma == 0
+        self.by_series = not cell.definition.weighted and cell.gamma == 0
         key = f"{name}_{cell.weight.label}" if cell.weight else name
+        if name not in table:
+            raise OutsideTableError(f"the table of limits does not have the detector {name}")
         if key not in table or (cell.weight and cell.weight.t):
             raise OutsideTableError(
                 f"the table of limits does not have the weight {cell.weight_name}"
@@ -96,7 +98,7 @@ class Limit:
                 f"the horizon must be at least {SHORTEST} m, got {ratio:.6g} m; it counts the "
                 "learning sample too"
             )
-        if not self._cell.traits.weighted:
+        if not self._cell.definition.weighted:
             factor = self._shrinkage(ratio)
             return self._values * [1, factor] + [math.log(factor), 0]
         if ratio > self._ratios[-2]:  # Beyond 4e115 m, take the value for infinity.
@@ -109,7 +111,7 @@ class Limit:
         values = self._by_alpha(ratio)
         # The series is exact at gamma = 0, and so a floor for every larger gamma.
         floor = 0.0
-        if not self._cell.traits.weighted:
+        if not self._cell.definition.weighted:
             floor = expansions.quantile(self._cell.detector, alpha) * self._shrinkage(ratio)
         if self.by_series:
             return floor, 0.0
@@ -127,7 +129,7 @@ class Limit:
         if maximum > self.quantile(smallest, ratio)[0]:
             return PValue(smallest, "<")
         floor = 0.0
-        if not self._cell.traits.weighted:
+        if not self._cell.definition.weighted:
             floor = expansions.exceedance(self._cell.detector, maximum / self._shrinkage(ratio))
         if self.by_series:
             return PValue(floor)

@@ -16,6 +16,8 @@ from openend.thresholds.limit_table import Limit, OutsideTableError
 
 
 class Origin(enum.StrEnum):
+    """Where a threshold comes from."""
+
     CALLER = enum.auto()
     FILE = enum.auto()
     GRID = enum.auto()
@@ -33,7 +35,10 @@ _SOURCES = {
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Threshold:
-    """`se` is the Monte Carlo standard error, if known. Only a limit's quantile has a horizon."""
+    """A critical value, with its origin and its Monte Carlo standard error if that is known.
+
+    Only a limit's quantile has a horizon.
+    """
 
     value: float
     origin: Origin
@@ -57,6 +62,7 @@ def _grid() -> list[Entry]:
 def _recipe(command: str, cell: Cell, alpha: float, paths: int) -> str:
     if cell.weight and cell.weight.t:
         return "Simulate it in a quantile study that has this very weight, and give its table"
+    command = "quantiles" if cell.definition.limit is None else command
     eta = "" if cell.eta is None else f"eta = {cell.eta!r}\\n"
     weight = f'weight = "{cell.weight.label}"\\n' if cell.weight else ""
     config = (
@@ -118,23 +124,15 @@ def _look_up(
     request = f"{cell} at level {1 - alpha:.15g}"
     command = "limits" if cell.eta is None else "quantiles"
     if not found:
-        other = (
-            " Its weight of that name has other knots."
-            if cell.weight
-            and any(
-                e.weight == cell.weight.label and e.digest != cell.weight.digest for e in entries
-            )
-            else ""
-        )
-        shipped = (
-            ""
-            if cell.weight and cell.weight.t
-            else " Or give only --horizon N or inf, which covers a continuous range of cells."
-        )
-        raise InputError(
-            f"{source} has no entry for {request}.{other} "
-            f"{_recipe(command, cell, alpha, 15_000)}.{shipped}"
-        )
+        problem = f"{source} has no entry for {request}."
+        weight, digest = cell.identity.weight, cell.identity.weight_digest
+        cells = [entry.cell for entry in entries]
+        if weight and any(each.weight == weight and each.weight_digest != digest for each in cells):
+            problem += " Its weight of that name has other knots."
+        remedy = f"{_recipe(command, cell, alpha, 15_000)}."
+        if not digest and cell.definition.limit is not None:
+            remedy += " Or give only --horizon N or inf, which covers a continuous range of cells."
+        raise InputError(f"{problem} {remedy}")
     if horizon:
         found = _between_horizons(found, horizon_ratio(horizon, m or 1), source)
     else:
@@ -185,6 +183,7 @@ def find_threshold(
     threshold: float | None = None,
     thresholds: Any = None,
 ) -> Threshold:
+    """Return the threshold from the source that the arguments choose."""
     alpha = probability("alpha", alpha)
     m = m if m is None else whole_number("m", m, 1)
     if threshold is not None:

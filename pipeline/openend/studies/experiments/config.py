@@ -11,11 +11,12 @@ import pydantic
 from openend.errors import InputError, whole_number
 from openend.method.models import BlockResampler, Generator, Parametric
 from openend.method.sigma import ESTIMATORS
-from openend.monitoring.settings import Options, choose_threshold
+from openend.monitoring.options import with_defaults
+from openend.monitoring.plan import choose_threshold
 from openend.schema import Config, Many, Section, Whole, located, packaged, parsed
 from openend.studies.cell_config import Cells, expand_each
 from openend.studies.cellspec import checked_cells
-from openend.studies.experiments.study import MOST_SCENARIOS, Change, Design, Experiment
+from openend.studies.experiments.study import MOST_SCENARIOS, Design, Experiment, Shift
 from openend.studies.user_code import digest_of_settings
 
 PAPER_EXPERIMENTS = ("levels", "power", "late-change")
@@ -65,14 +66,14 @@ class _Changes(Section):
     shift: Many[float]
     models: Many[str] = []
 
-    def build(self, label: str, m: int) -> list[Change]:
+    def build(self, label: str, m: int) -> list[Shift]:
         if bool(self.position) == bool(self.offset):
             raise InputError("each [[changes]] entry needs position (k*) or offset (k* - m)")
         positions = self.position or [m + offset for offset in self.offset]
         whole_number("the number of changes", len(positions) * len(self.shift), 1, MOST_SCENARIOS)
         if self.models and label.lower() not in [name.lower() for name in self.models]:
             return []
-        return [Change(*pair) for pair in itertools.product(positions, self.shift)]
+        return [Shift(*pair) for pair in itertools.product(positions, self.shift)]
 
 
 class _Procedures(Cells):
@@ -170,9 +171,9 @@ def experiment(config: Config, paths: int | None = None, thresholds: Any = None)
         sizes = {design.m for design in designs}
         if len(sizes) > 1 and contents.horizon not in (None, float("inf")):
             raise InputError("a finite horizon needs one m for all models")
-    options = Options(alpha=contents.alpha, horizon=contents.horizon, thresholds=thresholds)
+    given = {"alpha": contents.alpha, "horizon": contents.horizon, "thresholds": thresholds}
     found = [
-        choose_threshold(cell, min(sizes, default=1), dataclasses.replace(options, calibrate=flag))
+        choose_threshold(cell, min(sizes, default=1), with_defaults({**given, "calibrate": flag}))
         for cell, flag in procedures
     ]
     steepness = tuple(steep for _, steep in found)

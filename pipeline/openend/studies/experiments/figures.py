@@ -76,7 +76,7 @@ def draw(frame: pd.DataFrame, cells: list[Cell]) -> dict[str, bytes]:
     error, label = "median_abs_least_squares_error", "median |error| of k*"
     if changes[error].notna().any():
         drawn["least-squares-error"] = _draw(changes, shown, error, label)
-    if dating := [cell for cell in shown if cell.traits.dated_by is not None]:
+    if dating := [cell for cell in shown if cell.definition.estimates_change]:
         drawn["change-error"] = _draw(changes, dating, "median_abs_change_error", label)
     files: dict[str, bytes] = {}
     for name, figure in drawn.items():

@@ -14,7 +14,8 @@ import pandas as pd
 from openend.errors import warn
 from openend.execution.description import reported
 from openend.execution.store import Store
-from openend.kernels import dating, normals, online
+from openend.kernels import dating, normals
+from openend.kernels.sums import partial_sums
 from openend.studies.experiments.study import Absent, Experiment
 
 COLUMNS = ["median_least_squares_error", "median_abs_least_squares_error", "least_squares_samples"]
@@ -37,12 +38,12 @@ def _misses(study: Experiment, path: int, alarms: np.ndarray) -> Iterator[list[f
     for index, design in enumerate(study.designs):
         x = None
         for change, row in zip(design.changes, rows, strict=False):
-            if not (change and change.shift and max(row) > change.position):
+            if not (change and change.size and max(row) > change.position):
                 yield [np.nan] * len(row)
                 continue
             x = study.sample(path, index) if x is None else x
             sums = np.empty(max(row) - design.m + 1)
-            online.partial_sums(change.applied(x[: max(row)]), design.m, sums)
+            partial_sums(change.applied(x[: max(row)]), design.m, sums)
             first = change.position + 1
             yield [
                 dating.least_squares(sums, design.m, k) - first if k >= first else np.nan

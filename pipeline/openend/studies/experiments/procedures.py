@@ -21,7 +21,7 @@ def procedures(study: Experiment) -> list[Cell]:
     cells = list(study.procedures)
     for column, steepness in enumerate(study.steepness):
         if steepness:
-            cells[column] = Calibrated(**vars(cells[column]))
+            cells[column] = Calibrated(**cells[column].spec())
     return cells
 
 

@@ -12,39 +12,35 @@ import numpy as np
 from openend.errors import InputError, finite_number, whole_number
 from openend.execution.study import Layout, Outline
 from openend.kernels.normals import path_generator
-from openend.kernels.online import OnlineDetectors
-from openend.kernels.search import PathSearch
-from openend.method.cells import Cell, cell_arrays, cell_coordinates
+from openend.method.cells import Cell, cell_coordinates
 from openend.method.models import BlockResampler, Generator, Parametric
-from openend.method.parameters import Influence
 from openend.method.samples import as_observations
+from openend.method.sequential import Rule, first_alarm
 from openend.method.sigma import SigmaRule
 from openend.method.variance import LEAST_VALUES
-from openend.monitoring.settings import Settings
-from openend.monitoring.watcher import Watcher
 from openend.studies import cellspec
-from openend.thresholds.lookup import Origin, Threshold
+from openend.studies.scan import Scan
 
 LARGEST_N = 10_000_000
 MOST_SCENARIOS = 5000
 
 
 @dataclasses.dataclass(frozen=True)
-class Change:
-    """`shift` is added to the observations after k* = `position`."""
+class Shift:
+    """A change in mean: `size` is added to the observations after k* = `position`."""
 
     position: int
-    shift: float
+    size: float
 
     def applied(self, x: np.ndarray) -> np.ndarray:
         shifted = x.copy()
-        shifted[self.position :] += self.shift
+        shifted[self.position :] += self.size
         return shifted
 
 
-def _change(scenario: dict[str, Any]) -> Change | None:
+def _change(scenario: dict[str, Any]) -> Shift | None:
     position = scenario["change_position"]
-    return None if position is None else Change(position, scenario["shift"])
+    return None if position is None else Shift(position, scenario["shift"])
 
 
 @dataclasses.dataclass(frozen=True)
@@ -75,19 +71,22 @@ class Design:
     m: int
     n: int
     sigma: float | str | None = None
-    changes: tuple[Change | None, ...] = (None,)
+    changes: tuple[Shift | None, ...] = (None,)
 
     def __post_init__(self) -> None:
         whole_number("m", self.m, 1 if SigmaRule.chosen(self.sigma).given else LEAST_VALUES)
         whole_number(f"n, which includes m = {self.m},", self.n, self.m + 1, LARGEST_N)
         for change in filter(None, self.changes):
             whole_number("the position of a change", change.position, self.m, self.n - 1)
-            finite_number("shift", change.shift)
+            finite_number("shift", change.size)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Experiment:
-    """Sample i of design d is its generator's output for path_generator(seed, i, d)."""
+    """A study of when each procedure alarms on the samples of each design.
+
+    Sample i of design d is its generator's output for path_generator(seed, i, d).
+    """
 
     kind: ClassVar[str] = "experiment"
 
@@ -118,7 +117,7 @@ class Experiment:
                 "m": design.m,
                 "n": design.n,
                 "change_position": change.position if change else None,
-                "shift": change.shift if change else None,
+                "shift": change.size if change else None,
             }
             for design in self.designs
             for change in design.changes
@@ -261,52 +260,26 @@ class Experiment:
         events = np.zeros((stop - start, len(self.scenarios), len(self.procedures), 2))
         steepness = self.steepness or [None] * len(self.procedures)
         plain = [column for column, steep in enumerate(steepness) if not steep]
-        cells, first = [self.procedures[column] for column in plain], 0
-        thresholds = np.array(self.thresholds)[plain]
+        calibrated = [column for column, steep in enumerate(steepness) if steep]
+        thresholds, first = np.array(self.thresholds), 0
         for index, design in enumerate(self.designs):
-            search = (
-                PathSearch(cell_arrays(cells), design.m, design.n - design.m) if plain else None
+            scan = Scan(
+                [self.procedures[column] for column in plain], design.m, design.n - design.m
             )
             for row, path in enumerate(range(start, stop)):
                 x = self.sample(path, index)
-                bars = thresholds * self._sigma(x, path, design)
+                bars = thresholds[plain] * self._sigma(x, path, design)
                 for scenario, change in enumerate(design.changes, first):
                     shifted = change.applied(x) if change else x
-                    if search:
-                        search.load(shifted)
-                        events[row, scenario, plain] = _searched(search, cells, bars)
-                    for column in (column for column, steep in enumerate(steepness) if steep):
-                        events[row, scenario, column] = self._monitored(shifted, design.m, column)
+                    scan.load(shifted)
+                    events[row, scenario, plain] = scan.first_alarms(bars)
+                    for column in calibrated:
+                        events[row, scenario, column] = self._calibrated(shifted, design.m, column)
             first += len(design.changes)
         return events
 
-    def _monitored(self, x: np.ndarray, m: int, column: int) -> tuple[int, int]:
-        """Run the monitor itself for a calibrated procedure, until it alarms."""
-        # Its threshold and steepness are settled already, and nothing here reads alpha or sigma.
-        settings = Settings(
-            cell=self.procedures[column],
-            m=m,
-            alpha=math.nan,
-            sigma=math.nan,
-            estimator=None,
-            threshold=Threshold(
-                value=self.thresholds[column], origin=Origin.CALLER, horizon=math.inf
-            ),
-            influence=Influence("mean", None, 0.0),
-            steepness=self.steepness[column],
-        )
-        watcher = Watcher.learnt(settings, x[:m])
-        for start in range(m, x.size, OnlineDetectors.PIECE):
-            watcher.take(x[start : start + OnlineDetectors.PIECE])
-            if alarm := watcher.findings.alarm_index:
-                return alarm, watcher.findings.change_index or 0
-        return 0, 0
-
-
-def _searched(search: PathSearch, cells: list[Cell], bars: np.ndarray) -> np.ndarray:
-    events = np.zeros((len(cells), 2))
-    events[:, 0] = alarms = search.first_alarms(bars)
-    for cell in alarms.nonzero()[0]:
-        if (detector := cells[cell].traits.dated_by) is not None:
-            events[cell, 1] = search.change_estimate(detector, alarms[cell])
-    return events
+    def _calibrated(self, x: np.ndarray, m: int, column: int) -> tuple[int, int]:
+        """Run the monitor's own test for a calibrated procedure."""
+        rule = Rule(self.procedures[column], m, self.thresholds[column], self.steepness[column])
+        found = first_alarm(rule, x.reshape(-1, 1))
+        return found.alarm_index, found.change_index

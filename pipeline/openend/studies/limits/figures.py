@@ -10,4 +10,4 @@ from openend.render.typeset import GAMMA
 def cell_style(cell: Cell) -> dict[str, Any]:
     """Return a line's colour by detector, dashes for a positive gamma, and a label with both."""
     label = f"{cell.detector}, {GAMMA} = {cell.gamma:g}"
-    return {"color": COLOURS[cell.code], "ls": "--" if cell.gamma else "-", "label": label}
+    return {"color": COLOURS[cell.position], "ls": "--" if cell.gamma else "-", "label": label}

@@ -13,7 +13,7 @@ LAST_FINITE = 388
 
 def first_doubling(cell: Cell) -> int:
     """Return a doubling before which the cell is under a quarter of its size at t = 1.1."""
-    return -4 - math.ceil(round(2 / (cell.traits.critical_gamma - cell.gamma), 6))
+    return -4 - math.ceil(round(2 / (cell.definition.critical_gamma - cell.gamma), 6))
 
 
 def last_doubling(cell: Cell) -> int:
@@ -32,8 +32,10 @@ def make_grid(cells: tuple[Cell, ...], resolution: int, first: int, last: int) -
     Detectors that shrink faster near t = 1 than the slowest of the cells begin that much later.
     """
     extra = min(map(first_doubling, cells)) - first
-    begins = [
-        min((first_doubling(cell) - extra for cell in cells if cell.code == code), default=last)
-        for code in range(codes.COUNT)
-    ]
-    return brownian.make_grid(cell_arrays(cells), begins, resolution, last)
+    begins, cell_codes = [last] * codes.COUNT, []
+    for cell in cells:
+        code = cell.definition.limit
+        assert code is not None
+        begins[code] = min(begins[code], first_doubling(cell) - extra)
+        cell_codes.append(code)
+    return brownian.make_grid(cell_arrays(cells, cell_codes), begins, resolution, last)

@@ -25,7 +25,7 @@ MOST_STEPS = 2**22
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class LimitStudy:
-    """`resolution` is the number of steps in each doubling of t - 1."""
+    """A study of the Brownian limits, with `resolution` steps in each doubling of t - 1."""
 
     kind: ClassVar[str] = "limits"
 
@@ -50,7 +50,11 @@ class LimitStudy:
         if self.resolution.bit_count() != 1:
             raise InputError(f"resolution must be a power of 2, got {self.resolution}")
         for cell in self.cells:
-            most = round(cell.traits.critical_gamma - LEAST_GAMMA_MARGIN, 6)
+            if cell.definition.limit is None:
+                raise InputError(
+                    f"detector {cell.detector} has no Brownian limit here; use a quantile study"
+                )
+            most = round(cell.definition.critical_gamma - LEAST_GAMMA_MARGIN, 6)
             if cell.gamma > most:
                 raise InputError(
                     f"gamma must be at most {most:g} for the limit of {cell.detector}, got "

@@ -94,9 +94,9 @@ def build(study: LimitStudy, histograms: Histograms) -> dict[str, np.ndarray]:
         "eta": np.array(etas),
         "horizon": np.append(_halved(_FINITE, 17), math.inf),
     }
-    for name, traits in DETECTORS.items():
+    for name, detector in DETECTORS.items():
         cells = [cell for cell in study.cells if cell.detector == name]
-        if traits.weighted:
+        if detector.weighted:
             gammas = np.sort([cell.gamma for cell in cells if cell.eta == etas[0]])
             grid = [[Cell(name, eta, gamma) for gamma in gammas] for eta in etas]
             values = np.array([[_by_horizon(study, histograms, c) for c in row] for row in grid])
@@ -134,7 +134,7 @@ def interpolation_errors(study: LimitStudy, histograms: Histograms, table: Table
         errors = [
             (limit.quantile(alpha, horizon)[0] - direct, horizon, alpha)
             for j, horizon in enumerate(HORIZONS)
-            if cell.traits.weighted or horizon == math.inf
+            if cell.definition.weighted or horizon == math.inf
             for alpha, direct in zip(
                 alphas, histograms.quantiles((i, j), 1 - alphas)[0], strict=True
             )

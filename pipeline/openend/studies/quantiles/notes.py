@@ -52,7 +52,7 @@ def study_note(study: QuantileStudy, frame: pd.DataFrame) -> str:
     lines = [f"Asymptote (regression's and Monte Carlo standard errors); {', '.join(facts)}."]
     if frame["flag"].any():
         lines.append("! The curve does not identify its asymptote: do not rely on this value.")
-    if any(isinstance(cell, Cell) and not cell.traits.weighted for cell in study.cells):
+    if any(isinstance(cell, Cell) and not cell.definition.weighted for cell in study.cells):
         lines.append("For E and Q, paths of a finite m understate the limit: use openend limits.")
     if frame["drifting"].any():
         lines += _drift_lines(study, frame)

@@ -10,17 +10,19 @@ from openend.errors import InputError, whole_number
 from openend.execution.study import Layout, Outline
 from openend.kernels.normals import fill_normal, path_generator
 from openend.kernels.search import PathSearch
-from openend.method.cells import Cell, cell_arrays, cell_coordinates
+from openend.method.cells import Cell, cell_coordinates
+from openend.method.detectors.function import FunctionError
 from openend.method.models import Parametric
 from openend.studies import cellspec
 from openend.studies.quantiles.own_detector import OwnCell
+from openend.studies.scan import Scan
 from openend.studies.user_code import digest_of_settings
 
 LEAST_CHECKPOINTS = 4  # The fit has three parameters, and its standard error needs one more point.
 LARGEST_CHECKPOINT = 26
 LARGEST_M = 100_000_000
-# A user's function in NumPy takes about so many times as long as a built-in detector.
-OWN_COST = 10
+# A detector without a fast search, such as a user's function, takes about so many times as long.
+UNSEARCHED_COST = 10
 
 
 def _checked_checkpoints(checkpoints: Iterable[int]) -> tuple[int, ...]:
@@ -36,8 +38,9 @@ def _checked_checkpoints(checkpoints: Iterable[int]) -> tuple[int, ...]:
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class QuantileStudy:
-    """Path i is path_generator(seed, i).standard_normal(m + 2**max(checkpoints)).
+    """A study of the running maxima of normalized detectors, and of their quantiles.
 
+    Path i is path_generator(seed, i).standard_normal(m + 2**max(checkpoints)).
     With a `model` it is that model's sample from the same generator, divided by its sigma.
     `fitted` holds the checkpoints that the report uses, if those are not all.
     `label` names its LaTeX tables, and `settings` is a digest of what a user's detectors read.
@@ -123,13 +126,14 @@ class QuantileStudy:
         return Outline(self.m, self.seed, list(map(str, self.cells)))
 
     def layout(self) -> Layout:
-        steps, whole = 2 ** self.checkpoints[-1], bool(self._own or self.model)
+        searched = all(isinstance(cell, Cell) and cell.definition.search for cell in self.cells)
+        steps, keeps_path = 2 ** self.checkpoints[-1], bool(self.model) or not searched
         return Layout(
             variable="maxima",
             coordinates={"cell": cell_coordinates(self.cells), "p": {"p": list(self.checkpoints)}},
-            draws=(self.m + steps) * (OWN_COST if self._own else 1),
+            draws=(self.m + steps) * (1 if searched else UNSEARCHED_COST),
             working_bytes=PathSearch.bytes_needed(len(self.cells), steps)
-            + 40 * (self.m + steps) * whole,
+            + (40 * (self.m + steps) if keeps_path else 0),
         )
 
     def _path(self, path: int) -> np.ndarray:
@@ -142,24 +146,16 @@ class QuantileStudy:
     def compute(self, start: int, stop: int) -> np.ndarray:
         stops = 2 ** np.array(self.checkpoints)
         maxima = np.empty((stop - start, len(self.cells), stops.size))
-        built_in = {i: cell for i, cell in enumerate(self.cells) if isinstance(cell, Cell)}
-        search = (
-            PathSearch(cell_arrays([*built_in.values()]), self.m, int(stops[-1]))
-            if built_in
-            else None
-        )
-        own = {i: cell for i, cell in enumerate(self.cells) if isinstance(cell, OwnCell)}
+        scan = Scan(self.cells, self.m, int(stops[-1]))
         # Make all generators first: between paths their set-up would run on a cold cache.
         generators = {path: path_generator(self.seed, path) for path in range(start, stop)}
         for row, (path, rng) in enumerate(generators.items()):
-            x = self._path(path) if own or self.model else np.empty(0)
-            for i, cell in own.items():
-                stretches = np.maximum.reduceat(cell.values(x, self.m, path), [0, *stops[:-1]])
-                maxima[row, i] = np.maximum.accumulate(stretches)
-            if search:
-                if self.model:
-                    search.load(x)
-                else:
-                    search.draw(rng)
-                maxima[row, [*built_in]] = search.running_maxima(stops)
+            if self.model:
+                scan.load(self._path(path))
+            else:
+                scan.draw(rng)
+            try:
+                maxima[row] = scan.running_maxima(stops)
+            except FunctionError as error:
+                raise error.at(f"path {path}") from error
         return maxima

@@ -1,0 +1,17 @@
+"""The score for a change in mean."""
+
+import dataclasses
+
+import numpy as np
+
+from openend.method.scores.base import Observations, Score
+
+
+@dataclasses.dataclass(frozen=True)
+class Mean(Score):
+    """The observation itself."""
+
+    parameter = "mean"
+
+    def __call__(self, rows: Observations) -> np.ndarray:
+        return rows.values.reshape(-1, 1)

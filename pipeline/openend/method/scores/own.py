@@ -1,0 +1,37 @@
+"""The score that a caller's influence function gives."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from openend.errors import InputError
+from openend.method.scores.base import Observations, Score, checked_column
+
+InfluenceFunction = Callable[[np.ndarray], Any]
+
+
+@dataclasses.dataclass(frozen=True)
+class Own(Score):
+    """The values of a function, which is not saved and must be given again on loading."""
+
+    parameter = "own"
+
+    function: InfluenceFunction | None = None
+
+    def __call__(self, rows: Observations) -> np.ndarray:
+        assert self.function is not None
+        scores = checked_column(self.function(rows.values.copy()), rows)
+        if len(scores) != rows.values.size:
+            raise InputError(
+                f"the influence function returned {len(scores)} values for {rows.values.size}",
+                "it must return one for each observation",
+            )
+        return scores
+
+    def heights(self, level: float) -> list[float]:
+        return []
+
+    def __str__(self) -> str:
+        return "caller's influence function"

@@ -1,0 +1,108 @@
+"""The sequential test: a detector over sigma w(t), which alarms once it passes a threshold."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from openend.kernels import alarm
+from openend.kernels.longrun import SIGMA, SigmaTracker
+from openend.method.cells import Cell, weight_arrays
+from openend.method.detectors.base import VALUE, Running
+
+PIECE = 4096  # The most scores that a test takes at once. They then stay in the processor's cache.
+
+
+class Rule(NamedTuple):
+    """When a test alarms.
+
+    A calibrated one has the `steepness` of its limit's tail. One that `stops` judges nothing past
+    its alarm.
+    """
+
+    cell: Cell
+    m: int
+    threshold: float
+    steepness: float | None = None
+    stops: bool = False
+
+
+class Findings(NamedTuple):
+    """What a test has found, counting from its learning sample's first value; 0 stands for none."""
+
+    n: int
+    statistic: float
+    maximum: float
+    alarm_index: int
+    change_index: int
+
+
+class SequentialTest:
+    """Judges scores as they come. Sigma is a number or, if it is calibrated, a tracker of it.
+
+    The results are the same bits however the scores are cut into pieces.
+    """
+
+    def __init__(self, rule: Rule, running: Running | None, sigma: float | SigmaTracker) -> None:
+        self.running = running
+        self.tracker = sigma if isinstance(sigma, SigmaTracker) else None
+        self._rules, self._found = np.zeros(1, alarm.RULE), np.zeros(1, alarm.FINDINGS)
+        self._rules["m"] = self._found["n"] = rule.m
+        self._rules["sigma"] = sigma.sigma if isinstance(sigma, SigmaTracker) else sigma
+        self._rules["threshold"], self._rules["stops"] = rule.threshold, rule.stops
+        self._rules["steepness"] = rule.steepness or 0
+        self._rules["shape"], self._knots = weight_arrays([rule.cell])
+        self._sigmas = np.empty((2, PIECE if self.tracker else 0))
+        # Arrays for `take_one`, which could not afford to make them.
+        self._one, self._one_out = np.empty(1), np.zeros((1, 2))
+        self._one_score = self._one.reshape(1, 1)
+
+    @property
+    def findings(self) -> Findings:
+        return Findings(*self._found.item())
+
+    def restore(self, findings: Mapping[str, float]) -> None:
+        for name in Findings._fields:
+            self._found[name] = findings[name]
+
+    @property
+    def sigma(self) -> float:
+        return self.tracker.sigma if self.tracker else self._rules["sigma"].item()
+
+    def sigma_at(self, position: int) -> float:
+        """Return the sigma that judged the score at this position of the last piece."""
+        return float(self._sigmas[SIGMA, position]) if self.tracker else self.sigma
+
+    def take(self, scores: np.ndarray) -> np.ndarray:
+        """Take at most PIECE scores, and return the normalized detector at those it judged."""
+        assert self.running
+        out, before = np.zeros((len(scores), 2)), self._found["n"].item()
+        self.running.advance(scores, out)
+        if self.tracker:
+            self.tracker.step(scores[:, 0], self._sigmas)
+        alarm.judge(self._rules, self._knots, self._found, out, self._sigmas)
+        return out[: self._found["n"].item() - before, VALUE]
+
+    def take_one(self, score: float) -> bool:
+        """Take one score of one dimension, and tell whether there is an alarm so far."""
+        assert self.running
+        self._one[0] = score
+        self.running.advance(self._one_score, self._one_out)
+        if self.tracker:
+            self.tracker.step(self._one, self._sigmas)
+        return alarm.judge(self._rules, self._knots, self._found, self._one_out, self._sigmas)
+
+    def end(self, sigma: float) -> None:
+        """Keep only the findings, and this as their sigma."""
+        self.running, self.tracker, self._rules["sigma"] = None, None, sigma
+
+
+def first_alarm(rule: Rule, scores: np.ndarray) -> Findings:
+    """Run a calibrated test on a whole series, until it alarms."""
+    learning = scores[: rule.m]
+    test = SequentialTest(rule, rule.cell.definition.start(learning), SigmaTracker(learning[:, 0]))
+    for start in range(rule.m, len(scores), PIECE):
+        test.take(scores[start : start + PIECE])
+        if test.findings.alarm_index:
+            break
+    return test.findings

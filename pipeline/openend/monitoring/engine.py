@@ -1,0 +1,276 @@
+"""The monitor of one series: stretches one after another, and all that they have found."""
+
+import array
+import dataclasses
+import math
+from typing import Any
+
+import numpy as np
+
+from openend.errors import InputError, warn
+from openend.method.samples import LARGEST_VALUE, MOST_OBSERVATIONS, as_observations
+from openend.method.scores.base import Observations
+from openend.method.scores.mean import Mean
+from openend.method.scores.seasons import Seasons
+from openend.method.sequential import PIECE
+from openend.monitoring.dating import PLACES, SLACK, Change, reach
+from openend.monitoring.plan import Plan
+from openend.monitoring.stretch import Learned, Stretch
+from openend.text import roughly
+
+
+class Tail:
+    """The last observations as they came, with any seasons, for a restart to learn from."""
+
+    def __init__(self) -> None:
+        self.values, self.seasons = array.array("d"), array.array("q")
+
+    def extend(self, values: np.ndarray, seasons: np.ndarray | None) -> None:
+        self.values.frombytes(values.astype(float).tobytes())
+        if seasons is not None:
+            self.seasons.frombytes(seasons.astype(np.int64).tobytes())
+
+    def after(self, earlier: int, n: int) -> Observations:
+        """Return the observations after so many of the n in all."""
+        start = len(self.values) - (n - earlier)
+        seasons = np.array(self.seasons[start:]) if self.seasons else None
+        return Observations(np.array(self.values[start:]), seasons, earlier + 1)
+
+    def keep(self, count: int) -> None:
+        surplus = max(len(self.values) - count, 0)
+        del self.values[:surplus], self.seasons[:surplus]
+
+
+@dataclasses.dataclass(kw_only=True)
+class Engine:
+    """Monitors a series stretch by stretch, learning afresh after each alarm if it restarts.
+
+    Indices here count from the first observation of all.
+    """
+
+    plan: Plan
+    first: Learned  # What the first stretch learned.
+    stretch: Stretch  # The last one that was monitored.
+    n: int
+    # While a restart waits for its learning sample, the number of values before that sample.
+    learning_after: int | None = None
+    changes: list[Change] = dataclasses.field(default_factory=list)
+    change_index: int | None = None  # The paper's estimate at the first alarm.
+    lasting_cautions: list[str] = dataclasses.field(default_factory=list)
+    doubtful_stretches: int = 0  # Those after the first that had cautions of their own.
+    season: int = 0  # That of the last value, in steps of time from the start of a period.
+    tail: Tail = dataclasses.field(default_factory=Tail)
+    # The rest describes one run's input, and is not saved. `labels` is indexed from 0.
+    labels: Any = None
+    input_cautions: list[str] = dataclasses.field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self._warned = False
+        self._set_quick_until()
+
+    @classmethod
+    def begin(
+        cls, plan: Plan, x: np.ndarray, steps: np.ndarray | None = None, length: int | None = None
+    ) -> "Engine":
+        """Learn from checked values.
+
+        With a period, each may come so many `steps` of time after the one before, of which a period
+        takes `length`.
+        """
+        seasons = at = None
+        if plan.period:
+            seasons = Seasons(plan.period, length or plan.period, isinstance(plan.score, Mean))
+            at = _seasons_after(-1, steps, x.size, seasons.length)
+        stretch = Stretch.learn(plan, Observations(x, at, 1), seasons)
+        return cls(
+            plan=plan,
+            first=stretch.learned,
+            stretch=stretch,
+            n=plan.m,
+            lasting_cautions=list(stretch.learned.cautions),
+            season=0 if at is None else int(at[-1]),
+        )
+
+    @property
+    def level_holds_until(self) -> float | None:
+        until = self.plan.level_holds_until
+        return until and self.stretch.earlier + until
+
+    @property
+    def past_horizon(self) -> bool:
+        return self.stretch.test.findings.n > (self.plan.level_holds_until or math.inf)
+
+    def label(self, k: int | None) -> Any:
+        return None if k is None or self.labels is None else self.labels[k - 1]
+
+    def _set_quick_until(self) -> None:
+        """Set the n up to which a single value needs no check but its own."""
+        self._quick_until: float = 0
+        own_score = isinstance(self.plan.score, Mean) and not self.plan.period
+        if own_score and self.learning_after is None:
+            horizon = None if self._warned else self.level_holds_until
+            self._quick_until = min(horizon or math.inf, MOST_OBSERVATIONS)
+
+    def silence(self) -> None:
+        """Give no warning, or no more, that the horizon has been passed."""
+        self._warned = True
+        self._set_quick_until()
+
+    def _check_horizon(self) -> None:
+        if self._warned or not self.past_horizon:
+            return
+        self.silence()
+        if horizon := self.plan.threshold.horizon:
+            passed = f"the monitor has passed its horizon of {horizon:,}"
+        else:
+            until = roughly(self.plan.level_holds_until or math.inf)
+            passed = f"this threshold holds its level only up to about n = {until}"
+        warn(
+            f"{passed}, and the {'stretch' if self.stretch.earlier else 'series'} has "
+            f"{self.stretch.test.findings.n:,} observations: beyond that point a false alarm is "
+            f"more likely than alpha = {self.plan.alpha:g}; choose a longer horizon"
+        )
+
+    def update(self, x: Any) -> bool:
+        """Take one value or many, or none if any is rejected. Tell whether there is an alarm."""
+        is_number = isinstance(x, (float, int)) and abs(x) <= LARGEST_VALUE
+        if not (is_number and self.n + 1 <= self._quick_until):
+            self.take(as_observations(x, "the stream", self.n + 1))
+            return bool(self.changes)
+        self.n += 1
+        alarmed = self.stretch.take_one(x)
+        if self.plan.restart:
+            self.tail.values.append(x)
+            if alarmed or not self.n % SLACK:
+                self._catch_up(None)
+        elif alarmed:
+            self._record_change()
+        return bool(self.changes)
+
+    def skip(self, count: int) -> None:
+        """Let so many steps of time pass without a value."""
+        if seasons := self.stretch.learned.seasons:
+            self.season = (self.season + count) % seasons.length
+
+    def take(
+        self, x: np.ndarray, steps: np.ndarray | None = None, normalized: np.ndarray | None = None
+    ) -> None:
+        """Take checked values. `normalized` gets the detector at each, or NaN while learning."""
+        if not x.size:
+            return
+        at = None
+        if seasons := self.stretch.learned.seasons:
+            at = _seasons_after(self.season, steps, x.size, seasons.length)
+        rows = Observations(x, at, self.n + 1)
+        if self.plan.restart:
+            self._take_in_stretches(rows, normalized)
+        else:
+            self.stretch.take(rows, normalized)
+            self.n += x.size
+            self._record_change()
+        if at is not None:
+            self.season = int(at[-1])
+        self._check_horizon()
+
+    def _record_change(self) -> bool:
+        """Move the stretch's change, if it has a new one, to the list. Tell whether it had."""
+        stretch = self.stretch
+        if not (change := stretch.change):
+            return False
+        places = {place: stretch.earlier + getattr(change, place) for place in PLACES}
+        if self.changes:  # A restart looks again at values that came before the last alarm.
+            places["alarm_index"] = max(places["alarm_index"], self.changes[-1].alarm_index)
+        else:
+            self.change_index = stretch.test.findings.change_index or None
+        self.changes.append(dataclasses.replace(change, **places))
+        stretch.change = None
+        return True
+
+    def _take_in_stretches(self, rows: Observations, normalized: np.ndarray | None) -> None:
+        self.stretch.scored(
+            rows
+        )  # What would be rejected on the way is rejected before any is taken.
+        if normalized is not None:
+            normalized[:] = np.nan
+        for start in range(0, rows.values.size, PIECE):
+            piece = rows.part(start, start + PIECE)
+            self.tail.extend(piece.values, piece.seasons)
+            self.n += piece.values.size
+            self._catch_up(None if normalized is None else normalized[start : start + PIECE])
+
+    def _catch_up(self, normalized: np.ndarray | None) -> None:
+        """Monitor and learn in turn, up to the tail's end, which is that of `normalized` too."""
+        while self.learning_after is None or self._restart():
+            stretch = self.stretch
+            if count := self.n - stretch.earlier - stretch.test.findings.n:
+                judged = np.full(count, np.nan)
+                stretch.take(self.tail.after(self.n - count, self.n), judged)
+                last_alarm = self.changes[-1].alarm_index if self.changes else 0
+                if normalized is not None and (
+                    shown := min(count, normalized.size, self.n - last_alarm)
+                ):
+                    normalized[-shown:] = judged[-shown:]
+            if not self._record_change():
+                break
+            self._check_horizon()
+            k = stretch.test.findings.n
+            oldest_kept = stretch.earlier + k - reach(k) + 1
+            self.learning_after = max(self.changes[-1].index or 0, oldest_kept) - 1
+        self._set_quick_until()
+        self.trim()
+
+    def _restart(self) -> bool:
+        """Begin a new stretch if a learning sample for it is complete, and tell whether one is."""
+        m = self.plan.m
+        while (earlier := self.learning_after) is not None and self.n - earlier >= m:
+            learning = self.tail.after(earlier, self.n).part(0, m)
+            try:
+                self.stretch = Stretch.learn(self.plan, learning, self.stretch.learned.seasons)
+            except InputError as error:
+                caution = f"A restart had to wait for later values, because {error.problem}."
+                if caution not in self.lasting_cautions:
+                    self.lasting_cautions.append(caution)
+                self.learning_after = earlier + m
+            else:
+                self.learning_after = None
+                if self.stretch.learned.cautions:
+                    self.doubtful_stretches += 1
+        return self.learning_after is None
+
+    def trim(self) -> None:
+        """Drop the values that no restart can need."""
+        if self.learning_after is None:
+            self.tail.keep(reach(self.stretch.test.findings.n))
+        else:
+            self.tail.keep(self.n - self.learning_after)
+
+    def named_places(self) -> set[int]:
+        """Return the observations that a summary names."""
+        named = [getattr(change, place) for change in self.changes for place in PLACES]
+        for earlier in (0, self.stretch.earlier, self.learning_after or 0):
+            named += [earlier + 1, earlier + self.plan.m]
+        return {k for k in (*named, self.change_index, self.n) if k and k <= self.n}
+
+    def places(self) -> set[int]:
+        """Return the observations that a summary names, or that a later one could."""
+        self.trim()
+        in_tail = range(self.n - len(self.tail.values) + 1, self.n + 1)
+        return {k for k in (*self.named_places(), *self.stretch.places(), *in_tail) if k <= self.n}
+
+    @property
+    def cautions(self) -> list[str]:
+        earlier = self.stretch.earlier
+        own = self.stretch.learned.cautions if earlier else ()
+        later = [f"From observation {earlier + 1}: {text}" for text in own]
+        if others := self.doubtful_stretches - (1 if own else 0):
+            later.append(
+                f"The learning sample drew a caution at {others:,} of the earlier restarts, so an "
+                "alarm after one of those may be false. Look at the series with --plot."
+            )
+        return [*self.lasting_cautions, *later, *self.input_cautions]
+
+
+def _seasons_after(season: int, steps: np.ndarray | None, count: int, length: int) -> np.ndarray:
+    """Return the seasons of the next values, each one step, or so many, after the one before."""
+    elapsed = np.arange(1, count + 1) if steps is None else np.cumsum(steps)
+    return (season + elapsed) % length

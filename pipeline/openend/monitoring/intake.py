@@ -1,0 +1,203 @@
+"""Feeding one series' rows to its engine, which may learn by date and count seasons by date."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from openend.errors import InputError
+from openend.monitoring.engine import Engine
+from openend.monitoring.ledger import Ledger
+from openend.monitoring.plan import Plan, check_m
+from openend.series import spacing
+from openend.series.labelled import Earlier, Series
+from openend.text import shown
+
+MOST_GAPS = 3
+FORGET_EVERY = 50_000  # Values of a stream, after which the labels that are not needed go.
+_UNEVEN = (
+    "The dates are unevenly spaced, so the period is counted in rows, and an absent row shifts "
+    "every later season. If rows are absent, resample the series."
+)
+
+
+class Feed:
+    """A series that comes in parts. `held` has been read, but not yet dealt with."""
+
+    def __init__(self, parts: Iterator[Series], earlier: Earlier) -> None:
+        self._parts, self._earlier, self.held = parts, earlier, Series.empty()
+
+    def more(self) -> bool:
+        """Read another part, and tell whether there was one."""
+        part = next(self._parts, None)
+        if part is not None:
+            self.held = self.held.joined(part, self._earlier)
+        return part is not None
+
+    def hold(self, count: int) -> bool:
+        """Read until so many values are held, and tell whether they are."""
+        while len(self.held) < count and self.more():
+            pass
+        return len(self.held) >= count
+
+    def pop(self, count: int) -> Series:
+        first, self.held = self.held.cut(count)
+        return first
+
+    def count_until(self, date: object) -> int:
+        """Return the size of a learning sample that ends with a date, and read that far."""
+        while (m := self.held.count_before(date, "learn-until", inclusive=True)) == len(self.held):
+            if self.more():
+                continue
+            if self.held.count_before(date, "learn-until", inclusive=False) == m:
+                raise InputError(f"the series ends before learn-until {date}; give an earlier date")
+            break
+        if not m:
+            raise InputError(
+                f"the series begins after learn-until {date}, on {shown(self.held.labels[0])}; "
+                "give a later date"
+            )
+        return m
+
+
+def _steps_of_learning(learning: Series, ledger: Ledger, period: int) -> tuple[np.ndarray, int]:
+    """Return the steps of time before each value and in a period, and set the ledger's step."""
+    cycle = None if learning.times is None else spacing.cycle(learning.times, period)
+    if cycle is None or learning.times is None:
+        return learning.skipped + 1, period
+    ledger.step, length = cycle
+    return np.append(1, spacing.in_steps(learning.times, ledger.step)), length
+
+
+class Intake:
+    """One run's work on one series: its engine, the rows still to come, and their account.
+
+    One that is `saved` keeps the whole account. One that is `traced` keeps the rows and the
+    normalized detector, for a figure. `resumed_at` is the n of the state that it continues, if any.
+    """
+
+    def __init__(
+        self, engine: Engine, feed: Feed, ledger: Ledger, *, saved: bool, traced: bool
+    ) -> None:
+        self.engine, self.feed, self.ledger = engine, feed, ledger
+        self.saved, self.traced = saved, traced
+        engine.labels = ledger.labels
+        self.old_alarms = len(engine.changes)
+        self.resumed_at: int | None = None
+        self.notes: list[str] = []  # On how it found its place.
+        self.trace: list[Series] = []
+        self.trajectory: list[np.ndarray] = []  # The normalized detector, in parts.
+        self._gaps = 0
+
+    @classmethod
+    def begin(
+        cls, plan: Plan, feed: Feed, ledger: Ledger, *, saved: bool, traced: bool
+    ) -> "Intake":
+        """Learn from the first rows."""
+        if not feed.hold(plan.m):
+            check_m(plan.m, len(feed.held))
+        x, learning = feed.held.values, feed.pop(plan.m)
+        if plan.period:
+            engine = Engine.begin(
+                plan, learning.values, *_steps_of_learning(learning, ledger, plan.period)
+            )
+            if learning.times is not None and not ledger.step:
+                engine.lasting_cautions.append(_UNEVEN)
+        else:
+            engine = Engine.begin(plan, learning.values)
+        if plan.plug_in:
+            engine.stretch.use_plug_in(x)
+        intake = cls(engine, feed, ledger, saved=saved, traced=traced)
+        ledger.labels.add(1, learning.labels)
+        ledger.note(learning, saved)
+        intake.keep_trace(learning)
+        return intake
+
+    def keep_trace(self, series: Series) -> None:
+        if self.traced and series:
+            self.trace.append(series)
+
+    def traced_series(self) -> Series:
+        """Return a copy of the traced values and their times. Their labels are the engine's."""
+        values = np.concatenate([part.values for part in self.trace])
+        times = [part.times for part in self.trace if part.times is not None]
+        dated = len(times) == len(self.trace) and len({each.dtype.kind for each in times}) == 1
+        return Series(values, np.empty(0, int), times=np.concatenate(times) if dated else None)
+
+    @property
+    def normalized(self) -> np.ndarray:
+        """The normalized detector at each value that was monitored, if it is traced."""
+        parts = self.trajectory
+        return parts[0] if len(parts) == 1 else np.concatenate([np.empty(0), *parts])
+
+    @property
+    def new_alarm(self) -> bool:
+        return len(self.engine.changes) > self.old_alarms
+
+    def _report_gaps(self, series: Series) -> None:
+        earlier = self.ledger.earlier
+        if earlier.times is None or series.times is None:
+            return
+        found = spacing.gaps(earlier.times, series.times, series.skipped + 1)
+        for row in found[: MOST_GAPS + 1 - self._gaps].tolist():
+            self._gaps += 1
+            before = series.labels[row - 1] if row else earlier.dates[-1]
+            caution = (
+                f"There is a gap between {shown(before)} and {shown(series.labels[row])}, before "
+                f"observation {self.engine.n + row + 1}. The monitor has gone on, and will not "
+                "take rows of that time later."
+            )
+            if self._gaps > MOST_GAPS:
+                caution = "There are more gaps after these."
+            self.engine.input_cautions.append(caution)
+
+    def _steps(self, series: Series) -> np.ndarray | None:
+        """Return the steps of time before each value, if seasons need them."""
+        step, earlier = self.ledger.step, self.ledger.earlier
+        if not step:
+            return series.skipped + 1 if self.engine.plan.period else None
+        if earlier.times is None or series.times is None:
+            raise InputError(
+                f"the seasons are counted by date, but the rows after {earlier.dates[-1]} have no "
+                "dates like the earlier ones; write them as before"
+            )
+        return spacing.in_steps(np.concatenate([earlier.times[-1:], series.times]), step)
+
+    def _monitor(self, values: np.ndarray, steps: np.ndarray | None) -> None:
+        if self.traced:
+            self.trajectory.append(np.empty(values.size))
+        self.engine.take(values, steps, self.trajectory[-1] if self.traced else None)
+
+    def _one_by_one(
+        self, values: np.ndarray, steps: np.ndarray | None, enough: Callable[[], bool]
+    ) -> int:
+        """Monitor values until there are `enough`, and return how many were taken."""
+        for i, value in enumerate(values.tolist()):
+            if steps is None and not self.traced:
+                self.engine.update(value)
+            else:
+                self._monitor(values[i : i + 1], None if steps is None else steps[i : i + 1])
+            if enough():
+                return i + 1
+        return values.size
+
+    def take_held(self, enough: Callable[[], bool] | None = None) -> None:
+        """Monitor what the feed holds: at once, or value by value until there are `enough`."""
+        held, engine, before = self.feed.held, self.engine, self.engine.n
+        if self.resumed_at is not None:
+            self._report_gaps(held)
+        steps, count = self._steps(held), len(held)
+        self.ledger.labels.add(before + 1, held.labels)
+        if enough is None:
+            self._monitor(held.values, steps)
+        else:
+            count = self._one_by_one(held.values, steps, enough)
+            if not self.traced and engine.n // FORGET_EVERY > before // FORGET_EVERY:
+                self.ledger.labels.keep(engine.places())
+        taken = self.feed.pop(count)
+        self.ledger.note(taken, self.saved)
+        self.keep_trace(taken)
+
+    def finish(self) -> None:
+        """Monitor all the rows that are left."""
+        while self.feed.hold(1):
+            self.take_held()

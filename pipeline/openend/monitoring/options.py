@@ -1,0 +1,128 @@
+"""What a monitor can be asked to do: the one list from which keywords and flags follow."""
+
+import difflib
+import inspect
+import typing
+from collections.abc import Callable, Mapping
+from typing import Annotated, Any, NamedTuple, TypedDict
+
+from openend.errors import InputError, whole_number
+from openend.files import PathLike
+
+
+class Option(NamedTuple):
+    """An option's default, and its flag's help and placeholder. Without help it has no flag."""
+
+    default: Any
+    help: str | None = None
+    metavar: str | None = None
+
+
+class MonitorOptions(TypedDict, total=False):
+    """The keywords of `Monitor`, which describes them."""
+
+    detector: Annotated[str, Option("T", "[default: T]", "R|S|T|E|Q")]
+    eta: Annotated[float | None, Option(None, "Not for E and Q. [default: 0.001]")]
+    gamma: Annotated[float | None, Option(None, "[default: R 0.25, S 0.85, T 0.45, E and Q 0]")]
+    weight: Annotated[
+        Any,
+        Option(
+            None, "In place of t^eta: a name, or a TOML file with your own table.", "loglog|FILE"
+        ),
+    ]
+    alpha: Annotated[float, Option(0.05, "Probability of a false alarm. [default: 0.05]")]
+    sigma: Annotated[
+        float | str | None,
+        Option(
+            None, "Long-run standard deviation, or its estimator. [default: prewhitened]", "X|NAME"
+        ),
+    ]
+    prewhiten: Annotated[bool, Option(True, "Estimate sigma without prewhitening.")]
+    threshold: Annotated[float | None, Option(None, "Use this threshold.")]
+    thresholds: Annotated[Any, Option(None, "Look the threshold up in this file.", "CSV")]
+    horizon: Annotated[
+        float | None, Option(None, "Hold alpha up to N observations in all.", "N|inf")
+    ]
+    parameter: Annotated[str, Option("mean", "[default: mean]", "mean|variance|quantile")]
+    quantile: Annotated[
+        float | None, Option(None, "Level of the monitored quantile. [default: 0.5]")
+    ]
+    influence: Annotated[Callable[[Any], Any] | None, Option(None)]
+    calibrate: Annotated[bool, Option(False, "Allow for the error in sigma, so that alpha holds.")]
+    restart: Annotated[bool, Option(False, "After each change, learn afresh and go on.")]
+    period: Annotated[int | None, Option(None, "Subtract the means of P seasons.", "P")]
+
+
+class Options(MonitorOptions, total=False):
+    """All that is asked of a run: the monitor's options, its learning sample and its state file."""
+
+    m: Annotated[int | None, Option(None, "Size of the learning sample.")]
+    learn_until: Annotated[Any, Option(None, "In place of --m: its last date.", "DATE")]
+    start: Annotated[Any, Option(None, "Leave out the rows before this date.", "DATE")]
+    plug_in: Annotated[
+        bool, Option(False, "Use the quadratic plug-in detectors of a variance or a quantile.")
+    ]
+    family: Annotated[bool, Option(False, "Hold alpha over all the series together.")]
+    state: Annotated[
+        PathLike | None,
+        Option(None, "Continue from this file, if it exists, and save to it.", "FILE"),
+    ]
+
+
+_ANNOTATIONS = {
+    name: typing.get_args(hint)
+    for name, hint in typing.get_type_hints(Options, include_extras=True).items()
+}
+TYPES: dict[str, Any] = {name: kind for name, (kind, _) in _ANNOTATIONS.items()}
+OPTIONS: dict[str, Option] = {name: option for name, (_, option) in _ANNOTATIONS.items()}
+MONITOR_KEYWORDS = tuple(MonitorOptions.__annotations__)
+
+
+class UnknownKeywordError(InputError, TypeError):
+    """A function was given a keyword that it does not have."""
+
+
+def with_defaults(given: Mapping[str, Any]) -> Options:
+    """Return every option, as it is given or else with its default."""
+    defaults = {name: option.default for name, option in OPTIONS.items()}
+    return typing.cast(Options, {**defaults, **given})
+
+
+def for_a_run(given: Mapping[str, Any]) -> Options:
+    """Return every option of a run on rows, which must say where the learning sample ends."""
+    options = with_defaults(given)
+    if (options["m"] is None) == (options["learn_until"] is None):
+        raise InputError(
+            "give either m, the size of the learning sample, or learn_until, its last date; on the "
+            "command line, either --m SIZE or --learn-until DATE"
+        )
+    if options["m"] is not None:
+        options["m"] = whole_number("m", options["m"], 1)
+    return options
+
+
+def check_keywords(function: Callable[..., Any], given: Mapping[str, Any]) -> None:
+    """Refuse a keyword that is none of the monitor's, and name the function's nearest one."""
+    if unknown := [name for name in given if name not in MONITOR_KEYWORDS]:
+        parameters = inspect.signature(function).parameters.values()
+        own = [each.name for each in parameters if each.kind is not each.VAR_KEYWORD]
+        [nearest] = difflib.get_close_matches(unknown[0], [*own, *MONITOR_KEYWORDS], 1, 0)
+        raise UnknownKeywordError(
+            f"{function.__name__} has no keyword {unknown[0]!r}; the nearest is {nearest!r}"
+        )
+
+
+def show_keywords(function: Any) -> None:
+    """Have `help` and `inspect` show the monitor's keywords in place of a function's **options."""
+    signature = inspect.signature(function)
+    *own, _ = signature.parameters.values()
+    keywords = [
+        inspect.Parameter(
+            name,
+            inspect.Parameter.KEYWORD_ONLY,
+            default=OPTIONS[name].default,
+            annotation=TYPES[name],
+        )
+        for name in MONITOR_KEYWORDS
+    ]
+    function.__signature__ = signature.replace(parameters=[*own, *keywords])

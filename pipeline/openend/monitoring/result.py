@@ -1,0 +1,176 @@
+"""What users read: the attributes of a monitor."""
+
+import dataclasses
+from typing import Any
+
+from openend.monitoring.dating import PLACES, Change
+from openend.monitoring.engine import Engine
+from openend.monitoring.summary import summary
+from openend.thresholds.limit_table import PValue
+
+FIELDS = (
+    *("alarm", "alarm_index", "alarm_label", "change_index", "change_label", "n", "m"),
+    *("detector", "eta", "gamma", "alpha", "sigma", "threshold", "statistic", "maximum"),
+    *("horizon", "level_holds_until", "past_horizon", "p_value", "p_value_bound"),
+    *("weight", "calibrate", "restart", "period", "learning", "cautions", "changes"),
+)
+
+
+class Result:
+    """A monitor's settings and findings, read-only. Indices are the paper's k.
+
+    After a restart, sigma, the detector's values and the p-value are those of the last stretch.
+    """
+
+    def __init__(self, engine: Engine) -> None:
+        self._engine = engine
+
+    def _labelled(self, change: Change) -> Change:
+        labels = {name: self._engine.label(getattr(change, at)) for at, name in PLACES.items()}
+        return dataclasses.replace(change, **labels)
+
+    def _p_value(self) -> PValue | None:
+        return self._engine.plan.p_value(self.maximum)
+
+    @property
+    def alarm(self) -> bool:
+        """Whether an alarm has been raised."""
+        return bool(self._engine.changes)
+
+    @property
+    def alarm_index(self) -> int | None:
+        """The first k at which the normalized detector exceeded the threshold."""
+        return self._engine.changes[0].alarm_index if self.alarm else None
+
+    @property
+    def alarm_label(self) -> Any:
+        """The label of the observation at `alarm_index`."""
+        return self._engine.label(self.alarm_index)
+
+    @property
+    def change_index(self) -> int | None:
+        """The paper's estimate of the first observation after the first change; None for Q."""
+        return self._engine.change_index
+
+    @property
+    def change_label(self) -> Any:
+        """The label of the observation at `change_index`."""
+        return self._engine.label(self.change_index)
+
+    @property
+    def changes(self) -> list[Change]:
+        """For each alarm, the change's date, a 95% interval, and the levels on each side."""
+        return list(map(self._labelled, self._engine.changes))
+
+    @property
+    def cautions(self) -> list[str]:
+        """Reasons not to trust the result, each with what to do about it."""
+        return self._engine.cautions
+
+    @property
+    def learning(self) -> bool:
+        """Whether a restart still lacks part of its learning sample, and so cannot alarm."""
+        return self._engine.learning_after is not None
+
+    @property
+    def n(self) -> int:
+        """The number of observations so far, the learning sample included."""
+        return self._engine.n
+
+    @property
+    def statistic(self) -> float:
+        """The normalized detector at the latest observation."""
+        return self._engine.stretch.test.findings.statistic
+
+    @property
+    def maximum(self) -> float:
+        """The largest normalized detector so far."""
+        return self._engine.stretch.test.findings.maximum
+
+    @property
+    def sigma(self) -> float:
+        """The long-run standard deviation in use, which a calibrated monitor keeps estimating."""
+        return self._engine.stretch.test.sigma
+
+    @property
+    def p_value(self) -> float | None:
+        """With a horizon, the smallest alpha at which there would have been an alarm so far."""
+        return found.value if (found := self._p_value()) else None
+
+    @property
+    def p_value_bound(self) -> str | None:
+        """Either "<" or ">" if the true p-value lies beyond `p_value`, the table's end."""
+        return found.bound if (found := self._p_value()) else None
+
+    @property
+    def level_holds_until(self) -> float | None:
+        """The n up to which false alarms have probability at most alpha; None if unknown."""
+        return self._engine.level_holds_until
+
+    @property
+    def past_horizon(self) -> bool:
+        """Whether the series is longer than `level_holds_until`."""
+        return self._engine.past_horizon
+
+    @property
+    def m(self) -> int:
+        """The size of the learning sample."""
+        return self._engine.plan.m
+
+    @property
+    def detector(self) -> str:
+        """The detector's name."""
+        return self._engine.plan.cell.detector
+
+    @property
+    def eta(self) -> float | None:
+        """The exponent of the weight t^eta; None for another weight, and for E and Q."""
+        return self._engine.plan.cell.eta
+
+    @property
+    def gamma(self) -> float:
+        """The exponent that makes the monitor more sensitive just after the learning sample."""
+        return self._engine.plan.cell.gamma
+
+    @property
+    def weight(self) -> str | None:
+        """The weight's name or label: "power" for t^eta, and None for E and Q."""
+        return self._engine.plan.cell.weight_name
+
+    @property
+    def alpha(self) -> float:
+        """The probability of a false alarm that was asked for."""
+        return self._engine.plan.alpha
+
+    @property
+    def threshold(self) -> float:
+        """The value of the normalized detector above which the monitor alarms."""
+        return self._engine.plan.threshold.value
+
+    @property
+    def horizon(self) -> float | None:
+        """The number of observations that the threshold was chosen for, if any."""
+        return self._engine.plan.threshold.horizon
+
+    @property
+    def calibrate(self) -> bool:
+        """Whether the monitor allows for the error in sigma."""
+        return bool(self._engine.plan.steepness)
+
+    @property
+    def restart(self) -> bool:
+        """Whether the monitor learns afresh after each alarm."""
+        return self._engine.plan.restart
+
+    @property
+    def period(self) -> int | None:
+        """The number of seasons whose means are subtracted, if any."""
+        return self._engine.plan.period
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the attributes by name, with each change as a dict too."""
+        found = {name: getattr(self, name) for name in FIELDS}
+        return {**found, "changes": [dict(vars(change)) for change in found["changes"]]}
+
+    def __repr__(self) -> str:
+        return summary(self._engine)

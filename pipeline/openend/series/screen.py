@@ -1,0 +1,135 @@
+"""Keeping the rows of a table that are data, and accounting for every other one."""
+
+import re
+from typing import Any
+
+import numpy as np
+
+from openend.errors import InputError
+from openend.series import fields, times
+from openend.series.columns import Columns
+from openend.series.delimited import SPACE, WIDE_SPACE, Batch, Row, as_row
+from openend.series.formats import Contents
+from openend.series.layout import YEAR
+
+_SUMMARY = re.compile(r"(grand )?totals?|sum|mean|average|count|median", re.IGNORECASE)
+
+
+class Screen:
+    """Sorts a table's rows into data and the rest. `second_table` is the line of one, if any."""
+
+    def __init__(self, contents: Contents, columns: Columns) -> None:
+        self._contents, self._layout, self._columns = contents, contents.layout, columns
+        self._width = len(self._layout.kinds)
+        # If the first column holds names, a row of data has its digit in the column of times.
+        self._digit_at = (
+            columns.times[0] if self._layout.kinds[0] == "text" and columns.timed_rows else 0
+        )
+        self._gap: list[Row] = []  # The rows since the last one of data.
+        self._skipped: dict[str, list[int]] = {}  # The lines of other rows, by what they are.
+        self.second_table: int | None = None
+
+    def _error(self, row: Row, problem: str) -> InputError:
+        return InputError(f"{self._contents.name}, line {row.line}: {problem}")
+
+    def _skip(self, what: str, row: Row) -> None:
+        self._skipped.setdefault(what, []).append(row.line)
+
+    def _has_time(self, cells: list[str]) -> bool:
+        parts = [cells[i] for i in self._columns.times]
+        if self._layout.kinds[self._columns.times[0]] == "number":
+            return not np.isnan(times.numbers_in(parts)).any()
+        return times.is_time(" ".join(parts).strip())
+
+    def _is_remark(self, row: Row) -> bool:
+        """Tell whether a row is a remark, a total or a header, as may follow a table."""
+        columns, cells = self._columns, row.cells + [""] * (self._width - len(row.cells))
+        first, filled = next(filter(None, cells), ""), sum(map(bool, cells))
+        if columns.suffixes and filled == 1 and not re.fullmatch(YEAR, first):
+            return columns.timed_rows or len(row.cells) == 1
+        if fields.kind(first) != "text" or (columns.timed_rows and self._has_time(cells)):
+            return False
+        if _SUMMARY.fullmatch(first.rstrip(":")) or cells[: self._width] == self._layout.names:
+            return True
+        no_value = not any(fields.is_number(cells[column]) for column in columns.values)
+        if columns.timed_rows:  # A remark split at spaces can put a number anywhere.
+            return no_value or filled > self._width
+        # One word alone is more likely a mistyped value, or the name of a row that lacks its value.
+        return no_value and " " in " ".join(cells).strip() and self._layout.kinds[0] != "text"
+
+    def _remarks(self) -> list[Row]:
+        return [row for row in self._gap if any(row.cells) and not row.comment]
+
+    def _close_gap(self) -> None:
+        """Account for the rows between two rows of data."""
+        remarks, gap, self._gap = self._remarks(), self._gap, []
+        if remarks and self._width > 1 and (last := remarks[-1]) is not gap[0]:
+            has_names = "number" not in last.kinds and sum(map(bool, last.cells)) >= self._width - 1
+            if has_names:
+                self.second_table = last.line
+                return
+        for row in gap:
+            if row.comment:
+                self._skip("comments inside the table", row)
+            elif any(row.cells) and row.cells[: self._width] == self._layout.names:
+                self._skip("repeats of the header", row)
+            elif any(row.cells):
+                shown = " ".join(row.cells)[:40]
+                raise self._error(row, f"{shown!r} is not data, but data follow it; remove it")
+            elif self._width == 1:
+                self._skip("blank lines between values", row)
+
+    def _fitted(self, row: Row, cells: list[Any]) -> list[Any]:
+        """Return a row of data with one cell for each column."""
+        extra = list(filter(None, row.cells[self._width :]))
+        aligned = self._contents.delimiter in (SPACE, WIDE_SPACE) and not self._columns.suffixes
+        too_few = aligned and len(self._columns.times) < len(cells) < self._width
+        # With text among the columns, a field more may be part of a name that shifts the rest.
+        may_remark = self._width > 1 and "text" not in self._layout.kinds
+        if too_few or (extra and (fields.is_number(extra[0]) or not may_remark)):
+            problem = f"there are {len(cells)} fields where the table has {self._width}"
+            raise self._error(row, f"{problem}; mend the line")
+        if extra:
+            self._skip("remarks after the last field", row)
+        return (cells + [None] * self._width)[: self._width]
+
+    def _are_plainly_data(self, rows: list[list[Any]]) -> bool:
+        """Tell cheaply that rows have the right width, and a digit where a number or date goes."""
+        width, at = self._width, self._digit_at
+        try:
+            if at and any(row[0].startswith(("#", "%", "//")) for row in rows if row):
+                return False
+            return all(len(row) == width and row[at].lstrip("-+")[:1].isdigit() for row in rows)
+        except AttributeError:  # Cells that are not text.
+            return False
+
+    def data(self, batch: Batch) -> Batch:
+        """Return the batch's rows of data, each with a cell for every column."""
+        if not self._gap and self._are_plainly_data(batch.rows):
+            return batch
+        lines, rows = [], []
+        for line, cells in zip(*batch, strict=True):
+            if self._gap or not self._are_plainly_data([cells]):
+                row = as_row(line, cells)
+                if row.comment or not (row.void or any(row.cells)) or self._is_remark(row):
+                    self._gap.append(row)
+                    continue
+                self._close_gap()
+                if self.second_table:
+                    break
+                cells = self._fitted(row, cells)
+            lines.append(line)
+            rows.append(cells)
+        return Batch(lines, rows)
+
+    def notes(self) -> list[str]:
+        """Return a sentence for each kind of row that was passed over."""
+        notes = [
+            f"Skipped {what}: {len(lines)}, from line {lines[0]}."
+            for what, lines in self._skipped.items()
+        ]
+        if line := self.second_table:
+            notes.append(f"Read only the first table; for the next, give --header {line}.")
+        elif remarks := self._remarks():
+            notes.append(f"Skipped the remarks from line {remarks[0].line} to the end.")
+        return notes

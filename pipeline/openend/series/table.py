@@ -1,0 +1,154 @@
+"""Choosing a table's series, and dealing its rows out among them."""
+
+import collections
+import dataclasses
+import itertools
+import operator
+from collections.abc import Iterator
+
+import numpy as np
+
+from openend.errors import InputError
+from openend.series import columns, formats
+from openend.series.formats import Contents, ReadOptions
+from openend.series.layout import Layout
+from openend.series.read import Block, TableSource
+from openend.series.screen import Screen
+from openend.series.values import decimal_mark
+from openend.text import listed, spelled
+
+MOST_REMEMBERED = 1000  # Values of a column under --where, for a message that lists them.
+
+
+def _conditions(layout: Layout, where: tuple[str, ...], name: str) -> dict[int, str]:
+    conditions: dict[int, str] = {}
+    for condition in where:
+        column, equals, value = condition.partition("=")
+        if not equals or (index := columns.find(layout, column, "--where", name)) in conditions:
+            raise InputError(f"give --where COLUMN=VALUE, once for each column, got {condition!r}")
+        conditions[index] = value.strip()
+    return conditions
+
+
+def _check_first_row(layout: Layout, column: int, name: str) -> None:
+    """Refuse a count, a year or pandas' column name 0 that stands where a header would."""
+    first, *others = layout.cells(column)
+    if layout.names or len(others) < 20 or not first.isdecimal():
+        return
+    whole = [float(cell) for cell in others if cell.isdecimal()]
+    counts = len(whole) == len(others) and len(layout.kinds) == 1
+    if not whole or (counts and first == "0" and 5 * min(whole) > max(whole)):
+        raise InputError(
+            f"{name}, line {layout.start}: {first} is unlike the other values and may be a header "
+            f"or metadata; give --skip {layout.start} if so, or --skip {layout.start - 1} if it is "
+            "data"
+        )
+
+
+class TableReader:
+    """Reads the series that the options choose from a file's table, which is parsed once."""
+
+    def __init__(self, contents: Contents, options: ReadOptions) -> None:
+        self.contents, self._options = contents, options
+        layout, name = contents.layout, contents.name
+        self._where = _conditions(layout, options.where, name)
+        self._seen: dict[int, dict[str, None]] = {column: {} for column in self._where}
+        met = [row for row in layout.body if all(row[i] == v for i, v in self._where.items())]
+        if len(met) > 2:
+            layout = dataclasses.replace(layout, body=met)
+        self._by = [columns.find(layout, column, "--by", name) for column in options.by]
+        wanted = None if options.all_columns else options.column
+        self.chosen = columns.choose(layout, name, wanted, options.time, [*self._where, *self._by])
+        first, values = self.chosen[0], [i for each in self.chosen for i in each.values]
+        if options.skip is None and len(values) == 1:
+            _check_first_row(layout, values[0], name)
+        self._used = list({*values, *first.times, *first.groups, *self._where, *self._by})
+        self._screen = Screen(contents, dataclasses.replace(first, values=values))
+        self._width = len(values)
+        self._mark = options.decimal if contents.delimiter else options.decimal or "."
+        if not self._mark:
+            cells = [row[i] for row in layout.body for i in values[:100]]
+            self._mark = decimal_mark(cells, contents)
+
+    def _data(self) -> Iterator[Block]:
+        if (whole := self.contents.columns) is not None:
+            lines = self.contents.layout.start + np.arange(len(whole[0]))
+            yield Block(lines, {i: whole[i] for i in self._used})
+        for batch in self.contents.batches:
+            numbers, rows = self._screen.data(batch)
+            cells = {i: np.fromiter(map(operator.itemgetter(i), rows), object) for i in self._used}
+            yield Block(np.fromiter(numbers, int), cells)
+            if self._screen.second_table:
+                return
+
+    def _selected(self) -> Iterator[Block]:
+        """Yield the rows of data that meet the conditions of --where."""
+        for block in self._data():
+            for column, wanted in self._where.items():
+                texts = list(map(spelled, block.cells[column]))
+                if len(self._seen[column]) < MOST_REMEMBERED:
+                    self._seen[column] |= dict.fromkeys(texts)
+                block = block.picked(np.flatnonzero([text == wanted for text in texts]))
+            if block.lines.size:
+                yield block
+
+    def _no_such_row(self) -> InputError:
+        absent = [i for i, wanted in self._where.items() if wanted not in self._seen[i]]
+        column = absent[0] if absent else list(self._where)[-1]
+        return InputError(
+            f"no row of {self.contents.name} has {self.contents.layout.short_title(column)} = "
+            f"{self._where[column]!r}; there are {listed(list(map(repr, self._seen[column])))}"
+        )
+
+    def _whole(self) -> list[Block]:
+        """Return all the selected rows as one block, or no block if there are none."""
+        blocks, count = [], 0
+        for block in self._selected():
+            blocks.append(block)
+            if (count := count + self._width * block.lines.size) > formats.MOST_VALUES:
+                limit = f"the limit of {formats.MOST_VALUES:,} values"
+                raise InputError(f"{self.contents.name} passes {limit}")
+        if self._where and not blocks:
+            raise self._no_such_row()
+        return [Block.joined(blocks)] if blocks else []
+
+    def _groups(self) -> dict[tuple[str, ...], list[Block]]:
+        """Return the rows for each value of the columns under --by."""
+        blocks = self._whole()
+        if not self._by:
+            return {(): blocks}
+        rows = collections.defaultdict(list)
+        for block in blocks:
+            keys = zip(*(map(spelled, block.cells[i]) for i in self._by), strict=True)
+            for row, key in enumerate(keys):
+                rows[key].append(row)
+        return {key: [blocks[0].picked(np.array(each))] for key, each in rows.items()}
+
+    def sources(self, settled_at: int = 0) -> dict[str, TableSource]:
+        """Return the series by name: their values under --by, and their column's if need be.
+
+        A stream looks for markers of missing values once it has `settled_at` values.
+        """
+        groups = {(): self._selected()} if self.contents.live else self._groups()
+        counts, found = collections.Counter(each.name for each in self.chosen), {}
+        for (key, blocks), each in itertools.product(groups.items(), self.chosen):
+            parts = list(key)
+            if counts[each.name] > 1:
+                parts.append(f"{each.name} (column {each.values[0] + 1})")
+            elif self._options.by_column or not key:
+                parts.append(each.name)
+            source = TableSource(self.contents, each, blocks, self._options, self._mark, settled_at)
+            found[" / ".join(parts)] = source
+        return found
+
+    @property
+    def unfinished(self) -> int | None:
+        """The number of a last line that has no line end."""
+        return self.contents.lines.unfinished if self.contents.lines else None
+
+    def notes(self, of_series: list[str]) -> list[str]:
+        """Return sentences on what was passed over or read with doubt, with those of the series."""
+        notes = self.contents.layout.notes + of_series + self._screen.notes()
+        if (line := self.unfinished) and self._options.hold_unfinished:
+            notes.append(f"Line {line} has no line end yet, and is held back until it does.")
+        return notes
