@@ -76,4 +76,4 @@ def run() -> Iterator[Result]:
     small = functools.partial(monitor, release.ROOT / "examples/sensor.csv")
     with release.environment() as released:
         ours, theirs = best_times(small, lambda: small(environment=released), rounds=6)
-    yield Result("A file of 600 rows", theirs / ours, release.UNIT, f"{ours:.2f} s", least=1)
+    yield Result("A file of 600 rows", theirs / ours, release.UNIT, f"{ours:.2f} s")

@@ -61,6 +61,10 @@ class SequentialTest:
     def findings(self) -> Findings:
         return Findings(*self._found.item())
 
+    @property
+    def n(self) -> int:
+        return self._found["n"].item()
+
     def restore(self, findings: Mapping[str, float]) -> None:
         for name in Findings._fields:
             self._found[name] = findings[name]
@@ -73,15 +77,21 @@ class SequentialTest:
         """Return the sigma that judged the score at this position of the last piece."""
         return float(self._sigmas[SIGMA, position]) if self.tracker else self.sigma
 
-    def take(self, scores: np.ndarray) -> np.ndarray:
-        """Take at most PIECE scores, and return the normalized detector at those it judged."""
+    def take(self, scores: np.ndarray) -> tuple[np.ndarray, int | None]:
+        """Take at most PIECE scores, and return the normalized detector at those that it judged.
+
+        With that comes the position among them of a new alarm, if they raise one.
+        """
         assert self.running
-        out, before = np.zeros((len(scores), 2)), self._found["n"].item()
+        out, before = np.zeros((len(scores), 2)), self.n
         self.running.advance(scores, out)
         if self.tracker:
             self.tracker.step(scores[:, 0], self._sigmas)
-        alarm.judge(self._rules, self._knots, self._found, out, self._sigmas)
-        return out[: self._found["n"].item() - before, VALUE]
+        if not alarm.judge(self._rules, self._knots, self._found, out, self._sigmas):
+            return out[:, VALUE], None
+        found = self.findings
+        position = found.alarm_index - before - 1
+        return out[: found.n - before, VALUE], position if position >= 0 else None
 
     def take_one(self, score: float) -> bool:
         """Take one score of one dimension, and tell whether there is an alarm so far."""
@@ -102,7 +112,7 @@ def first_alarm(rule: Rule, scores: np.ndarray) -> Findings:
     learning = scores[: rule.m]
     test = SequentialTest(rule, rule.cell.definition.start(learning), SigmaTracker(learning[:, 0]))
     for start in range(rule.m, len(scores), PIECE):
-        test.take(scores[start : start + PIECE])
-        if test.findings.alarm_index:
+        _, position = test.take(scores[start : start + PIECE])
+        if position is not None:
             break
     return test.findings

@@ -98,7 +98,7 @@ class Engine:
 
     @property
     def past_horizon(self) -> bool:
-        return self.stretch.test.findings.n > (self.plan.level_holds_until or math.inf)
+        return self.stretch.test.n > (self.plan.level_holds_until or math.inf)
 
     def label(self, k: int | None) -> Any:
         return None if k is None or self.labels is None else self.labels[k - 1]
@@ -127,7 +127,7 @@ class Engine:
             passed = f"this threshold holds its level only up to about n = {until}"
         warn(
             f"{passed}, and the {'stretch' if self.stretch.earlier else 'series'} has "
-            f"{self.stretch.test.findings.n:,} observations: beyond that point a false alarm is "
+            f"{self.stretch.test.n:,} observations: beyond that point a false alarm is "
             f"more likely than alpha = {self.plan.alpha:g}; choose a longer horizon"
         )
 
@@ -202,7 +202,7 @@ class Engine:
         """Monitor and learn in turn, up to the tail's end, which is that of `normalized` too."""
         while self.learning_after is None or self._restart():
             stretch = self.stretch
-            if count := self.n - stretch.earlier - stretch.test.findings.n:
+            if count := self.n - stretch.earlier - stretch.test.n:
                 judged = np.full(count, np.nan)
                 stretch.take(self.tail.after(self.n - count, self.n), judged)
                 last_alarm = self.changes[-1].alarm_index if self.changes else 0
@@ -213,7 +213,7 @@ class Engine:
             if not self._record_change():
                 break
             self._check_horizon()
-            k = stretch.test.findings.n
+            k = stretch.test.n
             oldest_kept = stretch.earlier + k - reach(k) + 1
             self.learning_after = max(self.changes[-1].index or 0, oldest_kept) - 1
         self._set_quick_until()
@@ -240,7 +240,7 @@ class Engine:
     def trim(self) -> None:
         """Drop the values that no restart can need."""
         if self.learning_after is None:
-            self.tail.keep(reach(self.stretch.test.findings.n))
+            self.tail.keep(reach(self.stretch.test.n))
         else:
             self.tail.keep(self.n - self.learning_after)
 

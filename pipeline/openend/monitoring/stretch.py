@@ -115,16 +115,14 @@ class Stretch:
         """
         values, scores = self.scored(rows)
         for start in range(0, len(scores), PIECE):
-            before = self.test.findings.n
-            judged = self.test.take(scores[start : start + PIECE])
+            judged, alarm_at = self.test.take(scores[start : start + PIECE])
             if normalized is not None:
                 normalized[start : start + judged.size] = judged
             if history := self.history:
-                alarm = self.test.findings.alarm_index
-                count = alarm - before if alarm else judged.size
-                history.take(values[start : start + count], scores[start : start + count])
-                if alarm:
-                    self._date(history, count - 1)
+                stop = start + (judged.size if alarm_at is None else alarm_at + 1)
+                history.take(values[start:stop], scores[start:stop])
+                if alarm_at is not None:
+                    self._date(history, alarm_at)
             if self.change and self.plan.restart:
                 return
 

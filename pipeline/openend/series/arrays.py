@@ -44,8 +44,7 @@ def _are_surely_dates(labels: Any) -> bool:
 
 
 def _check_order(labels: Any, found: np.ndarray) -> None:
-    late = found[1:] <= found[:-1]
-    if late.any() and _are_surely_dates(labels):
+    if _are_surely_dates(labels) and (late := found[1:] <= found[:-1]).any():
         row = int(late.argmax()) + 1
         raise InputError(
             f"the dates run backwards or repeat at observation {row + 1} ({labels[row]}); sort "
@@ -119,8 +118,6 @@ def _columns(frame: Any, wanted: Any, keyword: str) -> list[Any]:
 
 
 def _holds_dates(column: Any) -> bool:
-    if column.dtype.kind not in "MO":
-        return False
     return {fields.kind(spelled(cell)) for cell in column.head(20)} == {"date"}
 
 
@@ -133,8 +130,13 @@ def series_in(frame: Any, column: Any, by: Any, time: Any) -> Iterator[tuple[Any
         return
     frame = _as_frame(frame)
     keys, chosen = _columns(frame, by, "by"), _columns(frame, column, "column")
+    free = [
+        name
+        for name, dtype in frame.dtypes.items()
+        if dtype.kind in "MO" and name not in keys + chosen
+    ]
     dated = _columns(frame, time, "time")[:1] or [
-        name for name in frame.columns if name not in keys + chosen and _holds_dates(frame[name])
+        name for name in free if _holds_dates(frame[name])
     ]
     if len(dated) == 1:
         frame = frame.set_index(dated[0])

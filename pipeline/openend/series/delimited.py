@@ -57,7 +57,7 @@ class Lines:
         first = 1
         for chunk in self._chunks:
             *texts, rest = chunk.split("\n")
-            if max(map(len, [rest, *texts])) > LONGEST_LINE:
+            if len(chunk) > LONGEST_LINE and max(map(len, [rest, *texts])) > LONGEST_LINE:
                 raise InputError(f"{self.name} has a line of over {LONGEST_LINE:,} characters")
             if rest.strip():
                 self.unfinished = first + len(texts)

@@ -4,7 +4,7 @@ import collections
 import dataclasses
 import itertools
 import operator
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -28,6 +28,10 @@ def _conditions(layout: Layout, where: tuple[str, ...], name: str) -> dict[int, 
             raise InputError(f"give --where COLUMN=VALUE, once for each column, got {condition!r}")
         conditions[index] = value.strip()
     return conditions
+
+
+def _as_array(lines: Sequence[int]) -> np.ndarray:
+    return np.arange(lines.start, lines.stop) if isinstance(lines, range) else np.array(lines, int)
 
 
 def _check_first_row(layout: Layout, column: int, name: str) -> None:
@@ -77,7 +81,7 @@ class TableReader:
         for batch in self.contents.batches:
             numbers, rows = self._screen.data(batch)
             cells = {i: np.fromiter(map(operator.itemgetter(i), rows), object) for i in self._used}
-            yield Block(np.fromiter(numbers, int), cells)
+            yield Block(_as_array(numbers), cells)
             if self._screen.second_table:
                 return
 

@@ -9,6 +9,7 @@ import datetime
 import functools
 import itertools
 import math
+import operator
 import re
 import sys
 from collections.abc import Callable, Iterable, Sequence
@@ -38,7 +39,8 @@ _UTC_EPOCH = _EPOCH.replace(tzinfo=datetime.UTC)
 _ISO_DAY = re.compile(r"\d{4}-\d\d-\d\d")
 _ISO_BOUND = re.compile(r"\d{4}(-\d\d(-\d\d([T ]\d.*)?)?)?")
 _HOUR_IN_PARTS = re.compile(r"\d{4}(-\d\d){3,}")  # As columns of numbers are joined.
-_BEFORE_CLOCK = re.compile(r"(?:^|,?\s+|t)(?=\d\d?:\d\d)")
+_CLOCK_START = re.compile(r"\d\d?:\d\d")
+_BEFORE_CLOCK = re.compile(r"(,?\s+|(?<=\d)t)$")
 _CLOCK = re.compile(
     r"(\d\d?)(:\d\d(?::\d\d(?:[.,]\d+)?)?)\s*([ap]m)?\s*(?:z|utc|gmt|([-+]\d\d(?::?\d\d)?))?"
 )
@@ -72,8 +74,11 @@ def month_number(word: str) -> int | None:
     return next((i for i, name in enumerate(MONTHS, 1) if word[2:] and name.startswith(word)), None)
 
 
-def _seconds(stamps: Iterable[datetime.datetime]) -> list[float]:
-    return [(stamp - (_UTC_EPOCH if stamp.tzinfo else _EPOCH)).total_seconds() for stamp in stamps]
+def _seconds(stamps: Sequence[datetime.datetime]) -> np.ndarray:
+    """Return the seconds since 1970. Raise TypeError if only some of the times have a zone."""
+    epoch = _UTC_EPOCH if stamps and stamps[0].tzinfo else _EPOCH
+    since = map(operator.sub, stamps, itertools.repeat(epoch))
+    return np.fromiter(map(datetime.timedelta.total_seconds, since), float, len(stamps))
 
 
 def _period_start(year: int, unit: str, number: int) -> datetime.datetime:
@@ -97,7 +102,7 @@ def _day(text: str) -> dict[str, float]:
     """Return the seconds from 1970 to the start of a day, for each way that it can be read."""
     if not text:
         return {_NO_DAY: 0.0}
-    starts = {}
+    text, starts = _BEFORE_CLOCK.sub("", text.lower()), {}
     if period := _YEAR_THEN_PERIOD.fullmatch(text) or _PERIOD_THEN_YEAR.fullmatch(text):
         with contextlib.suppress(ValueError, OverflowError):
             year, number = int(period["year"]), int(period["number"])
@@ -106,14 +111,14 @@ def _day(text: str) -> dict[str, float]:
     for order in (order for order in _ORDERS if len(order) == len(parts)):
         with contextlib.suppress(ValueError):
             starts[order] = _in_order(order, parts)
-    return dict(zip(starts, _seconds(starts.values()), strict=True))
+    return dict(zip(starts, _seconds(list(starts.values())).tolist(), strict=True))
 
 
 def _clock(text: str) -> float:
     """Return the seconds from midnight, in UTC if there is a zone; NaN if it is no time of day."""
     if not text:
         return 0.0
-    if found := _CLOCK.fullmatch(text):
+    if found := _CLOCK.fullmatch(text.lower()):
         hour, minutes, half, zone = found.groups(default="")
         hours = int(hour) % 12 + (12 if half == "pm" else 0) if half else int(hour)
         with contextlib.suppress(ValueError):  # The hour is added apart, since it may be 24.
@@ -124,22 +129,23 @@ def _clock(text: str) -> float:
 
 def _cut(label: str) -> tuple[str, str]:
     """Return a label's day and its time of day, either of which may be empty."""
-    day, *clock = _BEFORE_CLOCK.split(label.lower(), 1)
-    return day if label else "?", clock[0] if clock else ""
+    if found := _CLOCK_START.search(label):
+        return label[: found.start()], label[found.start() :]
+    return label or "?", ""
 
 
-def _iso(labels: Sequence[str]) -> np.ndarray | None:
-    if _ISO_DAY.match(labels[0]):
-        with contextlib.suppress(ValueError, OverflowError):
-            return np.array(_seconds(map(datetime.datetime.fromisoformat, labels)))
-    return None
+def _iso(labels: Iterable[str]) -> np.ndarray | None:
+    try:
+        return _seconds(list(map(datetime.datetime.fromisoformat, labels)))
+    except (ValueError, TypeError):
+        return None
 
 
 def is_time(field: str) -> bool:
     """Tell whether a field reads as a date, a time of day or both."""
     if len(field) > 64 or not re.search(r"\d", field):
         return False
-    if _iso([field]) is not None:
+    if _ISO_DAY.match(field) and _iso([field]) is not None:
         return True
     day, clock = _cut(field)
     return not math.isnan(_clock(clock)) and bool(_day(day))
@@ -176,7 +182,8 @@ def _for_each(texts: Sequence[str], value: Callable[[str], float]) -> np.ndarray
 
 def _readings(labels: Sequence[str]) -> list[np.ndarray]:
     """Return the labels' times for each way in which some of the first can be read."""
-    days, clocks = zip(*map(_cut, labels), strict=True)
+    cuts = list(map(_cut, labels))
+    days, clocks = [day for day, _ in cuts], [clock for _, clock in cuts]
     since_midnight, read_days = _for_each(clocks, _clock), {day: _day(day) for day in set(days)}
     readings = []
     for way in (*_ORDERS, _PERIOD, _NO_DAY):
@@ -203,14 +210,14 @@ def _weeks_or_days(labels: Sequence[str]) -> np.ndarray | None:
     starts = map(
         _period_start, (int(label[:4]) for label in labels), itertools.repeat(unit), numbers
     )
-    return _dated(np.array(_seconds(starts)))
+    return _dated(_seconds(list(starts)))
 
 
 def _from_text(labels: Sequence[str], known: int, bare_weeks: bool) -> np.ndarray | None:
     """Read labels alike, of which the first `known` come before the others."""
     if _HOUR_IN_PARTS.fullmatch(labels[-1]):
         labels = [f"{label[:10]}T{(label[11:].replace('-', ':') + ':00')[:8]}" for label in labels]
-    if (seconds := _iso(labels)) is not None:
+    if _ISO_DAY.match(labels[0]) and (seconds := _iso(labels)) is not None:
         return _dated(seconds)
     if bare_weeks and (found := _weeks_or_days(labels)) is not None:
         return found
@@ -248,11 +255,10 @@ def _from_numbers(x: np.ndarray) -> np.ndarray:
     if least >= 1e9 and most < 3e9:
         return _dated(x)
     for digits, form in ((100, "{:.0f}01"), (10_000, "{:.0f}")):
-        if least >= 1600 * digits and most < 2300 * digits and not (x % 1).any():
-            with contextlib.suppress(ValueError):
-                days = map(datetime.datetime.fromisoformat, map(form.format, x.tolist()))
-                return _dated(np.array(_seconds(days)))
-    return np.where(np.isinf(x), np.nan, x)
+        may_be_dates = least >= 1600 * digits and most < 2300 * digits and not (x % 1).any()
+        if may_be_dates and (seconds := _iso(map(form.format, x.tolist()))) is not None:
+            return _dated(seconds)
+    return x if np.isfinite([least, most]).all() else np.where(np.isinf(x), np.nan, x)
 
 
 def typed(cells: Any) -> np.ndarray | None:
@@ -318,7 +324,7 @@ def read(cells: Any, earlier: Sequence[str] = (), bare_weeks: bool = True) -> Ti
 
 def _utc_offset(label: Any) -> np.timedelta64:
     _, clock = _cut(spelled(label))
-    zone = (found := _CLOCK.fullmatch(clock)) and found[4]
+    zone = (found := _CLOCK.fullmatch(clock.lower())) and found[4]
     return -_microseconds(_clock(f"0:00{zone}") if zone else 0.0)
 
 

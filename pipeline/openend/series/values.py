@@ -63,7 +63,7 @@ class Numbers:
     def _plain(self, cells: np.ndarray) -> np.ndarray | None:
         """Return the values at once, if every cell is the text of a plain number."""
         try:
-            if not _PLAIN[self._mark or "."].fullmatch("".join(cells)):
+            if not _PLAIN[self._mark or "."].fullmatch("".join(cells.tolist())):
                 return None
             if self._mark == ",":
                 return np.array([cell.replace(",", ".") for cell in cells], float)
