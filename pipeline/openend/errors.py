@@ -26,6 +26,7 @@ class OpenendWarning(UserWarning):
 
 
 def warn(message: str) -> None:
+    """Give an OpenendWarning."""
     warnings.warn(message, OpenendWarning, stacklevel=3)
 
 
@@ -42,12 +43,14 @@ def whole_number(name: str, value: Any, least: int, most: int | None = None) -> 
 
 
 def finite_number(name: str, value: Any) -> float:
+    """Return value as a float, or raise InputError unless it is finite."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
         raise InputError(f"{name} must be a finite number, got {value!r}")
     return float(value) + 0.0  # Adding zero turns -0.0 into 0.0.
 
 
 def positive_number(name: str, value: Any) -> float:
+    """Return value as a float, or raise InputError unless it is finite and positive."""
     number = finite_number(name, value)
     if number <= 0:
         raise InputError(f"{name} must be positive, got {value}")
@@ -55,6 +58,7 @@ def positive_number(name: str, value: Any) -> float:
 
 
 def probability(name: str, value: Any) -> float:
+    """Return value as a float, or raise InputError unless it lies between 0 and 1."""
     number = finite_number(name, value)
     if not 0 < number < 1:
         raise InputError(f"{name} must lie strictly between 0 and 1, got {value}")

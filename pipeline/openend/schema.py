@@ -19,7 +19,8 @@ Config = str | os.PathLike[str] | Mapping[str, Any]
 Item = TypeVar("Item")
 
 
-def listed(value: Any) -> Any:
+def as_list(value: Any) -> Any:
+    """Return a list as it is, and a single value as a list of one."""
     if hasattr(value, "tolist"):
         value = value.tolist()
     return list(value) if isinstance(value, list | tuple | range) else [value]
@@ -31,17 +32,21 @@ def _whole(value: Any) -> Any:
 
 
 # A list, or one item standing for a list of one.
-Many = Annotated[list[Item], pydantic.BeforeValidator(listed), pydantic.Field(max_length=10_000)]
+Many = Annotated[list[Item], pydantic.BeforeValidator(as_list), pydantic.Field(max_length=10_000)]
 Whole = Annotated[int, pydantic.BeforeValidator(_whole)]
 
 
 class Section(pydantic.BaseModel):
+    """A table of a config, which refuses keys that it does not know."""
+
     model_config = pydantic.ConfigDict(extra="forbid", strict=True)
 
     @pydantic.model_validator(mode="before")
     @classmethod
     def _known_keys(cls, values: Any) -> Any:
-        for key in values if isinstance(values, dict) else ():
+        if not isinstance(values, dict):
+            return values
+        for key in values:
             if key not in cls.model_fields and cls.model_config["extra"] == "forbid":
                 close = difflib.get_close_matches(str(key).lower(), cls.model_fields, n=1)
                 guess = f"did you mean {close[0]}? " if close else ""

@@ -20,6 +20,7 @@ def _not_text(name: str) -> InputError:
 
 
 def encoding_of(data: bytes, name: str) -> str:
+    """Return the encoding of a file's bytes, or refuse them as no text."""
     import charset_normalizer
 
     # A table of numbers and units is not prose, so no share of odd characters rules it out.
@@ -46,6 +47,7 @@ def decoded(data: bytes, name: str, encoding: str | None = None) -> str:
 
 
 def read_bytes(path: Path, most_bytes: int) -> bytes:
+    """Return the contents of a file or a pipe, unless they pass the limit."""
     try:
         if (size := path.stat().st_size) > most_bytes:
             raise InputError(f"{path} has {size:,} bytes, and the limit is {most_bytes:,}")

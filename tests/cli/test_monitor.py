@@ -153,6 +153,15 @@ def test_twelve_month_columns_are_read_in_order(cli, tmp_path):
     assert openend.monitor(X, 100, labels=labels).to_dict().items() <= found.items()
 
 
+def test_a_stream_that_stays_open_does_not_keep_the_command_from_ending():
+    pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
+    command = [*OPENEND, "monitor", "-", "--m", "100", "--alarm-status"]
+    with subprocess.Popen(command, text=True, **pipes) as child:
+        child.stdin.write("".join(LINES))
+        child.stdin.flush()
+        assert (child.wait(120), child.stderr.read()) == (3, "")
+
+
 def test_sigma_takes_a_number_or_an_estimator(cli, file):
     command = "monitor", file, "--m", 100
     assert cli(*command, "--sigma", "unwhitened").out == cli(*command, "--no-prewhiten").out

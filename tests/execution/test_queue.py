@@ -8,7 +8,7 @@ import pytest
 import openend
 from openend.execution.site import Site
 from openend.execution.slurm.jobs import phase_of
-from openend.execution.slurm.queue import Entry, Queue
+from openend.execution.slurm.queue import Queue, QueuedJob
 from openend.execution.workers.units import Phase
 from support import until
 
@@ -96,8 +96,8 @@ def test_sbatch_keeps_its_credentials_and_loses_the_drivers_job(stand_in, monkey
 
 @pytest.mark.parametrize("state", ["REQUEUE_FED", "EXPEDITING", "SUSPENDED", "NEW"])
 def test_only_terminal_states_mean_that_a_job_is_lost(state):
-    assert phase_of(Entry("1", state, "None")) == (Phase.WAITING, state)
-    assert phase_of(Entry("1", "TIMEOUT", "None"))[0] is Phase.ENDED
+    assert phase_of(QueuedJob("1", state, "None")) == (Phase.WAITING, state)
+    assert phase_of(QueuedJob("1", "TIMEOUT", "None"))[0] is Phase.ENDED
 
 
 @pytest.mark.parametrize(

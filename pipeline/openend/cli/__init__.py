@@ -80,6 +80,7 @@ def execute(arguments: list[str] | None = None) -> int:
 
 
 def main() -> None:
+    """Run the command line of this process, and exit."""
     # Nothing here gains from threads in BLAS, and a login node may have hundreds of cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if hasattr(sys.stdout, "reconfigure"):

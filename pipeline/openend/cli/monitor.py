@@ -11,7 +11,7 @@ import click
 from openend.monitoring.options import OPTIONS, TYPES, for_a_run
 
 if TYPE_CHECKING:
-    from openend.monitoring.files import FileRun
+    from openend.monitoring.from_file import FileRun
     from openend.monitoring.intake import Intake
 
 ALARM_STATUS, NEW_ALARM_STATUS = 3, 4
@@ -140,7 +140,7 @@ def monitor(
 ) -> int:
     """Monitor the series in FILE for a change; FILE is - for a stream on standard input."""
     from openend.cli.several import table
-    from openend.monitoring.files import Follower, monitor_file
+    from openend.monitoring.from_file import Follower, monitor_file
     from openend.monitoring.summary import summary
     from openend.series.formats import ReadOptions
 

@@ -34,6 +34,7 @@ class _Lines:
 
 @contextlib.contextmanager
 def show_progress() -> Iterator[Callable[[int, int], None]]:
+    """Yield a function that shows the paths done and the paths in all."""
     console = Console(stderr=True)
     if not (sys.stderr.isatty() and console.is_interactive):
         yield _Lines()

@@ -1,8 +1,8 @@
 """The table that the command `monitor` prints for several series, with a line for each."""
 
 from openend.monitoring.engine import Engine
+from openend.monitoring.flow import Monitored
 from openend.monitoring.options import Options
-from openend.monitoring.run import Monitored
 from openend.monitoring.summary import movement
 from openend.text import in_columns, printable, shown
 

@@ -111,21 +111,19 @@ def _study_command(name: str, kind: Kind, text: str, finalise: bool = True) -> c
     def run(config: str | None, paths: int | None, out: Path, **options: Any) -> None:
         from openend.studies.runs import labelled
 
-        study = kind.read(config, paths, **{key: options.pop(key) for key in kind.options})
-        study = labelled(study, options.pop("label"))
+        own = {flag.keyword: options.pop(flag.keyword) for flag in kind.flags}
+        study = labelled(kind.read(config, paths, **own), options.pop("label"))
         rounds = kind.rounds(study, options.pop("target_se", None), paths)
         _run(study, rounds, out, finalise, **options)
 
-    parameters = [
-        click.argument("config", metavar=kind.config, required=bool(kind.config)),
-        *_RUN_OPTIONS,
-        _LABEL,
-        *[_TARGET] * kind.has_rounds,
-        *(
-            click.option(f"--{key.replace('_', '-')}", type=form, metavar=shown, help=about)
-            for key, (form, shown, about) in kind.options.items()
-        ),
-    ]
+    config = click.argument(
+        "config", metavar=kind.config_metavar, required=bool(kind.config_metavar)
+    )
+    parameters = [config, *_RUN_OPTIONS, _LABEL]
+    if kind.has_rounds:
+        parameters.append(_TARGET)
+    for flag in kind.flags:
+        parameters.append(click.option(f"--{flag.keyword}", metavar=flag.metavar, help=flag.help))
     function: Callable[..., None] = run
     for parameter in reversed(parameters):
         function = parameter(function)

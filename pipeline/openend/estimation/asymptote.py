@@ -21,7 +21,7 @@ _SHORTEST, _LONGEST_SPANS, _GRID = 0.05, 100.0, 96
 
 @dataclasses.dataclass(frozen=True)
 class Fit:
-    """`se` is the regression's standard error of d. What is undefined is NaN."""
+    """A fitted curve, with the regression's standard error `se` of d. What is undefined is NaN."""
 
     d: float
     c: float

@@ -25,6 +25,7 @@ CHECKSUM = r"[1-9]\d{0,8}:[0-9a-f]{8}"
 
 
 def checksum(values: np.ndarray) -> str:
+    """Return a block's count of paths with the CRC of its values."""
     return f"{len(values)}:{zlib.crc32(np.ascontiguousarray(values).data):08x}"
 
 

@@ -16,6 +16,7 @@ STUDY_FILE = "study.json"
 
 
 def damaged(path: Path, reason: object) -> InputError:
+    """Return the error for a store that cannot be used."""
     return InputError(
         f"{path} is not an openend store, or its metadata is damaged ({reason}); "
         "restore it from a copy, or move it away to start afresh"

@@ -1,4 +1,4 @@
-"""Bringing a study's store to completion, whatever state it is in."""
+"""The driver's own steps: choosing a launcher, making a Run for it, and rehearsing one."""
 
 import contextlib
 import logging
@@ -6,10 +6,12 @@ import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from openend.execution import launchers, plan
+from openend.errors import RunError
+from openend.execution import launchers, lock, parts_plan
 from openend.execution.description import check_same_study, opened
 from openend.execution.placement import Placement
-from openend.execution.run import Attended, Launcher, Progress, Run, prepare
+from openend.execution.run import Attended, Launcher, Progress, Run, explain_disk_errors
+from openend.execution.signals import StopSignals
 from openend.execution.slurm.queue import cancel_abandoned
 from openend.execution.store import Store
 from openend.execution.study import Study
@@ -18,11 +20,28 @@ log = logging.getLogger("openend")
 
 
 def launcher_for(placement: Placement, out: Path) -> Launcher:
+    """Return the launcher that runs a study in this place."""
     if placement.client or placement.cluster not in launchers.NAMES:
         from openend.execution.workers.external import ExternalCluster
 
         return ExternalCluster(placement, out.resolve())
     return launchers.named(placement.cluster, placement, out.resolve())
+
+
+@contextlib.contextmanager
+def _locked(study: Study, out: Path, command: str, progress: Progress | None) -> Iterator[Run]:
+    """Lock the directory, and make, verify, repair or extend its store."""
+    with StopSignals() as signals, explain_disk_errors(out), lock.claim(out) as claim:
+        found = check_same_study(claim.out, study)
+        store = Store(found, study) if found else Store.create(claim.out, study, claim.scratch)
+        run = Run(study, store, claim, signals, progress)
+        with run.records.keep(command) as run.record:
+            try:
+                yield run
+            finally:
+                with contextlib.suppress(OSError, RunError):  # The journals still vouch for blocks.
+                    run.save()
+                    store.tidy()
 
 
 @contextlib.contextmanager
@@ -38,11 +57,11 @@ def prepared(
     check_same_study(opened(out), study)
     if launcher:
         launcher.check(study)
-    with prepare(study, out, command, progress) as run:
+    with _locked(study, out, command, progress) as run:
         cancel_abandoned(run.records)
         if not isinstance(launcher, Attended) and run.survey.unfinished:
             with run.signals.immediate():
-                plan.write(run.store.described, study)
+                parts_plan.write(run.store.described, study)
         yield run
 
 
@@ -81,9 +100,9 @@ def rehearse(study: Study, out: Path, launcher: Launcher) -> str:
         survey = store.survey(study.paths)
     described = launcher.describe(study, survey)
     missing = max(study.paths - (survey.counts["done"] if survey else 0), 0)
+    hours, megabytes = missing * seconds_a_path(study) / 3600, study.layout().worker_bytes / 1e6
     return (
-        f"{described}\n# Estimated cost: {missing * seconds_a_path(study) / 3600:.3g} core-hours "
-        "for "
-        f"{missing:,} paths, timed on this machine.\n# Estimated memory: "
-        f"{study.layout().worker_bytes / 1e6:,.0f} MB for each worker. Nothing was submitted."
+        f"{described}\n"
+        f"# Estimated cost: {hours:.3g} core-hours for {missing:,} paths, timed on this machine.\n"
+        f"# Estimated memory: {megabytes:,.0f} MB for each worker. Nothing was submitted."
     )

@@ -14,6 +14,7 @@ from openend.version import __version__
 
 
 def library_versions() -> dict[str, str]:
+    """Return the versions that a driver and its workers must share."""
     return {"openend": __version__, **libraries("numpy", "numba", "zarr")}
 
 

@@ -86,6 +86,7 @@ def living(files: Iterable[Path]) -> dict[Path, str]:
 
 
 def live_driver(directory: Path) -> str | None:
+    """Return the name of the process that holds a directory's lock, if one is alive."""
     return living([directory / LOCK_FILE]).get(directory / LOCK_FILE)
 
 

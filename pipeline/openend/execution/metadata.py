@@ -18,15 +18,17 @@ from zarr.storage import MemoryStore
 from openend.execution.study import Layout
 
 FILE = "zarr.json"
-Files = dict[str, bytes]
+MetadataFiles = dict[str, bytes]
 
 
 class _Memory:
-    def __init__(self, files: Files) -> None:
+    """A zarr group in memory, from which the metadata files are taken."""
+
+    def __init__(self, files: MetadataFiles) -> None:
         self.buffers: dict[str, Any] = {key: Buffer.from_bytes(data) for key, data in files.items()}
         self.store = MemoryStore(self.buffers)
 
-    def consolidated(self, variable: str) -> Files:
+    def consolidated(self, variable: str) -> MetadataFiles:
         """Return the files. The two that change have sorted keys, so history leaves no trace."""
         with warnings.catch_warnings():
             # xarray looks for consolidated metadata, though format 3 does not specify it yet.
@@ -51,7 +53,7 @@ def _array_options(layout: Layout, paths: int) -> dict[str, Any]:
     }
 
 
-def blueprint(layout: Layout, paths: int, attributes: dict[str, Any]) -> Files:
+def blueprint(layout: Layout, paths: int, attributes: dict[str, Any]) -> MetadataFiles:
     """Return the files of a store that has no block yet."""
     memory, labels = _Memory({}), []
     group = zarr.create_group(memory.store, attributes=attributes, zarr_format=3)
@@ -71,7 +73,9 @@ def blueprint(layout: Layout, paths: int, attributes: dict[str, Any]) -> Files:
     return memory.consolidated(layout.variable)
 
 
-def _contents(files: Files, name: str, labels: bool, consolidated: bool | None) -> str | None:
+def _contents(
+    files: MetadataFiles, name: str, labels: bool, consolidated: bool | None
+) -> str | None:
     """Return what zarr makes of one array, as text, whichever version of zarr wrote it."""
     try:
         store = _Memory(files).store
@@ -82,7 +86,7 @@ def _contents(files: Files, name: str, labels: bool, consolidated: bool | None) 
         return None
 
 
-def flawed(files: Files, sound: Files, variable: str) -> list[str]:
+def flawed(files: MetadataFiles, sound: MetadataFiles, variable: str) -> list[str]:
     """Return the arrays that differ from a blueprint's, by their own metadata or the group's."""
     names = sorted({key.partition("/")[0] for key in sound} - {FILE})
     return [
@@ -93,7 +97,9 @@ def flawed(files: Files, sound: Files, variable: str) -> list[str]:
     ]
 
 
-def revised(files: Files, variable: str, paths: int, attributes: dict[str, Any]) -> Files:
+def revised(
+    files: MetadataFiles, variable: str, paths: int, attributes: dict[str, Any]
+) -> MetadataFiles:
     """Return the files with another number of paths and new attributes."""
     memory = _Memory(files)
     group = zarr.open_group(memory.store, mode="r+", zarr_format=3, use_consolidated=False)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from openend.execution import lock
 from openend.execution.records import Record, Records
 from openend.execution.slurm.commands import SlurmError
-from openend.execution.slurm.queue import RUNNING, Entry, Queue
+from openend.execution.slurm.queue import RUNNING, Queue, QueuedJob
 
 
 class Outcome(NamedTuple):
@@ -19,7 +19,7 @@ class Outcome(NamedTuple):
     jobs: dict[str, int] | None
 
 
-def _state(entry: Entry) -> str:
+def _state(entry: QueuedJob) -> str:
     if entry.held_after_failure:
         return "held"
     return "running" if entry.state in RUNNING else "waiting"

@@ -6,7 +6,7 @@ import time
 from openend.errors import InputError
 from openend.execution import work
 from openend.execution.description import Description
-from openend.execution.plan import Plan
+from openend.execution.parts_plan import PartsPlan
 from openend.execution.records import Records
 from openend.execution.run import SAVE_SECONDS, Progress, explain_disk_errors, settle
 from openend.execution.store import Store
@@ -19,10 +19,11 @@ _REMEDY = "use the same environment, or run the study's command with --prepare f
 
 
 def share(part: int, parts: int) -> slice:
+    """Return the blocks of one part among so many."""
     return slice(part - 1, None, parts)
 
 
-def _check_able(study: Study, store: Store, plan: Plan | None) -> None:
+def _check_able(study: Study, store: Store, plan: PartsPlan | None) -> None:
     if study.recipe() is None:
         raise InputError(
             f"{store.path} does not hold all that its study needs; run the study's command with "
@@ -48,7 +49,7 @@ def _settle_if_last(study: Study, described: Description) -> None:
 def compute_part(
     study: Study,
     described: Description,
-    plan: Plan | None,
+    plan: PartsPlan | None,
     part: tuple[int, int],
     command: str,
     progress: Progress,

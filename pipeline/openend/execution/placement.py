@@ -12,7 +12,7 @@ from openend.schema import Config
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Placement:
-    """`cluster` is a launcher's name or a scheduler's address; a client overrides it."""
+    """Where a study runs: on a `cluster`, by launcher's name or address, unless on a client."""
 
     cluster: str = launchers.DEFAULT
     workers: int | None = None

@@ -8,6 +8,7 @@ from pathlib import Path
 
 
 def libraries(*names: str) -> dict[str, str]:
+    """Return the installed version of each of these packages."""
     return {name: importlib.metadata.version(name) for name in names}
 
 

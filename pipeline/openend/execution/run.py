@@ -1,4 +1,7 @@
-"""The first step of a run, which prepares the store, and what a launcher needs for the second."""
+"""What a launcher is given and what it must do: a Run, which is the account of a store's blocks.
+
+The launchers depend on this module, and driver.py on the launchers.
+"""
 
 import abc
 import contextlib
@@ -10,7 +13,7 @@ from pathlib import Path
 
 from openend.errors import InputError, RunError, warn
 from openend.execution import lock
-from openend.execution.description import Description, check_same_study
+from openend.execution.description import Description
 from openend.execution.placement import Placement
 from openend.execution.records import Record, Records
 from openend.execution.signals import StopSignals
@@ -26,6 +29,7 @@ SAVE_SECONDS = 30
 
 @contextlib.contextmanager
 def explain_disk_errors(out: Path) -> Iterator[None]:
+    """Turn a failure to write into a message that says how to resume."""
     try:
         yield
     except OSError as error:
@@ -46,6 +50,7 @@ def explain_disk_errors(out: Path) -> Iterator[None]:
 
 @contextlib.contextmanager
 def explain_unreadable_files(directory: Path) -> Iterator[None]:
+    """Turn a failure to read into a message that names the file."""
     try:
         yield
     except OSError as error:
@@ -144,22 +149,6 @@ class Run:
         if time.monotonic() - self._saved > SAVE_SECONDS:
             self.save()
             self.records.save(self.record)
-
-
-@contextlib.contextmanager
-def prepare(study: Study, out: Path, command: str, progress: Progress | None) -> Iterator[Run]:
-    """Lock the directory, and make, verify, repair or extend its store."""
-    with StopSignals() as signals, explain_disk_errors(out), lock.claim(out) as claim:
-        found = check_same_study(claim.out, study)
-        store = Store(found, study) if found else Store.create(claim.out, study, claim.scratch)
-        run = Run(study, store, claim, signals, progress)
-        with run.records.keep(command) as run.record:
-            try:
-                yield run
-            finally:
-                with contextlib.suppress(OSError, RunError):  # The journals still vouch for blocks.
-                    run.save()
-                    store.tidy()
 
 
 def settle(store: Store) -> None:

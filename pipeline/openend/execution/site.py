@@ -74,17 +74,19 @@ def _as_text(value: Any) -> Any:
     return str(value) if type(value) in (int, datetime.time) else value
 
 
-Text = Annotated[str, pydantic.BeforeValidator(_as_text)]
+_Line = Annotated[str, pydantic.BeforeValidator(_as_text)]
 
 
 class _Site(Section):
-    partition: Text | None = None
-    account: Text | None = None
-    qos: Text | None = None
+    """The keys of a site file."""
+
+    partition: _Line | None = None
+    account: _Line | None = None
+    qos: _Line | None = None
     jobs: Whole | None = None
     cores: Whole | None = None
-    memory: Text | None = None
-    walltime: Text | None = None
+    memory: _Line | None = None
+    walltime: _Line | None = None
     interface: str | None = None
     setup: Many[str] | None = None
     directives: Many[str] | None = None
@@ -93,6 +95,7 @@ class _Site(Section):
 
 
 def read_site(config: Config | None) -> Site:
+    """Return a site file's settings, completed from dask-jobqueue's configuration."""
     with parsed(config or {}, _Site) as contents:
         given: dict[str, Any] = {
             key: tuple(value) if isinstance(value, list) else value

@@ -13,7 +13,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from openend.errors import InputError
-from openend.execution import metadata, plan
+from openend.execution import metadata, parts_plan
 from openend.execution.blocks import CHECKSUM, JOURNALS, Blocks, checksum
 from openend.execution.description import FORMAT_VERSION, Description
 from openend.execution.directory import Directory
@@ -26,7 +26,7 @@ PASS_BYTES = 2**27
 
 @dataclasses.dataclass(frozen=True)
 class Survey:
-    """For each block: the paths it should hold, and how many leading ones it does."""
+    """The state of each block: the paths it should hold, and how many leading ones it does."""
 
     wanted: np.ndarray
     done: np.ndarray
@@ -84,10 +84,10 @@ class Store:
         count = -(-paths // self.blocks.size)
         self.checksums = (self.checksums + [None] * count)[:count]
 
-    def _blueprint(self) -> metadata.Files:
+    def _blueprint(self) -> metadata.MetadataFiles:
         return metadata.blueprint(self._layout, self.paths, self.described.attributes)
 
-    def _files(self, names: Iterable[str]) -> metadata.Files:
+    def _files(self, names: Iterable[str]) -> metadata.MetadataFiles:
         return {name: data for name in names if (data := self.described.directory.read(name))}
 
     def flaws(self) -> list[str]:
@@ -120,7 +120,7 @@ class Store:
             directory.remove_partials()
         if [int((entry or "0:").partition(":")[0]) for entry in self.checksums] == list(self.sizes):
             self.out.remove_tree(JOURNALS)
-            self.out.remove(plan.FILE)
+            self.out.remove(parts_plan.FILE)
 
     @property
     def sizes(self) -> np.ndarray:

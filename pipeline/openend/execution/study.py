@@ -105,5 +105,6 @@ def deciding(spec: dict[str, Any]) -> dict[str, Any]:
 
 
 def identity(kind: str, spec: dict[str, Any]) -> str:
+    """Return a digest of all that decides a study's values."""
     text = json.dumps([kind, deciding(spec)], sort_keys=True)
     return hashlib.sha256(text.encode()).hexdigest()[:16]

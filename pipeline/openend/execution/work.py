@@ -19,6 +19,8 @@ class Job(NamedTuple):
 
 
 class Receipt(NamedTuple):
+    """A worker's word that it has written a block."""
+
     block: int
     checksum: str
     seconds: float
@@ -26,6 +28,7 @@ class Receipt(NamedTuple):
 
 
 def jobs_of(survey: Survey) -> list[Job]:
+    """Return a job for each unfinished block."""
     return [Job(b, int(survey.done[b]), int(survey.wanted[b])) for b in survey.unfinished]
 
 

@@ -20,8 +20,8 @@ FINDINGS = np.dtype(
     ],
     align=True,
 )
-# How it judges. `steepness` is 0 unless it is calibrated. One that `stops` judges nothing past its
-# alarm.
+# How it judges. `steepness` is 0 unless it is calibrated.
+# One that `stops` judges nothing past its alarm.
 RULE = np.dtype(
     [
         ("m", float),

@@ -19,7 +19,7 @@ import llvmlite.binding
 import numba
 from numba.core import caching, runtime
 
-Function = TypeVar("Function", bound=Callable[..., Any])
+Compiled = TypeVar("Compiled", bound=Callable[..., Any])
 
 _writing = True
 
@@ -38,12 +38,16 @@ def kernel_digest() -> str:
 
 
 class _Files(caching.CompileResultCacheImpl):
+    """The names of cache files, which differ by CPU and by the state of the sources."""
+
     def get_filename_base(self, fullname: str, abiflags: str) -> str:
         cpu = getattr(numba.config, "CPU_NAME", None) or llvmlite.binding.get_host_cpu_name()
         return f"{super().get_filename_base(fullname, abiflags)}.{kernel_digest()}.{cpu}"
 
 
 class _Cache(caching.FunctionCache):
+    """A kernel's cache, whose every failure only means compiling again."""
+
     _impl_class: Any = _Files
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
@@ -64,19 +68,19 @@ class _Cache(caching.FunctionCache):
                 super().save_overload(sig, data)
 
 
-def kernel(function: Function) -> Function:
+def kernel(function: Compiled) -> Compiled:
     """Compile on first use. There is no fast-math, so every CPU rounds alike."""
     compiled: Any = numba.njit(nogil=True, error_model="numpy")(function)
     with contextlib.suppress(RuntimeError):  # No directory is writable: compile in memory.
         compiled._cache = _Cache(function)  # noqa: SLF001
-    return cast(Function, compiled)
+    return cast(Compiled, compiled)
 
 
-def inline(function: Function) -> Function:
+def inline(function: Compiled) -> Compiled:
     """Compile a small helper into the kernels that call it."""
-    return cast(Function, numba.njit(error_model="numpy", forceinline=True)(function))
+    return cast(Compiled, numba.njit(error_model="numpy", forceinline=True)(function))
 
 
-def spliced(function: Function) -> Function:
+def spliced(function: Compiled) -> Compiled:
     """Splice a large helper into its caller before compiling, so that it is compiled only once."""
-    return cast(Function, numba.njit(error_model="numpy", inline="always")(function))
+    return cast(Compiled, numba.njit(error_model="numpy", inline="always")(function))

@@ -14,6 +14,7 @@ _PIECE = 2**16
 
 
 def path_generator(seed: int, *key: int) -> np.random.Generator:
+    """Return the random stream of a seed and a key, such as a path's index."""
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))
 
 

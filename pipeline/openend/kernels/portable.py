@@ -18,6 +18,7 @@ _LOG_TERMS = tuple(1 / i for i in range(23, 0, -2))
 
 @kernel
 def exp(x: float) -> float:
+    """Return e^x, with the same bits on every CPU."""
     if x < -746.0:
         return 0.0
     if x > 710.0:

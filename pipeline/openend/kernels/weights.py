@@ -21,7 +21,7 @@ _LOG_RAMP_FLOOR = -23.025850929940457
 
 
 class Named(NamedTuple):
-    """`doublings` of t - 1 beyond 0.1 stand for an infinite horizon; see docs/horizons.md."""
+    """A weight that has a name. So many `doublings` of t - 1 stand for an infinite horizon."""
 
     code: int
     doublings: int

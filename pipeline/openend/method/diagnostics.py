@@ -32,10 +32,7 @@ SEASON_SHARE, SEASON_LEVEL = 0.15, 0.002
 
 @dataclasses.dataclass(frozen=True)
 class _Sample:
-    """`u` is centred and scaled to variance 1.
-
-    `sigma` is in those units, or None if it is given.
-    """
+    """A learning sample `u`, centred and over its `scale`. `sigma` is None if it is given."""
 
     u: np.ndarray
     scale: float
@@ -79,9 +76,8 @@ def _walk(sample: _Sample) -> str | None:
         return None
     return (
         "The learning sample is near a random walk or a trend (its lag-1 correlation is "
-        f"{phi:.2f}), "
-        "so it has no stable mean, sigma cannot be trusted, and an alarm means little. Monitor the "
-        "differences between successive values, or use a much larger m."
+        f"{phi:.2f}), so it has no stable mean, sigma cannot be trusted, and an alarm means "
+        "little. Monitor the differences between successive values, or use a much larger m."
     )
 
 
@@ -122,14 +118,12 @@ def _short(sample: _Sample) -> str | None:
     phi = max(_correlation(sample.u), 0)
     worth = sample.u.size * (1 - phi) / (1 + phi)
     # A calibrated monitor pays for a noisy sigma, so it copes with less.
-    if sample.sigma is None or worth >= LEAST_WORTH / (1 + sample.calibrated):
+    if sample.sigma is None or worth >= LEAST_WORTH / (2 if sample.calibrated else 1):
         return None
     return (
         f"The learning sample is too short for its dependence: its {sample.u.size} values are "
-        "worth "
-        f"about {worth:.0f} independent ones, so sigma is uncertain and false alarms are more "
-        "likely "
-        f"than alpha. {sample.remedy}"
+        f"worth about {worth:.0f} independent ones, so sigma is uncertain and false alarms are "
+        f"more likely than alpha. {sample.remedy}"
     )
 
 
@@ -137,19 +131,14 @@ def _disagreement(sample: _Sample) -> str | None:
     if sample.sigma is None:
         return None
     try:
-        papers, (sturdy, noise) = (
-            sample.papers or math.sqrt(long_run_variance(sample.u)),
-            _sturdy(sample.u),
-        )
+        papers = sample.papers or math.sqrt(long_run_variance(sample.u))
     except InputError:
         return None
+    sturdy, noise = _sturdy(sample.u)
     # The cube root of a chi-square variable over its mean is nearly normal (Wilson and Hilferty).
     variance = 4 * noise / 9
-    if (
-        -MOST_BELOW
-        < ((sturdy / papers) ** (2 / 3) - 1 + variance) / math.sqrt(variance)
-        < MOST_ABOVE
-    ):
+    distance = ((sturdy / papers) ** (2 / 3) - 1 + variance) / math.sqrt(variance)
+    if -MOST_BELOW < distance < MOST_ABOVE:
         return None
     first, second = (f"{estimate * sample.scale:.3g}" for estimate in (papers, sturdy))
     return (

@@ -14,7 +14,7 @@ from openend.method.variance import long_run_variance
 
 @dataclasses.dataclass(frozen=True)
 class Estimator:
-    """`variance` takes a learning sample and returns its estimate of sigma^2."""
+    """An estimator of sigma^2, with the function that takes a learning sample."""
 
     description: str
     variance: Callable[[np.ndarray], float]
@@ -30,7 +30,7 @@ ESTIMATORS = {
 
 @dataclasses.dataclass(frozen=True)
 class SigmaRule:
-    """Either the name of an estimator, or a sigma that is given."""
+    """How sigma is obtained: by the estimator of this name, or as it is given."""
 
     estimator: str | None = None
     given: float | None = None

@@ -21,6 +21,7 @@ LAST_T, TOLERANCE = 1e15, 1e-6
 
 
 def checked_label(label: Any, taken: tuple[str, ...]) -> str:
+    """Return a user's name for a weight or a detector, unless it is unfit or taken."""
     text = label.strip() if isinstance(label, str) else ""
     if not (0 < len(text) <= 60 and text.isprintable()):
         raise InputError(f"label must be one line of 1 to 60 characters, got {label!r:.80}")

@@ -12,6 +12,7 @@ from openend.method.detectors.base import CHANGE, VALUE
 from openend.method.samples import as_observations
 from openend.method.scores import InfluenceFunction
 from openend.monitoring.engine import Engine
+from openend.monitoring.flow import Flow, Monitored
 from openend.monitoring.intake import Intake
 from openend.monitoring.options import (
     MonitorOptions,
@@ -22,7 +23,6 @@ from openend.monitoring.options import (
 )
 from openend.monitoring.plan import check_m, planned
 from openend.monitoring.result import Result
-from openend.monitoring.run import Flow, Monitored
 from openend.monitoring.state import ONE_SERIES, StateFile
 from openend.series.arrays import ArraySource, series_in
 
@@ -62,7 +62,7 @@ def detectors(x: Any, m: int) -> Detectors:
 
 
 class Monitor(Result):
-    """Watch a stream for a change, after a learning sample that holds none.
+    """A monitor that watches a stream for a change, after a learning sample that holds none.
 
     Parameters
     ----------

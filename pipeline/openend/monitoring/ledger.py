@@ -45,6 +45,7 @@ class LabelBook:
 
 
 def checksum(values: np.ndarray, earlier: int = 0) -> int:
+    """Return the CRC of some values, continued from that of the earlier ones."""
     return zlib.crc32(np.ascontiguousarray(values, "<f8").data, earlier)
 
 

@@ -34,8 +34,8 @@ from openend.monitoring.plan import Plan
 from openend.monitoring.stretch import Learned, Stretch
 from openend.thresholds.lookup import Origin, Threshold
 
-FORMAT, FORMAT_OF_MANY = "openend monitor", "openend monitors"
-VERSIONS = {FORMAT: 2, FORMAT_OF_MANY: 1}
+FORMAT, FORMAT_OF_SEVERAL = "openend monitor", "openend monitors"
+VERSIONS = {FORMAT: 2, FORMAT_OF_SEVERAL: 1}
 # What `needs` may name, each with the part of a plan that uses it.
 FEATURES = {
     "weight": attrgetter("cell.weight"),
@@ -268,7 +268,7 @@ class StateFile:
                 contents = self.path.read_bytes()
                 self._states = {ONE_SERIES: contents}
                 if self.several:
-                    header, arrays = _opened(contents, FORMAT_OF_MANY, self.path)
+                    header, arrays = _opened(contents, FORMAT_OF_SEVERAL, self.path)
                     names = enumerate(header["series"])
                     self._states = {name: arrays[str(i)].tobytes() for i, name in names}
         return self
@@ -295,7 +295,7 @@ class StateFile:
         if self.several:
             states = enumerate(self._states.values())
             arrays = {str(i): np.frombuffer(state, np.uint8) for i, state in states}
-            contents = _archive(FORMAT_OF_MANY, {"series": self.names}, arrays)
+            contents = _archive(FORMAT_OF_SEVERAL, {"series": self.names}, arrays)
         else:
             contents = self._states[ONE_SERIES]
         try:

@@ -40,6 +40,7 @@ def movement(change: Change) -> str:
 
 
 def alarm_line(engine: Engine, change: Change) -> str:
+    """Return the sentences on an alarm and its change."""
     alarm = f"ALARM at {_place(engine, change.alarm_index)}."
     if change.index is None:
         return alarm
@@ -52,6 +53,7 @@ def alarm_line(engine: Engine, change: Change) -> str:
 
 
 def learning_line(engine: Engine) -> str:
+    """Return the sentences on a restart that is still learning."""
     after, m = engine.learning_after or 0, engine.plan.m
     return (
         f"Learning afresh from observation {after + 1}, with {engine.n - after:,} of {m:,} values "

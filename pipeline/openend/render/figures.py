@@ -42,6 +42,7 @@ def place_panels(figure: Figure, axes: Any, *, left: float, bottom: float) -> No
 
 
 def tidy(panel: Any) -> None:
+    """Give a panel our colours, and take its box away."""
     panel.spines[["top", "right"]].set_visible(False)
     panel.set_prop_cycle(color=COLOURS)
 
@@ -62,6 +63,7 @@ def shared_legend(figure: Figure, columns: int = 6) -> None:
 
 
 def as_bytes(figure: Figure, form: str = "png") -> bytes:
+    """Return a figure as the contents of a file of this format."""
     buffer = io.BytesIO()
     undated = {"metadata": {"CreationDate": None}} if form == "pdf" else {}
     with matplotlib.rc_context({"pdf.fonttype": 42}):  # Publishers refuse the default, Type 3.
@@ -89,6 +91,7 @@ class ShownOnce(Figure):
 
 
 def save(figure: Figure, path: Path) -> None:
+    """Write a figure atomically, in the format of the path's suffix."""
     form = path.suffix[1:].lower() or "png"
     if form not in ("png", "pdf", "svg", "eps", "jpg", "jpeg"):
         raise InputError(f"cannot draw {path}; end its name with .png, .pdf, .svg, .eps or .jpg")

@@ -2,7 +2,16 @@
 
 import dataclasses
 
-from openend.render.tables import Column, Estimate, Row, Table, cut_to_width, inline, stacked, width
+from openend.render.tables import (
+    Column,
+    Estimate,
+    Table,
+    TableRow,
+    cut_to_width,
+    inline,
+    stacked,
+    width,
+)
 from openend.render.typeset import latex
 
 MOST_FLOAT_LINES = 36
@@ -49,7 +58,7 @@ def _heading(column: Column) -> str:
     return rf"\shortstack{{{lines}}}" if len(column.parts) > 1 else lines
 
 
-def _has_estimates(rows: list[Row]) -> bool:
+def _has_estimates(rows: list[TableRow]) -> bool:
     return any(isinstance(entry, Estimate) for row in rows for entry in row)
 
 
@@ -85,7 +94,7 @@ def as_document(tables: list[Table], labels: Labels) -> str:
     return "\n".join([*lines, r"\end{document}", ""])
 
 
-def _float(table: Table, rows: list[Row], labels: list[str]) -> str:
+def _float(table: Table, rows: list[TableRow], labels: list[str]) -> str:
     size, gap = (r"\scriptsize", 2) if width(table, narrow=True) > SMALL_WIDTH else (r"\small", 4)
     lines = [
         r"\begin{table}[htbp]",

@@ -45,7 +45,7 @@ class Column(NamedTuple):
     parts: tuple[str, ...]
 
 
-Row = list[str | Estimate]
+TableRow = list[str | Estimate]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -58,7 +58,7 @@ class Table:
 
     title: str
     columns: list[Column]
-    rows: list[Row]
+    rows: list[TableRow]
     caption: str
     note: str = ""
     keys: int = 1
@@ -72,11 +72,12 @@ class Table:
         return dataclasses.replace(self, columns=[self.columns[i] for i in chosen], rows=rows)
 
 
-def inline(row: Row) -> list[str]:
+def inline(row: TableRow) -> list[str]:
+    """Return a row as one line, with each estimate's brackets beside it."""
     return [entry.inline() if isinstance(entry, Estimate) else entry for entry in row]
 
 
-def stacked(row: Row) -> list[list[str]]:
+def stacked(row: TableRow) -> list[list[str]]:
     """Return a row as lines, with each number in brackets on one of its own."""
     entries = [entry.stacked() if isinstance(entry, Estimate) else [entry] for entry in row]
     return list(map(list, itertools.zip_longest(*entries, fillvalue="")))
@@ -145,6 +146,7 @@ def _markdown(text: str) -> str:
 
 
 def as_markdown(table: Table) -> str:
+    """Return the table with its title and notes in Markdown."""
     names = [", ".join(filter(None, [group, *parts])) for group, parts in table.columns]
     rows = names, *map(inline, table.rows)
     lines = ["| " + " | ".join(map(_markdown, row)) + " |" for row in rows]
@@ -167,4 +169,5 @@ def as_csv(frame: pd.DataFrame) -> str:
 
 
 def write_csv(frame: pd.DataFrame, path: Path) -> None:
+    """Write a frame atomically, as `as_csv` gives it."""
     write_atomically(path, as_csv(frame))

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 from openend.errors import InputError
 from openend.series import fields, times
-from openend.series.layout import TIME_NAME, YEAR, Layout, plain
+from openend.series.layout import TIME_NAME, YEAR, TableLayout, plain
 from openend.text import listed
 
 _CALENDAR_NAMES = (
@@ -47,7 +47,7 @@ class Columns:
         return bool(self.suffixes) and not self.suffixes[0].startswith("-")
 
 
-def find(layout: Layout, wanted: str, option: str, name: str) -> int:
+def find(layout: TableLayout, wanted: str, option: str, name: str) -> int:
     """Return the column of this name, in any case, or else of this number."""
     found = [i for i, text in enumerate(layout.names) if plain(text) == plain(wanted)]
     found = [i for i in found if layout.names[i] == wanted.strip()] or found
@@ -64,7 +64,7 @@ def find(layout: Layout, wanted: str, option: str, name: str) -> int:
     raise InputError(f"{name} has {count} named {wanted!r}", remedy)
 
 
-def _counts(layout: Layout, column: int) -> bool:
+def _counts(layout: TableLayout, column: int) -> bool:
     """Tell whether a column runs like row numbers, years or dates written in digits."""
     cells = layout.cells(column)
     values = [fields.number(cell, ".") or fields.number(cell, ",") or 0.0 for cell in cells]
@@ -76,11 +76,11 @@ def _counts(layout: Layout, column: int) -> bool:
     return even or all(map(_DATE_IN_DIGITS.fullmatch, cells))
 
 
-def _is_time(layout: Layout, column: int) -> bool:
+def _is_time(layout: TableLayout, column: int) -> bool:
     return bool(TIME_NAME.fullmatch(plain(layout.name(column)))) and _counts(layout, column)
 
 
-def _unnamed_calendar(layout: Layout, taken: int | None) -> list[int]:
+def _unnamed_calendar(layout: TableLayout, taken: int | None) -> list[int]:
     """Return the first columns if they hold a year, a month and perhaps a day, each date once."""
     for i, pattern in enumerate(() if layout.names else _CALENDAR_CELLS):
         is_free = i not in (taken, len(layout.kinds) - 1)
@@ -92,7 +92,7 @@ def _unnamed_calendar(layout: Layout, taken: int | None) -> list[int]:
     return []
 
 
-def _calendar(layout: Layout, free: list[int], taken: int | None) -> list[int]:
+def _calendar(layout: TableLayout, free: list[int], taken: int | None) -> list[int]:
     """Return the columns of the year, the month and so on, as far as they go."""
     found = []
     for pattern in _CALENDAR_NAMES:
@@ -104,7 +104,7 @@ def _calendar(layout: Layout, free: list[int], taken: int | None) -> list[int]:
 
 
 def _time_columns(
-    layout: Layout, taken: int | None, fixed: list[int]
+    layout: TableLayout, taken: int | None, fixed: list[int]
 ) -> tuple[list[int], list[int]]:
     """Return the columns that tell the time, and others that only number or date the rows."""
     kinds, for_values = layout.kinds, 1 if taken is None else 0
@@ -131,7 +131,7 @@ def _time_columns(
     return [], indexes
 
 
-def _times_across(layout: Layout) -> list[int]:
+def _times_across(layout: TableLayout) -> list[int]:
     """Return the columns of a table in which time runs along the rows, if it is one."""
     if "date" in layout.kinds or any(TIME_NAME.fullmatch(plain(text)) for text in layout.names):
         return []
@@ -143,7 +143,7 @@ def _times_across(layout: Layout) -> list[int]:
     return timed if len(timed) >= max(6, len(layout.names) / 2) else []
 
 
-def _within_years(layout: Layout, time_columns: list[int]) -> dict[int, str]:
+def _within_years(layout: TableLayout, time_columns: list[int]) -> dict[int, str]:
     """Return the columns of the twelve months or four quarters, with their suffixes of a label."""
     months = {
         i: month for i, text in enumerate(layout.names) if (month := times.month_number(text))
@@ -160,7 +160,7 @@ def _within_years(layout: Layout, time_columns: list[int]) -> dict[int, str]:
     return {}
 
 
-def _only_series(layout: Layout, name: str, excluded: list[int]) -> int:
+def _only_series(layout: TableLayout, name: str, excluded: list[int]) -> int:
     numbers = [i for i, kind in enumerate(layout.kinds) if kind == "number"]
     candidates = [i for i in numbers if i not in excluded and not _is_time(layout, i)]
     if not candidates:
@@ -181,7 +181,7 @@ def _only_series(layout: Layout, name: str, excluded: list[int]) -> int:
 
 
 def _row_by_row(
-    layout: Layout, suffixes: dict[int, str], time_columns: list[int], groups: list[int]
+    layout: TableLayout, suffixes: dict[int, str], time_columns: list[int], groups: list[int]
 ) -> Columns:
     values = list(suffixes)
     first, last = values[0], values[-1]
@@ -196,13 +196,13 @@ def _row_by_row(
     )
 
 
-def _with_column(columns: Columns, layout: Layout, column: int) -> Columns:
+def _with_column(columns: Columns, layout: TableLayout, column: int) -> Columns:
     name, description = layout.short_title(column), f"column {layout.title(column)}"
     return dataclasses.replace(columns, values=[column], name=name, description=description)
 
 
 def _first_series(
-    layout: Layout, name: str, taken: int | None, time: str | None, fixed: list[int]
+    layout: TableLayout, name: str, taken: int | None, time: str | None, fixed: list[int]
 ) -> Columns:
     """Choose the series, unless its column is `taken`. The columns in `fixed` have another use."""
     every = list(range(len(layout.kinds)))
@@ -234,7 +234,7 @@ def _first_series(
     return _with_column(Columns([], labels, bool(time_columns), "", "", [], groups), layout, taken)
 
 
-def _all_series(layout: Layout, name: str, time: str | None, fixed: list[int]) -> list[int]:
+def _all_series(layout: TableLayout, name: str, time: str | None, fixed: list[int]) -> list[int]:
     """Return the columns with numbers, and named ones without a value, that are no times."""
     time_columns, others = _time_columns(layout, None, fixed)
     excluded = time_columns + others + fixed
@@ -256,7 +256,7 @@ def _all_series(layout: Layout, name: str, time: str | None, fixed: list[int]) -
 
 
 def choose(
-    layout: Layout, name: str, wanted: Sequence[str] | None, time: str | None, fixed: list[int]
+    layout: TableLayout, name: str, wanted: Sequence[str] | None, time: str | None, fixed: list[int]
 ) -> list[Columns]:
     """Choose the series that are `wanted`, or all if that is None. They share their times."""
     if wanted is None:

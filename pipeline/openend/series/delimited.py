@@ -31,7 +31,7 @@ class Row(NamedTuple):
     text: str = ""
 
     @property
-    def kinds(self) -> list[fields.Kind]:
+    def kinds(self) -> list[fields.FieldKind]:
         return list(map(fields.kind, self.cells))
 
 

@@ -6,7 +6,7 @@ from typing import Literal
 
 from openend.series import times
 
-Kind = Literal["number", "date", "missing", "text"]
+FieldKind = Literal["number", "date", "missing", "text"]
 
 MISSING = frozenset((
     "", ".", "..", "...", "-", "--", "---", "?", ":", "\u2013", "\u2014", "na", "n/a", "n.a.",
@@ -45,6 +45,7 @@ def number(field: str, decimal: str) -> float | None:
 
 
 def is_missing(field: str) -> bool:
+    """Tell whether a field is empty, or a usual mark of a missing value."""
     return field.lower() in MISSING or not field.strip("*#") or bool(_ERROR.fullmatch(field))
 
 
@@ -64,7 +65,8 @@ def is_number(field: str) -> bool:
 
 
 @functools.lru_cache(maxsize=4096)
-def kind(field: str) -> Kind:
+def kind(field: str) -> FieldKind:
+    """Return what a field is."""
     if is_missing(field):
         return "missing"
     if is_number(field):

@@ -21,7 +21,7 @@ import numpy as np
 from openend import text
 from openend.errors import InputError
 from openend.series.delimited import LONGEST_LINE, Batch, DelimitedText, Lines, as_row
-from openend.series.layout import Layout, find_layout, named_layout
+from openend.series.layout import TableLayout, find_layout, named_layout
 from openend.text import listed, spelled
 
 STANDARD_INPUT = "-"
@@ -79,7 +79,7 @@ class Contents:
     """
 
     name: str
-    layout: Layout
+    layout: TableLayout
     batches: Iterator[Batch] = dataclasses.field(default_factory=lambda: iter(()))
     columns: list[Any] | None = None
     delimiter: str | None = None

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from openend.errors import InputError
 from openend.series import fields
 from openend.series.delimited import Row
-from openend.series.fields import Kind
+from openend.series.fields import FieldKind
 
 TIME_NAME = re.compile(r"year|yr|date|time|timestamp|datetime|month|day|week|period|t|yyyymm(dd)?")
 YEAR = r"[12]\d{3}"
@@ -36,7 +36,7 @@ class NoRowsError(InputError):
 
 
 @dataclasses.dataclass(frozen=True)
-class Layout:
+class TableLayout:
     """Where a table's data `start`, and the name and the usual kind of each of its columns.
 
     `names` is empty if it has none. `body` holds its first rows, `markers` those of missing values
@@ -45,7 +45,7 @@ class Layout:
 
     start: int
     names: list[str]
-    kinds: list[Kind]
+    kinds: list[FieldKind]
     body: list[list[str]]
     markers: list[str] = dataclasses.field(default_factory=list)
     notes: list[str] = dataclasses.field(default_factory=list)
@@ -104,13 +104,13 @@ def _first_table(rows: list[Row], header_line: int) -> list[Row]:
     return rows
 
 
-def _column_kinds(rows: list[Row]) -> list[Kind]:
+def _column_kinds(rows: list[Row]) -> list[FieldKind]:
     """Return the usual kind of each column in the last rows that hold a number."""
     found = [kinds for row in rows[-200:] if "number" in (kinds := row.kinds)]
     if not found:
         return []
     [(width, _)] = collections.Counter(map(len, found)).most_common(1)
-    usual: list[Kind] = []
+    usual: list[FieldKind] = []
     for column in range(width):
         votes = collections.Counter(kinds[column] for kinds in found if column < len(kinds))
         del votes["missing"]
@@ -118,7 +118,7 @@ def _column_kinds(rows: list[Row]) -> list[Kind]:
     return usual
 
 
-def _is_data(row: Row, kinds: list[Kind]) -> bool:
+def _is_data(row: Row, kinds: list[FieldKind]) -> bool:
     """Tell whether the row's first number or date is where the data have theirs."""
     found = row.kinds
     too_short = (len(kinds) > 1 and len(found) == 1) or 6 * len(found) < len(kinds)
@@ -135,7 +135,7 @@ def _is_data(row: Row, kinds: list[Kind]) -> bool:
     return found[first] == kinds[first] or (broken and agrees)
 
 
-def _may_be_header(row: Row, kinds: list[Kind], used: int) -> bool:
+def _may_be_header(row: Row, kinds: list[FieldKind], used: int) -> bool:
     """Tell whether a row could name the table's columns, of which `used` are not empty."""
     if _declared_markers(row) or _width(row.cells) > len(kinds):
         return False
@@ -187,7 +187,7 @@ def _merit(row: Row) -> int:
 
 
 def _header(
-    above: list[Row], data: Row, kinds: list[Kind], used: int, wanted: Sequence[str]
+    above: list[Row], data: Row, kinds: list[FieldKind], used: int, wanted: Sequence[str]
 ) -> tuple[Row | None, list[int]]:
     """Return the header, and the lines of its rivals. One that names the wanted column wins."""
     possible = [row for row in above if _may_be_header(row, kinds, used)]
@@ -214,7 +214,7 @@ def _are_years(cells: list[str]) -> bool:
     return len(years) >= max(6, len(cells) / 2) and steady and years[0] != years[1]
 
 
-def _rows_without_first_number(above: list[Row], kinds: list[Kind]) -> list[Row]:
+def _rows_without_first_number(above: list[Row], kinds: list[FieldKind]) -> list[Row]:
     """Return the last rows above the data that are data too, but lack their first number."""
 
     def is_data(row: Row) -> bool:
@@ -253,7 +253,7 @@ def _names(header: Row, width: int) -> list[str]:
 
 def find_layout(
     head: list[Row], name: str, header_line: int | None, wanted: Sequence[str]
-) -> Layout:
+) -> TableLayout:
     """Find the table in the first rows of a file, for the columns `wanted` if any are given."""
     filled = [row for row in _first_table(head, header_line or 0) if row.void or any(row.cells)]
     header = next((row for row in filled if row.line == header_line), None)
@@ -281,7 +281,7 @@ def find_layout(
     if not header:
         header, rivals = _header(above, data[0], kinds, used, wanted)
     width = max(len(kinds), _width(header.cells) if header else 0)
-    return Layout(
+    return TableLayout(
         start=data[0].line,
         names=_names(header, width) if header else [],
         kinds=kinds + ["missing"] * (width - len(kinds)),
@@ -292,9 +292,9 @@ def find_layout(
     )
 
 
-def named_layout(names: list[str], head: list[list[str]], name: str, start: int) -> Layout:
+def named_layout(names: list[str], head: list[list[str]], name: str, start: int) -> TableLayout:
     """Return the layout of a format that names its columns itself."""
     kinds = _column_kinds([Row(0, cells) for cells in head if any(map(fields.is_number, cells))])
     if not kinds:
         raise NoRowsError(name, names)
-    return Layout(start, names, kinds, head)
+    return TableLayout(start, names, kinds, head)

@@ -34,8 +34,8 @@ class _Timing(NamedTuple):
 
 
 @dataclasses.dataclass
-class Block:
-    """Rows of a table: their lines, and their cells by column.
+class Excerpt:
+    """Some rows of a table: their lines, and their cells by column.
 
     `timings` keeps what was read from them for the next series that shares them.
     """
@@ -45,14 +45,16 @@ class Block:
     timings: dict[tuple[str, ...], _Timing] = dataclasses.field(default_factory=dict)
 
     @classmethod
-    def joined(cls, blocks: list["Block"]) -> "Block":
-        if len(blocks) == 1:
-            return blocks[0]
-        cells = {i: np.concatenate([block.cells[i] for block in blocks]) for i in blocks[0].cells}
-        return cls(np.concatenate([block.lines for block in blocks]), cells)
+    def joined(cls, excerpts: list["Excerpt"]) -> "Excerpt":
+        if len(excerpts) == 1:
+            return excerpts[0]
+        cells = {
+            i: np.concatenate([excerpt.cells[i] for excerpt in excerpts]) for i in excerpts[0].cells
+        }
+        return cls(np.concatenate([excerpt.lines for excerpt in excerpts]), cells)
 
-    def picked(self, rows: np.ndarray | slice) -> "Block":
-        return Block(self.lines[rows], {i: cells[rows] for i, cells in self.cells.items()})
+    def picked(self, rows: np.ndarray | slice) -> "Excerpt":
+        return Excerpt(self.lines[rows], {i: cells[rows] for i, cells in self.cells.items()})
 
 
 def _later_part(cell: Any) -> str:
@@ -99,18 +101,18 @@ def _order_remedy(groups: dict[str, Any], keys: np.ndarray, values: np.ndarray) 
 
 
 class TableSource:
-    """One series of a table, read from its blocks of rows. A fault in it spares the others."""
+    """One series of a table, read from its excerpts of rows. A fault in it spares the others."""
 
     def __init__(
         self,
         contents: Contents,
         columns: Columns,
-        blocks: Iterable[Block],
+        excerpts: Iterable[Excerpt],
         options: ReadOptions,
         decimal_mark: str | None,
         settled_at: int,
     ) -> None:
-        self._contents, self.columns, self._blocks = contents, columns, blocks
+        self._contents, self.columns, self._excerpts = contents, columns, excerpts
         self._options, self._settled_at = options, settled_at
         markers = [marker.strip().lower() for marker in options.missing_value]
         self._watch = None if "none" in markers else MarkerWatch()
@@ -130,13 +132,13 @@ class TableSource:
             and self._contents.layout.kinds[self.columns.times[0]] == "number"
         )
 
-    def _groups(self, block: Block) -> dict[str, Any]:
-        return {self._contents.layout.short_title(i): block.cells[i] for i in self.columns.groups}
+    def _groups(self, excerpt: Excerpt) -> dict[str, Any]:
+        return {self._contents.layout.short_title(i): excerpt.cells[i] for i in self.columns.groups}
 
-    def _timing(self, block: Block, context: tuple[str, ...]) -> _Timing:
+    def _timing(self, excerpt: Excerpt, context: tuple[str, ...]) -> _Timing:
         """Join and parse the rows' times, once for all the series that share them."""
-        if context not in block.timings:
-            parts, keys = [block.cells[i] for i in self.columns.times], None
+        if context not in excerpt.timings:
+            parts, keys = [excerpt.cells[i] for i in self.columns.times], None
             if len(parts) == 1:
                 labels = parts[0]
             elif self._in_numbers:
@@ -146,17 +148,17 @@ class TableSource:
                 labels = np.fromiter(map(" ".join, rows), object)
             found = times.read(labels, context, bare_weeks=self._in_numbers)
             if keys is None:
-                keys = found.own if found else np.full(block.lines.size, np.nan)
-            block.timings[context] = _Timing(labels, found, keys)
-        return block.timings[context]
+                keys = found.own if found else np.full(excerpt.lines.size, np.nan)
+            excerpt.timings[context] = _Timing(labels, found, keys)
+        return excerpt.timings[context]
 
-    def _is_backwards(self, block: Block, timing: _Timing, values: np.ndarray) -> bool:
+    def _is_backwards(self, excerpt: Excerpt, timing: _Timing, values: np.ndarray) -> bool:
         """Check that the rows are one series in order of time, and tell if it is newest first."""
         keys = timing.keys
 
         def place(row: int) -> str:
             label = spelled(timing.labels[row])
-            return f"{self._contents.name}, line {block.lines[row]}: the date {label!r}"
+            return f"{self._contents.name}, line {excerpt.lines[row]}: the date {label!r}"
 
         if (unread := np.isnan(keys)).any():
             raise InputError(
@@ -165,7 +167,7 @@ class TableSource:
         order = spacing.order_of(keys, on_a_clock=keys.dtype.kind != "f" and not self._in_numbers)
         if (row := order.fault) is not None:
             fault = "repeats" if keys[row] == keys[row - 1] else "is out of order after"
-            problem, groups = f"{place(row)} {fault} the one before", self._groups(block)
+            problem, groups = f"{place(row)} {fault} the one before", self._groups(excerpt)
             if advice := _where_advice(groups, keys):
                 raise InputError(f"{problem}, because the file holds several series: {advice}")
             raise InputError(problem, _order_remedy(groups, keys, values))
@@ -175,28 +177,28 @@ class TableSource:
             self._order_notes[f"At {place(row)} is taken for the end of summer time."] = None
         return order.backwards
 
-    def _check_one_row(self, block: Block) -> None:
-        if block.lines.size > 1:
-            advice = _where_advice(self._groups(block), np.zeros(block.lines.size))
+    def _check_one_row(self, excerpt: Excerpt) -> None:
+        if excerpt.lines.size > 1:
+            advice = _where_advice(self._groups(excerpt), np.zeros(excerpt.lines.size))
             raise InputError(
                 f"in {self._contents.name} time runs along the rows, and each row is a series: "
                 + (advice or "choose one with --where COLUMN=VALUE")
             )
 
     def _labelled(
-        self, block: Block, values: np.ndarray, earlier: Earlier
+        self, excerpt: Excerpt, values: np.ndarray, earlier: Earlier
     ) -> tuple[bool, Any, np.ndarray | None]:
         """Return whether the series is newest first, and the values' labels and times."""
         columns, context = self.columns, earlier.context()
         if columns.across:
-            self._check_one_row(block)
+            self._check_one_row(excerpt)
             labels = np.array(columns.suffixes, object)
             found = earlier.note(times.read(labels, context))
             return found is not None and spacing.runs_backwards(found), labels, found
         if not columns.timed_rows:
-            return False, block.cells[columns.times[0]] if columns.times else None, None
-        timing = self._timing(block, () if columns.suffixes else context)
-        backwards = self._is_backwards(block, timing, values)
+            return False, excerpt.cells[columns.times[0]] if columns.times else None, None
+        timing = self._timing(excerpt, () if columns.suffixes else context)
+        backwards = self._is_backwards(excerpt, timing, values)
         if not columns.suffixes:
             return backwards, timing.labels, earlier.note(timing.found)
         years = map(spelled, timing.labels)
@@ -214,13 +216,13 @@ class TableSource:
         places = np.arange(shape[0] * shape[1]).reshape(shape)
         return (places[:, ::-1] if self.columns.across else places[::-1]).ravel()
 
-    def _series(self, block: Block, repeated: int, earlier: Earlier) -> Series:
-        """Return the series of a block, whose first `repeated` rows have been dealt with."""
+    def _series(self, excerpt: Excerpt, repeated: int, earlier: Earlier) -> Series:
+        """Return the series of an excerpt, whose first `repeated` rows have been dealt with."""
         table = np.column_stack(
-            [self._numbers.read(block.cells[i], block.lines) for i in self.columns.values]
+            [self._numbers.read(excerpt.cells[i], excerpt.lines) for i in self.columns.values]
         )
-        backwards, labels, found = self._labelled(block, table, earlier)
-        columns = [table.ravel(), block.lines.repeat(table.shape[1]), labels, found]
+        backwards, labels, found = self._labelled(excerpt, table, earlier)
+        columns = [table.ravel(), excerpt.lines.repeat(table.shape[1]), labels, found]
         places = self._oldest_first(table.shape, backwards, repeated)
         values, lines, labels, found = (None if each is None else each[places] for each in columns)
         assert values is not None and lines is not None
@@ -254,14 +256,14 @@ class TableSource:
             raise InputError(f"{self._contents.name}, line {suspect.at}: {advice}")
         self.cautions = [f"In line {suspect.at}, {advice}."]
 
-    def _check_whole(self, block: Block) -> None:
+    def _check_whole(self, excerpt: Excerpt) -> None:
         if not self._rows:
             raise InputError(
                 f"{self._contents.name} ends before --start {self._options.start}; give an "
                 "earlier date"
             )
         self._check_markers()
-        for name, cells in self._groups(block).items():
+        for name, cells in self._groups(excerpt).items():
             if _SERIES_NAME.fullmatch(plain(name)) and len(set(map(spelled, cells))) > 1:
                 self.cautions.append(
                     f"The column {name!r} has several values, so the rows may mix several series. "
@@ -272,15 +274,15 @@ class TableSource:
         if self._watch:
             self._watch.see(np.array(earlier.values, float), [0] * len(earlier.values))
             self._watch.take_suspect()
-        last: list[Block] = []
-        for new in self._blocks:
-            block = Block.joined([*last, new])
-            series = self._series(block, block.lines.size - new.lines.size, earlier)
+        last: list[Excerpt] = []
+        for new in self._excerpts:
+            excerpt = Excerpt.joined([*last, new])
+            series = self._series(excerpt, excerpt.lines.size - new.lines.size, earlier)
             if not self._contents.live:
-                self._check_whole(block)
+                self._check_whole(excerpt)
             elif self.count >= self._settled_at:
                 self._check_markers()
-            last = [block.picked(slice(-OVERLAP, None))]
+            last = [excerpt.picked(slice(-OVERLAP, None))]
             yield series
         self._check_markers()
 

@@ -27,6 +27,7 @@ def _steps(times: np.ndarray) -> np.ndarray:
 
 
 def runs_backwards(times: np.ndarray) -> bool:
+    """Tell whether most steps go back in time."""
     return times.size > 1 and bool(np.mean(_steps(times) < 0) > 0.5)
 
 

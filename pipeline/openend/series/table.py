@@ -11,8 +11,8 @@ import numpy as np
 from openend.errors import InputError
 from openend.series import columns, formats
 from openend.series.formats import Contents, ReadOptions
-from openend.series.layout import Layout
-from openend.series.read import Block, TableSource
+from openend.series.layout import TableLayout
+from openend.series.read import Excerpt, TableSource
 from openend.series.screen import Screen
 from openend.series.values import decimal_mark
 from openend.text import listed, spelled
@@ -20,7 +20,7 @@ from openend.text import listed, spelled
 MOST_REMEMBERED = 1000  # Values of a column under --where, for a message that lists them.
 
 
-def _conditions(layout: Layout, where: tuple[str, ...], name: str) -> dict[int, str]:
+def _conditions(layout: TableLayout, where: tuple[str, ...], name: str) -> dict[int, str]:
     conditions: dict[int, str] = {}
     for condition in where:
         column, equals, value = condition.partition("=")
@@ -34,7 +34,7 @@ def _as_array(lines: Sequence[int]) -> np.ndarray:
     return np.arange(lines.start, lines.stop) if isinstance(lines, range) else np.array(lines, int)
 
 
-def _check_first_row(layout: Layout, column: int, name: str) -> None:
+def _check_first_row(layout: TableLayout, column: int, name: str) -> None:
     """Refuse a count, a year or pandas' column name 0 that stands where a header would."""
     first, *others = layout.cells(column)
     if layout.names or len(others) < 20 or not first.isdecimal():
@@ -74,27 +74,27 @@ class TableReader:
             cells = [row[i] for row in layout.body for i in values[:100]]
             self._mark = decimal_mark(cells, contents)
 
-    def _data(self) -> Iterator[Block]:
+    def _data(self) -> Iterator[Excerpt]:
         if (whole := self.contents.columns) is not None:
             lines = self.contents.layout.start + np.arange(len(whole[0]))
-            yield Block(lines, {i: whole[i] for i in self._used})
+            yield Excerpt(lines, {i: whole[i] for i in self._used})
         for batch in self.contents.batches:
             numbers, rows = self._screen.data(batch)
             cells = {i: np.fromiter(map(operator.itemgetter(i), rows), object) for i in self._used}
-            yield Block(_as_array(numbers), cells)
+            yield Excerpt(_as_array(numbers), cells)
             if self._screen.second_table:
                 return
 
-    def _selected(self) -> Iterator[Block]:
+    def _selected(self) -> Iterator[Excerpt]:
         """Yield the rows of data that meet the conditions of --where."""
-        for block in self._data():
+        for excerpt in self._data():
             for column, wanted in self._where.items():
-                texts = list(map(spelled, block.cells[column]))
+                texts = list(map(spelled, excerpt.cells[column]))
                 if len(self._seen[column]) < MOST_REMEMBERED:
                     self._seen[column] |= dict.fromkeys(texts)
-                block = block.picked(np.flatnonzero([text == wanted for text in texts]))
-            if block.lines.size:
-                yield block
+                excerpt = excerpt.picked(np.flatnonzero([text == wanted for text in texts]))
+            if excerpt.lines.size:
+                yield excerpt
 
     def _no_such_row(self) -> InputError:
         absent = [i for i, wanted in self._where.items() if wanted not in self._seen[i]]
@@ -104,29 +104,29 @@ class TableReader:
             f"{self._where[column]!r}; there are {listed(list(map(repr, self._seen[column])))}"
         )
 
-    def _whole(self) -> list[Block]:
-        """Return all the selected rows as one block, or no block if there are none."""
-        blocks, count = [], 0
-        for block in self._selected():
-            blocks.append(block)
-            if (count := count + self._width * block.lines.size) > formats.MOST_VALUES:
+    def _whole(self) -> list[Excerpt]:
+        """Return all the selected rows as one excerpt, or no excerpt if there are none."""
+        excerpts, count = [], 0
+        for excerpt in self._selected():
+            excerpts.append(excerpt)
+            if (count := count + self._width * excerpt.lines.size) > formats.MOST_VALUES:
                 limit = f"the limit of {formats.MOST_VALUES:,} values"
                 raise InputError(f"{self.contents.name} passes {limit}")
-        if self._where and not blocks:
+        if self._where and not excerpts:
             raise self._no_such_row()
-        return [Block.joined(blocks)] if blocks else []
+        return [Excerpt.joined(excerpts)] if excerpts else []
 
-    def _groups(self) -> dict[tuple[str, ...], list[Block]]:
+    def _groups(self) -> dict[tuple[str, ...], list[Excerpt]]:
         """Return the rows for each value of the columns under --by."""
-        blocks = self._whole()
+        excerpts = self._whole()
         if not self._by:
-            return {(): blocks}
+            return {(): excerpts}
         rows = collections.defaultdict(list)
-        for block in blocks:
-            keys = zip(*(map(spelled, block.cells[i]) for i in self._by), strict=True)
+        for excerpt in excerpts:
+            keys = zip(*(map(spelled, excerpt.cells[i]) for i in self._by), strict=True)
             for row, key in enumerate(keys):
                 rows[key].append(row)
-        return {key: [blocks[0].picked(np.array(each))] for key, each in rows.items()}
+        return {key: [excerpts[0].picked(np.array(each))] for key, each in rows.items()}
 
     def sources(self, settled_at: int = 0) -> dict[str, TableSource]:
         """Return the series by name: their values under --by, and their column's if need be.
@@ -135,13 +135,15 @@ class TableReader:
         """
         groups = {(): self._selected()} if self.contents.live else self._groups()
         counts, found = collections.Counter(each.name for each in self.chosen), {}
-        for (key, blocks), each in itertools.product(groups.items(), self.chosen):
+        for (key, excerpts), each in itertools.product(groups.items(), self.chosen):
             parts = list(key)
             if counts[each.name] > 1:
                 parts.append(f"{each.name} (column {each.values[0] + 1})")
             elif self._options.by_column or not key:
                 parts.append(each.name)
-            source = TableSource(self.contents, each, blocks, self._options, self._mark, settled_at)
+            source = TableSource(
+                self.contents, each, excerpts, self._options, self._mark, settled_at
+            )
             found[" / ".join(parts)] = source
         return found
 

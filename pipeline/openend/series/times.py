@@ -152,6 +152,7 @@ def is_time(field: str) -> bool:
 
 
 def is_time_of_day(field: str) -> bool:
+    """Tell whether a field is a time of day without a date."""
     return is_time(field) and not _cut(field)[0]
 
 

@@ -17,7 +17,7 @@ OwnDetector = Callable[[str, Any], Any]
 
 
 class Cells(Section):
-    """From Python, a detector or a weight may be a function, which `label` then names."""
+    """One entry of cells. A detector or a weight may be a function, which `label` names."""
 
     detector: Many[Any]
     eta: Many[float] | None = None
@@ -76,6 +76,8 @@ def expand_each(
 
 
 class _WeightFile(Section):
+    """A TOML file that holds a tabulated weight, at its top or in its cells."""
+
     model_config = pydantic.ConfigDict(extra="allow", strict=True)
 
     weight: Many[Any] = []
@@ -93,6 +95,8 @@ def weight_in(file: str) -> Weight | None:
 
 
 class CellStudy(Section):
+    """The keys that the configs of quantile and limits studies share."""
+
     paths: Whole | None = None
     seed: Whole | None = None
     levels: Many[float] | None = None

@@ -24,6 +24,7 @@ def checked_cells(cells: Iterable[Any]) -> tuple[Any, ...]:
 
 
 def checked_levels(levels: Iterable[float]) -> tuple[float, ...]:
+    """Return the levels in order, without repeats."""
     try:
         unique = tuple(dict.fromkeys(probability("each of levels", level) for level in levels))
     except InputError as error:
@@ -33,6 +34,7 @@ def checked_levels(levels: Iterable[float]) -> tuple[float, ...]:
 
 
 def checked_seed(seed: int) -> int:
+    """Return the seed, if it is in range."""
     return whole_number("seed", seed, 0, 2**63 - 1)
 
 
@@ -51,6 +53,7 @@ def given(spec: dict[str, Any]) -> dict[str, Any]:
 
 
 def cell_specs(cells: Sequence[Any]) -> list[dict[str, Any]]:
+    """Return the cells as JSON values."""
     return [cell.spec() for cell in cells]
 
 

@@ -1,76 +1,128 @@
 """The one list of the kinds of study. Each has a folder, imported only when it is used."""
 
-import dataclasses
-import importlib
-from typing import Any
+import abc
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+
+if TYPE_CHECKING:
+    from openend.execution.store import Store
+    from openend.execution.study import Study
+    from openend.studies.quantiles.precision import Rounds
+    from openend.studies.reporting import Report
+
+Reporter = Callable[[Any, "Store"], "Report"]
 
 
-@dataclasses.dataclass(frozen=True, kw_only=True)
-class Kind:
-    """A kind of study, and the command of the same name.
+class ExtraFlag(NamedTuple):
+    """A flag that only one kind's command has, for a keyword of its `read`."""
 
-    `folder` holds `config.py` with the function named by `reader`, `study.py` with the class named
-    by `study`, and `report.py` with `report(study, store)`. `options` are further keywords of the
-    reader, each with the type, the placeholder and the help of its flag.
-    """
-
-    folder: str
-    reader: str
-    study: str
+    keyword: str
+    metavar: str
     help: str
-    # Without a placeholder for it, the config is optional.
-    config: str | None = None
-    # Whether the folder has `precision.py`, and so the command has --target-se.
-    has_rounds: bool = False
-    options: dict[str, tuple[type, str, str]] = dataclasses.field(default_factory=dict)
 
-    def _member(self, module: str, name: str) -> Any:
-        return getattr(importlib.import_module(f"openend.studies.{self.folder}.{module}"), name)
 
-    def read(self, config: Any, paths: int | None, **options: Any) -> Any:
-        return self._member("config", self.reader)(config, paths, **options)
+class Kind(abc.ABC):
+    """A kind of study, and the command of the same name."""
 
-    def rounds(self, study: Any, target_se: float | None, cap: int | None) -> Any:
+    help: ClassVar[str]
+    config_metavar: ClassVar[str | None] = None  # Without one, the config is optional.
+    flags: ClassVar[tuple[ExtraFlag, ...]] = ()
+    has_rounds: ClassVar[bool] = False  # Whether the command has --target-se.
+
+    @abc.abstractmethod
+    def read(self, config: Any, paths: int | None, **options: Any) -> "Study":
+        """Return the study of a config, with so many paths if that is not None."""
+
+    @abc.abstractmethod
+    def from_spec(self, spec: dict[str, Any]) -> "Study":
+        """Return the study that a store describes."""
+
+    @abc.abstractmethod
+    def load_report(self) -> Reporter:
+        """Import the function that reports on a study's store, which takes a second or two."""
+
+    def rounds(self, study: Any, target_se: float | None, cap: int | None) -> "Rounds | None":
         """Return the rounds that take a study to a precision, or None if none is asked for."""
-        return (
-            None
-            if target_se is None
-            else self._member("precision", "Rounds")(study, target_se, cap)
-        )
-
-    def from_spec(self, spec: dict[str, Any]) -> Any:
-        return self._member("study", self.study).from_spec(spec)
-
-    def load_report(self) -> Any:
-        """Import the report, which takes a second or two."""
-        return self._member("report", "report")
-
-    def report(self, study: Any, store: Any) -> Any:
-        return self.load_report()(study, store)
+        return None
 
 
-KINDS = {
-    "quantiles": Kind(
-        folder="quantiles",
-        reader="quantile_study",
-        study="QuantileStudy",
-        has_rounds=True,
-        help="Simulate running maxima, fit their quantiles and print the table.\n\n"
-        "With no CONFIG, this is the paper's study. Running the same command again resumes.",
-    ),
-    "limits": Kind(
-        folder="limits",
-        reader="limit_study",
-        study="LimitStudy",
-        help="Simulate the Brownian limits, for horizons up to infinity.\n\n"
-        "With no CONFIG, this is the study behind the shipped table; --dry-run gives its cost.",
-    ),
-    "experiment": Kind(
-        folder="experiments",
-        reader="experiment",
-        study="Experiment",
-        help="Estimate false-alarm rates, power and delay on simulated samples.",
-        config="levels|power|late-change|CONFIG",
-        options={"thresholds": (str, "CSV", "Thresholds in place of the shipped ones.")},
-    ),
-}
+class Quantiles(Kind):
+    """The paper's study of running maxima."""
+
+    help = (
+        "Simulate running maxima, fit their quantiles and print the table.\n\n"
+        "With no CONFIG, this is the paper's study. Running the same command again resumes."
+    )
+    has_rounds = True
+
+    def read(self, config: Any, paths: int | None, **options: Any) -> "Study":
+        from openend.studies.quantiles.config import quantile_study
+
+        return quantile_study(config, paths, **options)
+
+    def from_spec(self, spec: dict[str, Any]) -> "Study":
+        from openend.studies.quantiles.study import QuantileStudy
+
+        return QuantileStudy.from_spec(spec)
+
+    def load_report(self) -> Reporter:
+        from openend.studies.quantiles.report import report
+
+        return report
+
+    def rounds(self, study: Any, target_se: float | None, cap: int | None) -> "Rounds | None":
+        if target_se is None:
+            return None
+        from openend.studies.quantiles.precision import Rounds
+
+        return Rounds(study, target_se, cap)
+
+
+class Limits(Kind):
+    """The study of the Brownian limits."""
+
+    help = (
+        "Simulate the Brownian limits, for horizons up to infinity.\n\n"
+        "With no CONFIG, this is the study behind the shipped table; --dry-run gives its cost."
+    )
+
+    def read(self, config: Any, paths: int | None, **options: Any) -> "Study":
+        from openend.studies.limits.config import limit_study
+
+        return limit_study(config, paths, **options)
+
+    def from_spec(self, spec: dict[str, Any]) -> "Study":
+        from openend.studies.limits.study import LimitStudy
+
+        return LimitStudy.from_spec(spec)
+
+    def load_report(self) -> Reporter:
+        from openend.studies.limits.report import report
+
+        return report
+
+
+class Experiments(Kind):
+    """The studies of level and power."""
+
+    help = "Estimate false-alarm rates, power and delay on simulated samples."
+    config_metavar = "levels|power|late-change|CONFIG"
+    flags = (ExtraFlag("thresholds", "CSV", "Thresholds in place of the shipped ones."),)
+
+    def read(self, config: Any, paths: int | None, **options: Any) -> "Study":
+        from openend.studies.experiments.config import experiment
+
+        return experiment(config, paths, **options)
+
+    def from_spec(self, spec: dict[str, Any]) -> "Study":
+        from openend.studies.experiments.study import Experiment
+
+        return Experiment.from_spec(spec)
+
+    def load_report(self) -> Reporter:
+        from openend.studies.experiments.report import report
+
+        return report
+
+
+KINDS: dict[str, Kind] = {"quantiles": Quantiles(), "limits": Limits(), "experiment": Experiments()}

@@ -12,7 +12,7 @@ from openend.execution.study import SETTINGS, Study
 from openend.method.cells import Cell
 from openend.method.detectors import DETECTORS
 from openend.render.latex import Labels, as_document, as_floats
-from openend.render.tables import Column, Estimate, Row, Table, as_markdown
+from openend.render.tables import Column, Estimate, Table, TableRow, as_markdown
 from openend.render.typeset import ALPHA, ETA, GAMMA, typeset
 
 MOST_COLUMNS = 6
@@ -49,6 +49,7 @@ def table_files(tables: list[Table], stem: str, labels: Labels) -> Files:
 
 
 def detector_text(cell: Any) -> str:
+    """Return a cell's detector as tables show it."""
     return typeset(f"${cell.detector}$") if isinstance(cell, Cell) else cell.detector
 
 
@@ -64,6 +65,7 @@ def _place(cell: Any) -> tuple[int, float]:
 
 
 def level_text(level: float) -> str:
+    """Return a level with two decimals, or with all that it needs."""
     return f"{level:.2f}" if round(level, 2) == level else f"{level:.15g}"
 
 
@@ -94,7 +96,7 @@ class TablePart:
         for cell in self.cells:
             name = typeset(f"${GAMMA} = {cell.gamma:g}$") if isinstance(cell, Cell) else ""
             columns.append(Column(detector_text(cell), (name,)))
-        rows: list[Row] = [
+        rows: list[TableRow] = [
             [typeset(f"${level_text(level)}$"), *(entries[cell, level] for cell in self.cells)]
             for level in self.frame["level"].unique().tolist()
         ]

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from openend.errors import InputError, warn, whole_number
-from openend.execution import driver, lock, parts, plan
+from openend.execution import driver, lock, parts, parts_plan
 from openend.execution.description import (
     FORMAT_VERSION,
     STUDY_FILE,
@@ -29,11 +29,12 @@ from openend.execution.run import (
 )
 from openend.execution.store import Store
 from openend.execution.study import Study, identity
-from openend.schema import listed
+from openend.schema import as_list
 from openend.studies.kinds import KINDS
 
 if TYPE_CHECKING:  # Reports load pandas and matplotlib, which a simulation does without.
     from openend.render.tables import Table
+    from openend.studies.quantiles.precision import Rounds
     from openend.studies.reporting import Report
 
 log = logging.getLogger("openend")
@@ -67,7 +68,7 @@ def fill(
     progress: Progress | None,
     *,
     finalising: bool = False,
-    rounds: Any = None,
+    rounds: "Rounds | None" = None,
 ) -> tuple[Study, Store]:
     """Prepare the store and compute what it lacks. Return it, with the last round's study."""
     study = rounds.first if rounds else study
@@ -85,7 +86,7 @@ def fill(
         compute()
         while rounds:
             with run.signals.immediate():
-                larger = rounds.after(run.study, run.store)
+                larger = rounds.after(run.store)
             if larger is None:
                 break
             run.aim_at(larger)
@@ -96,7 +97,7 @@ def fill(
 def work(directory: Path, part: tuple[int, int], command: str, progress: Progress) -> None:
     """Compute one share of a prepared store."""
     described = Description.require(directory.resolve())
-    planned = plan.read(described)
+    planned = parts_plan.read(described)
     study = _rebuilt(
         described,
         {**planned.recipe, "paths": described.spec["paths"]} if planned else described.spec,
@@ -126,7 +127,7 @@ def _publish(study: Study, report: "Report", out: Directory, show: Show | None) 
 
 def _report(study: Study, store: Store) -> "Report":
     with explain_unreadable_files(store.out.path):
-        return KINDS[study.kind].report(study, store)
+        return KINDS[study.kind].load_report()(study, store)
 
 
 def finalise(study: Study, store: Store, show: Show | None = None) -> "Report":
@@ -173,8 +174,8 @@ def _narrowed(study: Any, checkpoints: Any, levels: Any, paths: int | None) -> S
         if value is not None and not hasattr(study, name):
             raise InputError(f"a study of the kind {study.kind} has no {name}; leave them out")
     if levels is not None:
-        study = dataclasses.replace(study, levels=listed(levels))
-    return study if checkpoints is None else study.fitted_on(listed(checkpoints))
+        study = dataclasses.replace(study, levels=as_list(levels))
+    return study if checkpoints is None else study.fitted_on(as_list(checkpoints))
 
 
 def refit(

@@ -77,6 +77,7 @@ def _entries(names: list[str], rows: Iterable[tuple[int, list[str]]], path: obje
 
 
 def read_thresholds(path: Path, encoding: str | None = None) -> list[Entry]:
+    """Return the entries of a CSV file of thresholds."""
     source = text.decoded(text.read_bytes(path, MOST_BYTES), str(path), encoding)
     batches = DelimitedText(Lines([source], str(path)), ahead=20).batches(start=1)
     every = (as_row(line, cells) for batch in batches for line, cells in zip(*batch, strict=True))
@@ -89,6 +90,7 @@ def read_thresholds(path: Path, encoding: str | None = None) -> list[Entry]:
 
 
 def frame_thresholds(frame: Any, name: str) -> list[Entry]:
+    """Return the entries of a data frame of thresholds."""
     names = [str(column).lower() for column in frame.columns]
     if not set(COLUMNS) <= set(names):
         raise InputError(f"{name} needs the columns {', '.join(COLUMNS)}")

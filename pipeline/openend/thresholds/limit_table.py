@@ -21,7 +21,7 @@ FORMAT_VERSION = 1
 SHORTEST = 1.1
 # Below this the table rests on few paths, so a p-value goes there only for an alpha that does.
 SMALLEST_USUAL_P = 0.001
-Table = Mapping[str, np.ndarray]
+LimitTable = Mapping[str, np.ndarray]
 
 
 class OutsideTableError(InputError):
@@ -29,7 +29,8 @@ class OutsideTableError(InputError):
 
 
 @functools.cache
-def shipped() -> Table:
+def shipped() -> LimitTable:
+    """Return the table of limits that ships with the package."""
     resource = importlib.resources.files("openend") / "data" / "limits.npz"
     with resource.open("rb") as file, np.load(file) as table:
         return dict(table)
@@ -61,7 +62,7 @@ def _check_range(name: str, value: float, knots: np.ndarray) -> None:
 
 @dataclasses.dataclass(frozen=True)
 class PValue:
-    """`bound` is "<" or ">" where the p-value lies beyond the table, and otherwise None."""
+    """A p-value, with the `bound` "<" or ">" if the true one lies beyond the table."""
 
     value: float
     bound: str | None = None
@@ -70,7 +71,7 @@ class PValue:
 class Limit:
     """The law of one cell's supremum. A `ratio` is a horizon n / m, or infinity."""
 
-    def __init__(self, cell: Cell, table: Table | None = None) -> None:
+    def __init__(self, cell: Cell, table: LimitTable | None = None) -> None:
         table, name = table or shipped(), cell.detector
         self._cell, self._alphas, self._ratios = cell, table["alpha"], table["horizon"]
         self.by_series = not cell.definition.weighted and cell.gamma == 0

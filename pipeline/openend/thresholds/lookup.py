@@ -161,6 +161,7 @@ def _checked_horizon(horizon: Any) -> float:
 
 
 def horizon_ratio(horizon: float, m: int) -> float:
+    """Return a horizon n as the ratio n / m."""
     return min(horizon, 1e300) / m if horizon < math.inf else math.inf
 
 

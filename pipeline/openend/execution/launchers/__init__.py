@@ -12,4 +12,5 @@ DEFAULT, DEFAULT_WITH_SITE = "local", "slurm"
 
 
 def named(name: str, placement: Any, out: Path) -> Any:
+    """Return the launcher of this name."""
     return importlib.import_module(f"{__name__}.{name}").create(placement, out)

@@ -46,6 +46,8 @@ def _limited(nodes: list[tuple[str, int]], workers: int) -> list[tuple[str, int]
 
 
 class Allocation(OwnCluster):
+    """Workers as the steps of the Slurm job that the driver is in."""
+
     def check(self, study: Study) -> None:
         granted_cores()
 

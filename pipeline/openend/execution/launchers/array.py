@@ -22,8 +22,8 @@ from openend.execution.slurm.jobqueue import configured
 from openend.execution.slurm.queue import (
     PASSING,
     SUBMIT_LIMIT,
-    Entry,
     Queue,
+    QueuedJob,
     chosen_cluster,
     rejection,
 )
@@ -45,6 +45,8 @@ exit $status"""
 
 
 class _Shape(NamedTuple):
+    """How an array divides the work: into so many parts, of which a task has `cores`."""
+
     parts: int
     cores: int
 
@@ -67,7 +69,7 @@ def _ranges(numbers: set[int]) -> str:
     return ",".join(f"{a}-{b}" if a < b else str(a) for a, b in zip(firsts, lasts, strict=True))
 
 
-def _live_entries(queue: Queue) -> list[Entry]:
+def _live_entries(queue: Queue) -> list[QueuedJob]:
     """Return the jobs that can still run, and cancel those that Slurm would hold for ever."""
     try:
         entries = queue.live()
@@ -117,6 +119,8 @@ def _queued(run: Run) -> _Queued:
 
 
 class JobArray(Detached):
+    """A Slurm job array that computes the parts, and a job that then fits."""
+
     def __init__(self, placement: Placement, out: Path) -> None:
         super().__init__(placement, out)
         self._jobs, self._cores = job_shape(placement.site, placement.workers)

@@ -27,6 +27,8 @@ def usable_cores() -> int:
 
 
 class Local(OwnCluster):
+    """Workers as processes on this machine."""
+
     def units(self, run: Run, address: str) -> Units:
         count = min(self.placement.workers or usable_cores(), run.most_blocks)
         if "SLURM_JOB_ID" in os.environ:

@@ -35,6 +35,8 @@ def _quote_but_variables(text: str) -> str:
 
 
 class WorkerJobs(OwnCluster):
+    """Workers as Slurm jobs that the driver submits."""
+
     def __init__(self, placement: Placement, out: Path) -> None:
         super().__init__(placement, out)
         self._jobs, self._cores = job_shape(placement.site, placement.workers)

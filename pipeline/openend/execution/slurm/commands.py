@@ -17,6 +17,7 @@ class SlurmError(RunError):
 def slurm(
     *command: str, script: str = "", environment: dict[str, str] | None = None, seconds: float = 60
 ) -> str:
+    """Run one of Slurm's commands and return what it prints, or raise SlurmError."""
     try:
         done = subprocess.run(
             command,

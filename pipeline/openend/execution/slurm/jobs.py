@@ -14,8 +14,8 @@ from openend.execution.slurm.queue import (
     PASSING,
     RUNNING,
     TERMINAL,
-    Entry,
     Queue,
+    QueuedJob,
     chosen_cluster,
     rejection,
 )
@@ -27,7 +27,8 @@ CONTROLLER_PATIENCE_SECONDS = 900
 _TAKEN = {"CANCELLED", "PREEMPTED", "NODE_FAIL", "BOOT_FAIL"}
 
 
-def phase_of(entry: Entry) -> tuple[Phase, str]:
+def phase_of(entry: QueuedJob) -> tuple[Phase, str]:
+    """Return what a job's state means for its workers, with a reason or a status."""
     if entry.state in TERMINAL:
         phase = Phase.TAKEN if entry.state in _TAKEN else Phase.ENDED
     elif entry.state in RUNNING:

@@ -46,7 +46,7 @@ _NO_NODE_NOW = re.compile(r"(?i)node configuration is not available|node not ava
 _CLUSTER_VARIABLES = "SBATCH_CLUSTERS", "SLURM_CLUSTERS"
 
 
-class Entry(NamedTuple):
+class QueuedJob(NamedTuple):
     """A job, or one task of an array, whose `id` is then JOB_TASK."""
 
     id: str
@@ -61,6 +61,7 @@ class Entry(NamedTuple):
 
 
 def rejection(error: SlurmError) -> InputError:
+    """Return the error for a job that Slurm will never accept as it is."""
     return InputError(
         "Slurm did not accept the job; mend the site file (--dry-run shows the script), "
         f"or use --cluster local. It said:\n{error}"
@@ -136,21 +137,21 @@ class Queue:
         """Run squeue or scancel without the user's default filters, which could hide our jobs."""
         return slurm(*command, environment=_environment("SQUEUE_|SCANCEL_"))
 
-    def entries(self) -> list[Entry]:
+    def entries(self) -> list[QueuedJob]:
         """Return our jobs, with those that have ended but that Slurm still remembers.
 
         In a federation each cluster has a copy of a job, and the one that is not revoked counts.
         """
         options = "--noheader", "--all", "--array", "--sibling", "--states=all", "--format=%i|%T|%r"
-        jobs: dict[str, Entry] = {}
+        jobs: dict[str, QueuedJob] = {}
         for line in self._run("squeue", *self._ours, *options).splitlines():
             if line.count("|") >= 2:
-                entry = Entry(*line.split("|", 2))
+                entry = QueuedJob(*line.split("|", 2))
                 if entry.id not in jobs or jobs[entry.id].state == REVOKED:
                     jobs[entry.id] = entry
         return list(jobs.values())
 
-    def live(self) -> list[Entry]:
+    def live(self) -> list[QueuedJob]:
         return [entry for entry in self.entries() if entry.state not in TERMINAL]
 
     def cancel(self, *ids: str) -> bool:

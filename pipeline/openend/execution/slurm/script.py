@@ -19,6 +19,7 @@ def job_shape(site: Site, workers: int | None) -> tuple[int, int]:
 
 
 def log_directory(out: Path) -> Path:
+    """Return the folder of the jobs' logs."""
     own = configured("log-directory")
     logs = Path(own).expanduser().absolute() if own else out / LOGS
     if "\\" in str(logs) or not f"{logs}{out}".isprintable():

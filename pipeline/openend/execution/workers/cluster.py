@@ -40,6 +40,7 @@ def quiet_dask() -> Iterator[None]:
 
 
 def close(part: Any) -> None:
+    """Close a Dask client or scheduler, whatever state it is in."""
     # The blocks are on disk by now, and a part that will not close must not hide the outcome.
     with contextlib.suppress(Exception):
         part.close(timeout=10)

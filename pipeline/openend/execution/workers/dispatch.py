@@ -75,7 +75,7 @@ def _raise_failure(future: Future) -> None:
 
 @dataclasses.dataclass
 class _Flight:
-    """`doubled` says that its blocks have gone to another worker too."""
+    """A task that has been submitted. If `doubled`, another worker has its blocks too."""
 
     jobs: list[Job]
     began: float = dataclasses.field(default_factory=time.monotonic)
@@ -167,8 +167,11 @@ class _Tasks:
     def _land(self, future: Future) -> None:
         _raise_failure(future)
         flight = self._flying.pop(future)
-        self._doubled -= flight.doubled
-        for job in () if flight.doubled else reversed(self._left(flight)):
+        future.release()
+        if flight.doubled:  # Another task has its blocks.
+            self._doubled -= 1
+            return
+        for job in reversed(self._left(flight)):
             self._waiting.appendleft(job)
             self._resubmissions[job.block] += 1
             if self._resubmissions[job.block] > MOST_RESUBMISSIONS:
@@ -176,7 +179,6 @@ class _Tasks:
                     f"every worker that took block {job.block} died; give the workers more memory "
                     "or time"
                 )
-        future.release()
 
     def close(self) -> None:
         with contextlib.suppress(Exception):  # The scheduler may be what failed.

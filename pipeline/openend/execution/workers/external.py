@@ -12,6 +12,8 @@ from openend.execution.workers.dispatch import dispatcher
 
 
 class ExternalCluster(Attended):
+    """Workers that someone else has started, reached by a client or an address."""
+
     @contextlib.contextmanager
     def workers(self, run: Run) -> Iterator[Callable[[], None]]:
         if self.placement.client:

@@ -44,6 +44,7 @@ class Ticket:
 
 
 def issue_ticket(study: Study, described: Description) -> Ticket:
+    """Save the study for the workers, and return what they need to find and check it."""
     try:
         pickled = cloudpickle.dumps(study)
     except Exception as error:

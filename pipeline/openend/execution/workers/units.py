@@ -14,6 +14,8 @@ class NotNowError(Exception):
 
 
 class Phase(enum.Enum):
+    """Where a unit is in its life."""
+
     WAITING = enum.auto()
     RUNNING = enum.auto()
     ENDED = enum.auto()

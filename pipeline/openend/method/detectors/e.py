@@ -7,7 +7,7 @@ import numpy as np
 from openend.kernels import codes, sums
 from openend.kernels.jit import kernel
 from openend.method.detectors.base import CHANGE, VALUE, Detector, Search
-from openend.method.detectors.records import WithSums, record
+from openend.method.detectors.running import WithSums, record
 
 
 @kernel

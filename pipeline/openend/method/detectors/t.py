@@ -10,7 +10,7 @@ import numpy as np
 from openend.kernels import codes, hulls, sums
 from openend.kernels.jit import kernel
 from openend.method.detectors.base import CHANGE, VALUE, Detector, Search
-from openend.method.detectors.records import WithHulls, record
+from openend.method.detectors.running import WithHulls, record
 
 
 @kernel

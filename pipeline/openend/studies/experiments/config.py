@@ -61,6 +61,8 @@ def _as_model(value: Any) -> Any:
 
 
 class _Changes(Section):
+    """One entry of changes, whose lists multiply out."""
+
     position: Many[Whole] = []
     offset: Many[Whole] = []
     shift: Many[float]
@@ -77,10 +79,14 @@ class _Changes(Section):
 
 
 class _Procedures(Cells):
+    """One entry of procedures: cells, each calibrated or not."""
+
     calibrate: Many[bool] = pydantic.Field(default=[False], min_length=1)
 
 
 class _Experiment(Section):
+    """The keys of an experiment's config."""
+
     paths: Whole = 1000
     seed: Whole = 2021
     label: str | None = None
@@ -151,6 +157,7 @@ def _settings(designs: tuple[Design, ...]) -> str | None:
 
 
 def experiment(config: Config, paths: int | None = None, thresholds: Any = None) -> Experiment:
+    """Return the experiment of a config, or one of the paper's by name."""
     builtin = not isinstance(config, Mapping) and config in PAPER_EXPERIMENTS
     if not (builtin or isinstance(config, Mapping) or os.path.exists(config)):
         raise InputError(f"{config} is no file; give a config, or {', '.join(PAPER_EXPERIMENTS)}")

@@ -18,6 +18,7 @@ class Calibrated(Cell):
 
 
 def procedures(study: Experiment) -> list[Cell]:
+    """Return an experiment's cells, with the calibrated ones marked."""
     cells = list(study.procedures)
     for column, steepness in enumerate(study.steepness):
         if steepness:

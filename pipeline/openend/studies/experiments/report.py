@@ -9,7 +9,7 @@ import pandas as pd
 from openend.execution.store import Store
 from openend.method.cells import Cell
 from openend.render.latex import Labels
-from openend.render.tables import MISSING, Column, Row, Table, as_csv
+from openend.render.tables import MISSING, Column, Table, TableRow, as_csv
 from openend.render.typeset import DELTA, GAMMA, joined, typeset
 from openend.studies.experiments.figures import draw
 from openend.studies.experiments.procedures import conditions, parameters, procedures
@@ -80,7 +80,7 @@ def _table(frame: pd.DataFrame, cells: list[Cell], measure: _Measure, setting: l
     keys = list(_SCENARIO) if frame["shift"].notna().any() else ["model", "m", "n"]
     one_gamma = len({cell.gamma for cell in cells}) == 1
     title = typeset(measure.title + (f", ${GAMMA} = {cells[0].gamma:g}$" if one_gamma else ""))
-    rows: list[Row] = []
+    rows: list[TableRow] = []
     for first in range(0, len(frame), len(cells)):
         part = frame.iloc[first : first + len(cells)]
         model, *numbers = part.iloc[0][keys]
@@ -98,6 +98,7 @@ def _table(frame: pd.DataFrame, cells: list[Cell], measure: _Measure, setting: l
 
 
 def report(study: Experiment, store: Store) -> Report:
+    """Return the tables and files of a finished experiment."""
     rejections, cells = summarize(study, store), procedures(study)
     frame = rejections.assign(cell=cells * len(study.scenarios))
     measures = _AFTER_A_CHANGE if frame["shift"].notna().any() else [_FALSE_ALARMS]

@@ -37,6 +37,7 @@ def _table(study: LimitStudy, part: TablePart) -> Table:
 
 
 def report(study: LimitStudy, store: Store) -> Report:
+    """Return the tables and files of a finished limits study."""
     frame = summarize(study, store)
     infinite = frame[frame["horizon"] == math.inf].drop(columns="horizon")
     note = f"Quantile (Monte Carlo standard error); {study.paths:,} paths."

@@ -27,7 +27,7 @@ from openend.render.tables import write_csv
 from openend.studies.limits.study import HORIZONS, LimitStudy
 from openend.studies.limits.summary import distributions
 from openend.studies.runs import open_store
-from openend.thresholds.limit_table import FORMAT_VERSION, SMALLEST_USUAL_P, Limit, Table
+from openend.thresholds.limit_table import FORMAT_VERSION, SMALLEST_USUAL_P, Limit, LimitTable
 
 ALPHAS = np.array([
     0.5, 0.45, 0.4, 0.35, 0.3, 0.25, 0.2, 0.175, 0.15, 0.125, 0.1, 0.085, 0.07, 0.06, 0.05, 0.04,
@@ -123,7 +123,9 @@ def build_weight(study: LimitStudy, histograms: Histograms) -> dict[str, np.ndar
     return table
 
 
-def interpolation_errors(study: LimitStudy, histograms: Histograms, table: Table) -> pd.DataFrame:
+def interpolation_errors(
+    study: LimitStudy, histograms: Histograms, table: LimitTable
+) -> pd.DataFrame:
     """Return each cell's largest error over all horizons and alpha >= 0.01, on and off the grid."""
     alphas, rows = _halved(np.sort(ALPHAS[ALPHAS >= 0.01]), 1), []
     for i, cell in enumerate(study.cells):
@@ -147,7 +149,7 @@ def interpolation_errors(study: LimitStudy, histograms: Histograms, table: Table
     return pd.DataFrame(rows, columns=names)
 
 
-def archive(table: Table) -> bytes:
+def archive(table: LimitTable) -> bytes:
     """Return an .npz file without time stamps, so that the same table gives the same bytes."""
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w") as file:
@@ -160,6 +162,7 @@ def archive(table: Table) -> bytes:
 @click.command(help=__doc__)
 @click.argument("directories", metavar="DIR...", nargs=-1, required=True, type=Path)
 def main(directories: list[Path]) -> None:
+    """Write the table of limits from the finished studies in these directories."""
     table: dict[str, np.ndarray] = {}
     frames = []
     for directory in directories:

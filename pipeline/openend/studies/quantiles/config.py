@@ -13,6 +13,8 @@ from openend.studies.quantiles.study import QuantileStudy
 
 
 class _Config(CellStudy):
+    """The keys of a quantile study's config."""
+
     m: Whole | None = None
     checkpoints: Many[Whole] | None = None
     model: Any = None
@@ -29,6 +31,7 @@ def _model(given: Any) -> Parametric | None:
 
 
 def quantile_study(config: Config | None, paths: int | None = None) -> QuantileStudy:
+    """Return the study of a config, by default the paper's."""
     with parsed(packaged("paper") if config is None else config, _Config) as contents:
         study = QuantileStudy(**{**contents.arguments(OwnCell), "model": _model(contents.model)})
     return study if paths is None else dataclasses.replace(study, paths=paths)

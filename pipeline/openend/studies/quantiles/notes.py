@@ -141,6 +141,7 @@ def _design(study: QuantileStudy) -> str:
 
 
 def caption(study: QuantileStudy, part: TablePart) -> str:
+    """Return the LaTeX caption of a table of quantiles."""
     opening = typeset(f"Estimated quantiles of order $1 - {ALPHA}$ of the supremum of ")
     sentences = [
         opening + part.subject + "." + _design(study),
@@ -154,6 +155,7 @@ def caption(study: QuantileStudy, part: TablePart) -> str:
 
 
 def comparison_caption(study: QuantileStudy, part: TablePart) -> str:
+    """Return the LaTeX caption of the comparison with the paper."""
     return (
         typeset(f"Quantiles of order $1 - {ALPHA}$ of the supremum of ")
         + part.subject

@@ -39,16 +39,18 @@ class Rounds:
         layout, tail = study.layout(), min(min(level, 1 - level) for level in study.levels)
         self._block, self.cap = layout.block_paths, cap or min(DEFAULT_CAP, layout.most_paths)
         self.first = self._with(study, max(LEAST_PATHS, round(LEAST_IN_TAIL / tail)))
+        self._current = self.first
         self._earlier_errors: pd.Series | None = None
 
     def _with(self, study: QuantileStudy, paths: float) -> QuantileStudy:
         whole_blocks = self._block * math.ceil(paths / self._block)
         return dataclasses.replace(study, paths=min(whole_blocks, self.cap))
 
-    def after(self, study: QuantileStudy, store: Store) -> QuantileStudy | None:
+    def after(self, store: Store) -> QuantileStudy | None:
         """Return the study of the next round, or None if this was the last."""
         from openend.studies.quantiles.summary import summarize
 
+        study = self._current
         frame = summarize(study, store).quantiles
         frame["cell"] = [cell for cell in study.cells for _ in study.levels]
         misses = frame[(frame["flag"] == "") & (frame["se_mc"] > self._target)]
@@ -60,7 +62,8 @@ class Rounds:
         worst = misses["se_mc"].max()
         needed = study.paths * OVERSHOOT * min(worst / self._target, 1e6) ** 2
         self._forecast(study, worst, needed)
-        return self._with(study, min(needed, LARGEST_GROWTH * study.paths))
+        self._current = self._with(study, min(needed, LARGEST_GROWTH * study.paths))
+        return self._current
 
     def _note_stalled_rows(self, misses: pd.DataFrame) -> None:
         if self._earlier_errors is None:

@@ -72,6 +72,7 @@ def _comparison_tables(study: QuantileStudy, comparison: pd.DataFrame) -> list[T
 
 
 def report(study: QuantileStudy, store: Store) -> Report:
+    """Return the tables and files of a finished quantile study."""
     summary = summarize(study, store)
     frame = with_cells(summary.quantiles, study.cells).assign(drifting=summary.drifting)
     if caution := notes.crossing_caution(frame):

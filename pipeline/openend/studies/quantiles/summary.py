@@ -65,6 +65,7 @@ def _drift(
 
 
 def summarize(study: QuantileStudy, store: Store) -> QuantileTables:
+    """Return the quantiles at the checkpoints, and their fitted asymptotes."""
     p, levels = np.array(study.fitted or study.checkpoints), np.array(study.levels)
     # A key of two numbers cannot be a path's.
     bootstrap = PathBootstrap(study.paths, path_generator(study.seed, 0, 0))

@@ -14,18 +14,21 @@ FORMAT_VERSION = 1
 
 
 @dataclasses.dataclass(frozen=True)
-class Plan:
+class PartsPlan:
+    """What a part needs in order to compute a study with no driver."""
+
     recipe: dict[str, Any]
     proof: Proof
 
 
 def write(described: Description, study: Study) -> None:
+    """Save the plan for the parts beside the store."""
     plan = {"recipe": study.recipe(), "proof": vars(Proof.of(study))}
     header = {"format_version": FORMAT_VERSION, "identity": described.identity}
     described.out.write(FILE, json.dumps({**header, **plan}))
 
 
-def read(described: Description) -> Plan | None:
+def read(described: Description) -> PartsPlan | None:
     """Return the plan, if there is one for this store."""
     if (text := described.out.read(FILE)) is None:
         return None
@@ -33,7 +36,7 @@ def read(described: Description) -> Plan | None:
         saved = json.loads(text)
         if saved["format_version"] > FORMAT_VERSION:
             raise ValueError("a newer openend wrote it")
-        plan = Plan(dict(saved["recipe"]), Proof(**saved["proof"]))
+        plan = PartsPlan(dict(saved["recipe"]), Proof(**saved["proof"]))
         return plan if saved["identity"] == described.identity else None
     except (ValueError, KeyError, TypeError) as error:
         raise InputError(

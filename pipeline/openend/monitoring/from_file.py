@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from openend.errors import InputError, warn
+from openend.monitoring.flow import Flow, Monitored
 from openend.monitoring.intake import Intake
 from openend.monitoring.ledger import Ledger
 from openend.monitoring.options import Options
 from openend.monitoring.plan import check_m
-from openend.monitoring.run import Flow, Monitored
 from openend.monitoring.state import ONE_SERIES, StateFile
 from openend.monitoring.summary import alarm_line, learning_line
 from openend.series.formats import STANDARD_INPUT, ReadOptions, open_table
