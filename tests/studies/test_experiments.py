@@ -24,7 +24,7 @@ def test_alarms_and_change_estimates_are_exactly_the_monitors(model):
     assert events.any()
     for path, scenario, column in np.ndindex(events.shape[:3]):
         x = study.sample(path, 0) + 0.5 * scenario * (np.arange(1500) >= 300)
-        found = openend.monitor(x, 40, **vars(study.procedures[column]))
+        found = openend.monitor(x, 40, **study.procedures[column].spec())
         assert list(events[path, scenario, column]) == [
             found.alarm_index or 0,
             found.change_index or 0,

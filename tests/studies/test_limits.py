@@ -26,7 +26,7 @@ def test_fresh_paths_exceed_the_shipped_values_at_their_level(client, tmp_path):
     np.testing.assert_allclose(frame["quantile"], np.quantile(suprema, 0.95, 0).ravel(), rtol=3e-3)
     for i, cell in enumerate(limit_study(CONFIG).cells):
         for ratio in (1.25, 10.0, math.inf):
-            bar = openend.critical_value(**vars(cell), alpha=0.05, m=100, horizon=100 * ratio)
+            bar = openend.critical_value(**cell.spec(), alpha=0.05, m=100, horizon=100 * ratio)
             rate = float((suprema[:, i, HORIZONS.index(ratio)] > bar).mean())
             assert rate == pytest.approx(0.05, abs=3.5 * math.sqrt(0.05 * 0.95 / 3000))
 
