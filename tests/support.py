@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 from openend.series.formats import ReadOptions, open_table
-from openend.series.labelled import Earlier
+from openend.series.labelled import Recent
 from openend.series.table import TableReader
 
 ROOT = Path(__file__).parents[1]
@@ -75,5 +75,5 @@ def read_series(file, **options):
     options = ReadOptions(**options)
     reader = TableReader(open_table(str(file), options), options)
     [source] = reader.sources().values()
-    [series] = source.parts(Earlier())
+    [series] = source.parts(Recent())
     return series, source.columns.name, reader.notes(source.notes)

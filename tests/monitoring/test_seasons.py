@@ -118,3 +118,10 @@ def test_the_learning_sample_can_be_given_by_dates_in_the_rows_own_zone(zone):
     assert monitor(x, start="2024-01-03", learn_until="2024-01-12").to_dict() == expected
     assert monitor(x, start=x.index[48], learn_until=x.index[287]).to_dict() == expected
     assert monitor(x, learn_until="2024-01").m == 744
+
+
+def test_seasons_by_date_need_every_date():
+    days = pd.date_range("2020-01-01", periods=200)
+    x = pd.Series(np.random.default_rng(1).standard_normal(200), days.where(days != days[50]))
+    with pytest.raises(InputError, match="observation 51 has no date"):
+        monitor(x, 70, period=7)

@@ -1,5 +1,7 @@
+import copy
 import json
 import math
+import pickle
 
 import numpy as np
 import pandas as pd
@@ -176,3 +178,20 @@ def test_an_estimator_needs_only_its_entry_in_the_list(monkeypatch, tmp_path):
     assert stream.sigma == pytest.approx(X[:100].std()) and "the sample variance" in str(stream)
     with pytest.raises(InputError, match="prewhitened, unwhitened, sample"):
         Monitor(X[:100], sigma="other")
+
+
+@pytest.mark.parametrize("copied", [copy.deepcopy, lambda it: pickle.loads(pickle.dumps(it))])
+@pytest.mark.parametrize(
+    "options", [*({"detector": name} for name in "RSTEQ"), {"calibrate": True, "restart": True}]
+)
+def test_a_copy_goes_on_like_the_original(copied, options):
+    x = np.random.default_rng(3).standard_normal(900) + np.repeat([0, 1.5, 0], 300)
+    watcher = Monitor(x[:100], **options)
+    for value in x[100:200]:
+        watcher.update(value)
+    twin = copied(watcher)
+    for value in x[200:]:
+        twin.update(value)
+    whole = monitor(x, 100, **options)
+    assert twin.to_dict() == whole.to_dict() == copied(whole).to_dict()
+    assert twin.alarm and watcher.n == 200

@@ -13,6 +13,8 @@ from openend.kernels import plug_in
 from openend.method.detectors.base import CHANGE, VALUE, Running
 
 MOST_PLUG_IN = 50_000
+DETECTORS = "R", "S", "T"  # In the order of the kernel's rows.
+PARAMETERS = "variance", "quantile"
 
 
 def density_at(learning: np.ndarray, point: float) -> float:
@@ -47,7 +49,7 @@ class RunningPlugIn(Running):
 
     def __init__(self, detector: str, x: np.ndarray, m: int, level: float | None) -> None:
         rows = plug_in_detectors(x, m, level)
-        self._values, self._changes = rows["RST".index(detector)], rows[plug_in.CHANGE]
+        self._values, self._changes = rows[DETECTORS.index(detector)], rows[plug_in.CHANGE]
         self._taken = 0
 
     def advance(self, scores: np.ndarray, out: np.ndarray) -> None:

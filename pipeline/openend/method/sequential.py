@@ -14,7 +14,7 @@ PIECE = 4096  # The most scores that a test takes at once. They then stay in the
 
 
 class Rule(NamedTuple):
-    """When a test alarms.
+    """The rule by which a test alarms: its cell, its learning sample's size and its threshold.
 
     A calibrated one has the `steepness` of its limit's tail. One that `stops` judges nothing past
     its alarm.
@@ -54,8 +54,7 @@ class SequentialTest:
         self._rules["shape"], self._knots = weight_arrays([rule.cell])
         self._sigmas = np.empty((2, PIECE if self.tracker else 0))
         # Arrays for `take_one`, which could not afford to make them.
-        self._one, self._one_out = np.empty(1), np.zeros((1, 2))
-        self._one_score = self._one.reshape(1, 1)
+        self._one, self._one_out = np.empty((1, 1)), np.zeros((1, 2))
 
     @property
     def findings(self) -> Findings:
@@ -96,10 +95,10 @@ class SequentialTest:
     def take_one(self, score: float) -> bool:
         """Take one score of one dimension, and tell whether there is an alarm so far."""
         assert self.running
-        self._one[0] = score
-        self.running.advance(self._one_score, self._one_out)
+        self._one[0, 0] = score
+        self.running.advance(self._one, self._one_out)
         if self.tracker:
-            self.tracker.step(self._one, self._sigmas)
+            self.tracker.step(self._one[0], self._sigmas)
         return alarm.judge(self._rules, self._knots, self._found, self._one_out, self._sigmas)
 
     def end(self, sigma: float) -> None:

@@ -177,9 +177,8 @@ def monitor(
     """
     check_keywords(monitor, options)
     asked = for_a_run(dict(options, m=m, plug_in=plug_in, start=start, learn_until=learn_until))
-    found = Flow(asked, StateFile(None), traced=True).run(
-        {ONE_SERIES: ArraySource(x, labels, start)}
-    )
+    source = ArraySource(x, labels, start=start, seasonal=bool(asked["period"]))
+    found = Flow(asked, StateFile(None), traced=True).run({ONE_SERIES: source})
     intake = found[ONE_SERIES].intake
     assert intake
     return MonitorResult(intake)
@@ -234,8 +233,11 @@ def monitor_many(
     names = {str(name): name for name, _ in members}
     if len(names) < len(members) or not members:
         raise InputError("the frame must hold at least one series, and no two of the same name")
-    drop = missing == "drop"
-    sources = {str(name): ArraySource(x, None, start, drop, "the series") for name, x in members}
+    seasonal, drop = bool(asked["period"]), missing == "drop"
+    sources = {
+        str(name): ArraySource(x, start=start, seasonal=seasonal, drop=drop, name="the series")
+        for name, x in members
+    }
     states = StateFile(state, several=True).read()
     found = Flow(asked, states).run(sources)
     states.write()

@@ -72,10 +72,10 @@ class Engine:
     def begin(
         cls, plan: Plan, x: np.ndarray, steps: np.ndarray | None = None, length: int | None = None
     ) -> "Engine":
-        """Learn from checked values.
+        """Return a monitor that has learned from the checked values x.
 
-        With a period, each may come so many `steps` of time after the one before, of which a period
-        takes `length`.
+        For seasons, `steps` says how many steps of time lie between each value and the one before,
+        and `length` how many make a period. By default each row is one step.
         """
         seasons = at = None
         if plan.period:
@@ -138,7 +138,7 @@ class Engine:
             self.take(as_observations(x, "the stream", self.n + 1))
             return bool(self.changes)
         self.n += 1
-        alarmed = self.stretch.take_one(x)
+        alarmed = self.stretch.raises_alarm(x)
         if self.plan.restart:
             self.tail.values.append(x)
             if alarmed or not self.n % SLACK:
@@ -187,9 +187,8 @@ class Engine:
         return True
 
     def _take_in_stretches(self, rows: Observations, normalized: np.ndarray | None) -> None:
-        self.stretch.scored(
-            rows
-        )  # What would be rejected on the way is rejected before any is taken.
+        # What would be rejected on the way is rejected before any is taken.
+        self.stretch.scored(rows)
         if normalized is not None:
             normalized[:] = np.nan
         for start in range(0, rows.values.size, PIECE):
@@ -206,10 +205,9 @@ class Engine:
                 judged = np.full(count, np.nan)
                 stretch.take(self.tail.after(self.n - count, self.n), judged)
                 last_alarm = self.changes[-1].alarm_index if self.changes else 0
-                if normalized is not None and (
-                    shown := min(count, normalized.size, self.n - last_alarm)
-                ):
-                    normalized[-shown:] = judged[-shown:]
+                if normalized is not None:
+                    shown = min(count, normalized.size, self.n - last_alarm)
+                    normalized[normalized.size - shown :] = judged[count - shown :]
             if not self._record_change():
                 break
             self._check_horizon()

@@ -63,8 +63,8 @@ def _shared(options: Options, count: int) -> Options:
 def _as_saved(saved: Saved | None, error: str | None = None) -> Monitored:
     if not saved:
         return Monitored(None, error)
-    ledger = Ledger.of(saved.source)
-    intake = Intake(saved.engine, Feed(iter(()), ledger.earlier), ledger, saved=True, traced=False)
+    no_rows = Feed(iter(()), saved.ledger.recent)
+    intake = Intake(saved.engine, no_rows, saved.ledger, will_save=True, traced=False)
     if not error:
         saved.engine.input_cautions.append(ABSENT)
     return Monitored(intake, error)
@@ -74,7 +74,7 @@ class Flow:
     """Loads, resumes, monitors and puts back the series of one state file, which it does not write.
 
     `rows` are the choices of rows in a file, which a later run must repeat, and `name` is what
-    messages call them. `traced` keeps what a figure needs. A `stream` takes an intake through rows
+    messages call them. `traced` keeps what a figure needs. `follow` takes an intake through rows
     that are still coming.
     """
 
@@ -86,10 +86,10 @@ class Flow:
         rows: dict[str, Any] | None = None,
         name: str = "this series",
         traced: bool = False,
-        stream: Callable[[Intake], None] | None = None,
+        follow: Callable[[Intake], None] | None = None,
     ) -> None:
         self._options, self._states, self._name = options, states, name
-        self._traced, self._stream = traced, stream
+        self._traced, self._follow = traced, follow
         dates = {"start": options["start"], "learn-until": options["learn_until"]}
         dates = {key: None if date is None else spelled(date) for key, date in dates.items()}
         self._family = probability("alpha", options["alpha"]) if options["family"] else None
@@ -103,13 +103,15 @@ class Flow:
         return self._plans[m, alpha]
 
     def _begin(self, feed: Feed, ledger: Ledger) -> Intake:
-        saved = bool(self._states.path)
+        will_save = bool(self._states.path)
         m = self._options["m"] or feed.count_until(self._options["learn_until"])
-        if not (saved or self._stream):  # No more rows can come, so some must be left to monitor.
+        if not (
+            will_save or self._follow
+        ):  # No more rows can come, so some must be left to monitor.
             feed.hold(m + 1)
             check_m(m, len(feed.held))
         ledger.asked = self._asked
-        return Intake.begin(self._plan(m), feed, ledger, saved=saved, traced=self._traced)
+        return Intake.begin(self._plan(m), feed, ledger, will_save=will_save, traced=self._traced)
 
     def _resume(self, feed: Feed, ledger: Ledger, saved: Saved) -> Intake:
         path, engine = self._states.path, saved.engine
@@ -118,19 +120,22 @@ class Flow:
         # In a family, each series keeps the share of alpha that it began with.
         plan = self._plan(engine.plan.m, engine.plan.alpha if self._family else None)
         resume.check_plan(path, engine.plan, plan, self._options)
-        intake = Intake(engine, feed, ledger, saved=True, traced=self._traced)
-        resume.Resumption(intake, saved.source, self._name, path).find_place(self._asked)
+        intake = Intake(engine, feed, ledger, will_save=True, traced=self._traced)
+        resume.Resumption(intake, self._name, path).find_place(self._asked)
         return intake
 
     def _monitor(self, source: Source, saved: Saved | None) -> Intake:
-        ledger = Ledger.of(saved.source if saved else None)
-        feed = Feed(source.parts(ledger.earlier), ledger.earlier)
-        if not self._stream:
+        ledger = saved.ledger if saved else Ledger.of({})
+        feed = Feed(source.parts(ledger.recent), ledger.recent)
+        if not self._follow:
             feed.more()  # A fault in the rows comes before any in how they fit the state.
         intake = self._resume(feed, ledger, saved) if saved else self._begin(feed, ledger)
         if self._states.several:
             intake.engine.silence()
-        (self._stream or Intake.finish)(intake)
+        if self._follow:
+            self._follow(intake)
+        else:
+            intake.finish()
         ledger.trailing = 0 if feed.held else feed.held.trailing
         intake.engine.input_cautions += source.cautions
         return intake
@@ -148,7 +153,7 @@ class Flow:
             return _as_saved(states.load(name, own), str(error))
         if states.path:
             intake.ledger.labels.keep(intake.engine.places())
-            states.put(name, intake.engine, intake.ledger.as_source())
+            states.put(name, intake.engine, intake.ledger)
         return Monitored(intake)
 
     def _warn_of(self, found: dict[str, Monitored]) -> None:

@@ -17,7 +17,7 @@ from openend.monitoring.plan import check_m
 from openend.monitoring.state import ONE_SERIES, StateFile
 from openend.monitoring.summary import alarm_line, learning_line
 from openend.series.formats import STANDARD_INPUT, ReadOptions, open_table
-from openend.series.labelled import Earlier
+from openend.series.labelled import Recent
 from openend.series.layout import NoRowsError, plain
 from openend.series.read import TableSource
 from openend.series.table import TableReader
@@ -102,7 +102,7 @@ def _took_unfinished_line(file: str, reading: ReadOptions, n: int) -> bool:
     """Tell whether a state of 0.1.0, which held no line back, needs the file's unfinished one."""
     reader = TableReader(open_table(file, reading), reading)
     [source] = reader.sources().values()
-    return sum(map(len, source.parts(Earlier()))) == n - 1 and bool(reader.unfinished)
+    return sum(map(len, source.parts(Recent()))) == n - 1 and bool(reader.unfinished)
 
 
 def _open(
@@ -113,8 +113,8 @@ def _open(
     For a state, a header alone is an export of nothing new, and has no reader.
     """
     saved = None if reading.several else states.load(ONE_SERIES)
-    ledger = Ledger.of(saved.source if saved else None)
-    ahead, resumed = options["m"] or STREAM_LOOK_AHEAD, bool(ledger.earlier.dates)
+    ledger = saved.ledger if saved else Ledger.of({})
+    ahead, resumed = options["m"] or STREAM_LOOK_AHEAD, bool(ledger.recent.dates)
     try:
         is_old = saved and not ledger.asked and file != STANDARD_INPUT
         if saved and is_old and _took_unfinished_line(file, reading, saved.engine.n):
@@ -130,7 +130,8 @@ def _open(
         return None, {}, ledger
     sources = reader.sources(settled_at=0 if resumed else ahead)
     if not reading.several:
-        sources = dict.fromkeys([ONE_SERIES], *sources.values())
+        [source] = sources.values()
+        sources = {ONE_SERIES: source}
     return reader, sources, ledger
 
 
@@ -184,10 +185,10 @@ def _check_faults(found: dict[str, Monitored], count: int) -> None:
 
 def _finish_one(reader: TableReader, intake: Intake, plot: str | None) -> None:
     engine = intake.engine
-    if plot or not intake.saved:
+    if plot or not intake.will_save:
         check_m(engine.plan.m, engine.n)
     alarm_at_end = engine.changes and engine.changes[-1].alarm_index == engine.n
-    if alarm_at_end and reader.unfinished and not (intake.saved or reader.contents.live):
+    if alarm_at_end and reader.unfinished and not (intake.will_save or reader.contents.live):
         engine.input_cautions.append(
             f"The last value alone raises the alarm, and its line ({reader.unfinished}) has no "
             "line end. If the file is still being written, run again, or use --state."
@@ -215,8 +216,8 @@ def monitor_file(
         "where": ", ".join(sorted(reading.where)) or None,
     }
     name = "this series" if reading.several else file
-    stream = follower if reader.contents.live else None
-    flow = Flow(options, states, rows=rows, name=name, traced=bool(plot), stream=stream)
+    follow = follower if reader.contents.live else None
+    flow = Flow(options, states, rows=rows, name=name, traced=bool(plot), follow=follow)
     found = flow.run(sources)
     if reading.several:
         _check_faults(found, len(sources))

@@ -9,7 +9,7 @@ from openend.monitoring.engine import Engine
 from openend.monitoring.ledger import Ledger
 from openend.monitoring.plan import Plan, check_m
 from openend.series import spacing
-from openend.series.labelled import Earlier, Series
+from openend.series.labelled import Recent, Series
 from openend.text import shown
 
 MOST_GAPS = 3
@@ -23,14 +23,14 @@ _UNEVEN = (
 class Feed:
     """A series that comes in parts. `held` has been read, but not yet dealt with."""
 
-    def __init__(self, parts: Iterator[Series], earlier: Earlier) -> None:
-        self._parts, self._earlier, self.held = parts, earlier, Series.empty()
+    def __init__(self, parts: Iterator[Series], recent: Recent) -> None:
+        self._parts, self._recent, self.held = parts, recent, Series.empty()
 
     def more(self) -> bool:
         """Read another part, and tell whether there was one."""
         part = next(self._parts, None)
         if part is not None:
-            self.held = self.held.joined(part, self._earlier)
+            self.held = self.held.joined(part, self._recent)
         return part is not None
 
     def hold(self, count: int) -> bool:
@@ -71,15 +71,15 @@ def _steps_of_learning(learning: Series, ledger: Ledger, period: int) -> tuple[n
 class Intake:
     """One run's work on one series: its engine, the rows still to come, and their account.
 
-    One that is `saved` keeps the whole account. One that is `traced` keeps the rows and the
+    One that `will_save` keeps the whole account. One that is `traced` keeps the rows and the
     normalized detector, for a figure. `resumed_at` is the n of the state that it continues, if any.
     """
 
     def __init__(
-        self, engine: Engine, feed: Feed, ledger: Ledger, *, saved: bool, traced: bool
+        self, engine: Engine, feed: Feed, ledger: Ledger, *, will_save: bool, traced: bool
     ) -> None:
         self.engine, self.feed, self.ledger = engine, feed, ledger
-        self.saved, self.traced = saved, traced
+        self.will_save, self.traced = will_save, traced
         engine.labels = ledger.labels
         self.old_alarms = len(engine.changes)
         self.resumed_at: int | None = None
@@ -90,7 +90,7 @@ class Intake:
 
     @classmethod
     def begin(
-        cls, plan: Plan, feed: Feed, ledger: Ledger, *, saved: bool, traced: bool
+        cls, plan: Plan, feed: Feed, ledger: Ledger, *, will_save: bool, traced: bool
     ) -> "Intake":
         """Learn from the first rows."""
         if not feed.hold(plan.m):
@@ -106,9 +106,9 @@ class Intake:
             engine = Engine.begin(plan, learning.values)
         if plan.plug_in:
             engine.stretch.use_plug_in(x)
-        intake = cls(engine, feed, ledger, saved=saved, traced=traced)
+        intake = cls(engine, feed, ledger, will_save=will_save, traced=traced)
         ledger.labels.add(1, learning.labels)
-        ledger.note(learning, saved)
+        ledger.note(learning, will_save)
         intake.keep_trace(learning)
         return intake
 
@@ -134,13 +134,13 @@ class Intake:
         return len(self.engine.changes) > self.old_alarms
 
     def _report_gaps(self, series: Series) -> None:
-        earlier = self.ledger.earlier
-        if earlier.times is None or series.times is None:
+        recent = self.ledger.recent
+        if recent.times is None or series.times is None:
             return
-        found = spacing.gaps(earlier.times, series.times, series.skipped + 1)
+        found = spacing.gaps(recent.times, series.times, series.skipped + 1)
         for row in found[: MOST_GAPS + 1 - self._gaps].tolist():
             self._gaps += 1
-            before = series.labels[row - 1] if row else earlier.dates[-1]
+            before = series.labels[row - 1] if row else recent.dates[-1]
             caution = (
                 f"There is a gap between {shown(before)} and {shown(series.labels[row])}, before "
                 f"observation {self.engine.n + row + 1}. The monitor has gone on, and will not "
@@ -152,15 +152,15 @@ class Intake:
 
     def _steps(self, series: Series) -> np.ndarray | None:
         """Return the steps of time before each value, if seasons need them."""
-        step, earlier = self.ledger.step, self.ledger.earlier
+        step, recent = self.ledger.step, self.ledger.recent
         if not step:
             return series.skipped + 1 if self.engine.plan.period else None
-        if earlier.times is None or series.times is None:
+        if recent.times is None or series.times is None:
             raise InputError(
-                f"the seasons are counted by date, but the rows after {earlier.dates[-1]} have no "
+                f"the seasons are counted by date, but the rows after {recent.dates[-1]} have no "
                 "dates like the earlier ones; write them as before"
             )
-        return spacing.in_steps(np.concatenate([earlier.times[-1:], series.times]), step)
+        return spacing.in_steps(np.concatenate([recent.times[-1:], series.times]), step)
 
     def _monitor(self, values: np.ndarray, steps: np.ndarray | None) -> None:
         if self.traced:
@@ -194,7 +194,7 @@ class Intake:
             if not self.traced and engine.n // FORGET_EVERY > before // FORGET_EVERY:
                 self.ledger.labels.keep(engine.places())
         taken = self.feed.pop(count)
-        self.ledger.note(taken, self.saved)
+        self.ledger.note(taken, self.will_save)
         self.keep_trace(taken)
 
     def finish(self) -> None:

@@ -8,8 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from openend.series.labelled import Earlier, Series, picked
+from openend.series.labelled import Recent, Series, picked
 from openend.text import spelled
+
+_PLAIN_FIELDS = "checksum", "missing", "trailing", "step", "digest"
 
 
 class LabelBook:
@@ -55,33 +57,32 @@ class Ledger:
 
     # The choices of rows that a later run must repeat. A state from 0.1.0 or a Monitor has none.
     asked: dict[str, Any]
-    earlier: Earlier
+    recent: Recent
     labels: LabelBook
     checksum: int = 0  # Of all values.
     missing: int = 0  # The values that were dropped before the last,
     trailing: int = 0  # and after it.
     step: float | None = None  # The time in which a period is counted, or None for rows.
+    digest: str | None = None  # All that a state of 0.1.0 knows of its values.
 
     @classmethod
-    def of(cls, source: dict[str, Any] | None) -> "Ledger":
-        """Return the ledger that a state's `source` holds, or an empty one."""
-        source = source or {}
-        labels = source.get("labels", {})
-        earlier = Earlier(source.get("values", []), source.get("dates", []), labels.get("1"))
-        numbers = {
-            key: source[key] for key in ("checksum", "missing", "trailing", "step") if key in source
-        }
-        return cls(source.get("asked", {}), earlier, LabelBook(labels), **numbers)
+    def of(cls, saved: dict[str, Any]) -> "Ledger":
+        """Return the ledger that a state holds. An empty dict gives a new one."""
+        labels = saved.get("labels", {})
+        recent = Recent(saved.get("values", []), saved.get("dates", []), labels.get("1"))
+        plain = {key: saved[key] for key in _PLAIN_FIELDS if key in saved}
+        return cls(saved.get("asked", {}), recent, LabelBook(labels), **plain)
 
-    def as_source(self) -> dict[str, Any]:
-        recent = {"values": self.earlier.values, "dates": self.earlier.dates}
-        fields = {**vars(self), **recent, "labels": self.labels.known}
-        del fields["earlier"]
+    def as_dict(self) -> dict[str, Any]:
+        """Return the ledger as a state holds it."""
+        fields = {**vars(self), "labels": self.labels.known}
+        fields |= {"values": self.recent.values, "dates": self.recent.dates}
+        del fields["recent"], fields["digest"]
         return fields
 
-    def note(self, taken: Series, saved: bool) -> None:
-        """Enter rows that have been taken. Unless they are to be `saved`, less will do."""
+    def note(self, taken: Series, will_save: bool) -> None:
+        """Enter rows that have been taken. Unless the run `will_save` them, less will do."""
         self.missing += int(taken.skipped.sum())
-        if saved or self.step:
+        if will_save or self.step:
             self.checksum = checksum(taken.values, self.checksum)
-            self.earlier.extend(taken)
+            self.recent.extend(taken)

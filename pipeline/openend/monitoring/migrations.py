@@ -78,7 +78,7 @@ def outcome_without_history(stretch: Stretch, detector: Snapshot) -> dict[str, A
 
     The hulls of R, S and T hold the exact date. Those of E and Q have only their first point.
     """
-    found, has_hulls = stretch.test.findings, stretch.plan.cell.detector in tuple("RST")
+    found, has_hulls = stretch.test.findings, stretch.plan.cell.detector in ("R", "S", "T")
     history, changes = _history_from_detector(stretch, detector), []
     if not found.alarm_index:
         stretch.history = history

@@ -93,8 +93,8 @@ def for_a_run(given: Mapping[str, Any]) -> Options:
     options = with_defaults(given)
     if (options["m"] is None) == (options["learn_until"] is None):
         raise InputError(
-            "give either m, the size of the learning sample, or learn_until, its last date; on the "
-            "command line, either --m SIZE or --learn-until DATE"
+            "give the learning sample by either --m SIZE or --learn-until DATE; in Python, by "
+            "either m or learn_until"
         )
     if options["m"] is not None:
         options["m"] = whole_number("m", options["m"], 1)

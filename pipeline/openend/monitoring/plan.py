@@ -6,6 +6,7 @@ import math
 from typing import Any
 
 from openend.errors import InputError, whole_number
+from openend.method import plug_in
 from openend.method.cells import Cell, default_cell
 from openend.method.scores import Score, chosen_score
 from openend.method.scores.seasons import MOST_SEASONS
@@ -23,7 +24,7 @@ _limit = functools.lru_cache(maxsize=32)(Limit)
 
 
 @functools.lru_cache(maxsize=32)
-def _reach(cell: Cell, threshold: float, alpha: float) -> float | None:
+def _valid_ratio(cell: Cell, threshold: float, alpha: float) -> float | None:
     try:
         return _limit(cell).reach(threshold, alpha)
     except OutsideTableError:
@@ -57,7 +58,7 @@ class Plan:
         """The length up to which false alarms have probability at most alpha; None if unknown."""
         if self.threshold.horizon is not None:
             return self.threshold.horizon
-        ratio = _reach(self.cell, self.threshold.value, self.alpha)
+        ratio = _valid_ratio(self.cell, self.threshold.value, self.alpha)
         return ratio and self.m * ratio
 
     def p_value(self, maximum: float) -> PValue | None:
@@ -143,8 +144,9 @@ def _check_plug_in(plan: Plan) -> None:
         raise InputError("the plug-in form cannot be calibrated", other_form)
     if plan.restart or plan.period:
         raise InputError("the plug-in form has no restart or period", other_form)
-    if plan.score.parameter not in ("variance", "quantile") or plan.cell.detector not in tuple(
-        "RST"
+    if (
+        plan.score.parameter not in plug_in.PARAMETERS
+        or plan.cell.detector not in plug_in.DETECTORS
     ):
         raise InputError("the plug-in form needs detector R, S or T and a variance or a quantile")
 

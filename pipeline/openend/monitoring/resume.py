@@ -16,7 +16,7 @@ from openend.monitoring.ledger import Ledger, checksum
 from openend.monitoring.options import Options
 from openend.monitoring.plan import Plan
 from openend.monitoring.stretch import Stretch
-from openend.series.labelled import Earlier, Series
+from openend.series.labelled import Recent, Series
 from openend.text import shown, spelled
 
 
@@ -62,16 +62,14 @@ def _count_seen(series: Series, new: np.ndarray, last: Any, last_value: float) -
 class Resumption:
     """Brings an intake past the rows that its state has taken already.
 
-    `name` is that of the rows in messages, and `source` is what the state records of them.
+    `name` is that of the rows in messages.
     """
 
-    def __init__(
-        self, intake: Intake, source: dict[str, Any] | None, name: str, path: Path
-    ) -> None:
-        self._intake, self._source, self._name, self._path = intake, source, name, path
+    def __init__(self, intake: Intake, name: str, path: Path) -> None:
+        self._intake, self._name, self._path = intake, name, path
         self._engine, self._feed, self._ledger = intake.engine, intake.feed, intake.ledger
-        self._earlier = intake.ledger.earlier
-        self._knows_dates = bool(self._earlier.dates)
+        self._recent = intake.ledger.recent
+        self._knows_dates = bool(self._recent.dates)
 
     def _revised(self) -> InputError:
         problem = (
@@ -84,31 +82,31 @@ class Resumption:
 
     def _begins_later(self) -> bool:
         """Tell whether the rows are dated like the state's, but do not begin where those did."""
-        earlier = self._earlier
+        recent = self._recent
         if not self._feed.hold(1):
             return self._knows_dates
         held = self._feed.held
-        if held.times is None or earlier.first_time is None or not earlier.first:
+        if held.times is None or recent.first_time is None or not recent.first:
             return False
-        return spelled(held.labels[0]) != earlier.first and held.times[0] != earlier.first_time
+        return spelled(held.labels[0]) != recent.first and held.times[0] != recent.first_time
 
     def _compare(self, old: Series, known: np.ndarray) -> dict[int, bool]:
         """Return the rows of `old` at the known times, and whether each has the value taken."""
         assert old.times is not None
-        values = np.array(self._earlier.values[-known.size :])
+        values = np.array(self._recent.values[-known.size :])
         shared = np.flatnonzero(np.isin(old.times, known)).tolist()
         return {row: old.values[row] in values[known == old.times[row]] for row in shared}
 
     def _pass_old_dates(self) -> None:
         """Pass over the rows up to the last date seen, and compare those whose values are kept."""
-        intake, feed, earlier = self._intake, self._feed, self._earlier
+        intake, feed, recent = self._intake, self._feed, self._recent
         passed, compared, revised = 0, 0, []
         while feed.hold(1):
-            known, new = earlier.times, feed.held.times
+            known, new = recent.times, feed.held.times
             if known is None or new is None:
-                last = f"{earlier.dates[-1]}, the last one of {self._path}"
+                last = f"{recent.dates[-1]}, the last one of {self._path}"
                 raise _refusal(f"{self._name} has dates unlike {last}")
-            old = feed.pop(_count_seen(feed.held, new, known[-1], earlier.values[-1]))
+            old = feed.pop(_count_seen(feed.held, new, known[-1], recent.values[-1]))
             agreement = self._compare(old, known)
             revised += [old.labels[row] for row, agrees in agreement.items() if not agrees]
             passed, compared = passed + len(old), compared + len(agreement)
@@ -119,10 +117,10 @@ class Resumption:
                 intake.trace.clear()  # These rows do not lead up to the last observation.
         self._report_revisions(revised, compared)
         if passed:
-            note = f"Passed over {passed:,} values up to {earlier.dates[-1]}, the last date seen."
+            note = f"Passed over {passed:,} values up to {recent.dates[-1]}, the last date seen."
             intake.notes.append(note)
         else:  # The last file's empty rows lie between.
-            feed.held = Series.empty(self._ledger.trailing).joined(feed.held, earlier)
+            feed.held = Series.empty(self._ledger.trailing).joined(feed.held, recent)
 
     def _report_revisions(self, labels: list[Any], compared: int) -> None:
         if len(labels) > max(compared / 2, 2):
@@ -143,30 +141,23 @@ class Resumption:
         A state of 0.1.0 has only a digest of them, and one of a Monitor has nothing. For those the
         ledger is written now.
         """
-        feed, ledger, source, n = self._feed, self._ledger, self._source or {}, self._engine.n
-        if not feed.hold(self._engine.plan.m):
+        feed, ledger, m, n = self._feed, self._ledger, self._engine.plan.m, self._engine.n
+        if not feed.hold(m):
             raise self._revised()
-        learning, count, total, digest = (
-            feed.held.values[: self._engine.plan.m],
-            0,
-            0,
-            hashlib.sha256(),
-        )
+        learning = feed.held.values[:m]
+        count, total, digest = 0, 0, hashlib.sha256()
         while count < n:
             if not feed.hold(1):
                 raise self._revised()
             part = feed.pop(n - count)
             total = checksum(part.values, total)
-            if "checksum" not in source:
+            if not ledger.asked:
                 digest.update(part.values.astype("<f8").data)
-                ledger.note(part, saved=True)
+                ledger.note(part, will_save=True)
             ledger.labels.add(count + 1, part.labels)
             self._intake.keep_trace(part)
             count += len(part)
-        if (
-            total != ledger.checksum
-            or source.get("digest", digest.hexdigest()) != digest.hexdigest()
-        ):
+        if total != ledger.checksum or ledger.digest not in (None, digest.hexdigest()):
             raise self._revised()
         return learning
 
@@ -181,10 +172,10 @@ class Resumption:
 
     def _replay(self) -> None:
         """Monitor the old rows again for a figure, since a state keeps no trajectory."""
-        intake, ledger = self._intake, Ledger.of(None)
-        ledger.earlier.times = None if self._earlier.times is None else self._earlier.times[:0]
-        feed = Feed(iter(intake.trace), Earlier())
-        again = Intake.begin(self._engine.plan, feed, ledger, saved=False, traced=True)
+        intake, ledger = self._intake, Ledger.of({})
+        ledger.recent.times = None if self._recent.times is None else self._recent.times[:0]
+        feed = Feed(iter(intake.trace), Recent())
+        again = Intake.begin(self._engine.plan, feed, ledger, will_save=False, traced=True)
         again.engine.silence()
         again.finish()
         found, saved = again.engine.stretch.test.findings, self._engine.stretch.test.findings
@@ -201,7 +192,7 @@ class Resumption:
             self._pass_old_dates()
         else:
             learning = self._pass_first_rows()
-            if not self._source:
+            if not (ledger.asked or ledger.digest):
                 note = f"{self._path} was saved from Python, so its first rows cannot be checked."
                 intake.notes.append(note)
             if not (ledger.asked or self._engine.plan.period):

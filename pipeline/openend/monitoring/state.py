@@ -30,6 +30,7 @@ from openend.method.sigma import ESTIMATORS, SigmaRule
 from openend.monitoring import migrations
 from openend.monitoring.dating import Change, History
 from openend.monitoring.engine import Engine
+from openend.monitoring.ledger import Ledger
 from openend.monitoring.plan import Plan
 from openend.monitoring.stretch import Learned, Stretch
 from openend.thresholds.lookup import Origin, Threshold
@@ -45,7 +46,8 @@ FEATURES = {
 }
 # The fields of an engine that the header's `outcome` holds as they are.
 _OUTCOME = "n", "learning_after", "change_index", "lasting_cautions", "doubtful_stretches"
-_PLAN = "m", "alpha", "steepness", "restart", "period", "plug_in"  # Likewise, of `settings`.
+# The fields of a plan that `settings` holds in a form of their own. The others are as they are.
+_PLAN_PARTS = "cell", "threshold", "sigma", "score"
 _SCORE_ARRAY = "score_"  # The start of the names of a score's arrays.
 ONE_SERIES = ""  # The name of the series in a state that has only one.
 Arrays = dict[str, np.ndarray]
@@ -53,10 +55,10 @@ Fields = dict[str, Any]
 
 
 class Saved(NamedTuple):
-    """A monitor from a file. `source` describes the rows taken, unless a Monitor saved it."""
+    """A monitor from a file. The ledger of one that a Monitor saved is empty."""
 
     engine: Engine
-    source: Fields | None
+    ledger: Ledger
 
 
 class _TooNewError(Exception):
@@ -82,8 +84,9 @@ def _score_parts(score: Score) -> tuple[Fields, Arrays]:
 
 def _settings(plan: Plan, learned: Learned) -> Fields:
     """Return a stretch's `settings`, which are its plan with what it has learned."""
+    names = [field.name for field in dataclasses.fields(plan) if field.name not in _PLAN_PARTS]
     return {
-        **{name: getattr(plan, name) for name in _PLAN},
+        **{name: getattr(plan, name) for name in names},
         "cell": plan.cell.spec(),
         "threshold": dataclasses.asdict(plan.threshold),
         "sigma": learned.sigma,
@@ -93,7 +96,7 @@ def _settings(plan: Plan, learned: Learned) -> Fields:
     }
 
 
-def packed(engine: Engine, source: Fields | None = None) -> bytes:
+def packed(engine: Engine, ledger: Ledger | None = None) -> bytes:
     """Return the contents of a state file."""
     engine.trim()
     plan, stretch, test = engine.plan, engine.stretch, engine.stretch.test
@@ -125,8 +128,9 @@ def packed(engine: Engine, source: Fields | None = None) -> bytes:
         header["first_settings"] = _settings(plan, engine.first)
         arrays["tail"] = np.array(engine.tail.values)
         arrays["tail_seasons"] = np.array(engine.tail.seasons)
-    if source:
-        arrays["source"] = np.frombuffer(zlib.compress(json.dumps(source).encode(), 1), np.uint8)
+    if ledger:
+        account = json.dumps(ledger.as_dict()).encode()
+        arrays["source"] = np.frombuffer(zlib.compress(account, 1), np.uint8)
     return _archive(FORMAT, header, arrays)
 
 
@@ -174,7 +178,8 @@ def _learned(settings: Fields, arrays: Arrays, own: InfluenceFunction | None) ->
 
 def _stretch(header: Fields, arrays: Arrays, own: InfluenceFunction | None) -> Stretch:
     learned = _learned(header["settings"], arrays, own)
-    plan, running, tracker, history = _plan(header["settings"], learned.score), None, None, None
+    plan = _plan(header["settings"], learned.score)
+    running = tracker = history = None
     if "sums" in header:  # It is absent while a restart learns.
         restore: Any = plan.cell.definition.restore
         running = restore(Snapshot(header["sums"], arrays))
@@ -185,6 +190,12 @@ def _stretch(header: Fields, arrays: Arrays, own: InfluenceFunction | None) -> S
     test = SequentialTest(plan.rule, running, tracker or learned.sigma)
     test.restore(header["findings"])
     return Stretch(plan, learned, test, history, header.get("outcome", {}).get("earlier", 0))
+
+
+def _ledger(header: Fields, arrays: Arrays) -> Ledger:
+    if "source" in arrays:
+        return Ledger.of(json.loads(zlib.decompress(arrays["source"].data)))
+    return Ledger.of(header.get("source") or {})
 
 
 def _saved(header: Fields, arrays: Arrays, own: InfluenceFunction | None) -> Saved:
@@ -206,8 +217,7 @@ def _saved(header: Fields, arrays: Arrays, own: InfluenceFunction | None) -> Sav
     )
     if plan.restart:
         engine.tail.extend(arrays["tail"], arrays["tail_seasons"])
-    source = json.loads(zlib.decompress(arrays["source"].data)) if "source" in arrays else None
-    return Saved(engine, source or header.get("source"))
+    return Saved(engine, _ledger(header, arrays))
 
 
 @contextlib.contextmanager
@@ -285,8 +295,9 @@ class StateFile:
             raise InputError(f"{self.path} monitors the {score}", remedy)
         return saved
 
-    def put(self, name: str, engine: Engine, source: Fields | None = None) -> None:
-        self._states[name], self._changed = packed(engine, source), True
+    def put(self, name: str, engine: Engine, ledger: Ledger | None = None) -> None:
+        self._states[name] = packed(engine, ledger)
+        self._changed = True
 
     def write(self) -> None:
         """Replace the file atomically, if any monitor has been put."""

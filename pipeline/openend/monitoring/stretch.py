@@ -96,7 +96,7 @@ class Stretch:
         if self.plan.restart:
             self.test.end(sigma)
 
-    def take_one(self, value: float) -> bool:
+    def raises_alarm(self, value: float) -> bool:
         """Take a checked value that is its own score. Tell whether it raises the alarm."""
         alarmed, history = self.test.take_one(value), self.history
         if history is None:

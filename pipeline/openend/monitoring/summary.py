@@ -28,10 +28,8 @@ def movement(change: Change) -> str:
     before, after = change.before, change.after
     if before is None or after is None or before == after:
         return "changed"
-    decimals, largest = (
-        1 - math.floor(math.log10(abs(after - before))),
-        max(abs(before), abs(after)),
-    )
+    decimals = 1 - math.floor(math.log10(abs(after - before)))
+    largest = max(abs(before), abs(after))
     form = f"z.{max(decimals, 0)}f"
     if decimals > 6 or largest >= 1e12:
         digits = decimals + math.floor(math.log10(largest))

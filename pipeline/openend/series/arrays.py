@@ -11,7 +11,7 @@ import numpy as np
 from openend.errors import InputError
 from openend.method.samples import as_floats, as_observations
 from openend.series import fields, times
-from openend.series.labelled import Earlier, Series
+from openend.series.labelled import Recent, Series
 from openend.series.markers import MarkerWatch
 from openend.text import spelled
 
@@ -52,25 +52,46 @@ def _check_order(labels: Any, found: np.ndarray) -> None:
         )
 
 
+def _check_all_dated(labels: Any, found: np.ndarray) -> None:
+    if _are_surely_dates(labels) and (undated := np.isnan(found)).any():
+        raise InputError(
+            f"observation {undated.argmax() + 1} has no date like the others, and the seasons are "
+            "counted by date; mend its label"
+        )
+
+
 class ArraySource:
-    """A caller's series from `start` on, called `name` in messages. `drop` drops NaN."""
+    """A caller's series, called `name` in messages.
+
+    It begins at the date `start`, and `drop` drops NaN. A `seasonal` one needs all its dates.
+    """
 
     def __init__(
-        self, x: Any, labels: Any = None, start: Any = None, drop: bool = False, name: str = "x"
+        self,
+        x: Any,
+        labels: Any = None,
+        *,
+        start: Any = None,
+        seasonal: bool = False,
+        drop: bool = False,
+        name: str = "x",
     ) -> None:
-        self._x, self._start, self._drop, self._name = x, start, drop, name
+        self._x, self._name = x, name
+        self._start, self._seasonal, self._drop = start, seasonal, drop
         self._labels = _labels_of(x) if labels is None else _as_labels(labels)
         self.cautions: list[str] = []
 
-    def parts(self, earlier: Earlier) -> Iterator[Series]:
+    def parts(self, recent: Recent) -> Iterator[Series]:
         values, labels = as_floats(self._x, self._name), self._labels
         if labels is not None and len(labels) != values.size:
             raise InputError(
                 f"labels must match x in length, got {len(labels)} for {values.size} values"
             )
-        if read := times.read(labels, earlier.context()):
+        if read := times.read(labels, recent.context()):
             _check_order(labels, read.own)
-        found = earlier.note(read)
+            if self._seasonal:
+                _check_all_dated(labels, read.own)
+        found = recent.note(read)
         if self._start is not None:
             early = times.count_before(found, labels, self._start, "start", inclusive=False)
             if early == values.size or found is None:

@@ -33,11 +33,11 @@ class Columns:
     are columns that might tell several series apart.
     """
 
-    values: list[int]
     times: list[int]
     timed_rows: bool
-    name: str
-    description: str
+    values: list[int] = dataclasses.field(default_factory=list)
+    name: str = ""
+    description: str = ""
     suffixes: list[str] = dataclasses.field(default_factory=list)
     groups: list[int] = dataclasses.field(default_factory=list)
 
@@ -231,7 +231,8 @@ def _first_series(
     if not labels and time is None and taken != 0 and names_rows:
         labels = [0]
     groups = [i for i in groups if i != taken]
-    return _with_column(Columns([], labels, bool(time_columns), "", "", [], groups), layout, taken)
+    shared = Columns(times=labels, timed_rows=bool(time_columns), groups=groups)
+    return _with_column(shared, layout, taken)
 
 
 def _all_series(layout: TableLayout, name: str, time: str | None, fixed: list[int]) -> list[int]:

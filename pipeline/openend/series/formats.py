@@ -185,13 +185,13 @@ def _from_parquet(data: bytes, name: str, options: ReadOptions) -> Contents:
     return _from_columns({key: _as_cells(column) for key, column in named.items()}, name, options)
 
 
-def _json_value(source: str, name: str) -> Any:
+def _json_value(document: str, name: str) -> Any:
     """Return a JSON document, or the list of the values in JSON Lines."""
     try:
-        found, end = json.JSONDecoder().raw_decode(source := source.strip())
-        if end == len(source):
+        found, end = json.JSONDecoder().raw_decode(document := document.strip())
+        if end == len(document):
             return found
-        return [json.loads(line) for line in source.split("\n") if line.strip()]
+        return [json.loads(line) for line in document.split("\n") if line.strip()]
     except (ValueError, RecursionError) as error:
         raise InputError(f"{name} is not valid JSON or JSON Lines ({error}); mend it") from None
 
@@ -219,22 +219,22 @@ def _json_columns(found: Any, name: str) -> dict[str, np.ndarray]:
     return flat
 
 
-def _from_json(source: str, name: str, options: ReadOptions) -> Contents:
-    complete = source.rstrip()[-1] in "]}"
-    lines, last = Lines((), name), source.rfind("\n") + 1
-    if source[last:].strip() and not complete:
-        lines.unfinished = source.count("\n") + 1
-        source = source[:last] if options.hold_unfinished else source
-    contents = _from_columns(_json_columns(_json_value(source, name), name), name, options)
+def _from_json(document: str, name: str, options: ReadOptions) -> Contents:
+    complete = document.rstrip()[-1] in "]}"
+    lines, last = Lines((), name), document.rfind("\n") + 1
+    if document[last:].strip() and not complete:
+        lines.unfinished = document.count("\n") + 1
+        document = document[:last] if options.hold_unfinished else document
+    contents = _from_columns(_json_columns(_json_value(document, name), name), name, options)
     return dataclasses.replace(contents, lines=lines)
 
 
-def chunks_of(source: str) -> Iterator[str]:
+def chunks_of(document: str) -> Iterator[str]:
     """Yield a text in chunks of whole lines."""
     start = 0
-    while start < len(source):
-        end = source.find("\n", start + CHUNK_CHARACTERS) + 1 or len(source)
-        yield source[start:end]
+    while start < len(document):
+        end = document.find("\n", start + CHUNK_CHARACTERS) + 1 or len(document)
+        yield document[start:end]
         start = end
 
 
@@ -258,15 +258,15 @@ def _from_bytes(data: bytes, name: str, options: ReadOptions) -> Contents:
         return _from_parquet(data, name, options)
     if data.startswith(_ZIP):
         return _from_xlsx(data, name, options)
-    source = text.decoded(data, name, options.encoding)
-    if (count := source.count("\n")) > MOST_VALUES + LOOK_AHEAD:
+    document = text.decoded(data, name, options.encoding)
+    if (count := document.count("\n")) > MOST_VALUES + LOOK_AHEAD:
         raise InputError(
             f"{name} has {count:,} lines, past the limit of {MOST_VALUES:,} values; "
             "aggregate the series, or pass it in pieces to Monitor.update in Python"
         )
-    if re.match(r"""\s*(\{\s*["}]|\[\s*[-{\["\d\]])""", source):
-        return _from_json(source, name, options)
-    return _from_lines(Lines(chunks_of(source), name, options.hold_unfinished), options)
+    if re.match(r"""\s*(\{\s*["}]|\[\s*[-{\["\d\]])""", document):
+        return _from_json(document, name, options)
+    return _from_lines(Lines(chunks_of(document), name, options.hold_unfinished), options)
 
 
 def _as_they_come(stream: TextIO) -> Iterator[str]:

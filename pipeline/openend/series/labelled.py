@@ -82,7 +82,7 @@ class Series:
         """Return the first so many values, and the rest."""
         return self._part(slice(count), 0), self._part(slice(count, None), self.trailing)
 
-    def joined(self, later: "Series", earlier: "Earlier") -> "Series":
+    def joined(self, later: "Series", recent: "Recent") -> "Series":
         """Return the series with a later part of a stream, which may settle how its dates read."""
         if not later:
             return dataclasses.replace(self, trailing=self.trailing + later.trailing)
@@ -92,11 +92,9 @@ class Series:
         if not self:
             return later
         labels = None if self.labels is None else [*self.labels, *later.labels]
-        found = earlier.note(times.read(labels, earlier.context())) if self.timed else None
-        values, skipped = (
-            np.append(self.values, later.values),
-            np.append(self.skipped, later.skipped),
-        )
+        found = recent.note(times.read(labels, recent.context())) if self.timed else None
+        values = np.append(self.values, later.values)
+        skipped = np.append(self.skipped, later.skipped)
         return Series(values, skipped, later.trailing, labels, self.timed, found)
 
     def count_before(self, date: Any, option: str, inclusive: bool) -> int:
@@ -105,7 +103,7 @@ class Series:
 
 
 @dataclasses.dataclass
-class Earlier:
+class Recent:
     """What came before the rows to be read, since a few new rows say little by themselves.
 
     It has the last `values` and their `dates`, and the `first` date of all. Whoever reads new rows
@@ -127,9 +125,9 @@ class Earlier:
         self.times = self.first_time = None
         if not (found and found.complete):
             return None
-        if found.earlier is not None:
-            self.times = found.earlier[1:]
-            self.first_time = found.earlier[0] if self.dates else None
+        if found.context is not None:
+            self.times = found.context[1:]
+            self.first_time = found.context[0] if self.dates else None
         return found.own
 
     def extend(self, series: Series) -> None:
@@ -149,5 +147,5 @@ class Source(Protocol):
 
     cautions: list[str]
 
-    def parts(self, earlier: Earlier) -> Iterator[Series]:
+    def parts(self, recent: Recent) -> Iterator[Series]:
         """Yield the series: whole, or if it is a stream, as it comes."""

@@ -12,7 +12,7 @@ from openend.errors import InputError
 from openend.series import spacing, times
 from openend.series.columns import Columns
 from openend.series.formats import Contents, ReadOptions
-from openend.series.labelled import Earlier, Series, Spelled
+from openend.series.labelled import Recent, Series, Spelled
 from openend.series.layout import plain
 from openend.series.markers import MarkerWatch
 from openend.series.times import Times
@@ -186,24 +186,24 @@ class TableSource:
             )
 
     def _labelled(
-        self, excerpt: Excerpt, values: np.ndarray, earlier: Earlier
+        self, excerpt: Excerpt, values: np.ndarray, recent: Recent
     ) -> tuple[bool, Any, np.ndarray | None]:
         """Return whether the series is newest first, and the values' labels and times."""
-        columns, context = self.columns, earlier.context()
+        columns, context = self.columns, recent.context()
         if columns.across:
             self._check_one_row(excerpt)
             labels = np.array(columns.suffixes, object)
-            found = earlier.note(times.read(labels, context))
+            found = recent.note(times.read(labels, context))
             return found is not None and spacing.runs_backwards(found), labels, found
         if not columns.timed_rows:
             return False, excerpt.cells[columns.times[0]] if columns.times else None, None
         timing = self._timing(excerpt, () if columns.suffixes else context)
         backwards = self._is_backwards(excerpt, timing, values)
         if not columns.suffixes:
-            return backwards, timing.labels, earlier.note(timing.found)
+            return backwards, timing.labels, recent.note(timing.found)
         years = map(spelled, timing.labels)
         labels = np.array([year + suffix for year in years for suffix in columns.suffixes], object)
-        return backwards, labels, earlier.note(times.read(labels, context))
+        return backwards, labels, recent.note(times.read(labels, context))
 
     def _oldest_first(self, shape: tuple[int, ...], backwards: bool, repeated: int) -> Any:
         """Return the places of the values in order of time, but for the first `repeated` rows."""
@@ -216,18 +216,18 @@ class TableSource:
         places = np.arange(shape[0] * shape[1]).reshape(shape)
         return (places[:, ::-1] if self.columns.across else places[::-1]).ravel()
 
-    def _series(self, excerpt: Excerpt, repeated: int, earlier: Earlier) -> Series:
+    def _series(self, excerpt: Excerpt, repeated: int, recent: Recent) -> Series:
         """Return the series of an excerpt, whose first `repeated` rows have been dealt with."""
         table = np.column_stack(
             [self._numbers.read(excerpt.cells[i], excerpt.lines) for i in self.columns.values]
         )
-        backwards, labels, found = self._labelled(excerpt, table, earlier)
+        backwards, labels, found = self._labelled(excerpt, table, recent)
         columns = [table.ravel(), excerpt.lines.repeat(table.shape[1]), labels, found]
         places = self._oldest_first(table.shape, backwards, repeated)
         values, lines, labels, found = (None if each is None else each[places] for each in columns)
         assert values is not None and lines is not None
         if (start := self._options.start) is not None and not self._rows:
-            early = times.count_before(found, labels, start, "--start", False, earlier.dates)
+            early = times.count_before(found, labels, start, "--start", False, recent.dates)
             assert labels is not None and found is not None
             values, lines, labels, found = (each[early:] for each in (values, lines, labels, found))
             self._early += early
@@ -270,14 +270,14 @@ class TableSource:
                     "If so, choose one with --where."
                 )
 
-    def parts(self, earlier: Earlier) -> Iterator[Series]:
+    def parts(self, recent: Recent) -> Iterator[Series]:
         if self._watch:
-            self._watch.see(np.array(earlier.values, float), [0] * len(earlier.values))
+            self._watch.see(np.array(recent.values, float), [0] * len(recent.values))
             self._watch.take_suspect()
         last: list[Excerpt] = []
         for new in self._excerpts:
             excerpt = Excerpt.joined([*last, new])
-            series = self._series(excerpt, excerpt.lines.size - new.lines.size, earlier)
+            series = self._series(excerpt, excerpt.lines.size - new.lines.size, recent)
             if not self._contents.live:
                 self._check_whole(excerpt)
             elif self.count >= self._settled_at:

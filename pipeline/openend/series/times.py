@@ -55,12 +55,12 @@ _BETWEEN_PARTS = re.compile(r"[-/.,\s]+|(?<=\d)(?=[a-z]{3})|(?<=[a-z])(?=\d)")
 class Times(NamedTuple):
     """The times of some labels, with NaT or NaN for one that has none, and of those before them.
 
-    A time with a zone is in UTC. Times of day alone are timedelta64. `earlier` is None if the
+    A time with a zone is in UTC. Times of day alone are timedelta64. `context` is None if the
     labels before are of another kind.
     """
 
     own: np.ndarray
-    earlier: np.ndarray | None
+    context: np.ndarray | None
 
     @property
     def complete(self) -> bool:
@@ -246,7 +246,7 @@ def numbers_in(cells: Any) -> np.ndarray:
     """Return `number_in` of each cell."""
     try:
         return np.asarray(cells, float)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         return np.array(list(map(number_in, cells)))
 
 
@@ -296,8 +296,8 @@ def _texts(cells: Any) -> list[str]:
         return list(map(spelled, cells))
 
 
-def read(cells: Any, earlier: Sequence[str] = (), bare_weeks: bool = True) -> Times | None:
-    """Return the times of some labels, read like the `earlier` ones; None if they are no times.
+def read(cells: Any, context: Sequence[str] = (), bare_weeks: bool = True) -> Times | None:
+    """Return the times of some labels, read like the `context` before them; None if they are none.
 
     01/02/2024 reads two ways. The one is taken that makes the labels run forwards and evenly.
     `bare_weeks` lets 2020-13 be a week, which in a column of text is more likely a mistake.
@@ -308,15 +308,15 @@ def read(cells: Any, earlier: Sequence[str] = (), bare_weeks: bool = True) -> Ti
     if own is None and _are_numbers(cells):
         own = _from_numbers(numbers_in(cells))
     if own is not None:
-        before = _of_the_same_kind(earlier, cells) if earlier else own[:0]
+        before = _of_the_same_kind(context, cells) if context else own[:0]
         alike = before is not None and before.dtype.kind == own.dtype.kind
         return Times(own, before if alike else None)
-    if not earlier and len(cells) > FIRST_LOOK and not read(cells[:FIRST_LOOK], (), bare_weeks):
+    if not context and len(cells) > FIRST_LOOK and not read(cells[:FIRST_LOOK], (), bare_weeks):
         return None
-    both = _from_text([*earlier, *_texts(cells)], len(earlier), bare_weeks)
+    both = _from_text([*context, *_texts(cells)], len(context), bare_weeks)
     if both is None:
         return None
-    before, own = both[: len(earlier)], both[len(earlier) :]
+    before, own = both[: len(context)], both[len(context) :]
     if np.isnat(before).any():
         alone = read(cells, (), bare_weeks)
         return alone and Times(alone.own, None)
@@ -351,7 +351,7 @@ def count_before(
     date: Any,
     option: str,
     inclusive: bool,
-    earlier: Sequence[str] = (),
+    context: Sequence[str] = (),
 ) -> int:
     """Count the times before a date, or up to its end. A day, month or year counts whole.
 
@@ -368,8 +368,8 @@ def count_before(
         year = edge.astype("datetime64[Y]")  # The rows have years, perhaps with fractions.
         return _first(times >= 1970 + year.astype(int) + (edge - year) / np.timedelta64(365, "D"))
     if edge is None or not dated:
-        found = read([text], [*earlier, *_texts(labels[-1000:])])
-        if not (found and found.complete and found.earlier is not None):
+        found = read([text], [*context, *_texts(labels[-1000:])])
+        if not (found and found.complete and found.context is not None):
             raise InputError(
                 f"{option} must be a date such as 2024-03-05, or be written like the rows' "
                 f"{spelled(labels[0])!r}, got {text!r}"

@@ -31,7 +31,8 @@ class Scan:
         k = np.arange(m + 1, m + steps + 1) if len(self._searches) < len(cells) else None
         # The threshold function of each cell that is not searched.
         self._w = {i: cells[i].threshold_function(k, m) for i in searches if not searches[i]}
-        self._path = np.empty(m + steps if self._w else 0)
+        self._drawn = np.empty(m + steps if self._w else 0)
+        self._path = self._drawn
 
     def load(self, x: np.ndarray) -> None:
         """Take a path of finite values."""
@@ -44,8 +45,8 @@ class Scan:
         if self._search and not self._w:
             self._search.draw(rng)
         else:
-            fill_normal(rng, self._path)
-            self.load(self._path)
+            fill_normal(rng, self._drawn)
+            self.load(self._drawn)
 
     def _advanced(self, cell: int, columns: int) -> np.ndarray:
         out = self._cells[cell].definition.along(self._path.reshape(-1, 1), self._m, columns)

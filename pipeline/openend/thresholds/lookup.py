@@ -62,7 +62,7 @@ def _grid() -> list[Entry]:
 def _recipe(command: str, cell: Cell, alpha: float, paths: int) -> str:
     if cell.weight and cell.weight.t:
         return "Simulate it in a quantile study that has this very weight, and give its table"
-    command = "quantiles" if cell.definition.limit is None else command
+    command = "quantiles" if cell.definition.limit_code is None else command
     eta = "" if cell.eta is None else f"eta = {cell.eta!r}\\n"
     weight = f'weight = "{cell.weight.label}"\\n' if cell.weight else ""
     config = (
@@ -130,7 +130,7 @@ def _look_up(
         if weight and any(each.weight == weight and each.weight_digest != digest for each in cells):
             problem += " Its weight of that name has other knots."
         remedy = f"{_recipe(command, cell, alpha, 15_000)}."
-        if not digest and cell.definition.limit is not None:
+        if not digest and cell.definition.limit_code is not None:
             remedy += " Or give only --horizon N or inf, which covers a continuous range of cells."
         raise InputError(f"{problem} {remedy}")
     if horizon:

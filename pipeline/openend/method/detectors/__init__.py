@@ -11,6 +11,8 @@ DETECTORS = {module.DETECTOR.name: module.DETECTOR for module in (r, s, t, e, q)
 
 def register(detector: Detector) -> None:
     """Make a detector available, by its name in capitals, to the monitor and to studies."""
+    if detector.name != detector.name.strip().upper():
+        raise InputError(f"a detector's name must be in capitals, got {detector.name!r}")
     DETECTORS[detector.name] = detector
 
 

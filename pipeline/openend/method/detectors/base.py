@@ -74,7 +74,7 @@ class Detector:
     # Without a search, a study runs `advance` over each path.
     search: Search | None = None
     # Its code in kernels/brownian.py. Without one it has no limits study.
-    limit: int | None = None
+    limit_code: int | None = None
 
     def along(self, scores: np.ndarray, m: int, columns: int = 1) -> np.ndarray:
         """Return the output of `advance` for k = m + 1, ..., n, with so many columns."""

@@ -53,5 +53,5 @@ DETECTOR = Detector(
     weighted=False,
     estimates_change=True,
     search=Search(codes.E, math.sqrt, dated_by=codes.E),
-    limit=codes.E,
+    limit_code=codes.E,
 )

@@ -33,5 +33,5 @@ DETECTOR = Detector(
     power=1,
     weighted=False,
     search=Search(codes.Q, math.sqrt, dated_by=None),
-    limit=codes.Q,
+    limit_code=codes.Q,
 )

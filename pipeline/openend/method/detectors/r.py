@@ -44,5 +44,5 @@ DETECTOR = Detector(
     default_gamma=0.25,
     estimates_change=True,
     search=Search(codes.R, _scale, dated_by=codes.R),
-    limit=codes.R,
+    limit_code=codes.R,
 )

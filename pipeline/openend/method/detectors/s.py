@@ -78,5 +78,5 @@ DETECTOR = Detector(
     default_gamma=0.85,
     estimates_change=True,
     search=Search(codes.S, _scale, dated_by=codes.R),
-    limit=codes.S,
+    limit_code=codes.S,
 )

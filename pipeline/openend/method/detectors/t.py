@@ -59,5 +59,5 @@ DETECTOR = Detector(
     default_gamma=0.45,
     estimates_change=True,
     search=Search(codes.T, _scale, dated_by=codes.R),
-    limit=codes.T,
+    limit_code=codes.T,
 )

@@ -34,7 +34,7 @@ def make_grid(cells: tuple[Cell, ...], resolution: int, first: int, last: int) -
     extra = min(map(first_doubling, cells)) - first
     begins, cell_codes = [last] * codes.COUNT, []
     for cell in cells:
-        code = cell.definition.limit
+        code = cell.definition.limit_code
         assert code is not None
         begins[code] = min(begins[code], first_doubling(cell) - extra)
         cell_codes.append(code)

@@ -50,7 +50,7 @@ class LimitStudy:
         if self.resolution.bit_count() != 1:
             raise InputError(f"resolution must be a power of 2, got {self.resolution}")
         for cell in self.cells:
-            if cell.definition.limit is None:
+            if cell.definition.limit_code is None:
                 raise InputError(
                     f"detector {cell.detector} has no Brownian limit here; use a quantile study"
                 )
