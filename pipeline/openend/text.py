@@ -77,7 +77,7 @@ def spelled(cell: Any) -> str:
         return cell.strip()
     # pandas' NaT is a datetime too, and the only one that differs from itself.
     is_local_time = isinstance(cell, datetime.datetime) and cell == cell and not cell.tzinfo
-    if is_local_time and cell.time() == datetime.time():
+    if is_local_time and cell.time() == datetime.time() and not getattr(cell, "nanosecond", 0):
         return cell.date().isoformat()
     if isinstance(cell, float) and cell.is_integer() and abs(cell) < 1e15:
         return str(int(cell))

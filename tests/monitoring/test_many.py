@@ -178,3 +178,11 @@ def test_bad_requests_get_one_message(command, tmp_path, options, words):
     assert not command(WIDE, *options.replace("STATE", str(tmp_path / "state")).split())
     assert command.outcome.status == 2 and words in command.outcome.err
     assert (tmp_path / "state").read_bytes() == saved
+
+
+def test_a_state_keeps_times_that_are_nanoseconds_apart(tmp_path):
+    frame = WIDE.set_axis(pd.date_range("2020", periods=900, freq="ns"))
+    monitor_many(frame[:150], 100, period=7, state=tmp_path / "state")
+    found = monitor_many(frame[150:], 100, period=7, state=tmp_path / "state")
+    whole = monitor_many(frame, 100, period=7)
+    assert found[["maximum", "cautions"]].equals(whole[["maximum", "cautions"]])

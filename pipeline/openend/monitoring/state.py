@@ -77,6 +77,8 @@ def _score_parts(score: Score) -> tuple[Fields, Arrays]:
     for name, value in vars(score).items():
         if isinstance(value, np.ndarray):
             arrays[_SCORE_ARRAY + name] = value
+        elif isinstance(value, np.generic):
+            numbers[name] = value.item()
         elif not callable(value):
             numbers[name] = value
     return numbers, arrays

@@ -301,8 +301,9 @@ def _from_standard_input(options: ReadOptions, ahead: int, resumed: bool) -> Con
         if len(data) > MOST_BYTES:
             raise InputError(f"{name} has over {MOST_BYTES:,} bytes, the limit")
         return _from_bytes(data, name, options)
+    whole_units = start[: len(start) // 4 * 4]  # A pipe may cut a character of UTF-16 in two.
     try:
-        encoding = options.encoding or text.encoding_of(start, name)
+        encoding = options.encoding or text.encoding_of(whole_units, name)
         stream.reconfigure(encoding=encoding, errors="replace", newline=None)
     except LookupError as error:
         raise InputError(f"{error}; give --encoding a name such as utf-8") from None

@@ -282,9 +282,13 @@ def _are_numbers(cells: Any) -> bool:
 
 def _of_the_same_kind(labels: Sequence[str], cells: Any) -> np.ndarray | None:
     """Return the times of labels that were spelled from cells like these."""
-    if hasattr(cells, "to_timestamp"):
-        with contextlib.suppress(ValueError):
+    with contextlib.suppress(ValueError):
+        if hasattr(cells, "to_timestamp"):
             return typed(sys.modules["pandas"].array(labels, dtype=cells.dtype))
+        if "[ns" in str(getattr(cells, "dtype", "")):  # The standard library drops nanoseconds.
+            import pandas as pd
+
+            return typed(pd.to_datetime(list(labels), format="ISO8601", utc=True))
     found = read(labels)
     return found.own if found and found.complete else None
 
