@@ -17,8 +17,16 @@ class InputError(ValueError):
         self.problem, self.remedy = problem, remedy
 
 
+class LineError(InputError):
+    """A line of a file cannot be used."""
+
+    def __init__(self, name: str, line: int, problem: str, remedy: str | None = None) -> None:
+        super().__init__(f"{name}, line {line}: {problem}", remedy)
+        self.line = line
+
+
 class RunError(RuntimeError):
-    """A study could not finish; running it again resumes. The command line exits with status 1."""
+    """A run could not finish; running it again resumes. The command line exits with status 1."""
 
 
 class OpenendWarning(UserWarning):

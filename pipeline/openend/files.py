@@ -10,12 +10,17 @@ PARTIAL = ".partial"
 NEW_FILE = os.O_WRONLY | os.O_CREAT | os.O_EXCL | getattr(os, "O_BINARY", 0)
 
 
-def write_atomically(path: Path, contents: str | bytes, dir_fd: int | None = None) -> None:
-    """Replace a file, or the one that it links to. A relative path starts at `dir_fd`, if given."""
+def write_atomically(
+    path: Path, contents: str | bytes, dir_fd: int | None = None, draft: str | None = None
+) -> None:
+    """Replace a file, or the one that it links to. A relative path starts at `dir_fd`, if given.
+
+    The contents are first written beside it, under the name `draft` or else a random one.
+    """
     with contextlib.suppress(OSError):
         for _ in range(40):
             path = path.parent / os.readlink(path, dir_fd=dir_fd)
-    temporary = path.parent / f".openend-{uuid.uuid4().hex}{PARTIAL}"
+    temporary = path.parent / (draft or f".openend-{uuid.uuid4().hex}{PARTIAL}")
     try:
         with open(os.open(temporary, NEW_FILE, 0o666, dir_fd=dir_fd), "wb") as file:
             file.write(contents.encode() if isinstance(contents, str) else contents)

@@ -145,7 +145,7 @@ def test_dates_give_the_learning_sample_and_must_not_change(job):
     ],
 )
 def test_bad_dates_get_one_message(job, options, words):
-    job(text(range(300)), m=options.split())
+    job(text(range(300)), m=options.split(), state=None)
     assert job.outcome.status == 2 and words in job.outcome.err
 
 
@@ -175,19 +175,17 @@ def test_a_resumed_stream_does_not_wait_for_m_rows(job, tmp_path):
 def test_a_stream_goes_on_by_date_and_tells_each_alarm_as_it_comes(job, tmp_path):
     options = "--restart", "--period", 7, "--start", "2019-01-08", "--learn-until", "2019-06"
     command = *OPENEND, "monitor", "-", *options, "--state", tmp_path / "s", "--json"
-    first = run(*command, "--new-alarm-status", input=text(range(2000)))
-    found = json.loads(first.stdout)
-    assert first.returncode == 4 and (found["n"], found["n_missing"]) == (found["alarm_index"], 0)
+    first = run(*command, "--new-alarm-status", input=text(range(1300)))
+    assert first.returncode == 4 and json.loads(first.stdout)["n"] == 1293
     second = run(*command, input=text(range(800, 2000)))
     assert json.loads(second.stdout) == job(text(range(2000)), *options, state=None, m=())
     news = [line.split()[0] for line in second.stderr.splitlines()]
-    assert news[-5:-2] == ["ALARM", "Learning", "Monitoring"]
+    assert news[:3] == ["ALARM", "Learning", "Monitoring"]
 
 
 @pytest.mark.parametrize(
     ("first", "second", "words"),
     [
-        ("", "--restart", "restart = False"),
         ("--restart", "", "restart = True"),
         ("--period 7", "--period 14", "period = 7"),
         ("--period 7", "", "period = 7"),

@@ -12,10 +12,10 @@ CASES = [json.loads(line) for line in (FOLDER / "states.jsonl").read_text().spli
 
 
 def assert_holds(found, expected):
-    """A later release may add keys, and a C library may round a last bit differently."""
+    """A later release may add keys and cautions, and a C library may round a last bit otherwise."""
     if isinstance(expected, dict):
         for key, value in expected.items():
-            assert_holds(found[key], value)
+            assert_holds(found[key][: len(value or ())] if key == "cautions" else found[key], value)
     elif isinstance(expected, list):
         for pair in zip(found, expected, strict=True):
             assert_holds(*pair)

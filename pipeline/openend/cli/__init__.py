@@ -12,6 +12,7 @@ from typing import Any
 import click
 
 from openend.cli import monitor, status, studies
+from openend.cli.output import remark
 from openend.errors import InputError, OpenendWarning, RunError
 from openend.version import __version__
 
@@ -30,11 +31,11 @@ class _Notes(logging.Handler):
     """Writes to whatever sys.stderr is now, so that notes appear above a progress bar."""
 
     def emit(self, record: logging.LogRecord) -> None:
-        print(record.getMessage(), file=sys.stderr, flush=True)
+        remark(record.getMessage())
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    print(f"warning: {message}", file=sys.stderr, flush=True)
+    remark(f"warning: {message}")
 
 
 def _run(arguments: list[str] | None) -> int:
@@ -45,23 +46,22 @@ def _run(arguments: list[str] | None) -> int:
         error.show()
         return error.exit_code
     except (InputError, RunError) as error:
-        print(f"error: {error}", file=sys.stderr)
+        remark(f"error: {error}")
         return 2 if isinstance(error, InputError) else 1
     except ModuleNotFoundError as error:
-        print(
+        remark(
             f"error: this needs the package {error.name}, which is not installed; install it, "
-            "or in a checkout run `make setup`",
-            file=sys.stderr,
+            "or in a checkout run `make setup`"
         )
         return 2
     except MemoryError:
-        print("error: out of memory; use a smaller input or a larger machine", file=sys.stderr)
+        remark("error: out of memory; use a smaller input or a larger machine")
         return 1
     except click.Abort as stop:  # click's form of KeyboardInterrupt.
         number = getattr(stop.__cause__, "number", signal.SIGINT)
         resumable = hasattr(stop.__cause__, "number")
         advice = " Finished blocks are kept: the same command resumes." if resumable else ""
-        print(f"Stopped by {signal.Signals(number).name}.{advice}", file=sys.stderr)
+        remark(f"Stopped by {signal.Signals(number).name}.{advice}")
         return 128 + number
 
 

@@ -1,5 +1,6 @@
 """The commands for people who watch a series."""
 
+import dataclasses
 import json
 import math
 import typing
@@ -8,7 +9,9 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from openend.monitoring.options import OPTIONS, TYPES, for_a_run
+from openend.cli.command import Command
+from openend.cli.output import remark, say
+from openend.monitoring.options import OPTIONS, TYPES, Options, for_a_run
 
 if TYPE_CHECKING:
     from openend.monitoring.from_file import FileRun
@@ -91,10 +94,51 @@ def _json_lines(run: "FileRun", several: bool) -> Iterable[str]:
         yield _json(row)
 
 
+@dataclasses.dataclass(frozen=True)
+class _Terminal:
+    """The audience of the command `monitor`: what it prints, and the status with which it exits."""
+
+    options: Options
+    several: bool
+    as_json: bool
+    alarm_status: bool
+    new_alarm_status: bool
+
+    def tell(self, news: str) -> None:
+        if self.as_json:
+            remark(news)
+        else:
+            say(news)
+
+    def status(self, intake: "Intake") -> int:
+        if self.new_alarm_status and intake.new_alarm:
+            return NEW_ALARM_STATUS
+        return ALARM_STATUS if self.alarm_status and intake.engine.changes else 0
+
+    def is_enough(self, intake: "Intake") -> bool:
+        return self.status(intake) == (NEW_ALARM_STATUS if self.new_alarm_status else ALARM_STATUS)
+
+    def report(self, run: "FileRun") -> None:
+        from openend.cli.several import table
+        from openend.monitoring.summary import summary
+
+        if run.account:
+            self.tell(run.account)
+        if self.as_json:
+            say("\n".join(_json_lines(run, self.several)))
+        elif self.several:
+            say(table(run.series, self.options))
+        else:
+            [series] = run.series.values()
+            say(summary(series.intake.engine) if series.intake else "\n".join(series.cautions))
+
+
 _as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON, one object a line.")
 
 
-@click.command(params=_flags(["m", "learn_until", "start", "restart", "period", *OPTIONS]))
+@click.command(
+    cls=Command, params=_flags(["m", "learn_until", "start", "restart", "period", *OPTIONS])
+)
 @click.argument("file")
 @click.option(
     "--column", multiple=True, metavar="NAME", help="A column of values, by name or number."
@@ -139,37 +183,21 @@ def monitor(
     **flags: Any,
 ) -> int:
     """Monitor the series in FILE for a change; FILE is - for a stream on standard input."""
-    from openend.cli.several import table
-    from openend.monitoring.from_file import Follower, monitor_file
-    from openend.monitoring.summary import summary
+    from openend.monitoring.from_file import monitor_file
     from openend.series.formats import ReadOptions
-
-    def tell(text: str) -> None:
-        click.echo(text, err=as_json)
-
-    def status(intake: "Intake | None") -> int:
-        if intake and new_alarm_status and intake.new_alarm:
-            return NEW_ALARM_STATUS
-        return ALARM_STATUS if intake and alarm_status and intake.engine.changes else 0
-
-    def is_enough(intake: "Intake") -> bool:
-        return status(intake) == (NEW_ALARM_STATUS if new_alarm_status else ALARM_STATUS)
 
     options = for_a_run({name: flags.pop(name) for name in OPTIONS if name in flags})
     reading = ReadOptions(**flags)
-    run = monitor_file(file, reading, options, plot, Follower(tell, is_enough))
-    if run.account:
-        tell(run.account)
+    terminal = _Terminal(options, reading.several, as_json, alarm_status, new_alarm_status)
+    run = monitor_file(file, reading, options, plot, terminal)
     intakes = [series.intake for series in run.series.values() if series.intake]
-    if as_json:
-        click.echo("\n".join(_json_lines(run, reading.several)))
-    else:
-        click.echo(table(run.series, options) if reading.several else summary(intakes[0].engine))
-    return max(map(status, intakes), default=0)
+    return max(map(terminal.status, intakes), default=0)
 
 
 @click.command(
-    "critical-value", params=_flags(["detector", "eta", "weight", "gamma", "alpha", "horizon"])
+    "critical-value",
+    cls=Command,
+    params=_flags(["detector", "eta", "weight", "gamma", "alpha", "horizon"]),
 )
 @click.option("--m", type=int, help="Size of the learning sample, for a finite horizon.")
 @_as_json

@@ -22,14 +22,15 @@ def _status(engine: Engine, is_new: bool) -> str:
 
 
 def _cells(series: Monitored, has_state: bool) -> list[str]:
+    if series.gathering:
+        return [f"{series.gathering.n:,}", "ERROR" if series.error else "learning"]
     if not series.intake:
         return ["", "ERROR"]
     engine = series.intake.engine
-    cells = [
-        f"{engine.n:,}",
-        "ERROR" if series.error else _status(engine, series.new_alarm and has_state),
-    ]
-    if series.error or not engine.changes:
+    cells = [f"{engine.n:,}", _status(engine, series.new_alarm and has_state)]
+    if series.error and not series.new_alarm:
+        return [cells[0], "ERROR"]
+    if not engine.changes:
         return cells
 
     def place(k: int | None) -> str:
@@ -43,6 +44,8 @@ def _cells(series: Monitored, has_state: bool) -> list[str]:
 
 def _closing_line(found: dict[str, Monitored], family: bool) -> str:
     engines = [series.intake.engine for series in found.values() if series.intake]
+    if not engines:
+        return "No series has its whole learning sample yet."
     plan, total = engines[0].plan, sum(engine.plan.alpha for engine in engines)
     level = f"so up to {total:.2g} may alarm by chance (see --family)"
     if family:
@@ -65,7 +68,7 @@ def table(found: dict[str, Monitored], options: Options) -> str:
         rows.append([name, *_cells(series, bool(options["state"]))])
         if series.error:
             remarks.append(f"Error in {name}: {printable(series.error)}.")
-        elif series.intake:
-            cautions = series.intake.engine.cautions
+        else:
+            cautions = series.intake.engine.cautions if series.intake else series.cautions
             remarks += [f"Caution on {name}: {printable(text)}" for text in cautions]
     return "\n".join([*in_columns(rows), *remarks, _closing_line(found, options["family"])])

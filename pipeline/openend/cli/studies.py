@@ -10,6 +10,7 @@ from typing import Any
 
 import click
 
+from openend.cli.command import Command
 from openend.errors import InputError
 from openend.execution import launchers
 from openend.studies.kinds import KINDS, Kind
@@ -127,7 +128,7 @@ def _study_command(name: str, kind: Kind, text: str, finalise: bool = True) -> c
     function: Callable[..., None] = run
     for parameter in reversed(parameters):
         function = parameter(function)
-    return click.command(name, help=text)(function)
+    return click.command(name, cls=Command, help=text)(function)
 
 
 def _numbers(_: click.Context, __: click.Parameter, text: str | None) -> list[float] | None:
@@ -137,7 +138,7 @@ def _numbers(_: click.Context, __: click.Parameter, text: str | None) -> list[fl
         raise click.BadParameter(f"give numbers separated by commas, got {text!r}") from None
 
 
-@click.command()
+@click.command(cls=Command)
 @click.argument("directory", metavar="DIR", type=Path)
 @click.option("--checkpoints", metavar="P,P,...", callback=_numbers, help="Fit only these.")
 @click.option("--levels", metavar="X,X,...", callback=_numbers, help="Report these levels.")
@@ -159,7 +160,7 @@ def _part(_: click.Context, __: click.Parameter, text: str) -> tuple[int, int]:
     return int(found[1]), int(found[2])
 
 
-@click.command()
+@click.command(cls=Command)
 @click.argument("directory", metavar="DIR", type=Path)
 @click.option("--part", required=True, metavar="I/N", callback=_part, help="Share I of N, from 1.")
 @_guarded()

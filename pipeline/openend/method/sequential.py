@@ -101,6 +101,10 @@ class SequentialTest:
             self.tracker.step(self._one[0], self._sigmas)
         return alarm.judge(self._rules, self._knots, self._found, self._one_out, self._sigmas)
 
+    def stop_at_alarm(self) -> None:
+        """Judge nothing past an alarm from now on."""
+        self._rules["stops"] = True
+
     def end(self, sigma: float) -> None:
         """Keep only the findings, and this as their sigma."""
         self.running, self.tracker, self._rules["sigma"] = None, None, sigma

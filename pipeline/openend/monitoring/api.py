@@ -12,8 +12,9 @@ from openend.method.detectors.base import CHANGE, VALUE
 from openend.method.samples import as_observations
 from openend.method.scores import InfluenceFunction
 from openend.monitoring.engine import Engine
-from openend.monitoring.flow import Flow, Monitored
+from openend.monitoring.flow import Flow, Monitored, mark_told
 from openend.monitoring.intake import Intake
+from openend.monitoring.ledger import Ledger
 from openend.monitoring.options import (
     MonitorOptions,
     check_keywords,
@@ -23,7 +24,8 @@ from openend.monitoring.options import (
 )
 from openend.monitoring.plan import check_m, planned
 from openend.monitoring.result import Result
-from openend.monitoring.state import ONE_SERIES, StateFile
+from openend.monitoring.state import Saved
+from openend.monitoring.state_file import ONE_SERIES, StateFile
 from openend.series.arrays import ArraySource, series_in
 
 if TYPE_CHECKING:
@@ -107,14 +109,18 @@ class Monitor(Result):
     def save(self, path: PathLike) -> None:
         """Write the state to a versioned file, atomically and without pickle."""
         states = StateFile(path)
-        states.put(ONE_SERIES, self._engine)
+        states.put(ONE_SERIES, Saved(self._engine, Ledger.of({})))
         states.write()
 
     @classmethod
     def load(cls, path: PathLike, *, influence: InfluenceFunction | None = None) -> "Monitor":
         """Return the saved monitor. One that had its own influence function needs it again."""
         saved = StateFile(path).read(missing_ok=False).load(ONE_SERIES, influence)
-        assert saved
+        if not isinstance(saved, Saved):
+            raise InputError(
+                f"{path} is still gathering its learning sample, and holds no monitor yet; "
+                "continue it with openend monitor --state"
+            )
         monitor = cls.__new__(cls)
         Result.__init__(monitor, saved.engine)
         return monitor
@@ -229,16 +235,19 @@ def monitor_many(
     asked = for_a_run(
         dict(options, m=m, start=start, learn_until=learn_until, family=family, state=state)
     )
-    members = list(series_in(frame, column, by, time))
-    names = {str(name): name for name, _ in members}
-    if len(names) < len(members) or not members:
+    members, shared_column = series_in(frame, column, by, time)
+    keys = [tuple(map(str, parts)) for parts, _ in members]
+    if len(set(keys)) < len(keys) or not keys:
         raise InputError("the frame must hold at least one series, and no two of the same name")
     seasonal, drop = bool(asked["period"]), missing == "drop"
-    sources = {
-        str(name): ArraySource(x, start=start, seasonal=seasonal, drop=drop, name="the series")
-        for name, x in members
-    }
-    states = StateFile(state, several=True).read()
-    found = Flow(asked, states).run(sources)
-    states.write()
-    return _table([_row(names.get(name, name), series) for name, series in found.items()])
+    with StateFile(state, several=True).locked() as states:
+        sources, shown_as = {}, {}
+        for name, (parts, x) in zip(states.read().names_for(keys), members, strict=True):
+            sources[name] = ArraySource(
+                x, start=start, seasonal=seasonal, drop=drop, name="the series"
+            )
+            shown_as[name] = parts[0] if len(parts) == 1 else name  # One part keeps its type.
+        found = Flow(asked, states, rows={"column": shared_column, "where": None}).run(sources)
+        table = _table([_row(shown_as.get(name, name), series) for name, series in found.items()])
+        mark_told(found, states)
+    return table

@@ -100,6 +100,11 @@ class Engine:
     def past_horizon(self) -> bool:
         return self.stretch.test.n > (self.plan.level_holds_until or math.inf)
 
+    @property
+    def is_spent(self) -> bool:
+        """Whether it has raised the only alarm that it can."""
+        return bool(self.changes) and not self.plan.restart
+
     def label(self, k: int | None) -> Any:
         return None if k is None or self.labels is None else self.labels[k - 1]
 
@@ -172,6 +177,17 @@ class Engine:
             self.season = int(at[-1])
         self._check_horizon()
 
+    def start_restarting(self, last: Observations) -> None:
+        """Restart from now on. Of the observations so far, only the `last` can be learned from."""
+        stretch = self.stretch
+        self.plan = stretch.plan = dataclasses.replace(self.plan, restart=True)
+        stretch.test.stop_at_alarm()
+        self.tail.extend(last.values, last.seasons)
+        if self.changes:
+            stretch.test.end(stretch.test.sigma)
+            self._learn_after_change()
+        self._catch_up(None)
+
     def _record_change(self) -> bool:
         """Move the stretch's change, if it has a new one, to the list. Tell whether it had."""
         stretch = self.stretch
@@ -211,11 +227,15 @@ class Engine:
             if not self._record_change():
                 break
             self._check_horizon()
-            k = stretch.test.n
-            oldest_kept = stretch.earlier + k - reach(k) + 1
-            self.learning_after = max(self.changes[-1].index or 0, oldest_kept) - 1
+            self._learn_after_change()
         self._set_quick_until()
         self.trim()
+
+    def _learn_after_change(self) -> None:
+        """Let a learning sample begin at the last change, or else at the oldest value kept."""
+        k = self.stretch.test.n
+        forgotten = max(self.stretch.earlier + k - reach(k), self.n - len(self.tail.values))
+        self.learning_after = max((self.changes[-1].index or 0) - 1, forgotten)
 
     def _restart(self) -> bool:
         """Begin a new stretch if a learning sample for it is complete, and tell whether one is."""

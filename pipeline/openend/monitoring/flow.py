@@ -10,23 +10,30 @@ from typing import Any, NamedTuple
 from openend.errors import InputError, probability, warn
 from openend.monitoring import resume
 from openend.monitoring.intake import Feed, Intake
-from openend.monitoring.ledger import Ledger
+from openend.monitoring.ledger import Gathering, Ledger
 from openend.monitoring.options import Options
+from openend.monitoring.place import Place
 from openend.monitoring.plan import Plan, check_m, planned
 from openend.monitoring.result import FIELDS, Result
-from openend.monitoring.state import Saved, StateFile
-from openend.series.labelled import Source
-from openend.text import spelled
+from openend.monitoring.state import Saved
+from openend.monitoring.state_file import StateFile
+from openend.series.labelled import Series, Source
+from openend.text import listed, spelled
 from openend.thresholds.limit_table import shipped
 
 ABSENT = "This run had no rows of the series, which stands as it was saved."
 
 
 class Monitored(NamedTuple):
-    """What a run made of one series. One with an `error` stands as it was saved, if it was."""
+    """What a run made of one series: an `intake`, or a `gathering` of its first rows.
 
-    intake: Intake | None
+    One with an `error` stands as it was saved, if it was. `cautions` are those of a gathering.
+    """
+
+    intake: Intake | None = None
+    gathering: Gathering | None = None
     error: str | None = None
+    cautions: tuple[str, ...] = ()
 
     @property
     def new_alarm(self) -> bool:
@@ -34,14 +41,16 @@ class Monitored(NamedTuple):
 
     def to_dict(self) -> dict[str, Any]:
         """Return the result's attributes, with `new_alarm` and `n_missing`."""
-        if not (intake := self.intake):
-            return {**dict.fromkeys(FIELDS), "new_alarm": False, "n_missing": None}
-        missing = intake.ledger.missing + intake.ledger.trailing
-        return {
-            **Result(intake.engine).to_dict(),
-            "new_alarm": self.new_alarm,
-            "n_missing": missing,
-        }
+        found = {**dict.fromkeys(FIELDS), "new_alarm": self.new_alarm, "n_missing": None}
+        if self.intake:
+            found |= Result(self.intake.engine).to_dict()
+            found["n_missing"] = self.intake.ledger.missing + len(self.intake.trailing)
+        elif self.gathering:
+            ledger = self.gathering.ledger
+            found |= {"alarm": False, "changes": [], "learning": True, "n": self.gathering.n}
+            found["cautions"] = list(self.cautions)
+            found["n_missing"] = ledger.missing + len(ledger.trailing)
+        return found
 
 
 def _shared(options: Options, count: int) -> Options:
@@ -60,22 +69,20 @@ def _shared(options: Options, count: int) -> Options:
     return {**options, "alpha": alpha / count, "horizon": options["horizon"] or math.inf}
 
 
-def _as_saved(saved: Saved | None, error: str | None = None) -> Monitored:
-    if not saved:
-        return Monitored(None, error)
-    no_rows = Feed(iter(()), saved.ledger.recent)
-    intake = Intake(saved.engine, no_rows, saved.ledger, will_save=True, traced=False)
-    if not error:
-        saved.engine.input_cautions.append(ABSENT)
-    return Monitored(intake, error)
+def _hold_back(source: Source, ledger: Ledger, took_rows: bool) -> None:
+    """Enter a half-written last line in the ledger, in case no later file repeats it."""
+    if (line := source.unfinished) and line.timed:
+        ledger.held_back = list(zip(map(spelled, line.labels), line.values.tolist(), strict=True))
+    elif took_rows:
+        ledger.held_back = []
 
 
 class Flow:
-    """Loads, resumes, monitors and puts back the series of one state file, which it does not write.
+    """Loads, resumes, monitors and puts back the series of one state file.
 
-    `rows` are the choices of rows in a file, which a later run must repeat, and `name` is what
-    messages call them. `traced` keeps what a figure needs. `follow` takes an intake through rows
-    that are still coming.
+    `rows` are the choices of rows in a file, which a later run must repeat, `heading` is the line
+    above them, and `name` is what messages call them. `traced` keeps what a figure needs. `follow`
+    takes an intake through rows that are still coming, and is given a function that saves it.
     """
 
     def __init__(
@@ -84,12 +91,13 @@ class Flow:
         states: StateFile,
         *,
         rows: dict[str, Any] | None = None,
+        heading: str | None = None,
         name: str = "this series",
         traced: bool = False,
-        follow: Callable[[Intake], None] | None = None,
+        follow: Callable[[Intake, Callable[[], None]], None] | None = None,
     ) -> None:
         self._options, self._states, self._name = options, states, name
-        self._traced, self._follow = traced, follow
+        self._heading, self._traced, self._follow = heading, traced, follow
         dates = {"start": options["start"], "learn-until": options["learn_until"]}
         dates = {key: None if date is None else spelled(date) for key, date in dates.items()}
         self._family = probability("alpha", options["alpha"]) if options["family"] else None
@@ -102,61 +110,132 @@ class Flow:
             self._plans[m, alpha] = planned(m, options)
         return self._plans[m, alpha]
 
-    def _begin(self, feed: Feed, ledger: Ledger) -> Intake:
+    def _begin(self, feed: Feed, ledger: Ledger) -> Intake | Gathering:
+        """Learn from the first rows. If they are too few, a state gathers them."""
         will_save = bool(self._states.path)
-        m = self._options["m"] or feed.count_until(self._options["learn_until"])
-        if not (
-            will_save or self._follow
-        ):  # No more rows can come, so some must be left to monitor.
+        m = self._options["m"] or feed.count_until(self._options["learn_until"], will_save)
+        ledger.asked = self._asked
+        if not m or (will_save and not feed.hold(m)):
+            return Gathering.of(feed.held, ledger)
+        if not (will_save or self._follow):  # No more rows can come, so some must be left.
             feed.hold(m + 1)
             check_m(m, len(feed.held))
-        ledger.asked = self._asked
         return Intake.begin(self._plan(m), feed, ledger, will_save=will_save, traced=self._traced)
 
-    def _resume(self, feed: Feed, ledger: Ledger, saved: Saved) -> Intake:
-        path, engine = self._states.path, saved.engine
+    def _place(self, source: Source, feed: Feed, ledger: Ledger, n: int, kept: float) -> Place:
+        path = self._states.path
         assert path
-        resume.check_asked(path, engine, ledger, self._asked, self._options["m"])
+        place = Place(source, feed, ledger, n, self._name, path)
+        if not place.is_whole:  # The values of a whole series show that the choices are the same.
+            choices = [key for key in ("column", "where") if key in ledger.asked]
+            resume.check_same(path, ledger.asked, self._asked, *choices)
+        place.find(kept)
+        return place
+
+    def _resume(self, source: Source, feed: Feed, saved: Saved) -> Intake:
+        path, (engine, ledger) = self._states.path, saved
+        assert path
+        resume.check_asked(path, saved, self._asked, self._options["m"])
         # In a family, each series keeps the share of alpha that it began with.
         plan = self._plan(engine.plan.m, engine.plan.alpha if self._family else None)
         resume.check_plan(path, engine.plan, plan, self._options)
-        intake = Intake(engine, feed, ledger, will_save=True, traced=self._traced)
-        resume.Resumption(intake, self._name, path).find_place(self._asked)
+        kept = resume.rows_needed(saved, plan.restart, self._traced)
+        place = self._place(source, feed, ledger, engine.n, kept)
+        intake = resume.continued(saved, feed, place, restart=plan.restart, traced=self._traced)
+        ledger.asked = ledger.asked | self._asked if place.is_whole else self._asked | ledger.asked
         return intake
 
-    def _monitor(self, source: Source, saved: Saved | None) -> Intake:
-        ledger = saved.ledger if saved else Ledger.of({})
-        feed = Feed(source.parts(ledger.recent), ledger.recent)
-        if not self._follow:
-            feed.more()  # A fault in the rows comes before any in how they fit the state.
-        intake = self._resume(feed, ledger, saved) if saved else self._begin(feed, ledger)
+    def _gather(self, source: Source, feed: Feed, gathering: Gathering) -> Intake | Gathering:
+        """Begin with the rows that earlier runs have gathered, and then the new ones."""
+        assert self._states.path
+        resume.check_same(self._states.path, gathering.ledger.asked, self._asked, "start")
+        source.cautions += self._place(source, feed, gathering.ledger, gathering.n, 0).cautions
+        feed.put_back(gathering.take_out())
+        return self._begin(feed, gathering.ledger)
+
+    def _put(self, name: str, intake: Intake) -> None:
+        if self._states.path:
+            self._states.put(name, intake.saved())
+
+    def _take(self, name: str, intake: Intake) -> None:
+        def save() -> None:
+            self._put(name, intake)
+            self._states.write()
+
         if self._states.several:
             intake.engine.silence()
         if self._follow:
-            self._follow(intake)
+            self._follow(intake, save)
         else:
             intake.finish()
-        ledger.trailing = 0 if feed.held else feed.held.trailing
-        intake.engine.input_cautions += source.cautions
-        return intake
+
+    def _monitor(self, name: str, source: Source, saved: Saved | Gathering | None) -> Monitored:
+        ledger = saved.ledger if saved else Ledger.of({})
+        feed, before = Feed(source.parts(ledger.recent), ledger.recent), ledger.checksum
+        if not self._follow:
+            feed.more()  # A fault in the rows comes before any in how they fit the state.
+        ledger.heading = self._heading or ledger.heading
+        found: Intake | Gathering
+        if isinstance(saved, Saved):
+            found = self._resume(source, feed, saved)
+        else:
+            found = self._gather(source, feed, saved) if saved else self._begin(feed, ledger)
+        if isinstance(found, Intake):
+            self._take(name, found)
+            found.engine.input_cautions += source.cautions
+        _hold_back(source, ledger, took_rows=ledger.checksum != before)
+        if isinstance(found, Intake):
+            self._put(name, found)
+            return Monitored(found)
+        if found.n:
+            self._states.put(name, found)
+        return Monitored(gathering=found, cautions=(self._still_gathering(found), *source.cautions))
+
+    def _still_gathering(self, gathering: Gathering) -> str:
+        m, until = self._options["m"], self._asked["learn-until"]
+        aim = f"of its {m:,} values" if m else f"values, and lasts until {until}"
+        return f"No alarm can be raised yet: the learning sample has {gathering.n:,} {aim}."
+
+    def _as_saved(self, name: str, error: str | None) -> Monitored:
+        """Return a series that had an error, or else no rows, as the state has it."""
+        saved, cautions = self._states.load(name, self._options["influence"]), [ABSENT]
+        if error:
+            cautions = []
+        if isinstance(saved, Gathering):
+            return Monitored(None, saved, error, (self._still_gathering(saved), *cautions))
+        if not saved:
+            return Monitored(error=error)
+        no_rows = Feed(iter(()), saved.ledger.recent)
+        no_rows.held = Series.empty(saved.ledger.trailing)
+        saved.engine.input_cautions += cautions
+        intake = Intake(saved.engine, no_rows, saved.ledger, will_save=True, traced=False)
+        return Monitored(intake, error=error)
 
     def _one_series(self, name: str, source: Source | None) -> Monitored:
-        states, own = self._states, self._options["influence"]
-        saved = states.load(name, own)
         if source is None:
-            return _as_saved(saved)
+            return self._as_saved(name, None)
+        saved = self._states.load(name, self._options["influence"])
         try:
-            intake = self._monitor(source, saved)
+            return self._monitor(name, source, saved)
         except InputError as error:
-            if not states.several:
+            if not self._states.several:
                 raise
-            return _as_saved(states.load(name, own), str(error))
-        if states.path:
-            intake.ledger.labels.keep(intake.engine.places())
-            states.put(name, intake.engine, intake.ledger)
-        return Monitored(intake)
+            return self._as_saved(name, str(error))
 
-    def _warn_of(self, found: dict[str, Monitored]) -> None:
+    def _warn_of_spent(self, found: dict[str, Monitored]) -> None:
+        spent = [
+            repr(key) for key, each in found.items() if each.intake and each.intake.engine.is_spent
+        ]
+        if spent:
+            subject = (
+                f"the monitors of {listed(spent, 8)}" if self._states.several else "the monitor"
+            )
+            warn(
+                f"{subject} can raise no further alarm, having raised one; to go on watching, add "
+                "--restart (in Python, restart=True), which a saved state accepts"
+            )
+
+    def _warn_of_level(self, found: dict[str, Monitored]) -> None:
         engines = [each.intake.engine for each in found.values() if each.intake]
         if late := sum(engine.past_horizon for engine in engines):
             warn(
@@ -175,9 +254,21 @@ class Flow:
         names = list(dict.fromkeys([*sources, *self._states.names]))
         if self._family:
             self._options = _shared(self._options, len(names))
-        if self._states.several and (m := self._options["m"]):
+        if (self._states.several or self._states.path) and (m := self._options["m"]):
             self._plan(m)  # A fault of the options is not one of a series.
         found = {name: self._one_series(name, sources.get(name)) for name in names}
         if self._states.several:
-            self._warn_of(found)
+            self._warn_of_level(found)
+        if self._states.path:
+            self._warn_of_spent(found)
         return found
+
+
+def mark_told(found: dict[str, Monitored], states: StateFile) -> None:
+    """Save that the new alarms have been reported. Until then, every run reports them as new."""
+    for name, series in found.items():
+        if series.intake and series.new_alarm and states.path:
+            saved = series.intake.saved()
+            saved.ledger.untold = 0
+            states.put(name, saved)
+    states.write()

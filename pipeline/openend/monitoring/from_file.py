@@ -1,25 +1,25 @@
 """Monitoring the series of a file or of standard input, which is what the command does."""
 
-import contextlib
 import dataclasses
 import logging
-import signal
-from collections.abc import Callable
+import re
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple, Protocol
 
 from openend.errors import InputError, warn
-from openend.monitoring.flow import Flow, Monitored
+from openend.monitoring.flow import Flow, Monitored, mark_told
+from openend.monitoring.follow import Follower
 from openend.monitoring.intake import Intake
 from openend.monitoring.ledger import Ledger
 from openend.monitoring.options import Options
 from openend.monitoring.plan import check_m
-from openend.monitoring.state import ONE_SERIES, StateFile
-from openend.monitoring.summary import alarm_line, learning_line
-from openend.series.formats import STANDARD_INPUT, ReadOptions, open_table
+from openend.monitoring.state import Saved
+from openend.monitoring.state_file import ONE_SERIES, StateFile
+from openend.series.formats import STANDARD_INPUT, ReadOptions, open_standard_input, open_table
 from openend.series.labelled import Recent
-from openend.series.layout import NoRowsError, plain
+from openend.series.layout import NoRowsError, plain, words_of
 from openend.series.read import TableSource
+from openend.series.stream import Stream
 from openend.series.table import TableReader
 from openend.text import listed, printable
 
@@ -29,56 +29,25 @@ log = logging.getLogger("openend")
 STREAM_LOOK_AHEAD = 30
 
 
-class Follower:
-    """Takes a stream value by value, and tells each alarm and restart as it happens.
-
-    It goes on until the stream ends, a signal comes, or `is_enough` says so of the intake.
-    """
-
-    def __init__(self, tell: Callable[[str], None], is_enough: Callable[[Intake], bool]) -> None:
-        self._tell, self._is_enough = tell, is_enough
-        self._stopping, self._waiting = False, True
-
-    def _stop(self, *_: Any) -> None:
-        self._stopping = True
-        if self._waiting:  # Never in the middle of an update, which would leave half a state.
-            raise KeyboardInterrupt
-
-    def __call__(self, intake: Intake) -> None:
-        engine = intake.engine
-        told, learning_after = len(engine.changes), engine.learning_after
-
-        def enough() -> bool:
-            nonlocal told, learning_after
-            if told < len(engine.changes) or learning_after != engine.learning_after:
-                for change in engine.changes[told:]:
-                    self._tell(alarm_line(engine, change))
-                if engine.learning_after is not None:
-                    self._tell(learning_line(engine))
-                elif engine.stretch.earlier:
-                    self._tell(f"Monitoring again after observation {engine.n}.")
-                told, learning_after = len(engine.changes), engine.learning_after
-            return self._stopping or self._is_enough(intake)
-
-        stops = signal.SIGINT, signal.SIGTERM
-        previous = {number: signal.signal(number, self._stop) for number in stops}
-        try:
-            with contextlib.suppress(KeyboardInterrupt):
-                while not enough() and intake.feed.hold(1):
-                    self._waiting = False
-                    intake.take_held(enough)
-                    self._waiting = True
-        finally:
-            for number, handler in previous.items():
-                signal.signal(number, handler)
-
-
 class FileRun(NamedTuple):
     """A run on a file: its series by name, the column of each, and a sentence on what was read."""
 
     series: dict[str, Monitored]
     columns: dict[str, str | None]
     account: str | None
+
+
+class Audience(Protocol):
+    """Whom a run reports to. A method that prints raises RunError if it cannot."""
+
+    def tell(self, news: str) -> None:
+        """Show what has just happened in a stream."""
+
+    def is_enough(self, intake: Intake) -> bool:
+        """Tell whether a stream should stop here."""
+
+    def report(self, run: FileRun) -> None:
+        """Show the result."""
 
 
 def _check(file: str, reading: ReadOptions, options: Options, plot: str | None) -> None:
@@ -98,50 +67,54 @@ def _check(file: str, reading: ReadOptions, options: Options, plot: str | None) 
         )
 
 
-def _took_unfinished_line(file: str, reading: ReadOptions, n: int) -> bool:
+def _took_unfinished_line(file: str, reading: ReadOptions, saved: Saved) -> bool:
     """Tell whether a state of 0.1.0, which held no line back, needs the file's unfinished one."""
+    if saved.ledger.asked:
+        return False
     reader = TableReader(open_table(file, reading), reading)
     [source] = reader.sources().values()
-    return sum(map(len, source.parts(Recent()))) == n - 1 and bool(reader.unfinished)
+    return sum(map(len, source.parts(Recent()))) == saved.engine.n - 1 and bool(reader.unfinished)
+
+
+def _is_bare_header(last_line: str, reading: ReadOptions, states: StateFile) -> bool:
+    """Tell whether a file without rows ends like the header of the last one that had some."""
+    if not (saved := states.load(states.names[0]) if states.names else None):
+        return False
+    if saved.ledger.heading is not None:
+        return words_of(last_line) == saved.ledger.heading
+    # An older state knows only the names of its columns.
+    names = [*reading.by, *states.names, saved.ledger.asked.get("column") or ""]
+    cells = {plain(cell.strip(' "')) for cell in re.split(r"[,;|\t]", last_line)}
+    return len(cells) > 1 and not cells.isdisjoint(filter(None, map(plain, names)))
 
 
 def _open(
-    file: str, reading: ReadOptions, options: Options, states: StateFile
-) -> tuple[TableReader | None, dict[str, TableSource], Ledger]:
-    """Return the file's reader, its series, and the ledger of a single one.
-
-    For a state, a header alone is an export of nothing new, and has no reader.
-    """
-    saved = None if reading.several else states.load(ONE_SERIES)
+    file: str, reading: ReadOptions, options: Options, states: StateFile, stream: Stream
+) -> tuple[TableReader, dict[str, TableSource]]:
+    """Return the file's reader, and its series by name."""
+    saved = states.load(states.names[0]) if states.names else None
     ledger = saved.ledger if saved else Ledger.of({})
     ahead, resumed = options["m"] or STREAM_LOOK_AHEAD, bool(ledger.recent.dates)
-    try:
-        is_old = saved and not ledger.asked and file != STANDARD_INPUT
-        if saved and is_old and _took_unfinished_line(file, reading, saved.engine.n):
+    reading = dataclasses.replace(reading, usual_column=ledger.asked.get("column"))
+    if file == STANDARD_INPUT:
+        contents = open_standard_input(reading, stream, ahead, resumed)
+    else:
+        if isinstance(saved, Saved) and _took_unfinished_line(file, reading, saved):
             reading = dataclasses.replace(reading, hold_unfinished=False)
-        reader = TableReader(open_table(file, reading, ahead, resumed), reading)
-    except NoRowsError as error:
-        if reading.several:
-            expected = [*reading.by, *states.names] if states.names else []
-        else:
-            expected = [ledger.asked.get("column") or ""] if resumed else []
-        if error.words.isdisjoint(map(plain, expected)):
-            raise
-        return None, {}, ledger
+        contents = open_table(file, reading)
+    reader = TableReader(contents, reading)
     sources = reader.sources(settled_at=0 if resumed else ahead)
-    if not reading.several:
-        [source] = sources.values()
-        sources = {ONE_SERIES: source}
-    return reader, sources, ledger
+    names = states.names_for(sources) if reading.several else [ONE_SERIES]
+    return reader, dict(zip(names, sources.values(), strict=True))
 
 
 def _draw(intake: Intake, path: str) -> None:
     from openend.monitoring.plot import draw
 
-    if intake.trace:
+    if intake.trace and intake.engine.n > intake.engine.plan.m:
         draw(intake.engine, intake.traced_series(), intake.normalized, path)
     else:
-        log.info("The file has no recent rows, so %s was not drawn.", path)
+        log.info("The file has no rows that were monitored, so %s was not drawn.", path)
 
 
 def _log_continuation(intake: Intake) -> None:
@@ -159,8 +132,7 @@ def _log_continuation(intake: Intake) -> None:
 def _account_of_one(
     reader: TableReader, source: TableSource, series: Monitored, reading: ReadOptions
 ) -> str:
-    assert series.intake
-    count = source.count - len(series.intake.feed.held)
+    count = source.count - (len(series.intake.feed.held) if series.intake else 0)
     text = f"Read {count:,} values from {source.columns.description}"
     text += f", beginning at line {reader.contents.layout.start}"
     if reading.missing == "drop":
@@ -183,52 +155,87 @@ def _check_faults(found: dict[str, Monitored], count: int) -> None:
         warn(f"these series could not be monitored: {listed(list(map(repr, faults)), 8)}")
 
 
-def _finish_one(reader: TableReader, intake: Intake, plot: str | None) -> None:
+def _check_unsaved(reader: TableReader, intake: Intake) -> None:
+    """Check a series that no later run will continue."""
     engine = intake.engine
-    if plot or not intake.will_save:
-        check_m(engine.plan.m, engine.n)
+    check_m(engine.plan.m, engine.n)
     alarm_at_end = engine.changes and engine.changes[-1].alarm_index == engine.n
-    if alarm_at_end and reader.unfinished and not (intake.will_save or reader.contents.live):
+    if alarm_at_end and reader.unfinished and not reader.contents.live:
         engine.input_cautions.append(
             f"The last value alone raises the alarm, and its line ({reader.unfinished}) has no "
             "line end. If the file is still being written, run again, or use --state."
         )
-    if plot:
-        _draw(intake, plot)
 
 
-def monitor_file(
-    file: str, reading: ReadOptions, options: Options, plot: str | None, follower: Follower
+def _run(
+    file: str,
+    reading: ReadOptions,
+    options: Options,
+    states: StateFile,
+    stream: Stream,
+    audience: Audience,
+    traced: bool,
 ) -> FileRun:
-    """Monitor the series of a file, draw a figure if `plot` names one, and save any state."""
-    _check(file, reading, options, plot)
-    reading = dataclasses.replace(
-        reading, start=options["start"], hold_unfinished=bool(options["state"])
-    )
-    states = StateFile(options["state"] or None, reading.several).read()
-    reader, sources, ledger = _open(file, reading, options, states)
-    if not reader:
-        found = Flow(options, states).run({})
-        return FileRun(found, {ONE_SERIES: ledger.asked.get("column")}, None)
+    try:
+        reader, sources = _open(file, reading, options, states, stream)
+    except NoRowsError as error:
+        if not _is_bare_header(error.last_line, reading, states):
+            raise
+        saved = None if reading.several else states.load(ONE_SERIES)
+        column = saved.ledger.asked.get("column") if saved else None
+        return FileRun(Flow(options, states).run({}), {ONE_SERIES: column}, None)
     one_column = len(reader.chosen) == 1 and (reading.by or not reading.several)
     rows = {
         "column": reader.chosen[0].name if one_column else None,
         "where": ", ".join(sorted(reading.where)) or None,
     }
-    name = "this series" if reading.several else file
-    follow = follower if reader.contents.live else None
-    flow = Flow(options, states, rows=rows, name=name, traced=bool(plot), follow=follow)
-    found = flow.run(sources)
+    follower = Follower(stream, audience.tell, audience.is_enough)
+    found = Flow(
+        options,
+        states,
+        rows=rows,
+        heading=reader.contents.layout.heading,
+        name="this series" if reading.several else reader.contents.name,
+        traced=traced,
+        follow=follower if reader.contents.live else None,
+    ).run(sources)
     if reading.several:
         _check_faults(found, len(sources))
-        states.write()
         account = _account_of_several(reader, sources)
     else:
-        intake = found[ONE_SERIES].intake
-        assert intake
-        _finish_one(reader, intake, plot)
-        states.write()
-        _log_continuation(intake)
+        if (intake := found[ONE_SERIES].intake) and not intake.will_save:
+            _check_unsaved(reader, intake)
         account = _account_of_one(reader, sources[ONE_SERIES], found[ONE_SERIES], reading)
+    if stream.cut_short and states.path:
+        account += " The input had not ended; a later run takes the rows after these."
     columns: dict[str, str | None] = {name: each.columns.name for name, each in sources.items()}
     return FileRun(found, columns, printable(account))
+
+
+def monitor_file(
+    file: str, reading: ReadOptions, options: Options, plot: str | None, audience: Audience
+) -> FileRun:
+    """Monitor the series of a file, save any state, report, and draw a figure if `plot` names one.
+
+    The rows are saved before the report, and its alarms count as told only after it. So a run that
+    is stopped at any moment loses neither.
+    """
+    _check(file, reading, options, plot)
+    reading = dataclasses.replace(
+        reading, start=options["start"], hold_unfinished=bool(options["state"])
+    )
+    with (
+        StateFile(options["state"] or None, reading.several).locked() as states,
+        Stream() as stream,
+    ):
+        run = _run(file, reading, options, states.read(), stream, audience, traced=bool(plot))
+        try:
+            states.write()
+        finally:
+            audience.report(run)
+        if not reading.several and (intake := run.series[ONE_SERIES].intake):
+            _log_continuation(intake)
+            if plot:
+                _draw(intake, plot)
+        mark_told(run.series, states)
+    return run

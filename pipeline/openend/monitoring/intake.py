@@ -1,5 +1,6 @@
 """Feeding one series' rows to its engine, which may learn by date and count seasons by date."""
 
+import dataclasses
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -8,7 +9,8 @@ from openend.errors import InputError
 from openend.monitoring.engine import Engine
 from openend.monitoring.ledger import Ledger
 from openend.monitoring.plan import Plan, check_m
-from openend.series import spacing
+from openend.monitoring.state import Saved
+from openend.series import spacing, times
 from openend.series.labelled import Recent, Series
 from openend.text import shown
 
@@ -28,10 +30,18 @@ class Feed:
 
     def more(self) -> bool:
         """Read another part, and tell whether there was one."""
-        part = next(self._parts, None)
-        if part is not None:
-            self.held = self.held.joined(part, self._recent)
-        return part is not None
+        if (part := next(self._parts, None)) is None:
+            return False
+        if self.held and part and self.held.timed:  # Later dates may settle how earlier ones read.
+            both = self.held.joined(dataclasses.replace(part, times=None))
+            self.held = dataclasses.replace(both, times=self._recent.read(both.labels))
+        else:
+            self.held = self.held.joined(part)
+        return True
+
+    def put_back(self, earlier: Series) -> None:
+        """Put rows before those that are held."""
+        self.held = earlier.joined(self.held)
 
     def hold(self, count: int) -> bool:
         """Read until so many values are held, and tell whether they are."""
@@ -43,12 +53,25 @@ class Feed:
         first, self.held = self.held.cut(count)
         return first
 
-    def count_until(self, date: object) -> int:
-        """Return the size of a learning sample that ends with a date, and read that far."""
+    def _next_row_is_later(self, date: object) -> bool:
+        """Tell whether a row that came one usual step after the last would lie beyond a date."""
+        held = self.held
+        if held.times is None or len(held) < 2:
+            return False
+        expected = held.times[-1:] + spacing.usual_step(held.times)
+        return not times.count_before(expected, held.labels[-1000:], date, "learn-until", True)
+
+    def count_until(self, date: object, may_grow: bool) -> int | None:
+        """Return the size of a learning sample that ends with a date, and read that far.
+
+        If the series `may_grow` in a later run, that is None until the sample is complete.
+        """
         while (m := self.held.count_before(date, "learn-until", inclusive=True)) == len(self.held):
             if self.more():
                 continue
-            if self.held.count_before(date, "learn-until", inclusive=False) == m:
+            if may_grow and not self._next_row_is_later(date):
+                return None
+            if not may_grow and self.held.count_before(date, "learn-until", inclusive=False) == m:
                 raise InputError(f"the series ends before learn-until {date}; give an earlier date")
             break
         if not m:
@@ -81,7 +104,7 @@ class Intake:
         self.engine, self.feed, self.ledger = engine, feed, ledger
         self.will_save, self.traced = will_save, traced
         engine.labels = ledger.labels
-        self.old_alarms = len(engine.changes)
+        self.told_alarms = len(engine.changes) - ledger.untold
         self.resumed_at: int | None = None
         self.notes: list[str] = []  # On how it found its place.
         self.trace: list[Series] = []
@@ -131,7 +154,7 @@ class Intake:
 
     @property
     def new_alarm(self) -> bool:
-        return len(self.engine.changes) > self.old_alarms
+        return len(self.engine.changes) > self.told_alarms
 
     def _report_gaps(self, series: Series) -> None:
         recent = self.ledger.recent
@@ -196,6 +219,18 @@ class Intake:
         taken = self.feed.pop(count)
         self.ledger.note(taken, self.will_save)
         self.keep_trace(taken)
+
+    @property
+    def trailing(self) -> tuple[str, ...]:
+        """The dates of the missing values after the last one taken."""
+        return () if self.feed.held else self.feed.held.trailing
+
+    def saved(self) -> Saved:
+        """Return the monitor with its ledger brought up to date, to be saved."""
+        self.ledger.labels.keep(self.engine.places())
+        self.ledger.trailing = self.trailing
+        self.ledger.untold = len(self.engine.changes) - self.told_alarms
+        return Saved(self.engine, self.ledger)
 
     def finish(self) -> None:
         """Monitor all the rows that are left."""

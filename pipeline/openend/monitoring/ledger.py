@@ -11,7 +11,7 @@ import numpy as np
 from openend.series.labelled import Recent, Series, picked
 from openend.text import spelled
 
-_PLAIN_FIELDS = "checksum", "missing", "trailing", "step", "digest"
+_PLAIN_FIELDS = "checksum", "missing", "step", "digest", "heading", "held_back", "untold"
 
 
 class LabelBook:
@@ -60,10 +60,14 @@ class Ledger:
     recent: Recent
     labels: LabelBook
     checksum: int = 0  # Of all values.
-    missing: int = 0  # The values that were dropped before the last,
-    trailing: int = 0  # and after it.
+    missing: int = 0  # The count of values that were dropped before the last,
+    trailing: tuple[str, ...] = ()  # and the dates of those after it.
     step: float | None = None  # The time in which a period is counted, or None for rows.
     digest: str | None = None  # All that a state of 0.1.0 knows of its values.
+    heading: str | None = None  # The words of the line above the data, in the last file.
+    # The date and the value of each observation in a line that was held back as half written.
+    held_back: list[tuple[str, float]] = dataclasses.field(default_factory=list)
+    untold: int = 0  # So many of the last alarms may not have reached anybody.
 
     @classmethod
     def of(cls, saved: dict[str, Any]) -> "Ledger":
@@ -71,12 +75,14 @@ class Ledger:
         labels = saved.get("labels", {})
         recent = Recent(saved.get("values", []), saved.get("dates", []), labels.get("1"))
         plain = {key: saved[key] for key in _PLAIN_FIELDS if key in saved}
-        return cls(saved.get("asked", {}), recent, LabelBook(labels), **plain)
+        trailing = tuple(saved.get("trailing_dates", [""] * saved.get("trailing", 0)))
+        return cls(saved.get("asked", {}), recent, LabelBook(labels), trailing=trailing, **plain)
 
     def as_dict(self) -> dict[str, Any]:
         """Return the ledger as a state holds it."""
         fields = {**vars(self), "labels": self.labels.known}
         fields |= {"values": self.recent.values, "dates": self.recent.dates}
+        fields |= {"trailing": len(self.trailing), "trailing_dates": self.trailing}
         del fields["recent"], fields["digest"]
         return fields
 
@@ -86,3 +92,38 @@ class Ledger:
         if will_save or self.step:
             self.checksum = checksum(taken.values, self.checksum)
             self.recent.extend(taken)
+
+
+@dataclasses.dataclass
+class Gathering:
+    """The rows of a series that is still too short to learn from. The ledger has all of them.
+
+    `skipped` counts the missing values just before each.
+    """
+
+    ledger: Ledger
+    skipped: np.ndarray
+
+    @classmethod
+    def of(cls, rows: Series, ledger: Ledger) -> "Gathering":
+        """Enter the rows in a ledger that has none."""
+        labels = [] if rows.labels is None else list(map(spelled, rows.labels))
+        ledger.recent = Recent(rows.values.tolist(), labels if rows.timed else [])
+        ledger.labels = LabelBook({str(k): label for k, label in enumerate(labels, 1)})
+        ledger.checksum, ledger.missing = checksum(rows.values), int(rows.skipped.sum())
+        ledger.trailing = rows.trailing
+        return cls(ledger, rows.skipped)
+
+    @property
+    def n(self) -> int:
+        return self.skipped.size
+
+    def take_out(self) -> Series:
+        """Return the rows, and leave the ledger as if it had none."""
+        ledger, recent = self.ledger, self.ledger.recent
+        labels = [ledger.labels[i] for i in range(self.n)] if ledger.labels.known else None
+        timed = bool(recent.dates)
+        rows = Series(np.array(recent.values), self.skipped, labels, timed, recent.times)
+        recent.forget()
+        ledger.labels, ledger.checksum, ledger.missing = LabelBook({}), 0, 0
+        return rows

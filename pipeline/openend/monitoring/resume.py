@@ -1,6 +1,6 @@
-"""Finding a saved monitor's place: after the same first rows, or after its last date."""
+"""Continuing a saved monitor: checking its options, and taking up the rows after its place."""
 
-import hashlib
+import dataclasses
 import math
 from collections.abc import Mapping
 from pathlib import Path
@@ -8,196 +8,132 @@ from typing import Any
 
 import numpy as np
 
-from openend.errors import InputError
 from openend.method.scores.base import Observations
 from openend.monitoring.engine import Engine
 from openend.monitoring.intake import Feed, Intake
-from openend.monitoring.ledger import Ledger, checksum
+from openend.monitoring.ledger import Ledger
 from openend.monitoring.options import Options
+from openend.monitoring.place import Place, refusal
 from openend.monitoring.plan import Plan
+from openend.monitoring.state import Saved
 from openend.monitoring.stretch import Stretch
-from openend.series.labelled import Recent, Series
-from openend.text import shown, spelled
+from openend.series import spacing
+from openend.series.labelled import Recent
 
 
-def _refusal(problem: str) -> InputError:
-    return InputError(
-        f"{problem}. The state is unchanged; remove it, or name another, to start afresh"
-    )
-
-
-def _check_same(
-    path: Path, saved: Mapping[str, Any], wanted: Mapping[str, Any], *keys: str
-) -> None:
+def check_same(path: Path, saved: Mapping[str, Any], wanted: Mapping[str, Any], *keys: str) -> None:
+    """Refuse to continue a state with another value for one of these keys."""
     for key in keys:
         old, new = saved.get(key), wanted.get(key)
         rounded = key == "sigma" and isinstance(old, float) and isinstance(new, float)
         if old != new and not (rounded and math.isclose(old or 0, new or 0)):
-            raise _refusal(f"{path} was begun with {key} = {old}, and these options give {new}")
+            raise refusal(f"{path} was begun with {key} = {old}, and these options give {new}")
 
 
-def check_asked(path: Path, engine: Engine, ledger: Ledger, asked: dict[str, Any], m: Any) -> None:
+def check_asked(path: Path, saved: Saved, asked: dict[str, Any], m: int | None) -> None:
     """Refuse to continue a state with another learning sample, start or family."""
-    if m not in (None, engine.plan.m):
-        raise _refusal(f"{path} was begun with m = {engine.plan.m}, got {m}")
+    if m not in (None, saved.engine.plan.m):
+        raise refusal(f"{path} was begun with m = {saved.engine.plan.m}, got {m}")
     dates = ("start", "learn-until") if m is None else ("start",)
-    _check_same(path, ledger.asked, asked, *dates, "family")
+    check_same(path, saved.ledger.asked, asked, *dates, "family")
 
 
 def check_plan(path: Path, saved: Plan, wanted: Plan, options: Options) -> None:
-    """Refuse to continue a state under options that come to another plan."""
+    """Refuse to continue a state under options that come to another plan, but for a restart."""
     names = list(saved.as_options())
     # A threshold that was not asked for stays as it was, even if a release ships a new table.
     if options["threshold"] is None and options["thresholds"] is None:
         names.remove("threshold")
-    _check_same(path, saved.as_options(), wanted.as_options(), *names)
+    if wanted.restart:
+        names.remove("restart")
+    check_same(path, saved.as_options(), wanted.as_options(), *names)
 
 
-def _count_seen(series: Series, new: np.ndarray, last: Any, last_value: float) -> int:
-    """Count the rows up to the last time seen. In an hour that comes twice, its value decides."""
-    same = np.flatnonzero((new == last) & (series.values == last_value))
-    return int(same[-1]) + 1 if same.size else int(np.argmax(np.append(new > last, True)))
+def _learn_again(engine: Engine, place: Place) -> None:
+    """Check the sigma of a state without a checksum, and add any cautions that it lacks."""
+    learning = np.concatenate([part.values for part in place.old])[: engine.plan.m]
+    fresh = Stretch.learn(engine.plan, Observations(learning, None, 1), None).learned
+    if not math.isclose(fresh.sigma, engine.first.sigma):
+        raise place.revised()
+    lacking = [caution for caution in fresh.cautions if caution not in engine.lasting_cautions]
+    engine.lasting_cautions[:0] = lacking
 
 
-class Resumption:
-    """Brings an intake past the rows that its state has taken already.
+def _monitored_again(plan: Plan, place: Place, recent: Recent) -> Intake:
+    """Monitor the old rows of a whole series again."""
+    ledger = Ledger.of({})
+    ledger.recent.times = None if recent.times is None else recent.times[:0]
+    feed = Feed(iter(place.old), Recent())
+    again = Intake.begin(plan, feed, ledger, will_save=False, traced=True)
+    again.engine.silence()
+    again.finish()
+    return again
 
-    `name` is that of the rows in messages.
+
+def _trajectory(saved: Saved, place: Place, is_checked: bool) -> list[np.ndarray]:
+    """Return the detector over the old rows, for a figure, since a state does not keep it.
+
+    There is none if the rows do not lead to the state, as after a restart was switched on.
     """
+    again = _monitored_again(saved.engine.plan, place, saved.ledger.recent)
+    found, expected = again.engine.stretch.test.findings, saved.engine.stretch.test.findings
+    if all(map(math.isclose, found, expected)):
+        return again.trajectory
+    if not is_checked:
+        raise place.revised()
+    return []
 
-    def __init__(self, intake: Intake, name: str, path: Path) -> None:
-        self._intake, self._name, self._path = intake, name, path
-        self._engine, self._feed, self._ledger = intake.engine, intake.feed, intake.ledger
-        self._recent = intake.ledger.recent
-        self._knows_dates = bool(self._recent.dates)
 
-    def _revised(self) -> InputError:
-        problem = (
-            f"earlier rows were revised or removed: the first {self._engine.n:,} values of "
-            f"{self._name} are not those that {self._path} has taken"
-        )
-        if not self._knows_dates:
-            problem += ", and it knows no dates by which to find the new ones"
-        return _refusal(problem)
+def _last_observations(engine: Engine, ledger: Ledger) -> Observations:
+    """Return the last observations that a state has, as far as their seasons are known."""
+    values, times = np.array(ledger.recent.values), ledger.recent.times
+    if not (seasons := engine.stretch.learned.seasons):
+        return Observations(values, None, engine.n - values.size + 1)
+    if not ledger.step or times is None:
+        return Observations(values[:0], np.empty(0, int), engine.n + 1)
+    elapsed = np.append(0, np.cumsum(spacing.in_steps(times, ledger.step)))
+    at = (engine.season + elapsed - elapsed[-1]) % seasons.length
+    return Observations(values, at, engine.n - values.size + 1)
 
-    def _begins_later(self) -> bool:
-        """Tell whether the rows are dated like the state's, but do not begin where those did."""
-        recent = self._recent
-        if not self._feed.hold(1):
-            return self._knows_dates
-        held = self._feed.held
-        if held.times is None or recent.first_time is None or not recent.first:
-            return False
-        return spelled(held.labels[0]) != recent.first and held.times[0] != recent.first_time
 
-    def _compare(self, old: Series, known: np.ndarray) -> dict[int, bool]:
-        """Return the rows of `old` at the known times, and whether each has the value taken."""
-        assert old.times is not None
-        values = np.array(self._recent.values[-known.size :])
-        shared = np.flatnonzero(np.isin(old.times, known)).tolist()
-        return {row: old.values[row] in values[known == old.times[row]] for row in shared}
+def _start_restarting(intake: Intake, place: Place) -> None:
+    """Have a monitor restart: from its beginning if the rows go back that far, or else from now."""
+    engine, ledger = intake.engine, intake.ledger
+    if place.is_whole:
+        plan = dataclasses.replace(engine.plan, restart=True)
+        intake.engine = _monitored_again(plan, place, ledger.recent).engine
+        intake.engine.labels = ledger.labels
+    else:
+        first = engine.n - len(ledger.recent.dates) + 1
+        ledger.labels.add(first, list(ledger.recent.dates))
+        engine.start_restarting(_last_observations(engine, ledger))
+    intake.notes.append("The monitor restarts after each alarm from now on.")
 
-    def _pass_old_dates(self) -> None:
-        """Pass over the rows up to the last date seen, and compare those whose values are kept."""
-        intake, feed, recent = self._intake, self._feed, self._recent
-        passed, compared, revised = 0, 0, []
-        while feed.hold(1):
-            known, new = recent.times, feed.held.times
-            if known is None or new is None:
-                last = f"{recent.dates[-1]}, the last one of {self._path}"
-                raise _refusal(f"{self._name} has dates unlike {last}")
-            old = feed.pop(_count_seen(feed.held, new, known[-1], recent.values[-1]))
-            agreement = self._compare(old, known)
-            revised += [old.labels[row] for row, agrees in agreement.items() if not agrees]
-            passed, compared = passed + len(old), compared + len(agreement)
-            intake.keep_trace(old)
-            if feed.held:
-                break
-            if new[-1] != known[-1] and not feed.hold(1):
-                intake.trace.clear()  # These rows do not lead up to the last observation.
-        self._report_revisions(revised, compared)
-        if passed:
-            note = f"Passed over {passed:,} values up to {recent.dates[-1]}, the last date seen."
-            intake.notes.append(note)
-        else:  # The last file's empty rows lie between.
-            feed.held = Series.empty(self._ledger.trailing).joined(feed.held, recent)
 
-    def _report_revisions(self, labels: list[Any], compared: int) -> None:
-        if len(labels) > max(compared / 2, 2):
-            raise _refusal(
-                f"{self._name} seems to hold another series: on {len(labels)} of the {compared} "
-                f"dates that it shares with the end of {self._path}, the values differ"
-            )
-        if labels:
-            self._engine.input_cautions.append(
-                f"Values were revised since they were taken: {len(labels)}, from "
-                f"{shown(labels[0])}. The monitor keeps the first ones; to use the new, monitor "
-                "the whole series afresh."
-            )
+def rows_needed(saved: Saved, restart: bool, traced: bool) -> float:
+    """Return how many of the old values `continued` needs."""
+    if traced or restart != saved.engine.plan.restart:
+        return math.inf
+    return 0 if saved.ledger.asked else saved.engine.plan.m
 
-    def _pass_first_rows(self) -> np.ndarray:
-        """Check that the first rows are those taken, and return the learning sample among them.
 
-        A state of 0.1.0 has only a digest of them, and one of a Monitor has nothing. For those the
-        ledger is written now.
-        """
-        feed, ledger, m, n = self._feed, self._ledger, self._engine.plan.m, self._engine.n
-        if not feed.hold(m):
-            raise self._revised()
-        learning = feed.held.values[:m]
-        count, total, digest = 0, 0, hashlib.sha256()
-        while count < n:
-            if not feed.hold(1):
-                raise self._revised()
-            part = feed.pop(n - count)
-            total = checksum(part.values, total)
-            if not ledger.asked:
-                digest.update(part.values.astype("<f8").data)
-                ledger.note(part, will_save=True)
-            ledger.labels.add(count + 1, part.labels)
-            self._intake.keep_trace(part)
-            count += len(part)
-        if total != ledger.checksum or ledger.digest not in (None, digest.hexdigest()):
-            raise self._revised()
-        return learning
-
-    def _learn_again(self, learning: np.ndarray) -> None:
-        """Check the sigma of a state without a checksum, and add any cautions that it lacks."""
-        engine = self._engine
-        fresh = Stretch.learn(engine.plan, Observations(learning, None, 1), None).learned
-        if not math.isclose(fresh.sigma, engine.first.sigma):
-            raise self._revised()
-        lacking = [caution for caution in fresh.cautions if caution not in engine.lasting_cautions]
-        engine.lasting_cautions[:0] = lacking
-
-    def _replay(self) -> None:
-        """Monitor the old rows again for a figure, since a state keeps no trajectory."""
-        intake, ledger = self._intake, Ledger.of({})
-        ledger.recent.times = None if self._recent.times is None else self._recent.times[:0]
-        feed = Feed(iter(intake.trace), Recent())
-        again = Intake.begin(self._engine.plan, feed, ledger, will_save=False, traced=True)
-        again.engine.silence()
-        again.finish()
-        found, saved = again.engine.stretch.test.findings, self._engine.stretch.test.findings
-        if not all(map(math.isclose, found, saved)):
-            raise self._revised()
-        intake.trajectory = again.trajectory
-
-    def find_place(self, asked: dict[str, Any]) -> None:
-        """Leave in the feed only the rows that the saved monitor has not seen."""
-        intake, ledger = self._intake, self._ledger
-        if self._begins_later():
-            # While a file holds the whole series, its values show whether these are the same.
-            _check_same(self._path, ledger.asked, asked, "column", "where")
-            self._pass_old_dates()
-        else:
-            learning = self._pass_first_rows()
-            if not (ledger.asked or ledger.digest):
-                note = f"{self._path} was saved from Python, so its first rows cannot be checked."
-                intake.notes.append(note)
-            if not (ledger.asked or self._engine.plan.period):
-                self._learn_again(learning)
-            ledger.asked = ledger.asked | asked
-            if intake.traced:
-                self._replay()
-        intake.resumed_at = self._engine.n
+def continued(saved: Saved, feed: Feed, place: Place, *, restart: bool, traced: bool) -> Intake:
+    """Return the intake of a saved monitor whose place has been found."""
+    engine, ledger = saved
+    intake = Intake(engine, feed, ledger, will_save=True, traced=traced)
+    intake.resumed_at = engine.n
+    engine.skip(place.moved)
+    if not (ledger.asked or ledger.digest):
+        intake.notes.append("The state was saved from Python, so its first rows cannot be checked.")
+    if not (ledger.asked or engine.plan.period):
+        _learn_again(engine, place)
+    if restart != engine.plan.restart:
+        _start_restarting(intake, place)
+    if traced:
+        intake.trace = list(place.old)
+    if traced and place.is_whole:
+        is_checked = bool(ledger.asked or ledger.digest)
+        intake.trajectory = _trajectory(Saved(intake.engine, ledger), place, is_checked)
+    intake.notes += place.notes
+    intake.engine.input_cautions += place.cautions
+    return intake

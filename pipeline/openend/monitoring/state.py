@@ -19,7 +19,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from openend.errors import InputError
-from openend.files import PathLike, write_atomically
 from openend.kernels.longrun import SigmaTracker
 from openend.method.cells import Cell
 from openend.method.detectors.base import Snapshot
@@ -30,7 +29,7 @@ from openend.method.sigma import ESTIMATORS, SigmaRule
 from openend.monitoring import migrations
 from openend.monitoring.dating import Change, History
 from openend.monitoring.engine import Engine
-from openend.monitoring.ledger import Ledger
+from openend.monitoring.ledger import Gathering, Ledger
 from openend.monitoring.plan import Plan
 from openend.monitoring.stretch import Learned, Stretch
 from openend.thresholds.lookup import Origin, Threshold
@@ -44,12 +43,13 @@ FEATURES = {
     "restart": attrgetter("restart"),
     "period": attrgetter("period"),
 }
+# A state needs this while it has rows but no monitor yet.
+_GATHERING = "gathering"
 # The fields of an engine that the header's `outcome` holds as they are.
 _OUTCOME = "n", "learning_after", "change_index", "lasting_cautions", "doubtful_stretches"
 # The fields of a plan that `settings` holds in a form of their own. The others are as they are.
 _PLAN_PARTS = "cell", "threshold", "sigma", "score"
 _SCORE_ARRAY = "score_"  # The start of the names of a score's arrays.
-ONE_SERIES = ""  # The name of the series in a state that has only one.
 Arrays = dict[str, np.ndarray]
 Fields = dict[str, Any]
 
@@ -65,7 +65,8 @@ class _TooNewError(Exception):
     """The file uses something that a later release added."""
 
 
-def _archive(form: str, fields: Fields, arrays: Arrays) -> bytes:
+def archive(form: str, fields: Fields, arrays: Arrays) -> bytes:
+    """Return the contents of a file of this format."""
     header = json.dumps({"format": form, "format_version": VERSIONS[form], **fields})
     members: dict[str, Any] = {"header": np.frombuffer(header.encode(), np.uint8), **arrays}
     np.savez(buffer := io.BytesIO(), **members)
@@ -98,8 +99,17 @@ def _settings(plan: Plan, learned: Learned) -> Fields:
     }
 
 
-def packed(engine: Engine, ledger: Ledger | None = None) -> bytes:
-    """Return the contents of a state file."""
+def _ledger_arrays(ledger: Ledger) -> Arrays:
+    account = json.dumps(ledger.as_dict()).encode()
+    return {"source": np.frombuffer(zlib.compress(account, 1), np.uint8)}
+
+
+def packed(saved: Saved | Gathering) -> bytes:
+    """Return the contents of the state of one series."""
+    if isinstance(saved, Gathering):
+        arrays = {"skipped": saved.skipped, **_ledger_arrays(saved.ledger)}
+        return archive(FORMAT, {"needs": [_GATHERING]}, arrays)
+    engine, ledger = saved
     engine.trim()
     plan, stretch, test = engine.plan, engine.stretch, engine.stretch.test
     if not plan.cell.definition.restore:
@@ -130,10 +140,9 @@ def packed(engine: Engine, ledger: Ledger | None = None) -> bytes:
         header["first_settings"] = _settings(plan, engine.first)
         arrays["tail"] = np.array(engine.tail.values)
         arrays["tail_seasons"] = np.array(engine.tail.seasons)
-    if ledger:
-        account = json.dumps(ledger.as_dict()).encode()
-        arrays["source"] = np.frombuffer(zlib.compress(account, 1), np.uint8)
-    return _archive(FORMAT, header, arrays)
+    if ledger.asked:
+        arrays |= _ledger_arrays(ledger)
+    return archive(FORMAT, header, arrays)
 
 
 def known_fields(kind: Any, saved: Fields) -> Fields:
@@ -200,7 +209,10 @@ def _ledger(header: Fields, arrays: Arrays) -> Ledger:
     return Ledger.of(header.get("source") or {})
 
 
-def _saved(header: Fields, arrays: Arrays, own: InfluenceFunction | None) -> Saved:
+def unpacked(header: Fields, arrays: Arrays, own: InfluenceFunction | None) -> Saved | Gathering:
+    """Return the state of one series."""
+    if _GATHERING in header.get("needs", ()):
+        return Gathering(_ledger(header, arrays), arrays["skipped"])
     if header["format_version"] == 1:
         header = migrations.from_format_1(header, arrays)
     stretch = _stretch(header, arrays, own)
@@ -223,7 +235,8 @@ def _saved(header: Fields, arrays: Arrays, own: InfluenceFunction | None) -> Sav
 
 
 @contextlib.contextmanager
-def _explained(path: Path) -> Iterator[None]:
+def explained(path: Path) -> Iterator[None]:
+    """Turn whatever goes wrong in reading a state into a message."""
     try:
         yield
     except InputError:
@@ -244,9 +257,10 @@ def _explained(path: Path) -> Iterator[None]:
         ) from error
 
 
-def _opened(contents: bytes, form: str, path: Path) -> tuple[Fields, Arrays]:
-    with np.lib.npyio.NpzFile(io.BytesIO(contents), allow_pickle=False) as archive:
-        header = json.loads(archive["header"].tobytes())
+def opened(contents: bytes, form: str, path: Path) -> tuple[Fields, Arrays]:
+    """Return the header and the arrays of a file that must have this format."""
+    with np.lib.npyio.NpzFile(io.BytesIO(contents), allow_pickle=False) as members:
+        header = json.loads(members["header"].tobytes())
         if header["format"] not in VERSIONS:
             raise ValueError("it is of another format")
         if header["format"] != form:
@@ -257,64 +271,6 @@ def _opened(contents: bytes, form: str, path: Path) -> tuple[Fields, Arrays]:
             )
         if (version := header["format_version"]) > VERSIONS[form]:
             raise _TooNewError(f"has format version {version}")
-        if unknown := set(header.get("needs", ())) - FEATURES.keys():
+        if unknown := set(header.get("needs", ())) - {*FEATURES, _GATHERING}:
             raise _TooNewError(f"uses {', '.join(map(repr, sorted(unknown)))}")
-        return header, dict(archive)
-
-
-class StateFile:
-    """The saved monitors of one series or of `several`, by name. Without a path it keeps none."""
-
-    def __init__(self, path: PathLike | None, several: bool = False) -> None:
-        self.path, self.several = None if path is None else Path(path), several
-        self._states: dict[str, bytes] = {}
-        self._changed = False
-
-    @property
-    def names(self) -> list[str]:
-        return list(self._states)
-
-    def read(self, missing_ok: bool = True) -> "StateFile":
-        if self.path and (self.path.exists() or not missing_ok):
-            with _explained(self.path):
-                contents = self.path.read_bytes()
-                self._states = {ONE_SERIES: contents}
-                if self.several:
-                    header, arrays = _opened(contents, FORMAT_OF_SEVERAL, self.path)
-                    names = enumerate(header["series"])
-                    self._states = {name: arrays[str(i)].tobytes() for i, name in names}
-        return self
-
-    def load(self, name: str, own: InfluenceFunction | None = None) -> Saved | None:
-        """Return a series' monitor as it was saved. One with an `own` function needs it again."""
-        if not self.path or name not in self._states:
-            return None
-        with _explained(self.path):
-            saved = _saved(*_opened(self._states[name], FORMAT, self.path), own)
-        score = saved.engine.plan.score
-        if isinstance(score, Own) != bool(own):
-            remedy = "leave influence out" if own else "pass it to Monitor.load as influence"
-            raise InputError(f"{self.path} monitors the {score}", remedy)
-        return saved
-
-    def put(self, name: str, engine: Engine, ledger: Ledger | None = None) -> None:
-        self._states[name] = packed(engine, ledger)
-        self._changed = True
-
-    def write(self) -> None:
-        """Replace the file atomically, if any monitor has been put."""
-        if not (self.path and self._changed):
-            return
-        if self.several:
-            states = enumerate(self._states.values())
-            arrays = {str(i): np.frombuffer(state, np.uint8) for i, state in states}
-            contents = _archive(FORMAT_OF_SEVERAL, {"series": self.names}, arrays)
-        else:
-            contents = self._states[ONE_SERIES]
-        try:
-            write_atomically(self.path, contents)
-        except OSError as error:
-            raise InputError(
-                f"cannot save the monitor to {self.path} ({error.strerror}); any earlier state is "
-                "intact, so mend that or choose another file"
-            ) from error
+        return header, dict(members)

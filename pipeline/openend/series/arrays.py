@@ -4,7 +4,7 @@ import collections
 import datetime
 import sys
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -80,6 +80,7 @@ class ArraySource:
         self._start, self._seasonal, self._drop = start, seasonal, drop
         self._labels = _labels_of(x) if labels is None else _as_labels(labels)
         self.cautions: list[str] = []
+        self.unfinished = Series.empty()
 
     def parts(self, recent: Recent) -> Iterator[Series]:
         values, labels = as_floats(self._x, self._name), self._labels
@@ -142,13 +143,19 @@ def _holds_dates(column: Any) -> bool:
     return {fields.kind(spelled(cell)) for cell in column.head(20)} == {"date"}
 
 
-def series_in(frame: Any, column: Any, by: Any, time: Any) -> Iterator[tuple[Any, Any]]:
-    """Yield the name and the values of each series in a frame, as `monitor_many` chooses them."""
+class FrameSeries(NamedTuple):
+    """A frame's series, each with the parts of its name, and their `column` if they share one."""
+
+    members: list[tuple[tuple[Any, ...], Any]]
+    column: str | None = None
+
+
+def series_in(frame: Any, column: Any, by: Any, time: Any) -> FrameSeries:
+    """Return the series in a frame, as `monitor_many` chooses them."""
     import pandas as pd
 
     if isinstance(frame, Mapping) and column is by is time is None:
-        yield from frame.items()
-        return
+        return FrameSeries([((name,), x) for name, x in frame.items()])
     frame = _as_frame(frame)
     keys, chosen = _columns(frame, by, "by"), _columns(frame, column, "column")
     free = [
@@ -163,12 +170,11 @@ def series_in(frame: Any, column: Any, by: Any, time: Any) -> Iterator[tuple[Any
         frame = frame.set_index(dated[0])
     chosen = chosen or [name for name in frame.columns if name not in keys]
     if not keys:
-        yield from ((name, frame[name]) for name in chosen)
-        return
+        return FrameSeries([((name,), frame[name]) for name in chosen])
     # The rows' numbers in a long frame are no times of one series.
-    numbered = isinstance(frame.index, pd.RangeIndex)
+    numbered, members = isinstance(frame.index, pd.RangeIndex), []
     for key, group in frame.groupby(keys, sort=False, dropna=False, observed=True):
         for name in chosen:
-            parts = [*key, name] if len(chosen) > 1 else key
-            series = group[name].to_numpy() if numbered else group[name]
-            yield parts[0] if len(parts) == 1 else " / ".join(map(str, parts)), series
+            parts = (*key, name) if len(chosen) > 1 else key
+            members.append((parts, group[name].to_numpy() if numbered else group[name]))
+    return FrameSeries(members, str(chosen[0]) if len(chosen) == 1 else None)

@@ -160,6 +160,12 @@ def _within_years(layout: TableLayout, time_columns: list[int]) -> dict[int, str
     return {}
 
 
+def has_values(layout: TableLayout) -> bool:
+    """Tell whether any column has numbers, other than one that is named like a time."""
+    numbers = [i for i, kind in enumerate(layout.kinds) if kind == "number"]
+    return not all(TIME_NAME.fullmatch(plain(layout.name(i))) for i in numbers)
+
+
 def _only_series(layout: TableLayout, name: str, excluded: list[int]) -> int:
     numbers = [i for i, kind in enumerate(layout.kinds) if kind == "number"]
     candidates = [i for i in numbers if i not in excluded and not _is_time(layout, i)]

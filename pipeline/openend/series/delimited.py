@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
-from openend.errors import InputError
+from openend.errors import InputError, LineError
 from openend.series import fields
 from openend.text import spelled
 
@@ -45,12 +45,14 @@ class Batch(NamedTuple):
 class Lines:
     """The lines of a text that comes in chunks, each of which ends with a line but for the last.
 
-    `unfinished` is the number of a last line without a line end, which is left out if it is `held`.
+    `unfinished` is the number of a last line without a line end. If such a line is to be `held`,
+    it is left out, and is in `held_back`.
     """
 
     def __init__(self, chunks: Iterable[str], name: str, held: bool = False) -> None:
         self._chunks, self.name, self._held = chunks, name, held
         self.unfinished: int | None = None
+        self.held_back = ""
 
     def batches(self, skip: int) -> Iterator[Batch]:
         """Yield the lines after the first `skip`."""
@@ -61,7 +63,9 @@ class Lines:
                 raise InputError(f"{self.name} has a line of over {LONGEST_LINE:,} characters")
             if rest.strip():
                 self.unfinished = first + len(texts)
-                if not self._held:
+                if self._held:
+                    self.held_back = rest
+                else:
                     texts.append(rest)
             skipped = max(skip + 1 - first, 0)
             yield Batch(range(first + skipped, first + len(texts)), texts[skipped:])
@@ -96,10 +100,12 @@ def _records(batches: Iterator[Batch], name: str) -> Iterator[Batch]:
                 texts.append(record)
                 joined = []
             elif len(joined) > MOST_QUOTED_LINES:
-                raise InputError(f"{name}, line {start}: a quotation mark is never closed")
+                break
         yield Batch(lines, texts)
+        if len(joined) > MOST_QUOTED_LINES:
+            break
     if joined:
-        raise InputError(f"{name}, line {start}: a quotation mark is never closed")
+        raise LineError(name, start, "a quotation mark is never closed")
 
 
 def split(texts: list[str], delimiter: str) -> list[list[str]]:
@@ -207,6 +213,8 @@ class DelimitedText:
     ) -> None:
         self._later, self._read = _records(lines.batches(skip), lines.name), Batch([], [])
         texts = self._look_ahead(ahead)
+        if lines.unfinished and lines.held_back and not any(map(_holds_data, texts.values())):
+            texts[lines.unfinished] = lines.held_back  # Nothing else shows the layout.
         for line, text in list(texts.items()):
             if hint := re.fullmatch(r'"?sep=(.)"?', text):  # Excel's way to name the delimiter.
                 delimiter = delimiter or hint[1]

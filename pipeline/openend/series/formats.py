@@ -6,37 +6,37 @@ import io
 import itertools
 import json
 import math
-import queue
 import re
 import sys
-import threading
 import zipfile
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, TextIO
+from typing import Any
 
 import numpy as np
 
 from openend import text
 from openend.errors import InputError
-from openend.series.delimited import LONGEST_LINE, Batch, DelimitedText, Lines, as_row
+from openend.series.delimited import Batch, DelimitedText, Lines, as_row
 from openend.series.layout import TableLayout, find_layout, named_layout
+from openend.series.stream import Stream
 from openend.text import listed, spelled
 
 STANDARD_INPUT = "-"
 MOST_BYTES = 2**31
 MOST_VALUES = 50_000_000
 LOOK_AHEAD = 1000  # Rows that settle the layout.
-CHUNK_CHARACTERS, MOST_WAITING_LINES = 2**19, 20_000
+CHUNK_CHARACTERS = 2**19
 _GZIP, _PARQUET, _ZIP, _OLD_EXCEL = b"\x1f\x8b", b"PAR1", b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class ReadOptions:
-    """How to read a file. Each field is the command's flag of that name, but for the last two.
+    """How to read a file. Each field is the command's flag of that name, but for the last three.
 
     `start` leaves out earlier rows, and `hold_unfinished` a last line that lacks its line end.
+    `usual_column` is the one that a state has monitored, for a file in which none has a number.
     """
 
     column: tuple[str, ...] = ()
@@ -54,6 +54,7 @@ class ReadOptions:
     encoding: str | None = None
     start: str | None = None
     hold_unfinished: bool = False
+    usual_column: str | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "column", tuple(dict.fromkeys(self.column)))
@@ -85,6 +86,9 @@ class Contents:
     delimiter: str | None = None
     lines: Lines | None = None
     live: bool = False
+
+    def is_held_back(self, line: int) -> bool:
+        return bool(self.lines and self.lines.held_back and self.lines.unfinished == line)
 
 
 def _unreadable(name: str, form: str, error: Exception) -> InputError:
@@ -269,55 +273,32 @@ def _from_bytes(data: bytes, name: str, options: ReadOptions) -> Contents:
     return _from_lines(Lines(chunks_of(document), name, options.hold_unfinished), options)
 
 
-def _as_they_come(stream: TextIO) -> Iterator[str]:
-    """Yield each time all the lines that have arrived. A thread waits for them meanwhile."""
-    arrived: queue.Queue[str | Exception] = queue.Queue(MOST_WAITING_LINES)
-
-    def listen() -> None:
-        try:
-            while line := stream.readline(LONGEST_LINE + 1):
-                arrived.put(line)
-            arrived.put("")
-        except (OSError, UnicodeError) as error:
-            arrived.put(error)
-
-    threading.Thread(target=listen, daemon=True).start()
-    while True:
-        lines = [arrived.get(), *(arrived.get() for _ in range(arrived.qsize()))]
-        yield text.without_marks("".join(line for line in lines if isinstance(line, str)))
-        if isinstance(lines[-1], Exception):
-            raise InputError(f"cannot read standard input ({lines[-1]})")
-        if not lines[-1]:
-            return
-
-
-def _from_standard_input(options: ReadOptions, ahead: int, resumed: bool) -> Contents:
-    name, stream = "standard input", sys.stdin
-    assert isinstance(stream, io.TextIOWrapper) and isinstance(stream.buffer, io.BufferedReader)
-    start = stream.buffer.peek(64)
+def open_standard_input(
+    options: ReadOptions, stream: Stream, ahead: int, resumed: bool
+) -> Contents:
+    """Find the table on standard input. Of one series in text, only `ahead` rows are awaited."""
+    name, file = "standard input", sys.stdin
+    assert isinstance(file, io.TextIOWrapper) and isinstance(file.buffer, io.BufferedReader)
+    start = file.buffer.peek(64)
     has_lines = not start.lstrip().startswith((_GZIP, _PARQUET, _ZIP, _OLD_EXCEL, b"{", b"["))
     if options.several or not has_lines:
-        data = stream.buffer.read(MOST_BYTES + 1)
+        data = file.buffer.read(MOST_BYTES + 1)
         if len(data) > MOST_BYTES:
             raise InputError(f"{name} has over {MOST_BYTES:,} bytes, the limit")
         return _from_bytes(data, name, options)
     whole_units = start[: len(start) // 4 * 4]  # A pipe may cut a character of UTF-16 in two.
     try:
         encoding = options.encoding or text.encoding_of(whole_units, name)
-        stream.reconfigure(encoding=encoding, errors="replace", newline=None)
+        file.reconfigure(encoding=encoding, errors="replace", newline=None)
     except LookupError as error:
         raise InputError(f"{error}; give --encoding a name such as utf-8") from None
     if resumed:  # It may hold only a few new rows, so it does not wait for more than have come.
         ahead = min(ahead, start.count(b"\n") // 2)
-    lines = Lines(_as_they_come(stream), name, options.hold_unfinished)
+    lines = Lines(stream.chunks(file), name, options.hold_unfinished)
     contents = _from_lines(lines, options, min(max(ahead, 2), LOOK_AHEAD))
     return dataclasses.replace(contents, live=True)
 
 
-def open_table(
-    file: str, options: ReadOptions, ahead: int = LOOK_AHEAD, resumed: bool = False
-) -> Contents:
-    """Find the table in a file. Of one series on standard input, only `ahead` rows are awaited."""
-    if file == STANDARD_INPUT:
-        return _from_standard_input(options, ahead, resumed)
+def open_table(file: str, options: ReadOptions) -> Contents:
+    """Find the table in a file."""
     return _from_bytes(text.read_bytes(Path(file), MOST_BYTES), file, options)

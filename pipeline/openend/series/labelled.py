@@ -43,59 +43,72 @@ class Spelled:
 class Series:
     """A series, or a part of one, oldest first.
 
-    `skipped` counts the missing values that were dropped just before each value, and `trailing`
-    those after the last. Labels are `timed` if they tell the time, and do not just name rows.
+    `skipped` counts the missing values that were dropped just before each value. `trailing` has
+    the dates of those after the last, and `opening` is that of the first row, dropped or not; a
+    row without a date has "". Labels are `timed` if they tell the time, and do not just name rows.
     `times` is None unless all of them can be read as dates or numbers.
     """
 
     values: np.ndarray
     skipped: np.ndarray
-    trailing: int = 0
     labels: Any = None
     timed: bool = False
     times: np.ndarray | None = None
+    trailing: tuple[str, ...] = ()
+    opening: str = ""
 
     @classmethod
-    def empty(cls, trailing: int = 0) -> "Series":
-        return cls(np.empty(0), np.empty(0, int), trailing)
+    def empty(cls, trailing: tuple[str, ...] = ()) -> "Series":
+        return cls(np.empty(0), np.empty(0, int), trailing=trailing)
 
     @classmethod
     def of(cls, values: np.ndarray, labels: Any, timed: bool, found: np.ndarray | None) -> "Series":
         """Return the series of these rows, without those whose value is NaN."""
         if not (missing := np.isnan(values)).any():
-            return cls(values, np.zeros(values.size, int), 0, labels, timed, found)
+            return cls(values, np.zeros(values.size, int), labels, timed, found)
         kept = np.flatnonzero(~missing)
         skipped = np.diff(kept, prepend=-1, append=values.size) - 1
+        trailing, opening = ("",) * skipped[-1], ""
+        if timed:
+            trailing = tuple(map(spelled, labels[values.size - skipped[-1] :]))
+            opening = spelled(labels[0])
         labels = None if labels is None else picked(labels, kept)
         found = None if found is None else found[kept]
-        return cls(values[kept], skipped[:-1], int(skipped[-1]), labels, timed, found)
+        return cls(values[kept], skipped[:-1], labels, timed, found, trailing, opening)
 
     def __len__(self) -> int:
         return self.values.size
 
-    def _part(self, rows: slice, trailing: int) -> "Series":
+    def _part(self, rows: slice, trailing: tuple[str, ...]) -> "Series":
         labels = None if self.labels is None else self.labels[rows]
         found = None if self.times is None else self.times[rows]
-        return Series(self.values[rows], self.skipped[rows], trailing, labels, self.timed, found)
+        return Series(self.values[rows], self.skipped[rows], labels, self.timed, found, trailing)
 
     def cut(self, count: int) -> tuple["Series", "Series"]:
         """Return the first so many values, and the rest."""
-        return self._part(slice(count), 0), self._part(slice(count, None), self.trailing)
+        return self._part(slice(count), ()), self._part(slice(count, None), self.trailing)
 
-    def joined(self, later: "Series", recent: "Recent") -> "Series":
-        """Return the series with a later part of a stream, which may settle how its dates read."""
+    def last(self, count: int) -> "Series":
+        """Return the last so many values."""
+        return self.cut(max(len(self) - count, 0))[1]
+
+    def joined(self, later: "Series") -> "Series":
+        """Return the series with later rows after it."""
+        opening = self.opening if self or self.trailing else later.opening
         if not later:
-            return dataclasses.replace(self, trailing=self.trailing + later.trailing)
-        if self.trailing:
-            skipped = np.append(later.skipped[0] + self.trailing, later.skipped[1:])
-            later = dataclasses.replace(later, skipped=skipped)
+            trailing = self.trailing + later.trailing
+            return dataclasses.replace(self, trailing=trailing, opening=opening)
+        skipped = np.concatenate([self.skipped, later.skipped])
+        skipped[len(self)] += len(self.trailing)
         if not self:
-            return later
-        labels = None if self.labels is None else [*self.labels, *later.labels]
-        found = recent.note(times.read(labels, recent.context())) if self.timed else None
+            return dataclasses.replace(later, skipped=skipped, opening=opening)
         values = np.append(self.values, later.values)
-        skipped = np.append(self.skipped, later.skipped)
-        return Series(values, skipped, later.trailing, labels, self.timed, found)
+        labels = found = None
+        if self.labels is not None and later.labels is not None:
+            labels = [*self.labels, *later.labels]
+        if self.times is not None and later.times is not None:
+            found = np.append(self.times, later.times)
+        return Series(values, skipped, labels, self.timed, found, later.trailing, opening)
 
     def count_before(self, date: Any, option: str, inclusive: bool) -> int:
         """Count the values before a date, or up to its end."""
@@ -130,9 +143,24 @@ class Recent:
             self.first_time = found.context[0] if self.dates else None
         return found.own
 
+    def read(self, labels: Any) -> np.ndarray | None:
+        """Return the times of new labels."""
+        return self.note(times.read(labels, self.context()))
+
+    def forget(self) -> None:
+        """Forget the rows, so that they can be taken again."""
+        self.values, self.dates = [], []
+        self.times = None if self.times is None else self.times[:0]
+
+    def redate(self, labels: Any, found: np.ndarray) -> None:
+        """Give the last rows these labels and times."""
+        assert self.times is not None
+        self.dates[-found.size :] = map(spelled, labels)
+        self.times = np.append(self.times[: -found.size], found)
+
     def extend(self, series: Series) -> None:
         """Take rows that have been monitored."""
-        _, last = series.cut(max(len(series) - RECENT_ROWS, 0))
+        last = series.last(RECENT_ROWS)
         self.values = [*self.values, *last.values.tolist()][-RECENT_ROWS:]
         if last.timed:
             self.dates = [*self.dates, *map(spelled, last.labels)][-RECENT_ROWS:]
@@ -143,9 +171,13 @@ class Recent:
 
 
 class Source(Protocol):
-    """Where one series comes from. `cautions` are about the parts that have been read."""
+    """Where one series comes from. `cautions` are about the parts that have been read.
+
+    After the last part, `unfinished` has the values of a line that was held back as half written.
+    """
 
     cautions: list[str]
+    unfinished: Series
 
     def parts(self, recent: Recent) -> Iterator[Series]:
         """Yield the series: whole, or if it is a stream, as it comes."""

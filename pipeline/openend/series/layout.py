@@ -28,11 +28,11 @@ LEAST_TABLE_ROWS = 20  # So many rows of numbers make a table that a second one 
 
 
 class NoRowsError(InputError):
-    """A file has no data. `words` are the cells that it does have, as it may be a header alone."""
+    """A file has no data. It may be a header alone, which would end with its `last_line`."""
 
-    def __init__(self, name: str, words: list[str]) -> None:
+    def __init__(self, name: str, last_line: str) -> None:
         super().__init__(f"{name} has no rows of numbers; give a table with one observation a row")
-        self.words = {plain(word) for word in words} - {""}
+        self.last_line = last_line
 
 
 @dataclasses.dataclass(frozen=True)
@@ -40,7 +40,8 @@ class TableLayout:
     """Where a table's data `start`, and the name and the usual kind of each of its columns.
 
     `names` is empty if it has none. `body` holds its first rows, `markers` those of missing values
-    that its titles declare, and `rivals` other lines that might have been the header.
+    that its titles declare, and `rivals` other lines that might have been the header. `heading`
+    has the words of the last line above the data.
     """
 
     start: int
@@ -50,6 +51,7 @@ class TableLayout:
     markers: list[str] = dataclasses.field(default_factory=list)
     notes: list[str] = dataclasses.field(default_factory=list)
     rivals: list[int] = dataclasses.field(default_factory=list)
+    heading: str = ""
 
     def name(self, column: int) -> str:
         """Return a column's name, which may be empty."""
@@ -68,6 +70,17 @@ class TableLayout:
 def plain(name: str) -> str:
     """Return a name in the form in which names are compared."""
     return " ".join(name.replace("_", " ").split()).casefold()
+
+
+def words_of(line: str) -> str:
+    """Return a line's words alone, so that neither its delimiter nor its quotes matter."""
+    return " ".join(re.findall(r"\w+", plain(line)))
+
+
+def _last_line(rows: list[Row]) -> str:
+    """Return the last row that is no comment, or else the last comment."""
+    rows = [row for row in rows if not row.comment] or rows
+    return rows[-1].text or "\t".join(rows[-1].cells) if rows else ""
 
 
 def _width(cells: list[str]) -> int:
@@ -105,8 +118,10 @@ def _first_table(rows: list[Row], header_line: int) -> list[Row]:
 
 
 def _column_kinds(rows: list[Row]) -> list[FieldKind]:
-    """Return the usual kind of each column in the last rows that hold a number."""
-    found = [kinds for row in rows[-200:] if "number" in (kinds := row.kinds)]
+    """Return the usual kind of each column in the last rows that hold a number, or else a date."""
+    last = [row.kinds for row in rows[-200:]]
+    found = [kinds for kinds in last if "number" in kinds]
+    found = found or [kinds for kinds in last if "date" in kinds and len(kinds) > 1]
     if not found:
         return []
     [(width, _)] = collections.Counter(map(len, found)).most_common(1)
@@ -262,9 +277,8 @@ def find_layout(
     rows = [row for row in filled if not row.comment and row.line > (header_line or 0)]
     kinds = _column_kinds(rows)
     data = [row for row in rows if kinds and _is_data(row, kinds)]
-    if not data:  # With no numbers to go by, the delimiter is not known.
-        words = [word for row in filled for word in (*re.split(r'[,;|\t"]', row.text), *row.cells)]
-        raise NoRowsError(name, words)
+    if not data:
+        raise NoRowsError(name, _last_line(filled))
     if not header and len(data) > 1 and _are_years(data[0].cells) and not _are_years(data[1].cells):
         header = data.pop(0)
     used, notes, rivals = len(kinds) - kinds.count("missing"), [], list[int]()
@@ -289,12 +303,14 @@ def find_layout(
         markers=[marker for row in above for marker in _declared_markers(row)],
         notes=notes + _skipped_note(above, header),
         rivals=rivals,
+        heading=words_of(_last_line(above)),
     )
 
 
 def named_layout(names: list[str], head: list[list[str]], name: str, start: int) -> TableLayout:
     """Return the layout of a format that names its columns itself."""
     kinds = _column_kinds([Row(0, cells) for cells in head if any(map(fields.is_number, cells))])
+    kinds = kinds or _column_kinds([Row(0, cells) for cells in head])
     if not kinds:
-        raise NoRowsError(name, names)
-    return TableLayout(start, names, kinds, head)
+        raise NoRowsError(name, "" if head else "\t".join(names))
+    return TableLayout(start, names, kinds, head, heading=words_of(" ".join(names)))

@@ -1,5 +1,6 @@
 """From a table's cells to one checked series, in order of time."""
 
+import contextlib
 import dataclasses
 import re
 import shlex
@@ -8,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from openend.errors import InputError
+from openend.errors import InputError, LineError
 from openend.series import spacing, times
 from openend.series.columns import Columns
 from openend.series.formats import Contents, ReadOptions
@@ -123,6 +124,7 @@ class TableSource:
         self._early = self._rows = 0  # Those before --start, and from it on.
         self.count = 0  # The values read so far.
         self.cautions: list[str] = []
+        self.unfinished = Series.empty()
 
     @property
     def _in_numbers(self) -> bool:
@@ -156,25 +158,26 @@ class TableSource:
         """Check that the rows are one series in order of time, and tell if it is newest first."""
         keys = timing.keys
 
-        def place(row: int) -> str:
-            label = spelled(timing.labels[row])
-            return f"{self._contents.name}, line {excerpt.lines[row]}: the date {label!r}"
+        def error(row: int, problem: str, remedy: str) -> LineError:
+            problem = f"the date {spelled(timing.labels[row])!r} {problem}"
+            return LineError(self._contents.name, excerpt.lines[row], problem, remedy)
 
         if (unread := np.isnan(keys)).any():
-            raise InputError(
-                f"{place(int(unread.argmax()))} is not a date like the others; mend it"
-            )
-        order = spacing.order_of(keys, on_a_clock=keys.dtype.kind != "f" and not self._in_numbers)
+            raise error(int(unread.argmax()), "is not a date like the others", "mend it")
+        on_a_clock = keys.dtype.kind != "f" and not self._in_numbers
+        order = spacing.order_of(keys, on_a_clock, timing.found and timing.found.context)
         if (row := order.fault) is not None:
             fault = "repeats" if keys[row] == keys[row - 1] else "is out of order after"
-            problem, groups = f"{place(row)} {fault} the one before", self._groups(excerpt)
+            problem, groups = f"{fault} the one before", self._groups(excerpt)
             if advice := _where_advice(groups, keys):
-                raise InputError(f"{problem}, because the file holds several series: {advice}")
-            raise InputError(problem, _order_remedy(groups, keys, values))
+                raise error(row, f"{problem}, because the file holds several series", advice)
+            raise error(row, problem, _order_remedy(groups, keys, values))
         if order.backwards:
             self._order_notes["The rows are newest first, and were read from the last."] = None
         if (row := order.summer_time_end) is not None:
-            self._order_notes[f"At {place(row)} is taken for the end of summer time."] = None
+            self._order_notes[f"Line {excerpt.lines[row]} is taken for the end of summer time."] = (
+                None
+            )
         return order.backwards
 
     def _check_one_row(self, excerpt: Excerpt) -> None:
@@ -234,10 +237,8 @@ class TableSource:
         self._rows += values.size
         missing = np.isnan(values)
         if missing.any() and self._options.missing != "drop":
-            raise InputError(
-                f"{self._contents.name}, line {lines[missing].min()}: a value is missing; fill it "
-                "in, or give --missing drop"
-            )
+            remedy = "fill it in, or give --missing drop"
+            raise LineError(self._contents.name, lines[missing].min(), "a value is missing", remedy)
         timed = self.columns.timed_rows or self.columns.across
         series = Series.of(values, None if labels is None else Spelled(labels), timed, found)
         if self._watch:
@@ -253,7 +254,7 @@ class TableSource:
             "drop, and if it is real, --missing-value none"
         )
         if suspect.sure:
-            raise InputError(f"{self._contents.name}, line {suspect.at}: {advice}")
+            raise LineError(self._contents.name, suspect.at, advice)
         self.cautions = [f"In line {suspect.at}, {advice}."]
 
     def _check_whole(self, excerpt: Excerpt) -> None:
@@ -270,20 +271,50 @@ class TableSource:
                     "If so, choose one with --where."
                 )
 
+    def _part_of_stream(self, excerpt: Excerpt, repeated: int, recent: Recent) -> Iterator[Series]:
+        """Yield the series of an excerpt. If a row is at fault, the rows before it come first."""
+        try:
+            series = self._series(excerpt, repeated, recent)
+            if self.count >= self._settled_at:
+                self._check_markers()
+        except LineError as error:
+            before = excerpt.picked(excerpt.lines < error.line)
+            if repeated < before.lines.size < excerpt.lines.size:
+                yield from self._part_of_stream(before, repeated, recent)
+            raise
+        yield series
+
+    def _read_unfinished(self, excerpt: Excerpt, recent: Recent) -> None:
+        """Read a line that is held back, if it can be, and leave no trace of it in the notes."""
+        reader = TableSource(self._contents, self.columns, (), self._options, self._numbers.mark, 0)
+        with contextlib.suppress(InputError):
+            series = reader._series(excerpt, 0, recent)
+            if reader._watch:
+                reader._watch.see(np.array(recent.values, float), [0] * len(recent.values))
+            reader._check_markers()
+            self.unfinished = series
+
     def parts(self, recent: Recent) -> Iterator[Series]:
         if self._watch:
             self._watch.see(np.array(recent.values, float), [0] * len(recent.values))
             self._watch.take_suspect()
         last: list[Excerpt] = []
         for new in self._excerpts:
-            excerpt = Excerpt.joined([*last, new])
-            series = self._series(excerpt, excerpt.lines.size - new.lines.size, recent)
-            if not self._contents.live:
-                self._check_whole(excerpt)
-            elif self.count >= self._settled_at:
-                self._check_markers()
-            last = [excerpt.picked(slice(-OVERLAP, None))]
-            yield series
+            held_back = None
+            if self._contents.is_held_back(new.lines[-1]):
+                new, held_back = new.picked(slice(-1)), new.picked(slice(-1, None))
+            if new.lines.size and self._contents.live:
+                excerpt = Excerpt.joined([*last, new])
+                yield from self._part_of_stream(
+                    excerpt, excerpt.lines.size - new.lines.size, recent
+                )
+                last = [excerpt.picked(slice(-OVERLAP, None))]
+            elif new.lines.size:
+                series = self._series(new, 0, recent)
+                self._check_whole(new)
+                yield series
+            if held_back:
+                self._read_unfinished(held_back, recent)
         self._check_markers()
 
     @property

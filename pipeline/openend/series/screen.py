@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from openend.errors import InputError
+from openend.errors import LineError
 from openend.series import fields, times
 from openend.series.columns import Columns
 from openend.series.delimited import SPACE, WIDE_SPACE, Batch, Row, as_row
@@ -16,7 +16,10 @@ _SUMMARY = re.compile(r"(grand )?totals?|sum|mean|average|count|median", re.IGNO
 
 
 class Screen:
-    """Sorts a table's rows into data and the rest. `second_table` is the line of one, if any."""
+    """Sorts a table's rows into data and the rest.
+
+    The data end at the line of a `second_table`, or at one with a `fault`.
+    """
 
     def __init__(self, contents: Contents, columns: Columns) -> None:
         self._contents, self._layout, self._columns = contents, contents.layout, columns
@@ -28,9 +31,10 @@ class Screen:
         self._gap: list[Row] = []  # The rows since the last one of data.
         self._skipped: dict[str, list[int]] = {}  # The lines of other rows, by what they are.
         self.second_table: int | None = None
+        self.fault: LineError | None = None
 
-    def _error(self, row: Row, problem: str) -> InputError:
-        return InputError(f"{self._contents.name}, line {row.line}: {problem}")
+    def _error(self, row: Row, problem: str) -> LineError:
+        return LineError(self._contents.name, row.line, problem)
 
     def _skip(self, what: str, row: Row) -> None:
         self._skipped.setdefault(what, []).append(row.line)
@@ -114,10 +118,14 @@ class Screen:
                 if row.comment or not (row.void or any(row.cells)) or self._is_remark(row):
                     self._gap.append(row)
                     continue
-                self._close_gap()
-                if self.second_table:
+                try:
+                    self._close_gap()
+                    if self.second_table:
+                        break
+                    cells = self._fitted(row, cells)
+                except LineError as error:
+                    self.fault = error
                     break
-                cells = self._fitted(row, cells)
             lines.append(line)
             rows.append(cells)
         return Batch(lines, rows)

@@ -1,12 +1,14 @@
 """How a series' times follow each other: their order, their gaps, and the steps in a period."""
 
-from typing import NamedTuple
+import zoneinfo
+from typing import Any, NamedTuple
 
 import numpy as np
 
 DAY, HOUR = 86_400, 3600
 # Steps that differ by less count as equal. That covers months, and a logger's jitter.
 TOLERANCE = 0.12
+LEAP = 8  # A step is a leap if it is so many times as long as any other.
 
 
 class Order(NamedTuple):
@@ -52,8 +54,46 @@ def _clock_changes(times: np.ndarray) -> np.ndarray:
     return places if yearly else places[:0]
 
 
-def order_of(times: np.ndarray, on_a_clock: bool) -> Order:
-    """Return how times run. Those that were read `on_a_clock` may go back with summer time."""
+def _come_twice(times: np.ndarray) -> bool:
+    """Tell whether some time zone's clocks showed each of these times twice."""
+    stamps = times.astype("datetime64[us]").tolist()
+    for zone in map(zoneinfo.ZoneInfo, zoneinfo.available_timezones()):
+        firsts = [stamp.replace(tzinfo=zone) for stamp in stamps]
+        if all(first.utcoffset() > first.replace(fold=1).utcoffset() for first in firsts):
+            return True
+    return False
+
+
+def clocks_went_back(earlier: np.ndarray, pair: np.ndarray) -> bool:
+    """Tell whether the second of two times can follow the first because summer time ended.
+
+    The `earlier` times show whether the series has a row for each hour.
+    """
+    if pair.dtype.kind != "M" or earlier.size < 2:
+        return False
+    hour = 1e6 * HOUR
+    hourly = 0 < np.median(_steps(earlier)) <= (1 + TOLERANCE) * hour
+    return bool(hourly and -hour < _steps(pair)[0] <= 0 and _come_twice(pair))
+
+
+def follows(earlier: np.ndarray, pair: np.ndarray) -> bool:
+    """Tell whether the second of two times can follow the first, after `earlier` ones."""
+    # One tie may be an hour that came twice, and does not show that ties are usual.
+    usual_tie = pair[0] == pair[1] and np.sum(earlier[1:] == earlier[:-1]) > 1
+    return bool(pair[0] < pair[1] or usual_tie or clocks_went_back(earlier, pair))
+
+
+def order_of(times: np.ndarray, on_a_clock: bool, earlier: np.ndarray | None = None) -> Order:
+    """Return how times run. Those that were read `on_a_clock` may go back with summer time.
+
+    If they are too few to show that by themselves, `earlier` times of the series help.
+    """
+    faults = np.flatnonzero(_steps(times) <= 0)
+    if not faults.size:
+        return Order(backwards=False)
+    row, alone = int(faults[0]) + 1, on_a_clock and faults.size == 1
+    if alone and earlier is not None and clocks_went_back(earlier, times[row - 1 : row + 1]):
+        return Order(backwards=False, summer_time_end=row)
     backwards = runs_backwards(times)
     forwards = times[::-1] if backwards else times
     faults = np.flatnonzero(_steps(forwards) <= 0)
@@ -63,6 +103,20 @@ def order_of(times: np.ndarray, on_a_clock: bool) -> Order:
         first = times.size - 2 - faults[0] if backwards else faults[0] + 1
         return Order(backwards, summer_time_end=int(first))
     return Order(backwards, int(times.size - 1 - faults[-1] if backwards else faults[0] + 1))
+
+
+def usual_step(times: np.ndarray) -> Any:
+    """Return the median step between at least two times."""
+    return np.sort(np.diff(times))[(times.size - 2) // 2]
+
+
+def leap(times: np.ndarray) -> int | None:
+    """Return the place of a time that lies far beyond the one before, as a mistyped one would."""
+    steps = _steps(times)
+    if steps.size < 3:
+        return None
+    second, longest = np.sort(steps)[-2:]
+    return int(steps.argmax()) + 1 if longest > LEAP * second > 0 else None
 
 
 def _usual(steps: np.ndarray) -> float | None:

@@ -10,6 +10,7 @@ import numpy as np
 
 from openend.errors import InputError
 from openend.series import columns, formats
+from openend.series.delimited import Batch, split
 from openend.series.formats import Contents, ReadOptions
 from openend.series.layout import TableLayout
 from openend.series.read import Excerpt, TableSource
@@ -62,6 +63,8 @@ class TableReader:
             layout = dataclasses.replace(layout, body=met)
         self._by = [columns.find(layout, column, "--by", name) for column in options.by]
         wanted = None if options.all_columns else options.column
+        if wanted == () and options.usual_column and not columns.has_values(layout):
+            wanted = (options.usual_column,)
         self.chosen = columns.choose(layout, name, wanted, options.time, [*self._where, *self._by])
         first, values = self.chosen[0], [i for each in self.chosen for i in each.values]
         if options.skip is None and len(values) == 1:
@@ -74,16 +77,27 @@ class TableReader:
             cells = [row[i] for row in layout.body for i in values[:100]]
             self._mark = decimal_mark(cells, contents)
 
+    def _excerpt(self, batch: Batch) -> Excerpt:
+        lines, rows = batch
+        cells = {i: np.fromiter(map(operator.itemgetter(i), rows), object) for i in self._used}
+        return Excerpt(_as_array(lines), cells)
+
     def _data(self) -> Iterator[Excerpt]:
+        """Yield the rows of data, and last one that is held back, if it has all its fields."""
         if (whole := self.contents.columns) is not None:
             lines = self.contents.layout.start + np.arange(len(whole[0]))
             yield Excerpt(lines, {i: whole[i] for i in self._used})
         for batch in self.contents.batches:
-            numbers, rows = self._screen.data(batch)
-            cells = {i: np.fromiter(map(operator.itemgetter(i), rows), object) for i in self._used}
-            yield Excerpt(_as_array(numbers), cells)
+            yield self._excerpt(self._screen.data(batch))
+            if self._screen.fault:
+                raise self._screen.fault
             if self._screen.second_table:
                 return
+        text, delimiter = self.contents.lines, self.contents.delimiter
+        if text and text.unfinished and delimiter:
+            [cells] = split([text.held_back], delimiter)
+            if len(cells) == len(self.contents.layout.kinds):
+                yield self._excerpt(Batch([text.unfinished], [cells]))
 
     def _selected(self) -> Iterator[Excerpt]:
         """Yield the rows of data that meet the conditions of --where."""
@@ -128,8 +142,8 @@ class TableReader:
                 rows[key].append(row)
         return {key: [excerpts[0].picked(np.array(each))] for key, each in rows.items()}
 
-    def sources(self, settled_at: int = 0) -> dict[str, TableSource]:
-        """Return the series by name: their values under --by, and their column's if need be.
+    def sources(self, settled_at: int = 0) -> dict[tuple[str, ...], TableSource]:
+        """Return the series by the parts of their names: their values under --by, and their column.
 
         A stream looks for markers of missing values once it has `settled_at` values.
         """
@@ -141,10 +155,9 @@ class TableReader:
                 parts.append(f"{each.name} (column {each.values[0] + 1})")
             elif self._options.by_column or not key:
                 parts.append(each.name)
-            source = TableSource(
+            found[tuple(parts)] = TableSource(
                 self.contents, each, excerpts, self._options, self._mark, settled_at
             )
-            found[" / ".join(parts)] = source
         return found
 
     @property

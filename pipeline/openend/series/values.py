@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from openend.errors import InputError
+from openend.errors import InputError, LineError
 from openend.method.samples import LARGEST_VALUE
 from openend.series import fields
 from openend.series.formats import Contents
@@ -52,20 +52,20 @@ class Numbers:
     """
 
     def __init__(self, contents: Contents, mark: str | None, markers: list[str]) -> None:
-        self._contents, self._mark, self._words = contents, mark, set(markers)
+        self._contents, self.mark, self._words = contents, mark, set(markers)
         numeric = (fields.number(marker.replace(",", "."), ".") for marker in markers)
         self._markers = [marker for marker in numeric if marker is not None]
         self.flags: dict[str, int] = {}
 
-    def _error(self, line: int, problem: str) -> InputError:
-        return InputError(f"{self._contents.name}, line {line}: {problem}")
+    def _error(self, line: int, problem: str) -> LineError:
+        return LineError(self._contents.name, line, problem)
 
     def _plain(self, cells: np.ndarray) -> np.ndarray | None:
         """Return the values at once, if every cell is the text of a plain number."""
         try:
-            if not _PLAIN[self._mark or "."].fullmatch("".join(cells.tolist())):
+            if not _PLAIN[self.mark or "."].fullmatch("".join(cells.tolist())):
                 return None
-            if self._mark == ",":
+            if self.mark == ",":
                 return np.array([cell.replace(",", ".") for cell in cells], float)
             return cells.astype(float)
         except (TypeError, ValueError):
@@ -86,17 +86,17 @@ class Numbers:
         if fields.is_missing(text) or text.lower() in self._words:
             return np.nan
         bare, flag = fields.unadorned(text)
-        if (value := fields.number(bare, self._mark or ".")) is None:
+        if (value := fields.number(bare, self.mark or ".")) is None:
             remedy = "; mend it, or declare it with --missing-value if it marks a missing value"
             if fields.is_number(text):
-                remedy = f" with the decimal mark {self._mark!r} that earlier values show; mend it"
+                remedy = f" with the decimal mark {self.mark!r} that earlier values show; mend it"
             raise self._error(line, f"{text[:40]!r} is not a number{remedy}")
         if flag:
             self._note_flag(flag, text, line)
         return value
 
     def _from_cells(self, cells: np.ndarray, lines: np.ndarray) -> np.ndarray:
-        self._mark = self._mark or decimal_mark(cells.tolist(), self._contents)
+        self.mark = self.mark or decimal_mark(cells.tolist(), self._contents)
         if (values := self._plain(cells)) is not None:
             return values
         # The commonest marks of a missing value must not make a long column slow.
