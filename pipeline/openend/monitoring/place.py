@@ -268,7 +268,7 @@ class Place:
         """Take the line that the last run held back, if these rows go on after it."""
         dates, values = zip(*self._ledger.held_back, strict=True)
         later, recent = self._feed.held or self._source.unfinished, self._recent
-        if not later or self._feed.held.opening in dates:
+        if not later:
             return
         times = recent.read([*dates, spelled(later.labels[0])])
         if times is None or recent.times is None:
@@ -294,6 +294,6 @@ class Place:
             last = shown(self._ledger.labels[self._n - 1])
             self.notes.append(f"Passed over {self._passed:,} values up to {last}, the last seen.")
             return
+        self._put_back_blanks()
         if self._ledger.held_back:
             self._put_back_held_line()
-        self._put_back_blanks()
