@@ -9,8 +9,9 @@ from pathlib import Path
 
 import pytest
 
-from openend.series.formats import ReadOptions, open_table
+from openend.series.formats import open_table
 from openend.series.labelled import Recent
+from openend.series.options import ReadOptions
 from openend.series.table import TableReader
 
 ROOT = Path(__file__).parents[1]

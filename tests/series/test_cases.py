@@ -30,7 +30,7 @@ def command(monkeypatch):
     [
         ("wrapped_comment_header.txt --column 4", CLEAN, '"1990-01"'),
         ("leading_blanks.csv --column level", CLEAN, ""),
-        ("spreadsheet_errors.csv --missing drop", (238,), "2 missing"),
+        ("spreadsheet_errors.csv --missing drop", (238,), "2 missing: 1 '#"),
         ("late_decimal_comma.tsv --column value --decimal ,", (1200, None), ""),
         ("minus_one_marker.csv --column 5", (240,), "-1 looks like a marker"),
         (
@@ -92,23 +92,6 @@ def test_the_option_that_a_message_offers_gives_the_right_series(
     for advice in offers:
         first = cli(*command(f"{line} {advice}")).out.splitlines()[0]
         assert json.loads(first)["n"] == expected
-
-
-@pytest.mark.parametrize(
-    ("days", "offered"),
-    [
-        ([*range(1, 9), 8, *range(9, 28)], True),
-        ([*range(1, 9), 7, *range(9, 28)], False),
-        ([day for day in range(1, 28) for _ in "ab"], False),
-        ([*range(27, 8, -1), 9, *range(8, 0, -1)], False),
-    ],
-)
-def test_taking_rows_as_they_stand_is_offered_only_if_that_is_right(
-    refused, tmp_path, days, offered
-):
-    rows = "".join(f"2021-03-{day:02},{i * i % 31}.5\n" for i, day in enumerate(days))
-    (tmp_path / "s.csv").write_text(f"date,x\n{rows}")
-    assert ("--time none" in refused("monitor", tmp_path / "s.csv", "--m", 10)) == offered
 
 
 @pytest.mark.parametrize("text", ['{"a": {"b": 1}}', '{"a": [1, 2], "b": [1]}', '[{"a": 1},'])

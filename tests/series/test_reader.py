@@ -128,7 +128,7 @@ TWO = table("date,Low, High ", "{d},{i}.5,{v}")
         (with_fifth("inf"), "line 6"),
         (table(row="{d},${v}").replace(f"${VALUES[4]}", "€1.5"), "line 6: .* another currency"),
         (table(row="{d:%d/%m/%Y},{v}").replace("27/02", "31/02"), "line 21: .* not a date like"),
-        (table().replace("2020-01-07", "2020-01-04"), "line 4: .* repeats"),
+        (table().replace("2020-01-07", "2020-01-02"), "line 4: .* out of order"),
         (table().replace("2020-01-07", "2020-01-03"), "line 4: .* out of order"),
         ("40\n" + table("", "{v}"), "line 1: .* header or metadata"),
         (table("date\tvalue", "{d}\t1,2{i:02}"), "--decimal"),

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from openend import InputError
-from openend.series import spacing, times
+from openend.series import bounds, spacing, times
 
 
 def read(labels):
@@ -12,7 +12,7 @@ def read(labels):
 
 
 def count_before(labels, bound, inclusive):
-    return times.count_before(read(labels), labels, bound, "--start", inclusive)
+    return bounds.count_before(read(labels), labels, bound, "--start", inclusive=inclusive)
 
 
 DAYS = pd.date_range("1999-11-20", periods=90)
@@ -36,7 +36,7 @@ HOURS = pd.date_range("2024-02-27", periods=90, freq="h")
 def test_labels_become_their_dates_and_a_bound_may_be_written_like_them(index, form):
     labels = index.strftime(form).tolist()
     np.testing.assert_array_equal(read(labels), index)
-    own, earlier = times.read(labels[45:46], labels[:45])
+    own, earlier, _ = times.read(labels[45:46], labels[:45])
     np.testing.assert_array_equal(np.concatenate([earlier, own]), index[:46])
     for bound in (labels[50], index[50]):
         counts = [count_before(labels, bound, inclusive) for inclusive in (False, True)]

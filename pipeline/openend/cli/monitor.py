@@ -3,6 +3,7 @@
 import dataclasses
 import json
 import math
+import re
 import typing
 from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any
@@ -51,6 +52,14 @@ def _delimiter(text: str) -> str:
     if text.lower() not in DELIMITERS:
         raise click.BadParameter(f"give one of {', '.join(DELIMITERS)}, got {text!r}")
     return DELIMITERS[text.lower()]
+
+
+def _rows(text: str) -> tuple[int, int | None]:
+    if found := re.fullmatch(r"(\d{0,12}):(\d{0,12})", text.strip()):
+        first, last = int(found[1] or 1), int(found[2]) if found[2] else None
+        if first >= 1 and (last is None or last >= first):
+            return first, last
+    raise click.BadParameter(f"give lines from 1 on, as in 5:120, 5: or :120, got {text!r}")
 
 
 def _parsed_by(parse: Callable[[str], Any]) -> Callable[..., Any]:
@@ -147,7 +156,15 @@ _as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON, one
 @click.option(
     "--by", multiple=True, metavar="COLUMN", help="Monitor a series for each value of it."
 )
-@click.option("--time", metavar="NAME|none", help="The column of dates. [default: detected]")
+@click.option(
+    "--time",
+    metavar="NAME[,NAME...]|none",
+    help="The column of dates or labels, or several, largest unit first. [default: detected]",
+)
+@click.option(
+    "--time-format", metavar="FORMAT", help="strptime's codes, or s, ms, us, ns or excel."
+)
+@click.option("--sort", is_flag=True, help="Put the rows in order of time.")
 @click.option("--missing", type=click.Choice(["error", "drop"]), default="error", show_default=True)
 @click.option(
     "--missing-value",
@@ -163,9 +180,18 @@ _as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON, one
     "--skip", type=click.IntRange(0, 10**9), metavar="N", help="Ignore the first N lines."
 )
 @click.option("--header", type=click.IntRange(1, 10**9), metavar="LINE", help="The line of names.")
+@click.option(
+    "--rows",
+    metavar="FIRST:LAST",
+    default=":",
+    callback=_parsed_by(_rows),
+    help="The lines that hold the data.",
+)
 @click.option("--where", multiple=True, metavar="COLUMN=VALUE", help="Take only these rows.")
 @click.option("--encoding", metavar="NAME", help="Of a text file. [default: detected]")
 @click.option("--sheet", metavar="NAME", help="The sheet of an xlsx file.")
+@click.option("--member", metavar="NAME", help="The file in a zip archive.")
+@click.option("--preview", is_flag=True, help="Print how the file is understood, and stop.")
 @click.option("--plot", metavar="FILE", help="Draw the series and the detector (png, pdf, svg).")
 @click.option("--alarm-status", is_flag=True, help=f"Exit with status {ALARM_STATUS} on an alarm.")
 @click.option(
@@ -176,6 +202,7 @@ _as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON, one
 @_as_json
 def monitor(
     file: str,
+    preview: bool,
     plot: str | None,
     alarm_status: bool,
     new_alarm_status: bool,
@@ -183,13 +210,18 @@ def monitor(
     **flags: Any,
 ) -> int:
     """Monitor the series in FILE for a change; FILE is - for a stream on standard input."""
-    from openend.monitoring.from_file import monitor_file
-    from openend.series.formats import ReadOptions
+    from openend.monitoring import from_file
+    from openend.series.options import ReadOptions
 
-    options = for_a_run({name: flags.pop(name) for name in OPTIONS if name in flags})
-    reading = ReadOptions(**flags)
+    given = {name: flags.pop(name) for name in OPTIONS if name in flags}
+    reading = ReadOptions(**flags, start=given["start"], learn_until=given["learn_until"])
+    if preview:
+        for text in from_file.preview(file, reading):
+            say(text)
+        return 0
+    options = for_a_run(given)
     terminal = _Terminal(options, reading.several, as_json, alarm_status, new_alarm_status)
-    run = monitor_file(file, reading, options, plot, terminal)
+    run = from_file.monitor_file(file, reading, options, plot, terminal)
     intakes = [series.intake for series in run.series.values() if series.intake]
     return max(map(terminal.status, intakes), default=0)
 

@@ -54,10 +54,13 @@ def _closing_line(found: dict[str, Monitored], family: bool) -> str:
             level += " if m is large (see --calibrate)"
     alarmed = sum(bool(engine.changes) for engine in engines)
     each = "each stretch of each series" if plan.restart else "each series"
-    return (
+    line = (
         f"{alarmed:,} of {len(found):,} series alarmed. alpha is {plan.alpha:.3g} for {each}, "
         f"{level}."
     )
+    if doubtful := sum(engine.is_doubtful for engine in engines):
+        line += f" It may not hold for the {doubtful:,} whose learning sample drew a caution."
+    return line
 
 
 def table(found: dict[str, Monitored], options: Options) -> str:

@@ -5,12 +5,13 @@ Each check is set so that independent normal data seldom fail it: about 1% of sa
 
 import dataclasses
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from openend.errors import InputError
 from openend.kernels import longrun
+from openend.method import periods
 from openend.method.variance import long_run_variance
 
 # Below this no check means anything, and the sample is simply too short.
@@ -26,8 +27,9 @@ LEAST_WORTH = 35
 MOST_BELOW, MOST_ABOVE = 3.3, 2.5
 # The 99.5% point of the supremum of a Brownian bridge.
 BRIDGE_BOUND = 1.73
-# A season is strong if one frequency holds this share of the variance.
-SEASON_SHARE, SEASON_LEVEL = 0.15, 0.002
+# About the means before and after a plain step, the lag-1 correlation is below this, or else the
+# sample is twice as far from a random walk as WALK_BOUND asks.
+STEP_CORRELATION = 0.4
 
 
 @dataclasses.dataclass(frozen=True)
@@ -40,6 +42,8 @@ class _Sample:
     calibrated: bool
     papers: float | None  # The paper's estimate of sigma, if that is at hand.
     earlier: int  # Observations before `u`.
+    has_period: bool
+    suggested_periods: Sequence[int]
 
     @property
     def remedy(self) -> str:
@@ -58,9 +62,35 @@ def _sturdy(u: np.ndarray) -> tuple[float, float]:
     return math.sqrt(variance), noise
 
 
+def _split(u: np.ndarray) -> tuple[int, np.ndarray] | None:
+    """Return the number of values before a change, and what the means before and after it leave.
+
+    The test is by the CUSUM of the sample, with sigma taken about those means.
+    """
+    m = u.size
+    sums, j = np.cumsum(u)[:-1], np.arange(1, m)
+    split = int(np.argmax(np.abs(sums) / np.sqrt(j * (m - j)))) + 1
+    rest = np.concatenate([part - part.mean() for part in (u[:split], u[split:])])
+    # Fitting the split takes some noise with it, which the factor restores.
+    if np.abs(sums).max() <= BRIDGE_BOUND * math.sqrt(m) * _sturdy(rest)[0] * (1 + 20 / m):
+        return None
+    return split, rest
+
+
+def _is_plain_step(u: np.ndarray) -> bool:
+    """Tell whether one step is all that makes a sample look like a random walk."""
+    if not (found := _split(u)):
+        return False
+    _, rest = found
+    phi = _correlation(rest) if rest.std() > 1e-9 else 0.0
+    return phi < STEP_CORRELATION or u.size * (1 - phi) > 2 * WALK_BOUND
+
+
 def _out_of_proportion(sample: _Sample) -> str | None:
     # Even if all m values moved as one, sigma would be only sqrt(m) standard deviations.
     if sample.sigma is None or sample.sigma <= math.sqrt(sample.u.size):
+        return None
+    if _is_plain_step(sample.u):
         return None
     return (
         f"Sigma ({sample.sigma * sample.scale:.4g}) cannot be trusted: it is out of all proportion "
@@ -72,7 +102,7 @@ def _out_of_proportion(sample: _Sample) -> str | None:
 
 def _walk(sample: _Sample) -> str | None:
     phi = _correlation(sample.u)
-    if sample.u.size * (1 - phi) > WALK_BOUND or phi < 0.6:
+    if sample.u.size * (1 - phi) > WALK_BOUND or phi < 0.6 or _is_plain_step(sample.u):
         return None
     return (
         "The learning sample is near a random walk or a trend (its lag-1 correlation is "
@@ -82,35 +112,30 @@ def _walk(sample: _Sample) -> str | None:
 
 
 def _change(sample: _Sample) -> str | None:
-    """Test by the CUSUM of the sample, with sigma taken about the means before and after."""
-    u, m = sample.u, sample.u.size
-    sums, j = np.cumsum(u)[:-1], np.arange(1, m)
-    split = int(np.argmax(np.abs(sums) / np.sqrt(j * (m - j)))) + 1
-    rest = np.concatenate([part - part.mean() for part in (u[:split], u[split:])])
-    # Fitting the split takes some noise with it, which the factor restores.
-    if np.abs(sums).max() <= BRIDGE_BOUND * math.sqrt(m) * _sturdy(rest)[0] * (1 + 20 / m):
+    if not (found := _split(sample.u)):
         return None
     return (
         "The learning sample seems to hold a change or a trend of its own, near observation "
-        f"{sample.earlier + split + 1}, which distorts its mean and sigma. Learn from a stretch "
+        f"{sample.earlier + found[0] + 1}, which distorts its mean and sigma. Learn from a stretch "
         "that is steady."
     )
 
 
 def _season(sample: _Sample) -> str | None:
-    """Look for one frequency, of at least three cycles, far above its neighbours (Fisher 1929)."""
-    m = sample.u.size
-    power = np.abs(np.fft.rfft(sample.u, 4 * m)) ** 2 / m
-    peak = 12 + int(np.argmax(power[12:]))
-    near = np.r_[power[max(4, peak - 44) : peak - 7 : 4], power[peak + 8 : peak + 45 : 4]]
-    # The ratio to the mean of so many exponential values exceeds this with SEASON_LEVEL / m.
-    bound = near.size * ((m / SEASON_LEVEL) ** (1 / near.size) - 1)
-    if 2 * power[peak] / m < SEASON_SHARE or power[peak] <= bound * near.mean():
+    if not (peak := periods.strong_peak(sample.u)):
         return None
+    harm = "which distorts sigma and can raise alarms of its own"
+    if sample.has_period:
+        return (
+            f"The learning sample has a strong season that --period does not take out, {harm}. "
+            "Check the period, or monitor sums over whole periods."
+        )
+    advice = "It does not show the season's length exactly; if you know it, give it as --period"
+    if period := periods.whole_period(sample.u, peak, sample.suggested_periods):
+        advice = f"Give --period {period}"
     return (
-        f"The learning sample has a strong season, of about {4 * m / peak:.3g} observations, which "
-        "distorts sigma and can raise alarms of its own. Give its length as --period, or "
-        "monitor sums over whole periods."
+        f"The learning sample has a strong season, {harm}. {advice}, or monitor sums over whole "
+        "periods."
     )
 
 
@@ -157,12 +182,16 @@ def cautions(
     learning: np.ndarray,
     sigma: float | None,
     calibrated: bool,
+    *,
     earlier: int = 0,
     papers: bool = False,
+    has_period: bool = False,
+    suggested_periods: Sequence[int] = (),
 ) -> list[str]:
     """Return sentences about a learning sample that follows `earlier` observations.
 
     `sigma` is its estimate, or None if it is given. `papers` says that it is the paper's.
+    `has_period` says that seasons have been taken out, and the dates may have `suggested_periods`.
     """
     if learning.size < LEAST_VALUES:
         short = (
@@ -176,7 +205,9 @@ def cautions(
     earlier += learning.size - u.size
     scaled = sigma and sigma / scale
     known = scaled if papers and u.size == learning.size else None
-    sample = _Sample(u / scale, scale, scaled, calibrated, known, earlier)
+    sample = _Sample(
+        u / scale, scale, scaled, calibrated, known, earlier, has_period, suggested_periods
+    )
     if cause := next(filter(None, (check(sample) for check in _CAUSES)), None):
         return [cause]
     return list(filter(None, (check(sample) for check in _SYMPTOMS)))

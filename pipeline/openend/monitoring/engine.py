@@ -3,6 +3,7 @@
 import array
 import dataclasses
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -70,7 +71,12 @@ class Engine:
 
     @classmethod
     def begin(
-        cls, plan: Plan, x: np.ndarray, steps: np.ndarray | None = None, length: int | None = None
+        cls,
+        plan: Plan,
+        x: np.ndarray,
+        steps: np.ndarray | None = None,
+        length: int | None = None,
+        suggested_periods: Sequence[int] = (),
     ) -> "Engine":
         """Return a monitor that has learned from the checked values x.
 
@@ -81,7 +87,7 @@ class Engine:
         if plan.period:
             seasons = Seasons(plan.period, length or plan.period, isinstance(plan.score, Mean))
             at = _seasons_after(-1, steps, x.size, seasons.length)
-        stretch = Stretch.learn(plan, Observations(x, at, 1), seasons)
+        stretch = Stretch.learn(plan, Observations(x, at, 1), seasons, suggested_periods)
         return cls(
             plan=plan,
             first=stretch.learned,
@@ -104,6 +110,11 @@ class Engine:
     def is_spent(self) -> bool:
         """Whether it has raised the only alarm that it can."""
         return bool(self.changes) and not self.plan.restart
+
+    @property
+    def is_doubtful(self) -> bool:
+        """Whether a learning sample has given reason to doubt the level."""
+        return bool(self.first.cautions or self.doubtful_stretches)
 
     def label(self, k: int | None) -> Any:
         return None if k is None or self.labels is None else self.labels[k - 1]

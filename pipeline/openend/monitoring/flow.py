@@ -145,13 +145,13 @@ class Flow:
         ledger.asked = ledger.asked | self._asked if place.is_whole else self._asked | ledger.asked
         return intake
 
-    def _gather(self, source: Source, feed: Feed, gathering: Gathering) -> Intake | Gathering:
-        """Begin with the rows that earlier runs have gathered, and then the new ones."""
+    def _put_back(self, source: Source, feed: Feed, gathering: Gathering) -> list[str]:
+        """Put the rows that earlier runs have gathered before the new ones. Return any cautions."""
         assert self._states.path
         resume.check_same(self._states.path, gathering.ledger.asked, self._asked, "start")
-        source.cautions += self._place(source, feed, gathering.ledger, gathering.n, 0).cautions
+        place = self._place(source, feed, gathering.ledger, gathering.n, 0)
         feed.put_back(gathering.take_out())
-        return self._begin(feed, gathering.ledger)
+        return place.cautions
 
     def _put(self, name: str, intake: Intake) -> None:
         if self._states.path:
@@ -175,21 +175,23 @@ class Flow:
         if not self._follow:
             feed.more()  # A fault in the rows comes before any in how they fit the state.
         ledger.heading = self._heading or ledger.heading
+        cautions = self._put_back(source, feed, saved) if isinstance(saved, Gathering) else []
         found: Intake | Gathering
         if isinstance(saved, Saved):
             found = self._resume(source, feed, saved)
         else:
-            found = self._gather(source, feed, saved) if saved else self._begin(feed, ledger)
+            found = self._begin(feed, ledger)
         if isinstance(found, Intake):
             self._take(name, found)
-            found.engine.input_cautions += source.cautions
+            found.engine.input_cautions += [*cautions, *source.cautions]
         _hold_back(source, ledger, took_rows=ledger.checksum != before)
         if isinstance(found, Intake):
             self._put(name, found)
             return Monitored(found)
         if found.n:
             self._states.put(name, found)
-        return Monitored(gathering=found, cautions=(self._still_gathering(found), *source.cautions))
+        cautions = [self._still_gathering(found), *cautions, *source.cautions]
+        return Monitored(gathering=found, cautions=tuple(cautions))
 
     def _still_gathering(self, gathering: Gathering) -> str:
         m, until = self._options["m"], self._asked["learn-until"]
@@ -223,13 +225,11 @@ class Flow:
             return self._as_saved(name, str(error))
 
     def _warn_of_spent(self, found: dict[str, Monitored]) -> None:
-        spent = [
-            repr(key) for key, each in found.items() if each.intake and each.intake.engine.is_spent
-        ]
-        if spent:
-            subject = (
-                f"the monitors of {listed(spent, 8)}" if self._states.several else "the monitor"
-            )
+        engines = {name: each.intake.engine for name, each in found.items() if each.intake}
+        if spent := [repr(name) for name, engine in engines.items() if engine.is_spent]:
+            subject = "the monitor"
+            if self._states.several:
+                subject = f"the monitors of {listed(spent, 8)}"
             warn(
                 f"{subject} can raise no further alarm, having raised one; to go on watching, add "
                 "--restart (in Python, restart=True), which a saved state accepts"

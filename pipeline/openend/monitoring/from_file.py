@@ -3,6 +3,7 @@
 import dataclasses
 import logging
 import re
+from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple, Protocol
 
@@ -15,9 +16,11 @@ from openend.monitoring.options import Options
 from openend.monitoring.plan import check_m
 from openend.monitoring.state import Saved
 from openend.monitoring.state_file import ONE_SERIES, StateFile
-from openend.series.formats import STANDARD_INPUT, ReadOptions, open_standard_input, open_table
+from openend.series import account
+from openend.series.formats import STANDARD_INPUT, open_standard_input, open_table
 from openend.series.labelled import Recent
 from openend.series.layout import NoRowsError, plain, words_of
+from openend.series.options import ReadOptions
 from openend.series.read import TableSource
 from openend.series.stream import Stream
 from openend.series.table import TableReader
@@ -95,7 +98,11 @@ def _open(
     saved = states.load(states.names[0]) if states.names else None
     ledger = saved.ledger if saved else Ledger.of({})
     ahead, resumed = options["m"] or STREAM_LOOK_AHEAD, bool(ledger.recent.dates)
-    reading = dataclasses.replace(reading, usual_column=ledger.asked.get("column"))
+    reading = dataclasses.replace(
+        reading,
+        usual_column=ledger.asked.get("column"),
+        usual_times=tuple(ledger.asked.get("times", ())),
+    )
     if file == STANDARD_INPUT:
         contents = open_standard_input(reading, stream, ahead, resumed)
     else:
@@ -127,23 +134,6 @@ def _log_continuation(intake: Intake) -> None:
     if intake.engine.changes:
         sentences.append("There is a new alarm." if intake.new_alarm else "There is no new alarm.")
     log.info("%s", printable(" ".join(sentences)))
-
-
-def _account_of_one(
-    reader: TableReader, source: TableSource, series: Monitored, reading: ReadOptions
-) -> str:
-    count = source.count - (len(series.intake.feed.held) if series.intake else 0)
-    text = f"Read {count:,} values from {source.columns.description}"
-    text += f", beginning at line {reader.contents.layout.start}"
-    if reading.missing == "drop":
-        text += f"; {series.to_dict()['n_missing']:,} missing values dropped"
-    return " ".join([f"{text}.", *reader.notes(source.notes)])
-
-
-def _account_of_several(reader: TableReader, sources: dict[str, TableSource]) -> str:
-    notes = dict.fromkeys(note for source in sources.values() for note in source.notes)
-    text = f"Read {len(sources):,} series, beginning at line {reader.contents.layout.start}."
-    return " ".join([text, *reader.notes([]), listed(list(notes), 5, " ")]).strip()
 
 
 def _check_faults(found: dict[str, Monitored], count: int) -> None:
@@ -185,8 +175,10 @@ def _run(
         column = saved.ledger.asked.get("column") if saved else None
         return FileRun(Flow(options, states).run({}), {ONE_SERIES: column}, None)
     one_column = len(reader.chosen) == 1 and (reading.by or not reading.several)
+    chosen, layout = reader.chosen[0], reader.contents.layout
     rows = {
-        "column": reader.chosen[0].name if one_column else None,
+        "column": chosen.name if one_column else None,
+        "times": list(map(layout.short_title, chosen.times)) if chosen.timed_rows else [],
         "where": ", ".join(sorted(reading.where)) or None,
     }
     follower = Follower(stream, audience.tell, audience.is_enough)
@@ -194,22 +186,20 @@ def _run(
         options,
         states,
         rows=rows,
-        heading=reader.contents.layout.heading,
+        heading=layout.heading,
         name="this series" if reading.several else reader.contents.name,
         traced=traced,
         follow=follower if reader.contents.live else None,
     ).run(sources)
     if reading.several:
         _check_faults(found, len(sources))
-        account = _account_of_several(reader, sources)
-    else:
-        if (intake := found[ONE_SERIES].intake) and not intake.will_save:
-            _check_unsaved(reader, intake)
-        account = _account_of_one(reader, sources[ONE_SERIES], found[ONE_SERIES], reading)
+    elif (intake := found[ONE_SERIES].intake) and not intake.will_save:
+        _check_unsaved(reader, intake)
+    told = account.account(reader, sources, reading.several)
     if stream.cut_short and states.path:
-        account += " The input had not ended; a later run takes the rows after these."
+        told += " The input had not ended; a later run takes the rows after these."
     columns: dict[str, str | None] = {name: each.columns.name for name, each in sources.items()}
-    return FileRun(found, columns, printable(account))
+    return FileRun(found, columns, told)
 
 
 def monitor_file(
@@ -221,9 +211,7 @@ def monitor_file(
     is stopped at any moment loses neither.
     """
     _check(file, reading, options, plot)
-    reading = dataclasses.replace(
-        reading, start=options["start"], hold_unfinished=bool(options["state"])
-    )
+    reading = dataclasses.replace(reading, hold_unfinished=bool(options["state"]))
     with (
         StateFile(options["state"] or None, reading.several).locked() as states,
         Stream() as stream,
@@ -239,3 +227,15 @@ def monitor_file(
                 _draw(intake, plot)
         mark_told(run.series, states)
     return run
+
+
+def preview(file: str, reading: ReadOptions) -> Iterator[str]:
+    """Yield a text on the table in a file, and then one on its series. No state is touched."""
+    if file == STANDARD_INPUT:
+        contents = open_standard_input(reading, None)
+    else:
+        contents = open_table(file, reading)
+    yield "\n".join(account.table_preview(contents))
+    reader = TableReader(contents, reading)
+    sources = {" / ".join(parts): source for parts, source in reader.sources().items()}
+    yield "\n".join(account.series_preview(reader, sources, reading.several))

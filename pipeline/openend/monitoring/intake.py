@@ -10,7 +10,7 @@ from openend.monitoring.engine import Engine
 from openend.monitoring.ledger import Ledger
 from openend.monitoring.plan import Plan, check_m
 from openend.monitoring.state import Saved
-from openend.series import spacing, times
+from openend.series import spacing
 from openend.series.labelled import Recent, Series
 from openend.text import shown
 
@@ -53,25 +53,28 @@ class Feed:
         first, self.held = self.held.cut(count)
         return first
 
+    def _count(self, rows: Series, date: object, inclusive: bool = True) -> int:
+        return rows.count_before(date, "learn-until", inclusive, self._recent.spelling)
+
     def _next_row_is_later(self, date: object) -> bool:
         """Tell whether a row that came one usual step after the last would lie beyond a date."""
         held = self.held
         if held.times is None or len(held) < 2:
             return False
-        expected = held.times[-1:] + spacing.usual_step(held.times)
-        return not times.count_before(expected, held.labels[-1000:], date, "learn-until", True)
+        a_step_later = dataclasses.replace(held, times=held.times + spacing.usual_step(held.times))
+        return self._count(a_step_later, date) < len(held)
 
     def count_until(self, date: object, may_grow: bool) -> int | None:
         """Return the size of a learning sample that ends with a date, and read that far.
 
         If the series `may_grow` in a later run, that is None until the sample is complete.
         """
-        while (m := self.held.count_before(date, "learn-until", inclusive=True)) == len(self.held):
+        while (m := self._count(self.held, date)) == len(self.held):
             if self.more():
                 continue
             if may_grow and not self._next_row_is_later(date):
                 return None
-            if not may_grow and self.held.count_before(date, "learn-until", inclusive=False) == m:
+            if not may_grow and self._count(self.held, date, inclusive=False) == m:
                 raise InputError(f"the series ends before learn-until {date}; give an earlier date")
             break
         if not m:
@@ -126,7 +129,8 @@ class Intake:
             if learning.times is not None and not ledger.step:
                 engine.lasting_cautions.append(_UNEVEN)
         else:
-            engine = Engine.begin(plan, learning.values)
+            suggested = spacing.calendar_periods(learning.times)
+            engine = Engine.begin(plan, learning.values, suggested_periods=suggested)
         if plan.plug_in:
             engine.stretch.use_plug_in(x)
         intake = cls(engine, feed, ledger, will_save=will_save, traced=traced)

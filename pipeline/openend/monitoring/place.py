@@ -157,9 +157,8 @@ class Place:
         """Give the last observations other dates."""
         assert self._recent.times is not None
         if step := self._ledger.step:
-            self.moved += spacing.in_steps(
-                np.append(self._recent.times[-1], times[-1]), step
-            ).item()
+            old_and_new = np.append(self._recent.times[-1], times[-1])
+            self.moved += spacing.in_steps(old_and_new, step).item()
         self._recent.redate(labels, times)
 
     def _pass_first_rows(self) -> None:
@@ -172,10 +171,9 @@ class Place:
         while self._passed < self._n:
             if not self._feed.hold(1):
                 raise self.revised()
-            ledger.labels.add(
-                self._passed + 1, self._feed.held.cut(self._n - self._passed)[0].labels
-            )
+            first = self._passed + 1
             part = self._pass(self._n - self._passed)
+            ledger.labels.add(first, part.labels)
             total = checksum(part.values, total)
             if not ledger.asked:
                 digest.update(part.values.astype("<f8").data)

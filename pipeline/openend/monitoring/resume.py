@@ -63,7 +63,7 @@ def _monitored_again(plan: Plan, place: Place, recent: Recent) -> Intake:
     """Monitor the old rows of a whole series again."""
     ledger = Ledger.of({})
     ledger.recent.times = None if recent.times is None else recent.times[:0]
-    feed = Feed(iter(place.old), Recent())
+    feed = Feed(iter(place.old), Recent(spelling=recent.spelling))
     again = Intake.begin(plan, feed, ledger, will_save=False, traced=True)
     again.engine.silence()
     again.finish()

@@ -1,6 +1,7 @@
 """One learning sample and the monitoring after it: observations in, at most one change out."""
 
 import dataclasses
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -44,7 +45,13 @@ class Stretch:
     change: Change | None = None
 
     @classmethod
-    def learn(cls, plan: Plan, learning: Observations, seasons: Seasons | None) -> "Stretch":
+    def learn(
+        cls,
+        plan: Plan,
+        learning: Observations,
+        seasons: Seasons | None,
+        suggested_periods: Sequence[int] = (),
+    ) -> "Stretch":
         """Begin a stretch with this learning sample. Raise InputError if it will not do."""
         earlier, own_cautions = learning.first - 1, []
         if seasons:
@@ -64,6 +71,8 @@ class Stretch:
             calibrated=bool(tracker),
             earlier=earlier,
             papers=plan.sigma.estimator == "prewhitened" and not tracker,
+            has_period=bool(seasons),
+            suggested_periods=suggested_periods,
         )
         learned = Learned(score, sigma, (*cautions, *own_cautions), seasons)
         test = SequentialTest(plan.rule, plan.cell.definition.start(scores), tracker or sigma)

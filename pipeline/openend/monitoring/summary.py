@@ -81,6 +81,8 @@ def _verdict(engine: Engine) -> list[str]:
 def _validity(engine: Engine) -> str:
     """Say for how long alpha holds, and on what condition."""
     plan, until = engine.plan, engine.level_holds_until
+    if until is None and engine.is_doubtful:
+        return "may not hold: see the caution"
     if until is None:
         return "holds for an unknown time: the table of limits does not cover this setting"
     if until <= engine.stretch.earlier + plan.m:
@@ -93,6 +95,8 @@ def _validity(engine: Engine) -> str:
         span = f"up to the horizon n = {until:,}"
     if engine.past_horizon:
         span += ", which the series has passed"
+    if engine.is_doubtful:
+        return f"may not hold: see the caution; it is set to last {span}"
     if plan.steepness:
         return f"holds {span}, approximately, by calibration"
     if plan.sigma.estimator and not plan.plug_in:

@@ -10,7 +10,7 @@ import numpy as np
 
 from openend.errors import InputError
 from openend.method.samples import as_floats, as_observations
-from openend.series import fields, times
+from openend.series import bounds, fields, times
 from openend.series.labelled import Recent, Series
 from openend.series.markers import MarkerWatch
 from openend.text import spelled
@@ -94,7 +94,7 @@ class ArraySource:
                 _check_all_dated(labels, read.own)
         found = recent.note(read)
         if self._start is not None:
-            early = times.count_before(found, labels, self._start, "start", inclusive=False)
+            early = bounds.count_before(found, labels, self._start, "start", inclusive=False)
             if early == values.size or found is None:
                 raise InputError(
                     f"{self._name} ends before start = {self._start}; give an earlier date"

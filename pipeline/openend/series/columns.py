@@ -3,11 +3,14 @@
 import dataclasses
 import itertools
 import re
+import shlex
 from collections.abc import Sequence
 
 from openend.errors import InputError
-from openend.series import fields, times
+from openend.series import fields, hints, times
 from openend.series.layout import TIME_NAME, YEAR, TableLayout, plain
+from openend.series.options import ReadOptions
+from openend.series.packing import IN_PYTHON
 from openend.text import listed
 
 _CALENDAR_NAMES = (
@@ -21,7 +24,8 @@ _CALENDAR_NAMES = (
 _CALENDAR_CELLS = YEAR, r"0?[1-9]|1[0-2]", r"0?[1-9]|[12]\d|3[01]"
 _ROW_NUMBER_NAME = re.compile(r"|unnamed: ?\d+|index|idx|id|row|rownames?|obs|k|i|no\.?|#|\.\.\.1")
 _DATE_IN_DIGITS = re.compile(rf"{YEAR}([.,]\d+|[01]\d([0-3]\d)?)?|1\d{{9}}")
-MOST_GROUPS = 6
+_BY_NUMBER = re.compile(r"(number:)?(\d{1,9})")
+MOST_GROUPS = 20
 
 
 @dataclasses.dataclass(frozen=True)
@@ -30,7 +34,8 @@ class Columns:
 
     `values` is one column, or several that are read row by row, each with the suffix of its labels.
     A row's label is its `times` joined, which only name it unless there are `timed_rows`. `groups`
-    are columns that might tell several series apart.
+    are columns that might tell several series apart. If the rows are not timed, `suspects` are
+    columns that might hold their dates.
     """
 
     times: list[int]
@@ -40,6 +45,7 @@ class Columns:
     description: str = ""
     suffixes: list[str] = dataclasses.field(default_factory=list)
     groups: list[int] = dataclasses.field(default_factory=list)
+    suspects: list[int] = dataclasses.field(default_factory=list)
 
     @property
     def across(self) -> bool:
@@ -47,21 +53,83 @@ class Columns:
         return bool(self.suffixes) and not self.suffixes[0].startswith("-")
 
 
-def find(layout: TableLayout, wanted: str, option: str, name: str) -> int:
-    """Return the column of this name, in any case, or else of this number."""
-    found = [i for i, text in enumerate(layout.names) if plain(text) == plain(wanted)]
-    found = [i for i in found if layout.names[i] == wanted.strip()] or found
-    if len(found) == 1:
-        return found[0]
-    if not found and wanted.strip().isdecimal() and 1 <= int(wanted) <= len(layout.kinds):
-        return int(wanted) - 1
+def _named(names: list[str], wanted: str) -> list[int]:
+    found = [i for i, text in enumerate(names) if plain(text) == plain(wanted)]
+    return [i for i in found if names[i] == wanted.strip()] or found
+
+
+def _with_name(layout: TableLayout, wanted: str) -> list[int]:
+    """Return the columns that have a name in the header, or else in a line that might be it."""
+    rivals = (_named(row.cells, wanted) for row in layout.rivals)
+    found = _named(layout.names, wanted) or next(filter(None, rivals), [])
+    return [i for i in found if i < len(layout.kinds)]
+
+
+def by_number(layout: TableLayout, column: int) -> str:
+    """Return a column's number, as an option takes it."""
+    is_clear = _with_name(layout, str(column + 1)) in ([], [column])
+    return str(column + 1) if is_clear else f"number:{column + 1}"
+
+
+def as_option(layout: TableLayout, column: int) -> str:
+    """Return a column's name if an option can take that, and else its number."""
+    name = layout.name(column)
+    is_clear = name and "," not in name and not _BY_NUMBER.fullmatch(name)
+    return (
+        name if is_clear and _named(layout.names, name) == [column] else by_number(layout, column)
+    )
+
+
+def _not_found(layout: TableLayout, wanted: str, option: str, name: str) -> InputError:
+    numbers = [i for i, kind in enumerate(layout.kinds) if kind == "number" or option != "--column"]
+    if line := layout.unusable_names:
+        offers = [f"{option} {i + 1} for {layout.body[0][i][:20]!r}" for i in numbers]
+        return InputError(
+            f"{name} has fewer names in line {line} than fields in its rows, so {wanted!r} could "
+            f"be more than one column; choose by number: {listed(offers, 10, ', or ')}"
+        )
+    if found := _named(layout.names, wanted):
+        offers = [f"{option} {by_number(layout, i)}" for i in found]
+        problem = f"{name} has several columns named {wanted!r}"
+        return InputError(problem, f"choose by number: {listed(offers, 10, ' or ')}")
     remedy = f"give {option} the name or number of one of: "
     remedy += listed([layout.title(i) for i in range(len(layout.kinds))])
     if layout.rivals:
-        lines = listed(list(map(str, layout.rivals)))
+        lines = listed([str(row.line) for row in layout.rivals])
         remedy += f"; if the names are in line {lines}, give --header and that line"
-    count = "several columns" if found else "no column"
-    raise InputError(f"{name} has {count} named {wanted!r}", remedy)
+    return InputError(f"{name} has no column named {wanted!r}", remedy)
+
+
+def find(layout: TableLayout, wanted: str, option: str, name: str) -> int:
+    """Return the column of this name, in any case, or of this number; but not if both can be."""
+    named, number = _named(layout.names, wanted), _BY_NUMBER.fullmatch(wanted.strip())
+    column = int(number[2]) - 1 if number else -1
+    if 0 <= column < len(layout.kinds):
+        others = [i for i in _with_name(layout, wanted) if i != column]
+        if not others:
+            return column
+        if layout.kinds[column] == layout.kinds[others[0]] or not named:
+            raise InputError(
+                f"{option} {wanted} could mean two columns of {name}; give {option} "
+                f"{by_number(layout, others[0])} for the one that is named {wanted}, or {option} "
+                f"{by_number(layout, column)} for the one that has this number"
+            )
+    if len(named) != 1:
+        raise _not_found(layout, wanted, option, name)
+    return named[0]
+
+
+def find_times(layout: TableLayout, time: str, name: str) -> list[int]:
+    """Return the columns that --time names."""
+    if time.lower() == "none":
+        return []
+    parts = [time] if _named(layout.names, time) else time.split(",")
+    return [find(layout, part, "--time", name) for part in parts]
+
+
+def time_option(layout: TableLayout, columns: list[int]) -> str:
+    """Return the option that makes these columns the time."""
+    return f"--time {shlex.quote(','.join(as_option(layout, i) for i in columns))}"
 
 
 def _counts(layout: TableLayout, column: int) -> bool:
@@ -160,12 +228,6 @@ def _within_years(layout: TableLayout, time_columns: list[int]) -> dict[int, str
     return {}
 
 
-def has_values(layout: TableLayout) -> bool:
-    """Tell whether any column has numbers, other than one that is named like a time."""
-    numbers = [i for i, kind in enumerate(layout.kinds) if kind == "number"]
-    return not all(TIME_NAME.fullmatch(plain(layout.name(i))) for i in numbers)
-
-
 def _only_series(layout: TableLayout, name: str, excluded: list[int]) -> int:
     numbers = [i for i, kind in enumerate(layout.kinds) if kind == "number"]
     candidates = [i for i in numbers if i not in excluded and not _is_time(layout, i)]
@@ -178,6 +240,12 @@ def _only_series(layout: TableLayout, name: str, excluded: list[int]) -> int:
     # A named column with no value yet in the first rows may well be the one that is meant.
     empty = [i for i, text in enumerate(layout.names) if text and layout.kinds[i] == "missing"]
     if len(candidates) > 1 or (empty and len(layout.body) >= 500):
+        if likeness := hints.time_across([layout.name(i) for i in candidates]):
+            raise InputError(
+                f"{name} has {len(candidates)} columns {likeness}, so time seems to run along its "
+                f"rows, in a layout that openend does not read; {IN_PYTHON}. If each column is a "
+                "series after all, choose with --column, or give --all-columns"
+            )
         titles = listed([layout.title(i) for i in sorted(candidates + empty)])
         raise InputError(
             f"{name} has several columns that could be the series; choose with --column among: "
@@ -207,8 +275,28 @@ def _with_column(columns: Columns, layout: TableLayout, column: int) -> Columns:
     return dataclasses.replace(columns, values=[column], name=name, description=description)
 
 
+def _groups(layout: TableLayout, time_columns: list[int], used: list[int]) -> list[int]:
+    """Return the columns that might tell series apart, the likeliest first."""
+    rows = len(layout.body)
+    counts = {i: len(set(layout.cells(i))) for i in range(len(layout.kinds)) if i not in used}
+    dates = {tuple(row[i] for i in time_columns) for row in layout.body}
+    # So many series may share the first date that no name of one has come twice yet.
+    any_may = bool(time_columns) and 2 * len(dates) <= rows
+    found = [i for i, count in counts.items() if any_may or 2 * count <= rows]
+    found.sort(key=lambda i: (counts[i] == 1 and any_may, layout.kinds[i] != "text"))
+    return found[:MOST_GROUPS]
+
+
+def _tell_the_time(layout: TableLayout, columns: list[int]) -> bool:
+    """Tell whether columns that were chosen for the time hold one, and do not just name rows."""
+    return bool(columns) and all(
+        layout.kinds[i] != "text" or (i != columns[0] and times.number_in(layout.body[-1][i]) > 0)
+        for i in columns
+    )
+
+
 def _first_series(
-    layout: TableLayout, name: str, taken: int | None, time: str | None, fixed: list[int]
+    layout: TableLayout, name: str, taken: int | None, options: ReadOptions, fixed: list[int]
 ) -> Columns:
     """Choose the series, unless its column is `taken`. The columns in `fixed` have another use."""
     every = list(range(len(layout.kinds)))
@@ -222,22 +310,27 @@ def _first_series(
             layout, {i: layout.names[i].partition(" [")[0] for i in across}, [], every
         )
     time_columns, others = _time_columns(layout, taken, fixed)
-    if time is not None:
+    if options.time is not None:
         others += time_columns
-        time_columns = [] if time.lower() == "none" else [find(layout, time, "--time", name)]
-    repeating = [i for i in every if 2 * len(set(layout.cells(i))) <= len(layout.body)]
-    groups = [i for i in repeating if i not in (taken, *time_columns, *fixed)][:MOST_GROUPS]
+        time_columns = find_times(layout, options.time, name)
     if taken is None and (suffixes := _within_years(layout, time_columns)):
+        groups = _groups(layout, time_columns, [*time_columns, *fixed, *suffixes])
         return _row_by_row(layout, suffixes, time_columns[:1], groups)
     if taken is None:
         taken = _only_series(layout, name, time_columns + others + fixed)
-    labels = time_columns
-    # Without a time, text that names the rows is the best label.
-    names_rows = layout.kinds[0] == "text" and len(set(layout.cells(0))) == len(layout.body)
-    if not labels and time is None and taken != 0 and names_rows:
-        labels = [0]
-    groups = [i for i in groups if i != taken]
-    shared = Columns(times=labels, timed_rows=bool(time_columns), groups=groups)
+    labels, suspects = time_columns, []
+    timed = bool(time_columns and options.time_format) or _tell_the_time(layout, time_columns)
+    if not time_columns and options.time is None:
+        suspects = hints.date_columns(layout, [i for i in every if i not in (taken, *fixed)])
+        # Without a time, text that names the rows is the best label.
+        if layout.kinds[0] == "text" and taken and len(set(layout.cells(0))) == len(layout.body):
+            labels = [0]
+    elif not timed and len(labels) == 1 and hints.may_hold_dates(layout, labels[0]):
+        suspects = labels
+    if options.time_format and len(suspects) == 1:
+        labels, timed, suspects = suspects, True, []
+    groups = _groups(layout, labels if timed else suspects, [taken, *labels, *suspects, *fixed])
+    shared = Columns(times=labels, timed_rows=timed, groups=groups, suspects=suspects)
     return _with_column(shared, layout, taken)
 
 
@@ -245,8 +338,8 @@ def _all_series(layout: TableLayout, name: str, time: str | None, fixed: list[in
     """Return the columns with numbers, and named ones without a value, that are no times."""
     time_columns, others = _time_columns(layout, None, fixed)
     excluded = time_columns + others + fixed
-    if time and time.lower() != "none":
-        excluded.append(find(layout, time, "--time", name))
+    if time:
+        excluded += find_times(layout, time, name)
 
     def holds_values(column: int) -> bool:
         match layout.kinds[column]:
@@ -262,13 +355,29 @@ def _all_series(layout: TableLayout, name: str, time: str | None, fixed: list[in
     return found or [_only_series(layout, name, excluded)]
 
 
-def choose(
-    layout: TableLayout, name: str, wanted: Sequence[str] | None, time: str | None, fixed: list[int]
-) -> list[Columns]:
-    """Choose the series that are `wanted`, or all if that is None. They share their times."""
-    if wanted is None:
-        taken = [0] if _times_across(layout) else _all_series(layout, name, time, fixed)
+def _with_usual_columns(layout: TableLayout, options: ReadOptions) -> ReadOptions:
+    """Return the options with the columns of earlier runs, where they choose none themselves."""
+    titles = [layout.short_title(i) for i in range(len(layout.kinds))]
+
+    def numbers(names: Sequence[str | None]) -> tuple[str, ...]:
+        if any(titles.count(name or "") != 1 for name in names):
+            return ()
+        return tuple(f"number:{titles.index(name or '') + 1}" for name in names)
+
+    if not (options.column or options.all_columns):
+        options = dataclasses.replace(options, column=numbers([options.usual_column]))
+    if options.time is None:
+        options = dataclasses.replace(options, time=",".join(numbers(options.usual_times)) or None)
+    return options
+
+
+def choose(layout: TableLayout, name: str, options: ReadOptions, fixed: list[int]) -> list[Columns]:
+    """Choose the series, which share their times. The columns in `fixed` have another use."""
+    options = _with_usual_columns(layout, options)
+    if options.all_columns:
+        taken = [0] if _times_across(layout) else _all_series(layout, name, options.time, fixed)
     else:
-        taken = list(dict.fromkeys(find(layout, column, "--column", name) for column in wanted))
-    first = _first_series(layout, name, taken[0] if taken else None, time, fixed + taken[1:])
+        wanted = (find(layout, column, "--column", name) for column in options.column)
+        taken = list(dict.fromkeys(wanted))
+    first = _first_series(layout, name, taken[0] if taken else None, options, fixed + taken[1:])
     return [first, *(_with_column(first, layout, column) for column in taken[1:])]

@@ -1,5 +1,6 @@
 """The one parser of delimited text, which is the csv module's, and the choice of its delimiter."""
 
+import bisect
 import csv
 import itertools
 import re
@@ -54,11 +55,13 @@ class Lines:
         self.unfinished: int | None = None
         self.held_back = ""
 
-    def batches(self, skip: int) -> Iterator[Batch]:
-        """Yield the lines after the first `skip`."""
+    def batches(self, skip: int, last: int | None) -> Iterator[Batch]:
+        """Yield the lines after the first `skip`, up to the `last` if there is one."""
         first = 1
         for chunk in self._chunks:
             *texts, rest = chunk.split("\n")
+            if is_last := last is not None and first + len(texts) > last:
+                texts, rest = texts[: last + 1 - first], ""
             if len(chunk) > LONGEST_LINE and max(map(len, [rest, *texts])) > LONGEST_LINE:
                 raise InputError(f"{self.name} has a line of over {LONGEST_LINE:,} characters")
             if rest.strip():
@@ -69,6 +72,8 @@ class Lines:
                     texts.append(rest)
             skipped = max(skip + 1 - first, 0)
             yield Batch(range(first + skipped, first + len(texts)), texts[skipped:])
+            if is_last:
+                return
             first += len(texts)
 
 
@@ -174,6 +179,10 @@ def _tabs_only_align(body: list[str]) -> bool:
     return _typed_share(body, SPACE) > _typed_share(body, "\t") - (0.01 if ragged else 0)
 
 
+def _is_several_numbers(cell: str) -> bool:
+    return fields.kind(cell) == "text" and all(map(fields.is_number, cell.split()))
+
+
 def _found_delimiter(texts: list[str], name: str, decimal: str | None) -> str:
     lone_column = ";"  # It is read with a delimiter that it does not hold.
     body = [text for text in texts if re.search(r"\d", text)][-50:]
@@ -192,6 +201,8 @@ def _found_delimiter(texts: list[str], name: str, decimal: str | None) -> str:
     numbers = sum(fields.is_number(text.strip().strip('"')) for text in body)
     if 2 * numbers > len(body) and not any(re.search(r"\d \d", text) for text in body):
         return lone_column
+    if any(_is_several_numbers(cell) for text in body for cell in _cells(text, WIDE_SPACE)):
+        return SPACE
     return max((SPACE, WIDE_SPACE), key=lambda delimiter: _typed_share(body, delimiter))
 
 
@@ -200,7 +211,10 @@ def _holds_data(text: str) -> bool:
 
 
 class DelimitedText:
-    """A text with its `delimiter`, and its `head`: the rows up to the `ahead`-th with a number."""
+    """A text with its `delimiter`, and its `head`: the rows up to the `ahead`-th with a number.
+
+    The head begins at the line `first`, and the text ends at the line `last`.
+    """
 
     def __init__(
         self,
@@ -208,11 +222,14 @@ class DelimitedText:
         *,
         ahead: int,
         skip: int = 0,
+        first: int = 1,
+        last: int | None = None,
         delimiter: str | None = None,
         decimal: str | None = None,
     ) -> None:
-        self._later, self._read = _records(lines.batches(skip), lines.name), Batch([], [])
-        texts = self._look_ahead(ahead)
+        self._later, self._read = _records(lines.batches(skip, last), lines.name), Batch([], [])
+        self._above: list[tuple[int, str]] = []
+        texts = self._look_ahead(ahead, first)
         if lines.unfinished and lines.held_back and not any(map(_holds_data, texts.values())):
             texts[lines.unfinished] = lines.held_back  # Nothing else shows the layout.
         for line, text in list(texts.items()):
@@ -224,12 +241,15 @@ class DelimitedText:
         first_data = next((line for line, text in texts.items() if _holds_data(text)), 0)
         self.head = [self._row(line, text, line < first_data) for line, text in texts.items()]
 
-    def _look_ahead(self, ahead: int) -> dict[int, str]:
+    def _look_ahead(self, ahead: int, first: int) -> dict[int, str]:
         """Return the first records by their lines, and keep all that had to be read for them."""
         texts, with_data = {}, 0
         for batch in self._later:
-            self._read = Batch([*self._read.lines, *batch.lines], self._read.rows + batch.rows)
-            for line, text in zip(*batch, strict=True):
+            above = bisect.bisect_left(batch.lines, first)
+            self._above += zip(batch.lines[:above], batch.rows, strict=False)
+            lines, rows = batch.lines[above:], batch.rows[above:]
+            self._read = Batch([*self._read.lines, *lines], self._read.rows + rows)
+            for line, text in zip(lines, rows, strict=True):
                 texts[line] = text
                 with_data += _holds_data(text)
                 if with_data >= ahead or len(texts) > MOST_HEAD_LINES:
@@ -240,6 +260,10 @@ class DelimitedText:
         if _is_comment(text) or (above_data and re.fullmatch("#+", text)):
             return Row(line, _cells(text.lstrip("#%/ "), self.delimiter), comment=True, text=text)
         return Row(line, _cells(text, self.delimiter), void=text == _VOID, text=text)
+
+    def rows_upwards(self) -> Iterator[Row]:
+        """Yield the rows above the head, the nearest first."""
+        return (self._row(line, text, above_data=True) for line, text in reversed(self._above))
 
     def batches(self, start: int) -> Iterator[Batch]:
         """Yield the rows from line `start` on, split into cells, as they come."""

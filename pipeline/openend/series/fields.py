@@ -21,6 +21,13 @@ _ADORNED = re.compile(
 _GROUPING = "'\u2019\u00a0\u202f "  # Beside a point or a comma, these may stand between thousands.
 
 
+class _Uncalculated(int):
+    """A formula whose value the workbook does not hold. For the layout, it counts as a number."""
+
+
+UNCALCULATED = _Uncalculated()
+
+
 def _number_pattern(point: str, grouping: str) -> re.Pattern[str]:
     whole = rf"[1-9]\d{{0,2}}(?:[{grouping}]\d{{3}})+|\d+"
     return re.compile(

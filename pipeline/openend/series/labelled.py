@@ -6,8 +6,8 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from openend.series import times
-from openend.series.times import Times
+from openend.series import bounds, times
+from openend.series.times import UNKNOWN, Spelling, Times
 from openend.text import spelled
 
 # So many of the last rows are remembered, to compare with later ones and to know their spacing.
@@ -86,7 +86,8 @@ class Series:
 
     def cut(self, count: int) -> tuple["Series", "Series"]:
         """Return the first so many values, and the rest."""
-        return self._part(slice(count), ()), self._part(slice(count, None), self.trailing)
+        rest = self._part(slice(count, None), self.trailing) if count else self
+        return self._part(slice(count), ()), rest
 
     def last(self, count: int) -> "Series":
         """Return the last so many values."""
@@ -110,9 +111,13 @@ class Series:
             found = np.append(self.times, later.times)
         return Series(values, skipped, labels, self.timed, found, later.trailing, opening)
 
-    def count_before(self, date: Any, option: str, inclusive: bool) -> int:
+    def count_before(self, date: Any, option: str, inclusive: bool, spelling: Spelling) -> int:
         """Count the values before a date, or up to its end."""
-        return times.count_before(self.times, self.labels, date, option, inclusive) if self else 0
+        if not self:
+            return 0
+        return bounds.count_before(
+            self.times, self.labels, date, option, inclusive=inclusive, spelling=spelling
+        )
 
 
 @dataclasses.dataclass
@@ -121,6 +126,7 @@ class Recent:
 
     It has the last `values` and their `dates`, and the `first` date of all. Whoever reads new rows
     reads these dates with them, and sets `times` and `first_time`: to None if they are unlike.
+    They also set the `spelling` in which all are read.
     """
 
     values: list[float] = dataclasses.field(default_factory=list)
@@ -128,6 +134,7 @@ class Recent:
     first: str | None = None
     times: np.ndarray | None = None
     first_time: Any = None
+    spelling: Spelling = UNKNOWN
 
     def context(self) -> tuple[str, ...]:
         """Return the dates to read with new ones."""
@@ -145,7 +152,7 @@ class Recent:
 
     def read(self, labels: Any) -> np.ndarray | None:
         """Return the times of new labels."""
-        return self.note(times.read(labels, self.context()))
+        return self.note(times.read(labels, self.context(), self.spelling))
 
     def forget(self) -> None:
         """Forget the rows, so that they can be taken again."""
@@ -176,8 +183,10 @@ class Source(Protocol):
     After the last part, `unfinished` has the values of a line that was held back as half written.
     """
 
-    cautions: list[str]
     unfinished: Series
+
+    @property
+    def cautions(self) -> list[str]: ...
 
     def parts(self, recent: Recent) -> Iterator[Series]:
         """Yield the series: whole, or if it is a stream, as it comes."""

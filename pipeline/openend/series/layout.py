@@ -3,13 +3,16 @@
 import collections
 import dataclasses
 import itertools
+import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from openend.errors import InputError
 from openend.series import fields
 from openend.series.delimited import Row
 from openend.series.fields import FieldKind
+from openend.series.names import Names, lined_up
+from openend.text import listed
 
 TIME_NAME = re.compile(r"year|yr|date|time|timestamp|datetime|month|day|week|period|t|yyyymm(dd)?")
 YEAR = r"[12]\d{3}"
@@ -39,9 +42,10 @@ class NoRowsError(InputError):
 class TableLayout:
     """Where a table's data `start`, and the name and the usual kind of each of its columns.
 
-    `names` is empty if it has none. `body` holds its first rows, `markers` those of missing values
-    that its titles declare, and `rivals` other lines that might have been the header. `heading`
-    has the words of the last line above the data.
+    `names` is empty if it has none, or if those in the line `unusable_names` do not line up.
+    `body` holds its first rows, `markers` those of missing values that its titles declare, and
+    `rivals` other rows that might have been the header. `heading` has the words of the last line
+    above the data.
     """
 
     start: int
@@ -50,8 +54,9 @@ class TableLayout:
     body: list[list[str]]
     markers: list[str] = dataclasses.field(default_factory=list)
     notes: list[str] = dataclasses.field(default_factory=list)
-    rivals: list[int] = dataclasses.field(default_factory=list)
+    rivals: list[Row] = dataclasses.field(default_factory=list)
     heading: str = ""
+    unusable_names: int | None = None
 
     def name(self, column: int) -> str:
         """Return a column's name, which may be empty."""
@@ -92,7 +97,7 @@ def _padded(cells: list[str], width: int) -> list[str]:
 
 
 def _lines(rows: list[Row]) -> str:
-    return ", ".join(str(row.line) for row in rows)
+    return listed([str(row.line) for row in rows], 10)
 
 
 def _declared_markers(row: Row) -> list[str]:
@@ -144,8 +149,9 @@ def _is_data(row: Row, kinds: list[FieldKind]) -> bool:
     first = next(i for i, usual in enumerate(kinds) if usual in ("number", "date"))
     if first >= len(found):
         return False
-    # A row with a broken date is still data if its numbers are there.
+    # A row with a broken date, or with only a year, is still data if its numbers are there.
     broken = found[first] == "text" and row.cells[first][0].isdigit()
+    broken = broken or (bool(re.fullmatch(YEAR, row.cells[first])) and not _are_years(row.cells))
     agrees = any(usual == own != "text" for usual, own in zip(kinds, found, strict=False))
     return found[first] == kinds[first] or (broken and agrees)
 
@@ -203,8 +209,8 @@ def _merit(row: Row) -> int:
 
 def _header(
     above: list[Row], data: Row, kinds: list[FieldKind], used: int, wanted: Sequence[str]
-) -> tuple[Row | None, list[int]]:
-    """Return the header, and the lines of its rivals. One that names the wanted column wins."""
+) -> tuple[Row | None, list[Row]]:
+    """Return the header and its rivals. One that names the wanted column wins."""
     possible = [row for row in above if _may_be_header(row, kinds, used)]
     # A comment is the header only if it comes last, as NumPy writes one.
     last = [row for row in possible if row is above[-1] and _lines_up(row, data)]
@@ -220,7 +226,7 @@ def _header(
     chosen = next(row for row in (block[-1], *block) if _merit(row) == best)
     if wanted and not wanted[0].strip().isdecimal() and (name := plain(wanted[0])):
         chosen = next((row for row in reversed(possible) if name in map(plain, row.cells)), chosen)
-    return chosen, [row.line for row in block if row is not chosen]
+    return chosen, [row for row in block if row is not chosen]
 
 
 def _are_years(cells: list[str]) -> bool:
@@ -252,18 +258,33 @@ def _is_broken_first_value(above: list[Row], start: int) -> bool:
     return bool(broken) and (named or " " not in text)
 
 
-def _skipped_note(above: list[Row], header: Row | None) -> list[str]:
-    rows = [row for row in above if not row.comment]
-    if header:
-        where, rows = "below the header", [row for row in rows if row.line > header.line]
-    else:
-        where, rows = "above the table", [row for row in rows if row.kinds[:1] == ["number"]]
-    return [f"Skipped {where}: line {_lines(rows)}."] if rows else []
+def _notes_on_heading(above: list[Row], header: Row | None) -> list[str]:
+    """Return notes on the rows above the data that might be missed: those that begin like data."""
+    rows = [row for row in above if not row.comment and row is not header]
+    start = header.line if header else math.inf
+    below = [row for row in rows if row.line > start]
+    higher = [row for row in rows if row.line < start and row.kinds[0] in ("number", "date")]
+    notes = [f"Skipped above the table: line {_lines(higher)}."] if higher else []
+    if header and "text" not in header.kinds and not _are_years(header.cells):
+        notes.append(f"Took line {header.line}, which has no words, for the names.")
+    return notes + ([f"Skipped below the header: line {_lines(below)}."] if below else [])
 
 
-def _names(header: Row, width: int) -> list[str]:
-    """Return a name for each column. If one is lacking, it is that of the row names."""
-    return _padded(["", *header.cells] if len(header.cells) == width - 1 else header.cells, width)
+def heading_above(rows_upwards: Iterable[Row], header_line: int | None) -> list[Row]:
+    """Return the rows that head some data, given all that lie above them, the nearest first.
+
+    That is the header if its line is known, and else the nearest run of rows that hold no values.
+    """
+
+    def has_words_only(row: Row) -> bool:
+        return "text" in row.kinds and not {"number", "date"} & set(row.kinds)
+
+    if header_line:
+        return list(itertools.islice((row for row in rows_upwards if row.line == header_line), 1))
+    filled = (row for row in rows_upwards if any(row.cells))
+    from_words = itertools.dropwhile(lambda row: row.comment or not has_words_only(row), filled)
+    run = itertools.takewhile(lambda row: row.comment or has_words_only(row), from_words)
+    return list(run)[::-1]
 
 
 def find_layout(
@@ -281,8 +302,9 @@ def find_layout(
         raise NoRowsError(name, _last_line(filled))
     if not header and len(data) > 1 and _are_years(data[0].cells) and not _are_years(data[1].cells):
         header = data.pop(0)
-    used, notes, rivals = len(kinds) - kinds.count("missing"), [], list[int]()
-    if not header and (stray := _metadata(rows, data, used)):
+    used, notes, rivals = len(kinds) - kinds.count("missing"), [], list[Row]()
+    stray = [] if header else _metadata(rows, data, used)
+    if stray:
         notes.append(f"Skipped as metadata, above the header: line {_lines(stray)}.")
         data = data[len(stray) :]
     above = [row for row in filled if row.line < data[0].line]
@@ -295,13 +317,17 @@ def find_layout(
     if not header:
         header, rivals = _header(above, data[0], kinds, used, wanted)
     width = max(len(kinds), _width(header.cells) if header else 0)
+    kinds = kinds + ["missing"] * (width - len(kinds))
+    names = lined_up(header, kinds, data) if header else Names([])
+    notes += _notes_on_heading([row for row in above if row not in stray], header)
     return TableLayout(
         start=data[0].line,
-        names=_names(header, width) if header else [],
-        kinds=kinds + ["missing"] * (width - len(kinds)),
+        names=names.names,
+        kinds=kinds,
         body=[_padded(row.cells, width) for row in data],
         markers=[marker for row in above for marker in _declared_markers(row)],
-        notes=notes + _skipped_note(above, header),
+        notes=[*notes, names.note] if names.note else notes,
+        unusable_names=header.line if header and not names.names else None,
         rivals=rivals,
         heading=words_of(_last_line(above)),
     )

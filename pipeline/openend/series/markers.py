@@ -8,14 +8,15 @@ import numpy as np
 _NINES = [
     float(f"{'9' * whole}.{'9' * part}") for whole in range(1, 11) for part in range(11 - whole)
 ]
-_USUAL = np.sort(
-    [
-        *(-x for x in _NINES if x > 9.9),
-        *(x for x in _NINES if x > 99),
-        *(-32768, 32767),
-        *(-float("8" * count) for count in range(3, 11)),
-    ]
-)
+_WRITTEN = [
+    *(-x for x in _NINES if x > 9.9),
+    *(x for x in _NINES if x > 99),
+    *(-32768, 32767),
+    *(-float("8" * count) for count in range(3, 11)),
+]
+# In single precision too, where that keeps all their digits.
+_SHORT = [x for x in _WRITTEN if float(f"{x:.6g}") == x]
+_USUAL = np.union1d(_WRITTEN, np.array(_SHORT, np.float32))
 HUGE = 1e20
 
 
@@ -68,8 +69,7 @@ class MarkerWatch:
         if value != -1:
             return far or only_negative
         # Beside one other value, as in a series of signs, -1 is no marker.
-        among_counts = self._whole and self._low > 0
-        return span > 0 and only_negative and (far or among_counts)
+        return span > 0 and only_negative and (far or self._whole)
 
     def take_suspect(self) -> Suspect | None:
         """Return the likeliest marker among the values seen since the last call."""

@@ -41,9 +41,12 @@ class Screen:
 
     def _has_time(self, cells: list[str]) -> bool:
         parts = [cells[i] for i in self._columns.times]
-        if self._layout.kinds[self._columns.times[0]] == "number":
-            return not np.isnan(times.numbers_in(parts)).any()
-        return times.is_time(" ".join(parts).strip())
+        match self._layout.kinds[self._columns.times[0]]:
+            case "number":
+                return not np.isnan(times.numbers_in(parts)).any()
+            case "date":
+                return times.is_time(parts[0]) or times.is_time(" ".join(parts).strip())
+        return bool(re.search(r"\d", parts[0]))  # It is in a format that the user has named.
 
     def _is_remark(self, row: Row) -> bool:
         """Tell whether a row is a remark, a total or a header, as may follow a table."""
@@ -55,9 +58,10 @@ class Screen:
             return False
         if _SUMMARY.fullmatch(first.rstrip(":")) or cells[: self._width] == self._layout.names:
             return True
-        no_value = not any(fields.is_number(cells[column]) for column in columns.values)
+        kinds = [fields.kind(cells[column]) for column in columns.values]
+        no_value = "number" not in kinds
         if columns.timed_rows:  # A remark split at spaces can put a number anywhere.
-            return no_value or filled > self._width
+            return no_value or kinds.count("text") > kinds.count("number") or filled > self._width
         # One word alone is more likely a mistyped value, or the name of a row that lacks its value.
         return no_value and " " in " ".join(cells).strip() and self._layout.kinds[0] != "text"
 
@@ -79,7 +83,9 @@ class Screen:
                 self._skip("repeats of the header", row)
             elif any(row.cells):
                 shown = " ".join(row.cells)[:40]
-                raise self._error(row, f"{shown!r} is not data, but data follow it; remove it")
+                rows = f"{self._layout.start}:{gap[0].line - 1}"
+                remedy = f"remove it, or if the table ends above it, give --rows {rows}"
+                raise self._error(row, f"{shown!r} is not data, but data follow it; {remedy}")
             elif self._width == 1:
                 self._skip("blank lines between values", row)
 

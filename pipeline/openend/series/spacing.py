@@ -8,17 +8,21 @@ import numpy as np
 DAY, HOUR = 86_400, 3600
 # Steps that differ by less count as equal. That covers months, and a logger's jitter.
 TOLERANCE = 0.12
+# The periods that the calendar suggests, by the seconds in a step.
+_CALENDAR_PERIODS = {HOUR: (24,), DAY: (7, 365), 7 * DAY: (52,), 30.4 * DAY: (12,)}
 LEAP = 8  # A step is a leap if it is so many times as long as any other.
 
 
 class Order(NamedTuple):
-    """How rows run in time. `fault` is the first row that does not follow the one before it.
+    """How rows run in time. `faults` are the rows that go against that, after the one before them.
 
-    `summer_time_end` is the first row that only seems not to, because the clocks went back.
+    `summer_time_end` is the first row that only seems to, because the clocks went back. `ties` are
+    the other rows with the time of the one before.
     """
 
     backwards: bool
-    fault: int | None = None
+    faults: np.ndarray
+    ties: np.ndarray
     summer_time_end: int | None = None
 
 
@@ -29,8 +33,9 @@ def _steps(times: np.ndarray) -> np.ndarray:
 
 
 def runs_backwards(times: np.ndarray) -> bool:
-    """Tell whether most steps go back in time."""
-    return times.size > 1 and bool(np.mean(_steps(times) < 0) > 0.5)
+    """Tell whether more steps go back in time than forwards."""
+    steps = _steps(times)
+    return bool(np.sum(steps < 0) > np.sum(steps > 0))
 
 
 def irregularity(times: np.ndarray) -> tuple[int, int, float]:
@@ -88,21 +93,22 @@ def order_of(times: np.ndarray, on_a_clock: bool, earlier: np.ndarray | None = N
 
     If they are too few to show that by themselves, `earlier` times of the series help.
     """
-    faults = np.flatnonzero(_steps(times) <= 0)
-    if not faults.size:
-        return Order(backwards=False)
-    row, alone = int(faults[0]) + 1, on_a_clock and faults.size == 1
-    if alone and earlier is not None and clocks_went_back(earlier, times[row - 1 : row + 1]):
-        return Order(backwards=False, summer_time_end=row)
+    rows = np.flatnonzero(times[1:] <= times[:-1]) + 1
+    none = rows[:0]
+    if not rows.size:
+        return Order(False, none, none)
+    alone = on_a_clock and rows.size == 1
+    if alone and earlier is not None and clocks_went_back(earlier, times[rows[0] - 1 :][:2]):
+        return Order(False, none, none, summer_time_end=int(rows[0]))
     backwards = runs_backwards(times)
     forwards = times[::-1] if backwards else times
-    faults = np.flatnonzero(_steps(forwards) <= 0)
-    if not faults.size:
-        return Order(backwards)
-    if on_a_clock and np.array_equal(faults, _clock_changes(forwards)):
-        first = times.size - 2 - faults[0] if backwards else faults[0] + 1
-        return Order(backwards, summer_time_end=int(first))
-    return Order(backwards, int(times.size - 1 - faults[-1] if backwards else faults[0] + 1))
+    steps = _steps(forwards)
+    changes = _clock_changes(forwards) if on_a_clock else none
+    steps[changes] = 1
+    if backwards:
+        steps, changes = steps[::-1], steps.size - 1 - changes
+    faults, ties = np.flatnonzero(steps < 0) + 1, np.flatnonzero(steps == 0) + 1
+    return Order(backwards, faults, ties, int(changes[0]) + 1 if changes.size else None)
 
 
 def usual_step(times: np.ndarray) -> Any:
@@ -124,6 +130,15 @@ def _usual(steps: np.ndarray) -> float | None:
     median = np.median(steps) if steps.size else 0
     near = np.abs(steps - median) <= TOLERANCE * median
     return float(steps[near].mean()) if median > 0 and near.mean() > 0.5 else None
+
+
+def calendar_periods(times: np.ndarray | None) -> tuple[int, ...]:
+    """Return the rows in a day, a week or a year, if dates are an hour to a month apart."""
+    if times is None or times.dtype.kind != "M" or times.size < 2:
+        return ()
+    seconds = usual_step(times[:50]) / np.timedelta64(1, "s")
+    near = (step for step in _CALENDAR_PERIODS if abs(seconds - step) <= TOLERANCE * step)
+    return _CALENDAR_PERIODS.get(next(near, 0), ())
 
 
 def gaps(earlier: np.ndarray, times: np.ndarray, rows: np.ndarray) -> np.ndarray:

@@ -8,12 +8,15 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from openend.errors import InputError
+from openend.errors import InputError, LineError
 from openend.series import columns, formats
 from openend.series.delimited import Batch, split
-from openend.series.formats import Contents, ReadOptions
+from openend.series.excerpt import Excerpt
+from openend.series.fields import UNCALCULATED
+from openend.series.formats import Contents
 from openend.series.layout import TableLayout
-from openend.series.read import Excerpt, TableSource
+from openend.series.options import ReadOptions
+from openend.series.read import TableSource
 from openend.series.screen import Screen
 from openend.series.values import decimal_mark
 from openend.text import listed, spelled
@@ -62,14 +65,13 @@ class TableReader:
         if len(met) > 2:
             layout = dataclasses.replace(layout, body=met)
         self._by = [columns.find(layout, column, "--by", name) for column in options.by]
-        wanted = None if options.all_columns else options.column
-        if wanted == () and options.usual_column and not columns.has_values(layout):
-            wanted = (options.usual_column,)
-        self.chosen = columns.choose(layout, name, wanted, options.time, [*self._where, *self._by])
+        self.chosen = columns.choose(layout, name, options, [*self._where, *self._by])
         first, values = self.chosen[0], [i for each in self.chosen for i in each.values]
         if options.skip is None and len(values) == 1:
             _check_first_row(layout, values[0], name)
-        self._used = list({*values, *first.times, *first.groups, *self._where, *self._by})
+        self._needed = {*values, *first.times, *self._where, *self._by}
+        self._used = list({*self._needed, *first.groups, *first.suspects})
+        self._left_out = 0  # By --where.
         self._screen = Screen(contents, dataclasses.replace(first, values=values))
         self._width = len(values)
         self._mark = options.decimal if contents.delimiter else options.decimal or "."
@@ -77,7 +79,20 @@ class TableReader:
             cells = [row[i] for row in layout.body for i in values[:100]]
             self._mark = decimal_mark(cells, contents)
 
+    def _check_calculated(self, batch: Batch) -> None:
+        for line, row in zip(*batch, strict=True):
+            if any(row[i] is UNCALCULATED for i in self._needed):
+                remedy = "open the workbook in a spreadsheet program and save it again"
+                if line > (start := self.contents.layout.start):
+                    remedy += (
+                        f", or leave out the rows from there on with --rows {start}:{line - 1}"
+                    )
+                problem = "a cell is a formula whose value is not stored"
+                raise LineError(self.contents.name, line, problem, remedy)
+
     def _excerpt(self, batch: Batch) -> Excerpt:
+        if self.contents.form == "xlsx":
+            self._check_calculated(batch)
         lines, rows = batch
         cells = {i: np.fromiter(map(operator.itemgetter(i), rows), object) for i in self._used}
         return Excerpt(_as_array(lines), cells)
@@ -107,6 +122,7 @@ class TableReader:
                 if len(self._seen[column]) < MOST_REMEMBERED:
                     self._seen[column] |= dict.fromkeys(texts)
                 excerpt = excerpt.picked(np.flatnonzero([text == wanted for text in texts]))
+                self._left_out += len(texts) - excerpt.lines.size
             if excerpt.lines.size:
                 yield excerpt
 
@@ -168,6 +184,8 @@ class TableReader:
     def notes(self, of_series: list[str]) -> list[str]:
         """Return sentences on what was passed over or read with doubt, with those of the series."""
         notes = self.contents.layout.notes + of_series + self._screen.notes()
+        if self._left_out:
+            notes.append(f"Left out {self._left_out:,} rows by --where.")
         if (line := self.unfinished) and self._options.hold_unfinished:
             notes.append(f"Line {line} has no line end yet, and is held back until it does.")
         return notes

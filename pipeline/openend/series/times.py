@@ -1,7 +1,8 @@
 """The one parser of dates: labels in, datetime64 or plain numbers such as years out.
 
 The standard library does the reading: `fromisoformat` for ISO 8601, and `strptime` for a day in
-any order of its parts. This module only cuts a label up, and chooses among the orders.
+any order of its parts. This module only cuts a label up, and chooses among the orders. Labels in a
+format that the user names go to `time_formats`.
 """
 
 import contextlib
@@ -17,9 +18,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from openend.errors import InputError
-from openend.series import spacing
-from openend.series.spacing import DAY, HOUR
+from openend.series import spacing, time_formats
+from openend.series.spacing import HOUR
 from openend.text import spelled
 
 MONTHS = (
@@ -32,18 +32,23 @@ ISO_START = re.compile(r"\d{4}-\d\d")
 _ORDERS = "ymd", "dmy", "mdy", "ym", "my"
 _PERIOD, _NO_DAY = "period", "no day"
 
+MOST_IMPOSSIBLE = 0.1  # With a larger share that no calendar has, numbers are not dates.
 FIRST_LOOK = 20  # If none of the first so many labels is a time, the rest are not read.
 
 _EPOCH = datetime.datetime(1970, 1, 1)
 _UTC_EPOCH = _EPOCH.replace(tzinfo=datetime.UTC)
-_ISO_DAY = re.compile(r"\d{4}-\d\d-\d\d")
-_ISO_BOUND = re.compile(r"\d{4}(-\d\d(-\d\d([T ]\d.*)?)?)?")
+_ISO_DAY = re.compile(r"\d{4}-\d\d-\d\d|\d{8}T\d")
+_ISO_BASIC = re.compile(r"(\d{4})(\d\d)(\d\d)T(\d\d)(\d\d)(\d\d)?(.*)")
 _HOUR_IN_PARTS = re.compile(r"\d{4}(-\d\d){3,}")  # As columns of numbers are joined.
 _CLOCK_START = re.compile(r"\d\d?:\d\d")
 _BEFORE_CLOCK = re.compile(r"(,?\s+|(?<=\d)t)$")
 _CLOCK = re.compile(
-    r"(\d\d?)(:\d\d(?::\d\d(?:[.,]\d+)?)?)\s*([ap]m)?\s*(?:z|utc|gmt|([-+]\d\d(?::?\d\d)?))?"
+    r"(?P<hour>\d\d?)(?P<minutes>:\d\d(?::\d\d(?:[.,]\d+)?)?)\s*(?P<half>[ap]m)?\s*"
+    r"(?P<zone>(?P<offset>[-+]\d\d(?::?\d\d)?)|z|utc|[a-z]{2,4}t|mes?z|msk|[a-z]+/[a-z_]+)?"
 )
+# A zone's name does not tell its offset, since CST names several. So such times stay local, but
+# in standard time.
+_SUMMER_TIME = re.compile(r"[a-z]+dt|[cemw]est|bst|mesz")
 _YEAR_THEN_PERIOD = re.compile(r"(?P<year>\d{4})[-\s:]?(?P<unit>[qmwh])(?P<number>\d\d?)")
 _PERIOD_THEN_YEAR = re.compile(r"(?P<unit>[qmwh])(?P<number>\d\d?)[-\s/](?P<year>\d{4})")
 _WEEKDAY_OR_ORDINAL = re.compile(
@@ -52,15 +57,30 @@ _WEEKDAY_OR_ORDINAL = re.compile(
 _BETWEEN_PARTS = re.compile(r"[-/.,\s]+|(?<=\d)(?=[a-z]{3})|(?<=[a-z])(?=\d)")
 
 
+class Spelling(NamedTuple):
+    """What is known of how labels are spelled: their `form`, if the user has named it.
+
+    `bare_weeks` lets 2020-13 be a week, which in a column of text is more likely a mistake.
+    """
+
+    form: str | None = None
+    bare_weeks: bool = True
+
+
+UNKNOWN = Spelling()
+
+
 class Times(NamedTuple):
     """The times of some labels, with NaT or NaN for one that has none, and of those before them.
 
     A time with a zone is in UTC. Times of day alone are timedelta64. `context` is None if the
-    labels before are of another kind.
+    labels before are of another kind. If the labels read two ways, `forms` has the format that was
+    taken and the other.
     """
 
     own: np.ndarray
     context: np.ndarray | None
+    forms: tuple[str, str] | None = None
 
     @property
     def complete(self) -> bool:
@@ -114,16 +134,23 @@ def _day(text: str) -> dict[str, float]:
     return dict(zip(starts, _seconds(list(starts.values())).tolist(), strict=True))
 
 
+def _offset(clock: re.Match[str]) -> str:
+    return clock["offset"] or ("+01" if _SUMMER_TIME.fullmatch(clock["zone"] or "") else "")
+
+
 def _clock(text: str) -> float:
     """Return the seconds from midnight, in UTC if there is a zone; NaN if it is no time of day."""
     if not text:
         return 0.0
     if found := _CLOCK.fullmatch(text.lower()):
-        hour, minutes, half, zone = found.groups(default="")
-        hours = int(hour) % 12 + (12 if half == "pm" else 0) if half else int(hour)
+        hours = int(found["hour"])
+        if found["half"]:
+            hours = hours % 12 + (12 if found["half"] == "pm" else 0)
         with contextlib.suppress(ValueError):  # The hour is added apart, since it may be 24.
-            stamp = datetime.datetime.fromisoformat(f"1970-01-01T00{minutes}{zone}")
-            return HOUR * hours + _seconds([stamp])[0]
+            rest = datetime.datetime.fromisoformat(
+                f"1970-01-01T00{found['minutes']}{_offset(found)}"
+            )
+            return HOUR * hours + _seconds([rest])[0] if hours <= 24 else math.nan
     return math.nan
 
 
@@ -131,7 +158,16 @@ def _cut(label: str) -> tuple[str, str]:
     """Return a label's day and its time of day, either of which may be empty."""
     if found := _CLOCK_START.search(label):
         return label[: found.start()], label[found.start() :]
+    if found := _ISO_BASIC.fullmatch(label):
+        year, month, day, hour, minute, second, zone = found.groups("00")
+        return f"{year}-{month}-{day}", f"{hour}:{minute}:{second}{zone}"
     return label or "?", ""
+
+
+def utc_offset(label: Any) -> np.timedelta64:
+    """Return by how much a label's clock is ahead of the time that is read from it."""
+    found = _CLOCK.fullmatch(_cut(spelled(label))[1].lower())
+    return -_microseconds(_clock(f"0:00{_offset(found)}") if found else 0.0)
 
 
 def _iso(labels: Iterable[str]) -> np.ndarray | None:
@@ -166,7 +202,8 @@ def _dated(seconds: np.ndarray) -> np.ndarray:
 
 def _in_their_centuries(dates: np.ndarray) -> np.ndarray:
     """Let years of two digits run on, up to the last century that is not far in the future."""
-    known = ~np.isnat(dates)
+    if not (known := ~np.isnat(dates)).any():
+        return dates
     months = dates[known].astype("datetime64[M]")
     given = 1970 + months.astype(np.int64) // 12
     years = np.unwrap(given, period=100, discont=80)
@@ -181,22 +218,22 @@ def _for_each(texts: Sequence[str], value: Callable[[str], float]) -> np.ndarray
     return np.fromiter(map(values.get, texts), float, len(texts))
 
 
-def _readings(labels: Sequence[str]) -> list[np.ndarray]:
+def _readings(labels: Sequence[str]) -> dict[str, np.ndarray]:
     """Return the labels' times for each way in which some of the first can be read."""
     cuts = list(map(_cut, labels))
     days, clocks = [day for day, _ in cuts], [clock for _, clock in cuts]
     since_midnight, read_days = _for_each(clocks, _clock), {day: _day(day) for day in set(days)}
-    readings = []
+    readings = {}
     for way in (*_ORDERS, _PERIOD, _NO_DAY):
         if example := [day for day in days[:1000] if way in read_days[day]]:
             starts = {day: ways.get(way, math.nan) for day, ways in read_days.items()}
             seconds = _for_each(days, starts.__getitem__) + since_midnight
             if way == _NO_DAY:
-                readings.append(_microseconds(seconds))
-            elif re.search(r"\d{4}", example[0]) or np.isnan(seconds).all():
-                readings.append(_dated(seconds))
+                readings[way] = _microseconds(seconds)
+            elif re.search(r"\d{4}", example[0]):
+                readings[way] = _dated(seconds)
             else:
-                readings.append(_in_their_centuries(_dated(seconds)))
+                readings[way] = _in_their_centuries(_dated(seconds))
     return readings
 
 
@@ -214,24 +251,41 @@ def _weeks_or_days(labels: Sequence[str]) -> np.ndarray | None:
     return _dated(_seconds(list(starts)))
 
 
-def _from_text(labels: Sequence[str], known: int, bare_weeks: bool) -> np.ndarray | None:
-    """Read labels alike, of which the first `known` come before the others."""
-    if _HOUR_IN_PARTS.fullmatch(labels[-1]):
-        labels = [f"{label[:10]}T{(label[11:].replace('-', ':') + ':00')[:8]}" for label in labels]
-    if _ISO_DAY.match(labels[0]) and (seconds := _iso(labels)) is not None:
-        return _dated(seconds)
-    if bare_weeks and (found := _weeks_or_days(labels)) is not None:
-        return found
+def _best_reading(labels: Sequence[str], known: int) -> Times | None:
+    """Return the reading under which labels run forwards and evenly. `known` of them come first."""
+    readings = _readings(labels)
 
-    def faults(reading: np.ndarray) -> tuple[float, ...]:
+    def faults(way: str) -> tuple[float, ...]:
+        reading = readings[way]
         own = reading[known:]
         backwards = spacing.runs_backwards(own)
         forwards = np.concatenate([reading[:known], own[::-1] if backwards else own])
         back, uneven, usual = spacing.irregularity(forwards[~np.isnat(forwards)])
         return np.isnat(reading).sum(), back, backwards, uneven, usual
 
-    readings = _readings(labels)
-    return min(readings, key=faults) if len(readings) > 1 else next(iter(readings), None)
+    if len(readings) < 2:
+        return next((Times(reading, None) for reading in readings.values()), None)
+    ranks = {way: faults(way) for way in readings}
+    best, *others = sorted(readings, key=ranks.__getitem__)
+    for way in others:
+        if ranks[way][:2] == ranks[best][:2] and (readings[way] != readings[best]).any():
+            taken, other = (time_formats.like(*_cut(labels[-1]), each) for each in (best, way))
+            return Times(readings[best], None, (taken, other))
+    return Times(readings[best], None)
+
+
+def _from_text(labels: Sequence[str], known: int, spelling: Spelling) -> Times | None:
+    """Read labels alike, of which the first `known` come before the others."""
+    if form := spelling.form:
+        dates = time_formats.read(labels, form)
+        return Times(_in_their_centuries(dates) if "%y" in form else dates, None)
+    if _HOUR_IN_PARTS.fullmatch(labels[-1]):
+        labels = [f"{label[:10]}T{(label[11:].replace('-', ':') + ':00')[:8]}" for label in labels]
+    if _ISO_DAY.match(labels[0]) and (seconds := _iso(labels)) is not None:
+        return Times(_dated(seconds), None)
+    if spelling.bare_weeks and (found := _weeks_or_days(labels)) is not None:
+        return Times(found, None)
+    return _best_reading(labels, known)
 
 
 def number_in(cell: Any) -> float:
@@ -250,23 +304,43 @@ def numbers_in(cells: Any) -> np.ndarray:
         return np.array(list(map(number_in, cells)))
 
 
+def _from_digits(x: np.ndarray) -> np.ndarray | None:
+    """Read 202403, 20240305 or 2024030512 as dates, unless many are none, as weeks would be."""
+    forms = {100: "{0}01", 10**4: "{0}", 10**6: "{0:.8}T{0[8]}{0[9]}"}
+    for factor, form in forms.items():
+        # Ten digits below 19 hundred million are more likely seconds since 1970.
+        first_year = 1900 if factor == 10**6 else 1600
+        if first_year * factor <= x.min() and x.max() < 2300 * factor and not (x % 1).any():
+            distinct, places = np.unique(x, return_inverse=True)
+            texts = [form.format(str(int(number))) for number in distinct]
+            if (seconds := _iso(texts)) is None:
+                each = (_iso([text]) for text in texts)
+                seconds = np.array([math.nan if one is None else one[0] for one in each])
+            if np.isnan(seconds).mean() <= MOST_IMPOSSIBLE:
+                return _dated(seconds[places])
+    return None
+
+
 def _from_numbers(x: np.ndarray) -> np.ndarray:
-    """Read 202403, 20240305 and seconds since 1970 as dates, and leave other numbers."""
-    least, most = x.min(), x.max()
-    if least >= 1e9 and most < 3e9:
+    """Read dates in digits and seconds since 1970 as dates, and leave other numbers."""
+    if (dates := _from_digits(x)) is not None:
+        return dates
+    if x.min() >= 1e9 and x.max() < 3e9:
         return _dated(x)
-    for digits, form in ((100, "{:.0f}01"), (10_000, "{:.0f}")):
-        may_be_dates = least >= 1600 * digits and most < 2300 * digits and not (x % 1).any()
-        if may_be_dates and (seconds := _iso(map(form.format, x.tolist()))) is not None:
-            return _dated(seconds)
-    return x if np.isfinite([least, most]).all() else np.where(np.isinf(x), np.nan, x)
+    return np.where(np.isinf(x), np.nan, x)
 
 
 def typed(cells: Any) -> np.ndarray | None:
-    """Return NumPy's or pandas' dates or periods as datetime64; None for cells of another type."""
+    """Return NumPy's or pandas' dates or periods as datetime64, and their durations as seconds.
+
+    For cells of another type, return None.
+    """
     if hasattr(cells, "to_timestamp"):
         cells = cells.to_timestamp()
-    if getattr(getattr(cells, "dtype", None), "kind", "") != "M":
+    kind = getattr(getattr(cells, "dtype", None), "kind", "")
+    if kind == "m":
+        return np.asarray(cells) / np.timedelta64(1, "s")
+    if kind != "M":
         return None
     if isinstance(cells, np.ndarray):
         return cells if np.datetime_data(cells.dtype)[0] == "ns" else cells.astype("M8[us]")
@@ -285,7 +359,11 @@ def _of_the_same_kind(labels: Sequence[str], cells: Any) -> np.ndarray | None:
     with contextlib.suppress(ValueError):
         if hasattr(cells, "to_timestamp"):
             return typed(sys.modules["pandas"].array(labels, dtype=cells.dtype))
-        if "[ns" in str(getattr(cells, "dtype", "")):  # The standard library drops nanoseconds.
+        if cells.dtype.kind == "m":
+            import pandas as pd
+
+            return typed(pd.to_timedelta(list(labels)))
+        if "[ns" in str(cells.dtype):  # The standard library drops nanoseconds.
             import pandas as pd
 
             return typed(pd.to_datetime(list(labels), format="ISO8601", utc=True))
@@ -300,89 +378,36 @@ def _texts(cells: Any) -> list[str]:
         return list(map(spelled, cells))
 
 
-def read(cells: Any, context: Sequence[str] = (), bare_weeks: bool = True) -> Times | None:
+def _read_apart(cells: Any, context: Sequence[str], spelling: Spelling) -> Times | None:
+    """Return the times of labels that are spelled otherwise than their context."""
+    if not (alone := read(cells, (), spelling)):
+        return None
+    # Digits such as 20240305 may go on from dates.
+    earlier = read(context, (), spelling) if _are_numbers(cells) else None
+    if earlier and earlier.complete and earlier.own.dtype == alone.own.dtype:
+        return Times(alone.own, earlier.own)
+    return Times(alone.own, None)
+
+
+def read(cells: Any, context: Sequence[str] = (), spelling: Spelling = UNKNOWN) -> Times | None:
     """Return the times of some labels, read like the `context` before them; None if they are none.
 
     01/02/2024 reads two ways. The one is taken that makes the labels run forwards and evenly.
-    `bare_weeks` lets 2020-13 be a week, which in a column of text is more likely a mistake.
     """
     if cells is None or not len(cells):
         return None
-    own = typed(cells)
-    if own is None and _are_numbers(cells):
-        own = _from_numbers(numbers_in(cells))
-    if own is not None:
+    if (own := typed(cells)) is not None:
         before = _of_the_same_kind(context, cells) if context else own[:0]
         alike = before is not None and before.dtype.kind == own.dtype.kind
         return Times(own, before if alike else None)
-    if not context and len(cells) > FIRST_LOOK and not read(cells[:FIRST_LOOK], (), bare_weeks):
+    known, found = len(context), None
+    if _are_numbers(cells) and not spelling.form:
+        found = Times(_from_numbers(np.append(numbers_in(context), numbers_in(cells))), None)
+    elif known or len(cells) <= FIRST_LOOK or read(cells[:FIRST_LOOK], (), spelling):
+        found = _from_text([*context, *_texts(cells)], known, spelling)
+    if found is None:
         return None
-    both = _from_text([*context, *_texts(cells)], len(context), bare_weeks)
-    if both is None:
-        return None
-    before, own = both[: len(context)], both[len(context) :]
-    if np.isnat(before).any():
-        alone = read(cells, (), bare_weeks)
-        return alone and Times(alone.own, None)
-    return Times(own, before)
-
-
-def _utc_offset(label: Any) -> np.timedelta64:
-    _, clock = _cut(spelled(label))
-    zone = (found := _CLOCK.fullmatch(clock.lower())) and found[4]
-    return -_microseconds(_clock(f"0:00{zone}") if zone else 0.0)
-
-
-def _iso_edge(text: str, inclusive: bool) -> np.datetime64 | None:
-    """Return the start of a year, month, day or moment in ISO 8601, or if `inclusive` its end."""
-    if not _ISO_BOUND.fullmatch(text):
-        return None
-    if len(text) > 10:
-        seconds = _iso([text])
-        return None if seconds is None else _dated(seconds)[0] + int(inclusive)
-    with contextlib.suppress(ValueError):
-        return (np.datetime64(text) + int(inclusive)).astype("datetime64[us]")
-    return None
-
-
-def _first(beyond: np.ndarray) -> int:
-    return int(beyond.argmax()) if beyond.any() else beyond.size
-
-
-def count_before(
-    times: np.ndarray | None,
-    labels: Any,
-    date: Any,
-    option: str,
-    inclusive: bool,
-    context: Sequence[str] = (),
-) -> int:
-    """Count the times before a date, or up to its end. A day, month or year counts whole.
-
-    The date is in ISO 8601, or written like the labels; without a zone it is in theirs.
-    """
-    if times is None:
-        raise InputError(
-            f"{option} needs rows with dates, and these have none that can be read; choose their "
-            "column, or give the learning sample by its size"
-        )
-    text, dated = spelled(date), times.dtype.kind == "M"
-    edge = _iso_edge(text, inclusive)
-    if edge is not None and not dated and len(text) > 4 and 1000 <= times[0] < 3000:
-        year = edge.astype("datetime64[Y]")  # The rows have years, perhaps with fractions.
-        return _first(times >= 1970 + year.astype(int) + (edge - year) / np.timedelta64(365, "D"))
-    if edge is None or not dated:
-        found = read([text], [*context, *_texts(labels[-1000:])])
-        if not (found and found.complete and found.context is not None):
-            raise InputError(
-                f"{option} must be a date such as 2024-03-05, or be written like the rows' "
-                f"{spelled(labels[0])!r}, got {text!r}"
-            )
-        if not dated:
-            return _first(times > found.own[0] if inclusive else times >= found.own[0])
-        has_clock = re.search(r":|^\d{10}|^\d{4}(-\d\d){3}", text)
-        extent = 1e-6 if has_clock else DAY
-        edge = found.own[0] + _microseconds(extent if inclusive else 0.0)
-    if not re.search(r":.*(z|utc|gmt|[-+]\d\d:?(\d\d)?)$", text.lower()):
-        edge = edge - _utc_offset(labels[min(_first(times >= edge), times.size - 1)])
-    return _first(times >= edge)
+    before, own = found.own[:known], found.own[known:]
+    if not np.isnan(before).any():
+        return Times(own, before, found.forms)
+    return _read_apart(cells, context, spelling)

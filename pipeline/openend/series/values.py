@@ -110,10 +110,13 @@ class Numbers:
     def read(self, cells: Any, lines: np.ndarray) -> np.ndarray:
         """Return the values, with NaN for those that are missing."""
         if isinstance(cells, np.ndarray) and cells.dtype.kind == "f":
-            values = cells.copy()
+            values = cells.astype(float)
+            with np.errstate(over="ignore"):
+                markers = np.array(self._markers, cells.dtype)
         else:
             values = self._from_cells(np.asarray(cells, object), lines)
-        values[np.isin(values, self._markers)] = np.nan
+            markers = np.array(self._markers)
+        values[np.isin(values, markers)] = np.nan
         if (huge := np.abs(values) > LARGEST_VALUE).any():
             row = int(huge.argmax())
             shown = spelled(cells[row])[:40]
