@@ -181,9 +181,9 @@ def test_an_encoding_can_be_named(read):
 
 
 def test_header_settles_which_line_has_the_names(read):
-    text = table("a,b\nc,d")
-    with pytest.raises(InputError, match="line 1, give --header"):
-        read(text, column=["e"])
+    text = table("# a,b\nc,d")
+    with pytest.raises(InputError, match="line 1, give --header 1"):
+        read(text, column=["b"])
     assert read(text, header=1) == VALUES and read.column == "b"
 
 

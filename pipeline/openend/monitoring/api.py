@@ -12,7 +12,7 @@ from openend.method.detectors.base import CHANGE, VALUE
 from openend.method.samples import as_observations
 from openend.method.scores import InfluenceFunction
 from openend.monitoring.engine import Engine
-from openend.monitoring.flow import Flow, Monitored, mark_told
+from openend.monitoring.flow import Flow, Monitored, mark_told, warn_of_faults
 from openend.monitoring.intake import Intake
 from openend.monitoring.ledger import Ledger
 from openend.monitoring.options import (
@@ -24,6 +24,7 @@ from openend.monitoring.options import (
 )
 from openend.monitoring.plan import check_m, planned
 from openend.monitoring.result import Result
+from openend.monitoring.resume import check_same
 from openend.monitoring.state import Saved
 from openend.monitoring.state_file import ONE_SERIES, StateFile
 from openend.series.arrays import ArraySource, series_in
@@ -208,6 +209,15 @@ def _table(rows: list[dict[str, Any]]) -> "pd.DataFrame":
     return table.astype(dict.fromkeys(_COUNTS, "Int64"))
 
 
+def _check_continued(found: dict[str, Monitored], states: StateFile, column: str | None) -> None:
+    """Refuse another column than the state's, and warn of other series that go unwatched."""
+    assert states.path
+    for series in (each for each in found.values() if each.error):
+        if (saved := series.intake or series.gathering) and saved.ledger.asked.get("column"):
+            check_same(states.path, saved.ledger.asked, {"column": column}, "column")
+    warn_of_faults(found)
+
+
 def monitor_many(
     frame: Any,
     m: int | None = None,
@@ -248,6 +258,8 @@ def monitor_many(
             )
             shown_as[name] = parts[0] if len(parts) == 1 else name  # One part keeps its type.
         found = Flow(asked, states, rows={"column": shared_column, "where": None}).run(sources)
+        if state:
+            _check_continued(found, states, shared_column)
         table = _table([_row(shown_as.get(name, name), series) for name, series in found.items()])
         mark_told(found, states)
     return table

@@ -264,6 +264,12 @@ class Flow:
         return found
 
 
+def warn_of_faults(found: dict[str, Monitored]) -> None:
+    """Name the series that had an error, if any did."""
+    if names := [repr(name) for name, series in found.items() if series.error]:
+        warn(f"these series could not be monitored: {listed(names, 8)}")
+
+
 def mark_told(found: dict[str, Monitored], states: StateFile) -> None:
     """Save that the new alarms have been reported. Until then, every run reports them as new."""
     for name, series in found.items():

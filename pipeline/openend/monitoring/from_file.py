@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple, Protocol
 
-from openend.errors import InputError, warn
-from openend.monitoring.flow import Flow, Monitored, mark_told
+from openend.errors import InputError
+from openend.monitoring.flow import Flow, Monitored, mark_told, warn_of_faults
 from openend.monitoring.follow import Follower
 from openend.monitoring.intake import Intake
 from openend.monitoring.ledger import Ledger
@@ -24,7 +24,7 @@ from openend.series.options import ReadOptions
 from openend.series.read import TableSource
 from openend.series.stream import Stream
 from openend.series.table import TableReader
-from openend.text import listed, printable
+from openend.text import printable
 
 log = logging.getLogger("openend")
 
@@ -141,8 +141,7 @@ def _check_faults(found: dict[str, Monitored], count: int) -> None:
     if faults and len(faults) == count:
         name, fault = next(iter(faults.items()))
         raise InputError(f"no series could be monitored; in the first, {name!r}, {fault}")
-    if faults:
-        warn(f"these series could not be monitored: {listed(list(map(repr, faults)), 8)}")
+    warn_of_faults(found)
 
 
 def _check_unsaved(reader: TableReader, intake: Intake) -> None:

@@ -268,9 +268,11 @@ class Place:
         later, recent = self._feed.held or self._source.unfinished, self._recent
         if not later:
             return
-        times = recent.read([*dates, spelled(later.labels[0])])
+        # All are read together, since a few dates may read two ways.
+        times = recent.read([*dates, *map(spelled, later.labels)])
         if times is None or recent.times is None:
             return
+        times = times[: len(dates) + 1]
         is_repeated = times[-2] == times[-1] and values[-1] == later.values[0]
         is_new = spacing.follows(recent.times, np.append(recent.times[-1], times[0]))
         if is_new and not is_repeated and spacing.follows(recent.times, times[-2:]):

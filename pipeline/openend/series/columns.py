@@ -94,9 +94,8 @@ def _not_found(layout: TableLayout, wanted: str, option: str, name: str) -> Inpu
         return InputError(problem, f"choose by number: {listed(offers, 10, ' or ')}")
     remedy = f"give {option} the name or number of one of: "
     remedy += listed([layout.title(i) for i in range(len(layout.kinds))])
-    if layout.rivals:
-        lines = listed([str(row.line) for row in layout.rivals])
-        remedy += f"; if the names are in line {lines}, give --header and that line"
+    if lines := [row.line for row in layout.rivals if _named(row.cells, wanted)]:
+        remedy += f"; or if the names are in line {lines[-1]}, give --header {lines[-1]}"
     return InputError(f"{name} has no column named {wanted!r}", remedy)
 
 

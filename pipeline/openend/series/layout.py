@@ -214,9 +214,10 @@ def _header(
     possible = [row for row in above if _may_be_header(row, kinds, used)]
     # A comment is the header only if it comes last, as NumPy writes one.
     last = [row for row in possible if row is above[-1] and _lines_up(row, data)]
+    comments = [row for row in possible if row.comment and row.kinds == ["text"] * len(kinds)]
     possible = [row for row in possible if not row.comment] or last
     if not possible:
-        return None, []
+        return None, comments
     # Titles may have the same shape, but stand further off than this block of adjacent lines.
     block = possible[-1:]
     for row in reversed(possible[:-1]):
@@ -226,7 +227,8 @@ def _header(
     chosen = next(row for row in (block[-1], *block) if _merit(row) == best)
     if wanted and not wanted[0].strip().isdecimal() and (name := plain(wanted[0])):
         chosen = next((row for row in reversed(possible) if name in map(plain, row.cells)), chosen)
-    return chosen, [row for row in block if row is not chosen]
+    rivals = {row.line: row for row in (*comments, *block) if row is not chosen}
+    return chosen, list(rivals.values())
 
 
 def _are_years(cells: list[str]) -> bool:
