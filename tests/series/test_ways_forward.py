@@ -77,7 +77,7 @@ def test_the_option_in_a_refusal_leads_to_the_right_series(monitor, line, place,
 @pytest.mark.parametrize(
     ("line", "m", "values"),
     [
-        ("uncalculated_formulas.xlsx --m 100", 100, lambda file: pd.read_excel(file).iloc[:, 1]),
+        ("uncalculated_formulas.xlsx --m 100", 100, lambda file: pd.read_excel(file).iloc[:, 0]),
         (
             "dates_in_second_column.txt --column TEMP --learn-until 2020-02-09",
             40,

@@ -51,7 +51,10 @@ def estimate(sums: np.ndarray, block: int) -> tuple[float, float]:
     It is the mean square of the cosine transforms 2 to K + 1, each carried to frequency zero by the
     spectrum of an AR(1). The first is left out, since that is where a change in mean would go.
     """
-    size, mean = sums.size, sums.mean()
+    size, mean = sums.size, 0.0
+    for value in sums:  # Loading numba's own mean would import scipy.linalg at every start.
+        mean += value
+    mean /= size
     count = max(1, min(round(COSINES * math.sqrt(size * block)) - 1, MOST_COSINES))
     # Each cosine is the real part of a point that turns by a fixed angle at every step.
     turns, points, totals = np.empty((2, count)), np.empty((2, count)), np.zeros(count)

@@ -3,9 +3,12 @@
 import bisect
 import csv
 import itertools
+import operator
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from openend.errors import InputError, LineError
 from openend.series import fields
@@ -37,10 +40,23 @@ class Row(NamedTuple):
 
 
 class Batch(NamedTuple):
-    """Rows with their line numbers: each a text, or its cells once it is split."""
+    """Rows with their line numbers: each a text, or its cells once it is split.
+
+    Rows of cells that all have one length may be an array.
+    """
 
     lines: Sequence[int]
-    rows: list[Any]
+    rows: Any
+
+    def widths(self) -> set[int]:
+        """Return the lengths that the rows have."""
+        return set(map(len, self.rows[:1] if isinstance(self.rows, np.ndarray) else self.rows))
+
+    def column(self, place: int) -> np.ndarray:
+        """Return the cell that each row has at a place."""
+        if isinstance(self.rows, np.ndarray):
+            return self.rows[:, place].copy()
+        return np.fromiter(map(operator.itemgetter(place), self.rows), object)
 
 
 class Lines:
@@ -126,6 +142,19 @@ def split(texts: list[str], delimiter: str) -> list[list[str]]:
     rows = parsed(texts)
     # A stray quotation mark must not swallow the texts after it.
     return rows if len(rows) == len(texts) else [parsed([text])[0] for text in texts]
+
+
+def _grid(texts: list[str], delimiter: str) -> np.ndarray | None:
+    """Return the fields as an array, if texts have equally many and nothing in them needs parsing.
+
+    That is so if they have neither a quotation mark nor a space before a field.
+    """
+    joined = delimiter + delimiter.join(texts)
+    if delimiter in (SPACE, WIDE_SPACE) or '"' in joined or f"{delimiter} " in joined:
+        return None
+    if len(set(map(str.count, texts, itertools.repeat(delimiter)))) != 1:
+        return None
+    return np.fromiter(joined.split(delimiter), object)[1:].reshape(len(texts), -1)
 
 
 def _cells(text: str, delimiter: str) -> list[str]:
@@ -270,6 +299,9 @@ class DelimitedText:
         above = sum(line < start for line in self._read.lines)
         first = Batch(self._read.lines[above:], self._read.rows[above:])
         for lines, texts in itertools.chain([first], self._later):
+            if (grid := _grid(texts, self.delimiter)) is not None:
+                yield Batch(lines, grid)
+                continue
             rows: list[Any] = split(texts, self.delimiter)
             if _VOID in texts:
                 rows = [

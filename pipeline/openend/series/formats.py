@@ -24,7 +24,7 @@ STANDARD_INPUT = "-"
 MOST_BYTES = 2**31
 MOST_VALUES = 50_000_000
 LOOK_AHEAD = 1000  # Rows that settle the layout.
-CHUNK_CHARACTERS = 2**19
+CHUNK_CHARACTERS = 2**16
 
 
 @dataclasses.dataclass

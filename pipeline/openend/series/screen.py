@@ -13,6 +13,8 @@ from openend.series.formats import Contents
 from openend.series.layout import YEAR
 
 _SUMMARY = re.compile(r"(grand )?totals?|sum|mean|average|count|median", re.IGNORECASE)
+# These search cells that each follow a line end.
+_COMMENT_START, _NO_DIGIT_START = re.compile(r"\n([#%]|//)"), re.compile(r"\n(?![-+]?\d)")
 
 
 class Screen:
@@ -103,23 +105,30 @@ class Screen:
             self._skip("remarks after the last field", row)
         return (cells + [None] * self._width)[: self._width]
 
-    def _are_plainly_data(self, rows: list[list[Any]]) -> bool:
-        """Tell cheaply that rows have the right width, and a digit where a number or date goes."""
-        width, at = self._width, self._digit_at
+    def _is_plainly_data(self, cells: list[Any]) -> bool:
+        """Tell cheaply that a row has the right width, and a digit where a number or date goes."""
+        return len(cells) == self._width and self._begin_as_data(cells[:1], [cells[self._digit_at]])
+
+    def _are_plainly_data(self, batch: Batch) -> bool:
+        if batch.widths() != {self._width}:
+            return False
+        return self._begin_as_data(batch.column(0).tolist(), batch.column(self._digit_at).tolist())
+
+    def _begin_as_data(self, firsts: list[Any], with_digits: list[Any]) -> bool:
         try:
-            if at and any(row[0].startswith(("#", "%", "//")) for row in rows if row):
+            if self._digit_at and _COMMENT_START.search("\n".join(["", *firsts])):
                 return False
-            return all(len(row) == width and row[at].lstrip("-+")[:1].isdigit() for row in rows)
-        except AttributeError:  # Cells that are not text.
+            return not _NO_DIGIT_START.search("\n".join(["", *with_digits]))
+        except TypeError:  # Cells that are not text.
             return False
 
     def data(self, batch: Batch) -> Batch:
         """Return the batch's rows of data, each with a cell for every column."""
-        if not self._gap and self._are_plainly_data(batch.rows):
+        if not self._gap and self._are_plainly_data(batch):
             return batch
         lines, rows = [], []
-        for line, cells in zip(*batch, strict=True):
-            if self._gap or not self._are_plainly_data([cells]):
+        for line, cells in zip(batch.lines, map(list, batch.rows), strict=True):
+            if self._gap or not self._is_plainly_data(cells):
                 row = as_row(line, cells)
                 if row.comment or not (row.void or any(row.cells)) or self._is_remark(row):
                     self._gap.append(row)

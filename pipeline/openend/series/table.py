@@ -3,7 +3,6 @@
 import collections
 import dataclasses
 import itertools
-import operator
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -93,9 +92,7 @@ class TableReader:
     def _excerpt(self, batch: Batch) -> Excerpt:
         if self.contents.form == "xlsx":
             self._check_calculated(batch)
-        lines, rows = batch
-        cells = {i: np.fromiter(map(operator.itemgetter(i), rows), object) for i in self._used}
-        return Excerpt(_as_array(lines), cells)
+        return Excerpt(_as_array(batch.lines), {i: batch.column(i) for i in self._used})
 
     def _data(self) -> Iterator[Excerpt]:
         """Yield the rows of data, and last one that is held back, if it has all its fields."""

@@ -1,8 +1,8 @@
 """The one parser of dates: labels in, datetime64 or plain numbers such as years out.
 
-The standard library does the reading: `fromisoformat` for ISO 8601, and `strptime` for a day in
-any order of its parts. This module only cuts a label up, and chooses among the orders. Labels in a
-format that the user names go to `time_formats`.
+Libraries do the reading: NumPy for plain ISO 8601, `fromisoformat` for its other forms, and
+`strptime` for a day in any order of its parts. This module only cuts a label up, and chooses among
+the orders. Labels in a format that the user names go to `time_formats`.
 """
 
 import contextlib
@@ -13,6 +13,7 @@ import math
 import operator
 import re
 import sys
+import warnings
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
@@ -38,6 +39,7 @@ FIRST_LOOK = 20  # If none of the first so many labels is a time, the rest are n
 _EPOCH = datetime.datetime(1970, 1, 1)
 _UTC_EPOCH = _EPOCH.replace(tzinfo=datetime.UTC)
 _ISO_DAY = re.compile(r"\d{4}-\d\d-\d\d|\d{8}T\d")
+_PLAIN_ISO = re.compile(r"\d{4}-\d\d-\d\d([ T]\d\d:\d\d(:\d\d(\.\d{1,6})?)?)?")
 _ISO_BASIC = re.compile(r"(\d{4})(\d\d)(\d\d)T(\d\d)(\d\d)(\d\d)?(.*)")
 _HOUR_IN_PARTS = re.compile(r"\d{4}(-\d\d){3,}")  # As columns of numbers are joined.
 _CLOCK_START = re.compile(r"\d\d?:\d\d")
@@ -177,6 +179,16 @@ def _iso(labels: Iterable[str]) -> np.ndarray | None:
         return None
 
 
+def _plain_iso(labels: Sequence[str]) -> np.ndarray | None:
+    """Return the times of labels of one length in ISO 8601 without a zone, which NumPy reads."""
+    if not _PLAIN_ISO.fullmatch(labels[0]) or len(set(map(len, labels))) > 1:
+        return None
+    # NumPy only warns of a zone.
+    with warnings.catch_warnings(action="error"), contextlib.suppress(ValueError, Warning):
+        return np.array(labels, "datetime64[us]")
+    return None
+
+
 def is_time(field: str) -> bool:
     """Tell whether a field reads as a date, a time of day or both."""
     if len(field) > 64 or not re.search(r"\d", field):
@@ -281,6 +293,8 @@ def _from_text(labels: Sequence[str], known: int, spelling: Spelling) -> Times |
         return Times(_in_their_centuries(dates) if "%y" in form else dates, None)
     if _HOUR_IN_PARTS.fullmatch(labels[-1]):
         labels = [f"{label[:10]}T{(label[11:].replace('-', ':') + ':00')[:8]}" for label in labels]
+    if (plain := _plain_iso(labels)) is not None:
+        return Times(plain, None)
     if _ISO_DAY.match(labels[0]) and (seconds := _iso(labels)) is not None:
         return Times(_dated(seconds), None)
     if spelling.bare_weeks and (found := _weeks_or_days(labels)) is not None:
