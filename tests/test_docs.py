@@ -12,7 +12,7 @@ import shutil
 import pytest
 
 import openend
-from support import ROOT, run
+from support import DATA, ROOT, run
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 BLOCK = re.compile(r"^```(python|console|toml|latex)\n(.*?)^```", re.MULTILINE | re.DOTALL)
@@ -24,6 +24,8 @@ BLOCK = re.compile(r"^```(python|console|toml|latex)\n(.*?)^```", re.MULTILINE |
 )
 def test_examples_run_and_print_what_is_shown(page, cli, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    if page.name == "files.md":
+        shutil.copytree(DATA / "cases", tmp_path, dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path)
     namespace = {"__name__": "example"}
     for language, text in BLOCK.findall(page.read_text()):

@@ -30,7 +30,7 @@ def command(monkeypatch):
     [
         ("wrapped_comment_header.txt --column 4", CLEAN, '"1990-01"'),
         ("leading_blanks.csv --column level", CLEAN, ""),
-        ("spreadsheet_errors.csv --missing drop", (238,), "2 missing: 1 '#"),
+        ("spreadsheet_errors.csv --missing drop", (238,), "2 missing values: 1 '#"),
         ("late_decimal_comma.tsv --column value --decimal ,", (1200, None), ""),
         ("minus_one_marker.csv --column 5", (240,), "-1 looks like a marker"),
         (

@@ -147,7 +147,7 @@ def test_the_first_line_shows_both_ends_and_each_spelling_that_was_dropped(cli, 
     options = "--m", 40, "--missing", "drop", "--missing-value=-999"
     first = cli("monitor", file(contents), *options).out.splitlines()[0]
     assert f"from {X[0]} ({ISO[0]}) to {X[-1]} ({ISO[-1]})" in first
-    assert "Dropped 4 missing: 2 'NA', 1 empty, 1 '-999'." in first
+    assert "Dropped 4 missing values: 2 'NA', 1 empty, 1 '-999'." in first
 
 
 def test_a_preview_shows_the_columns_and_the_ends_and_touches_no_state(cli, file, tmp_path):

@@ -26,7 +26,8 @@ def _ends(source: TableSource) -> str:
 def _dropped(sources: Iterable[TableSource]) -> list[str]:
     counts = sum((source.dropped for source in sources), collections.Counter[str]())
     each = [f"{count:,} {repr(text) if text else 'empty'}" for text, count in counts.most_common()]
-    return [f"Dropped {counts.total():,} missing: {listed(each, 10)}."] if counts else []
+    values = "value" if counts.total() == 1 else "values"
+    return [f"Dropped {counts.total():,} missing {values}: {listed(each, 10)}."] if counts else []
 
 
 def account(reader: TableReader, sources: dict[str, TableSource], several: bool) -> str:
