@@ -71,6 +71,12 @@ def test_the_contents_show_which_field_has_no_name(read, header, row):
     assert read(table(header, row), column=("x",)) == X
 
 
+@pytest.mark.parametrize("row", ["{i} {x} {y}", '"{i}00" {x} {y}'])
+def test_rs_row_names_need_not_be_in_order(read, row):
+    order = np.random.default_rng(1).permutation(60)
+    assert read(table("x y", row, order), column=("x",)) == [X[i] for i in order]
+
+
 @pytest.mark.parametrize("row", ["{x},{y},{y}", "{y},{x},{y}"])
 def test_a_name_that_does_not_line_up_is_not_used(read, row):
     header = "x,y"

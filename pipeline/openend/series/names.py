@@ -1,6 +1,5 @@
 """Lining a header's names up with the fields of the rows, if there are fewer of them."""
 
-import itertools
 import re
 from typing import NamedTuple
 
@@ -30,11 +29,13 @@ def _holds_times(kinds: list[FieldKind], data: list[Row], column: int) -> bool:
 
 
 def _counts_rows(data: list[Row]) -> bool:
-    """Tell whether the first fields are whole numbers that rise, as R numbers its rows."""
+    """Tell whether the first fields number the rows, as R does before it picks or sorts them."""
     cells = [row.cells[0] for row in data]
-    if not all(cell.isdecimal() for cell in cells):
+    if not all(cell.isdecimal() for cell in cells) or len(set(cells)) < len(cells):
         return False
-    return all(int(a) < int(b) for a, b in itertools.pairwise(cells))
+    numbers = list(map(int, cells))
+    is_lone_quote = data[0].text.startswith('"') and not data[0].text.endswith('"')
+    return numbers == sorted(numbers) or max(numbers) <= 2 * len(numbers) or is_lone_quote
 
 
 def _unnamed_by_times(names: list[str], kinds: list[FieldKind], data: list[Row]) -> int | None:
