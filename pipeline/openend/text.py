@@ -71,6 +71,11 @@ def listed(texts: Sequence[str], most: int = 30, between: str = ", ") -> str:
     return between.join(texts[:most]) + more
 
 
+def counted(count: int, noun: str) -> str:
+    """Return a count with its noun, as in "1 value" or "1,200 values"."""
+    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
 def spelled(cell: Any) -> str:
     """Return a cell of any type as text: a whole number has no point, and a day no time."""
     if isinstance(cell, str):

@@ -125,6 +125,26 @@ def test_a_lone_missing_value_is_counted(job):
     assert job(f"{DAYS[100]},NA\n", "--missing", "drop")["n_missing"] == 1
 
 
+def test_a_job_may_begin_with_files_of_one_row_without_a_line_end(job):
+    assert [job(rows(i, i + 1).rstrip())["n"] for i in range(4)] == [0, 1, 2, 3]
+    assert job(rows(4, 200))["alarm_index"] == FIRST
+
+
+def test_an_alarm_is_not_told_to_a_standard_output_that_is_closed(job, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr("sys.stdout", None)
+        job(rows(0, 200))
+    assert job.status == 1 and job("")["new_alarm"]
+
+
+def test_a_tied_row_that_may_be_new_gets_a_caution(job):
+    labels = np.repeat(DAYS, 3)
+    job(rows(0, 100, labels))
+    assert job(rows(100, 110, labels))["cautions"] == []
+    found = job(rows(109, 120, labels))
+    assert found["n"] == 120 and "If they are new" in found["cautions"][-1]
+
+
 def test_files_of_one_row_without_a_line_end_lose_none(job):
     job(rows(0, 145))
     for i in range(145, FIRST + 1):

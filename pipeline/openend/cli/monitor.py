@@ -120,6 +120,7 @@ class _Terminal:
             say(news)
 
     def status(self, intake: "Intake") -> int:
+        """Return the exit status that one series calls for."""
         if self.new_alarm_status and intake.new_alarm:
             return NEW_ALARM_STATUS
         return ALARM_STATUS if self.alarm_status and intake.engine.changes else 0

@@ -15,16 +15,22 @@ def _give_up(stream: TextIO) -> None:
         os.dup2(nowhere.fileno(), stream.fileno())
 
 
+def _unprinted(reason: str | None) -> RunError:
+    return RunError(
+        f"cannot print the result ({reason}); mend that and run again, and any alarm is reported "
+        "then"
+    )
+
+
 def say(text: str) -> None:
     """Print a result on standard output, or raise RunError."""
+    if sys.stdout is None:
+        raise _unprinted("standard output is closed")
     try:
         click.echo(text)
     except OSError as error:
         _give_up(sys.stdout)
-        raise RunError(
-            f"cannot print the result ({error.strerror}); mend that and run again, and any alarm "
-            "is reported then"
-        ) from error
+        raise _unprinted(error.strerror) from error
 
 
 def remark(text: str) -> None:

@@ -41,7 +41,7 @@ def strong_peak(u: np.ndarray) -> Peak | None:
     return Peak(4 * m / peak, images * power[peak] / m)
 
 
-def _left(u: np.ndarray, period: int) -> float:
+def _residual_variance(u: np.ndarray, period: int) -> float:
     """Return the variance about the means of the seasons."""
     seasons = np.arange(u.size) % period
     means = np.bincount(seasons, u) / np.bincount(seasons)
@@ -50,7 +50,7 @@ def _left(u: np.ndarray, period: int) -> float:
 
 def _explained(u: np.ndarray, period: int) -> float:
     """Return the adjusted R^2 of the means of the seasons."""
-    return 1 - _left(u, period) * (u.size - 1) / (u.size - period)
+    return 1 - _residual_variance(u, period) * (u.size - 1) / (u.size - period)
 
 
 def whole_period(u: np.ndarray, peak: Peak, suggested: Sequence[int]) -> int | None:
@@ -66,7 +66,7 @@ def whole_period(u: np.ndarray, peak: Peak, suggested: Sequence[int]) -> int | N
 
     def criterion(period: int) -> float:
         price = PRICE_OF_A_SEASON * period + PRICE_OF_DOUBLING * math.log2(period)
-        return m * math.log(_left(u, period)) + price
+        return m * math.log(_residual_variance(u, period)) + price
 
     multiples = peak.length * np.arange(1, MOST_HARMONIC + 1)
     candidates = np.union1d(np.floor(multiples), np.ceil(multiples)).astype(int).tolist()

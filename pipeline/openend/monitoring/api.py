@@ -257,7 +257,8 @@ def monitor_many(
                 x, start=start, seasonal=seasonal, drop=drop, name="the series"
             )
             shown_as[name] = parts[0] if len(parts) == 1 else name  # One part keeps its type.
-        found = Flow(asked, states, rows={"column": shared_column, "where": None}).run(sources)
+        choices = {"column": shared_column, "where": None}
+        found = Flow(asked, states, choices=choices).run(sources)
         if state:
             _check_continued(found, states, shared_column)
         table = _table([_row(shown_as.get(name, name), series) for name, series in found.items()])

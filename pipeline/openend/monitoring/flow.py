@@ -71,8 +71,8 @@ def _shared(options: Options, count: int) -> Options:
 
 def _hold_back(source: Source, ledger: Ledger, took_rows: bool) -> None:
     """Enter a half-written last line in the ledger, in case no later file repeats it."""
-    if (line := source.unfinished) and line.timed:
-        ledger.held_back = list(zip(map(spelled, line.labels), line.values.tolist(), strict=True))
+    if (rows := source.unfinished_rows) and rows.timed:
+        ledger.held_back = list(zip(map(spelled, rows.labels), rows.values.tolist(), strict=True))
     elif took_rows:
         ledger.held_back = []
 
@@ -80,9 +80,10 @@ def _hold_back(source: Source, ledger: Ledger, took_rows: bool) -> None:
 class Flow:
     """Loads, resumes, monitors and puts back the series of one state file.
 
-    `rows` are the choices of rows in a file, which a later run must repeat, `heading` is the line
-    above them, and `name` is what messages call them. `traced` keeps what a figure needs. `follow`
-    takes an intake through rows that are still coming, and is given a function that saves it.
+    `choices` say which rows of a file are meant, and a later run must repeat them. `heading` has
+    the words of the line above the rows, and `name` is what messages call them. `traced` keeps
+    what a figure needs. `follow` takes an intake through rows that are still coming, and is given
+    a function that saves it.
     """
 
     def __init__(
@@ -90,7 +91,7 @@ class Flow:
         options: Options,
         states: StateFile,
         *,
-        rows: dict[str, Any] | None = None,
+        choices: dict[str, Any] | None = None,
         heading: str | None = None,
         name: str = "this series",
         traced: bool = False,
@@ -101,7 +102,7 @@ class Flow:
         dates = {"start": options["start"], "learn-until": options["learn_until"]}
         dates = {key: None if date is None else spelled(date) for key, date in dates.items()}
         self._family = probability("alpha", options["alpha"]) if options["family"] else None
-        self._asked = {**dates, **(rows or {}), "family": self._family}
+        self._asked = {**dates, **(choices or {}), "family": self._family}
         self._plans: dict[tuple[int, float | None], Plan] = {}
 
     def _plan(self, m: int, alpha: float | None = None) -> Plan:
@@ -127,8 +128,8 @@ class Flow:
         assert path
         place = Place(source, feed, ledger, n, self._name, path)
         if not place.is_whole:  # The values of a whole series show that the choices are the same.
-            choices = [key for key in ("column", "where") if key in ledger.asked]
-            resume.check_same(path, ledger.asked, self._asked, *choices)
+            keys = [key for key in ("column", "where") if key in ledger.asked]
+            resume.check_same(path, ledger.asked, self._asked, *keys)
         place.find(kept)
         return place
 
@@ -142,7 +143,10 @@ class Flow:
         kept = resume.rows_needed(saved, plan.restart, self._traced)
         place = self._place(source, feed, ledger, engine.n, kept)
         intake = resume.continued(saved, feed, place, restart=plan.restart, traced=self._traced)
-        ledger.asked = ledger.asked | self._asked if place.is_whole else self._asked | ledger.asked
+        if place.is_whole:  # Its values have shown that the choices are the same, by any name.
+            ledger.asked |= self._asked
+        else:
+            ledger.asked = self._asked | ledger.asked
         return intake
 
     def _put_back(self, source: Source, feed: Feed, gathering: Gathering) -> list[str]:
@@ -188,7 +192,7 @@ class Flow:
         if isinstance(found, Intake):
             self._put(name, found)
             return Monitored(found)
-        if found.n:
+        if found.n or ledger.held_back:
             self._states.put(name, found)
         cautions = [self._still_gathering(found), *cautions, *source.cautions]
         return Monitored(gathering=found, cautions=tuple(cautions))
@@ -200,9 +204,8 @@ class Flow:
 
     def _as_saved(self, name: str, error: str | None) -> Monitored:
         """Return a series that had an error, or else no rows, as the state has it."""
-        saved, cautions = self._states.load(name, self._options["influence"]), [ABSENT]
-        if error:
-            cautions = []
+        saved = self._states.load(name, self._options["influence"])
+        cautions = [] if error else [ABSENT]
         if isinstance(saved, Gathering):
             return Monitored(None, saved, error, (self._still_gathering(saved), *cautions))
         if not saved:
@@ -229,7 +232,7 @@ class Flow:
         if spent := [repr(name) for name, engine in engines.items() if engine.is_spent]:
             subject = "the monitor"
             if self._states.several:
-                subject = f"the monitors of {listed(spent, 8)}"
+                subject = f"the series {listed(spent, 8)}"
             warn(
                 f"{subject} can raise no further alarm, having raised one; to go on watching, add "
                 "--restart (in Python, restart=True), which a saved state accepts"
@@ -259,7 +262,7 @@ class Flow:
         found = {name: self._one_series(name, sources.get(name)) for name in names}
         if self._states.several:
             self._warn_of_level(found)
-        if self._states.path:
+        if self._states.path and not self._options["restart"]:
             self._warn_of_spent(found)
         return found
 

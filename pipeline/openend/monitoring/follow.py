@@ -9,10 +9,10 @@ from openend.monitoring.summary import alarm_line, learning_line
 from openend.series.stream import Stream
 
 # A stream that is to stop at an alarm first takes the rows that are on their way, for its state.
-# It waits so many seconds for them in all, and stops after so many even if they keep coming.
-PATIENCE, LIMIT = 1, 10
-# Saves lie at least so many seconds apart, and so many times as long as one takes.
-SAVE_INTERVAL, SAVE_SHARE = 1, 20
+WAITING_SECONDS = 1  # It waits this long for them in all,
+MOST_ENDING_SECONDS = 10  # and stops after this long even if they keep coming.
+LEAST_SECONDS_BETWEEN_SAVES = 1
+PAUSE_AFTER_SAVE = 20  # As a multiple of the time that the save took.
 
 
 class Follower:
@@ -25,7 +25,7 @@ class Follower:
         self, stream: Stream, tell: Callable[[str], None], is_enough: Callable[[Intake], bool]
     ) -> None:
         self._stream, self._tell, self._is_enough = stream, tell, is_enough
-        self._told = 0
+        self._printed_alarms = 0
         self._learning_after: int | None = None
         self._failure: RunError | None = None
         self._ending = False
@@ -33,41 +33,47 @@ class Follower:
 
     def _tell_news(self, intake: Intake) -> None:
         engine = intake.engine
-        lines = [alarm_line(engine, change) for change in engine.changes[self._told :]]
+        lines = [alarm_line(engine, change) for change in engine.changes[self._printed_alarms :]]
         if engine.learning_after is not None:
             lines.append(learning_line(engine))
         elif engine.stretch.earlier:
             lines.append(f"Monitoring again after observation {engine.n}.")
-        self._told, self._learning_after = len(engine.changes), engine.learning_after
+        self._printed_alarms, self._learning_after = len(engine.changes), engine.learning_after
         try:
             self._tell("\n".join(lines))
         except RunError as error:  # It is raised once the rows that have come are saved.
             self._failure = error
 
-    def _stops(self, intake: Intake) -> bool:
-        """Tell any news, and whether to take no more values."""
+    def _react(self, intake: Intake) -> bool:
+        """Tell any news, and begin to end if that is due. Return whether to stop at once."""
         engine = intake.engine
-        if self._told < len(engine.changes) or self._learning_after != engine.learning_after:
+        if (
+            self._printed_alarms < len(engine.changes)
+            or self._learning_after != engine.learning_after
+        ):
             self._tell_news(intake)
         if self._ending or not (self._failure or self._is_enough(intake)):
             return False
         if intake.will_save:
             self._ending = True
-            self._stream.end(PATIENCE, LIMIT)
+            self._stream.end(WAITING_SECONDS, MOST_ENDING_SECONDS)
         return not intake.will_save
 
     def _save_if_due(self, intake: Intake, save: Callable[[], None]) -> None:
         if intake.engine.n > self._saved_n and (start := time.monotonic()) >= self._next_save:
             save()
-            wait = max(SAVE_INTERVAL, SAVE_SHARE * (time.monotonic() - start))
+            wait = max(LEAST_SECONDS_BETWEEN_SAVES, PAUSE_AFTER_SAVE * (time.monotonic() - start))
             self._saved_n, self._next_save = intake.engine.n, start + wait
 
     def __call__(self, intake: Intake, save: Callable[[], None]) -> None:
-        self._told, self._learning_after = intake.told_alarms, intake.engine.learning_after
+        self._printed_alarms, self._learning_after = (
+            intake.told_alarms,
+            intake.engine.learning_after,
+        )
         self._stream.between = lambda: self._save_if_due(intake, save)
         try:
-            while not self._stops(intake) and intake.feed.hold(1):
-                intake.take_held(lambda: self._stops(intake))
+            while not self._react(intake) and intake.feed.hold(1):
+                intake.take_held(lambda: self._react(intake))
             if self._failure:
                 raise self._failure
         except (InputError, RunError):

@@ -76,12 +76,14 @@ def _took_unfinished_line(file: str, reading: ReadOptions, saved: Saved) -> bool
         return False
     reader = TableReader(open_table(file, reading), reading)
     [source] = reader.sources().values()
-    return sum(map(len, source.parts(Recent()))) == saved.engine.n - 1 and bool(reader.unfinished)
+    return sum(map(len, source.parts(Recent()))) == saved.engine.n - 1 and bool(
+        reader.unfinished_line
+    )
 
 
 def _is_bare_header(last_line: str, reading: ReadOptions, states: StateFile) -> bool:
     """Tell whether a file without rows ends like the header of the last one that had some."""
-    if not (saved := states.load(states.names[0]) if states.names else None):
+    if not (saved := states.first()):
         return False
     if saved.ledger.heading is not None:
         return words_of(last_line) == saved.ledger.heading
@@ -95,7 +97,7 @@ def _open(
     file: str, reading: ReadOptions, options: Options, states: StateFile, stream: Stream
 ) -> tuple[TableReader, dict[str, TableSource]]:
     """Return the file's reader, and its series by name."""
-    saved = states.load(states.names[0]) if states.names else None
+    saved = states.first()
     ledger = saved.ledger if saved else Ledger.of({})
     ahead, resumed = options["m"] or STREAM_LOOK_AHEAD, bool(ledger.recent.dates)
     reading = dataclasses.replace(
@@ -115,10 +117,10 @@ def _open(
     return reader, dict(zip(names, sources.values(), strict=True))
 
 
-def _draw(intake: Intake, path: str) -> None:
+def _draw(intake: Intake | None, path: str) -> None:
     from openend.monitoring.plot import draw
 
-    if intake.trace and intake.engine.n > intake.engine.plan.m:
+    if intake and intake.trace and intake.engine.n > intake.engine.plan.m:
         draw(intake.engine, intake.traced_series(), intake.normalized, path)
     else:
         log.info("The file has no rows that were monitored, so %s was not drawn.", path)
@@ -149,10 +151,10 @@ def _check_unsaved(reader: TableReader, intake: Intake) -> None:
     engine = intake.engine
     check_m(engine.plan.m, engine.n)
     alarm_at_end = engine.changes and engine.changes[-1].alarm_index == engine.n
-    if alarm_at_end and reader.unfinished and not reader.contents.live:
+    if alarm_at_end and reader.unfinished_line and not reader.contents.live:
         engine.input_cautions.append(
-            f"The last value alone raises the alarm, and its line ({reader.unfinished}) has no "
-            "line end. If the file is still being written, run again, or use --state."
+            f"The last value alone raises the alarm, and its line ({reader.unfinished_line}) has "
+            "no line end. If the file is still being written, run again, or use --state."
         )
 
 
@@ -175,7 +177,7 @@ def _run(
         return FileRun(Flow(options, states).run({}), {ONE_SERIES: column}, None)
     one_column = len(reader.chosen) == 1 and (reading.by or not reading.several)
     chosen, layout = reader.chosen[0], reader.contents.layout
-    rows = {
+    choices = {
         "column": chosen.name if one_column else None,
         "times": list(map(layout.short_title, chosen.times)) if chosen.timed_rows else [],
         "where": ", ".join(sorted(reading.where)) or None,
@@ -184,7 +186,7 @@ def _run(
     found = Flow(
         options,
         states,
-        rows=rows,
+        choices=choices,
         heading=layout.heading,
         name="this series" if reading.several else reader.contents.name,
         traced=traced,
@@ -194,11 +196,11 @@ def _run(
         _check_faults(found, len(sources))
     elif (intake := found[ONE_SERIES].intake) and not intake.will_save:
         _check_unsaved(reader, intake)
-    told = account.account(reader, sources, reading.several)
+    sentences = account.account(reader, sources, reading.several)
     if stream.cut_short and states.path:
-        told += " The input had not ended; a later run takes the rows after these."
+        sentences += " The input had not ended; a later run takes the rows after these."
     columns: dict[str, str | None] = {name: each.columns.name for name, each in sources.items()}
-    return FileRun(found, columns, told)
+    return FileRun(found, columns, sentences)
 
 
 def monitor_file(
@@ -220,10 +222,11 @@ def monitor_file(
             states.write()
         finally:
             audience.report(run)
-        if not reading.several and (intake := run.series[ONE_SERIES].intake):
+        intake = None if reading.several else run.series[ONE_SERIES].intake
+        if intake:
             _log_continuation(intake)
-            if plot:
-                _draw(intake, plot)
+        if plot:
+            _draw(intake, plot)
         mark_told(run.series, states)
     return run
 
@@ -236,5 +239,6 @@ def preview(file: str, reading: ReadOptions) -> Iterator[str]:
         contents = open_table(file, reading)
     yield "\n".join(account.table_preview(contents))
     reader = TableReader(contents, reading)
-    sources = {" / ".join(parts): source for parts, source in reader.sources().items()}
-    yield "\n".join(account.series_preview(reader, sources, reading.several))
+    sources = reader.sources()
+    named = dict(zip(StateFile(None).names_for(sources), sources.values(), strict=True))
+    yield "\n".join(account.series_preview(reader, named, reading.several))

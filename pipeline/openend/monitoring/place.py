@@ -15,7 +15,7 @@ from openend.monitoring.intake import Feed
 from openend.monitoring.ledger import Ledger, checksum
 from openend.series import spacing
 from openend.series.labelled import Series, Source
-from openend.text import shown, spelled
+from openend.text import counted, shown, spelled
 
 
 def refusal(problem: str) -> InputError:
@@ -57,7 +57,8 @@ def count_taken(known: Series, new: Series) -> int:
         return 0
     if best is not None:
         return min(best, len(new))
-    return int(np.argmax(np.append(new.times > known.times[-1], True)))
+    is_later = new.times > known.times[-1]
+    return int(is_later.argmax()) if is_later.any() else len(new)
 
 
 @dataclasses.dataclass
@@ -72,6 +73,7 @@ class _Comparison:
     late: list[Any] = dataclasses.field(default_factory=list)
 
     def add(self, old: Series, known: Series) -> None:
+        """Compare rows that were passed over with those that the state knows."""
         assert old.times is not None and known.times is not None
         for row in np.flatnonzero(old.times > known.times[0]).tolist():
             taken = known.values[known.times == old.times[row]]
@@ -83,6 +85,7 @@ class _Comparison:
                 self.revised.append(old.labels[row])
 
     def cautions(self) -> list[str]:
+        """Return a sentence on the revised rows, and one on the late ones, if there are any."""
         events = {
             "were revised since they were taken": self.revised,
             "came after later ones had been taken": self.late,
@@ -98,9 +101,9 @@ class _Comparison:
 class Place:
     """Brings a feed past the n values that a ledger has taken. Messages call the rows `name`.
 
-    Afterwards `is_whole` says that the rows began with the first of all, and `old` has those that
-    were passed, up to `most_kept` values, if they lead up to the last one taken. `moved` is by how
-    many steps of a period the last date was corrected.
+    `is_whole` says that the rows begin with the first of all. After `find`, `old` has those that
+    were passed, if they lead up to the last one taken, and `notes` and `cautions` say what was
+    done. `moved` is by how many steps of a period the last date was corrected.
     """
 
     def __init__(
@@ -115,6 +118,7 @@ class Place:
         self.cautions: list[str] = []
         self._knows_dates = bool(self._recent.dates)
         self.is_whole = not self._begins_later()
+        self._are_dated = feed.held.timed
 
     def revised(self) -> InputError:
         """Return the error for rows that are not the first ones that were taken."""
@@ -124,6 +128,8 @@ class Place:
         )
         if not self._knows_dates:
             problem += ", and it knows no dates by which to find the new ones"
+        elif not self._are_dated:
+            problem += ", and no dates were read from these rows (see --time)"
         return refusal(problem)
 
     def _rows_like_the_last(self) -> list[int]:
@@ -193,33 +199,51 @@ class Place:
         values = np.array(recent.values[-recent.times.size :])
         return Series(values, np.zeros(values.size, int), recent.dates, True, recent.times)
 
-    def _question_leap(self, known: Series) -> None:
-        """Deal with a date far ahead, if the held rows come before it and do not go past it."""
+    def _mend_last_date(self, known: Series, row: int) -> None:
+        """Date the last observation like the held row if that is it, or like the one before."""
         new = self._feed.held
         assert known.times is not None and new.times is not None
-        if (after := spacing.leap(known.times)) is None:
-            return
-        before, far, is_last = known.times[after - 1], known.times[after], after == len(known) - 1
-        within = np.flatnonzero((before < new.times) & (new.times < far))
-        if not within.size or new.times[-1] > far or (new.times[-1] == far and not is_last):
-            return
-        leap = f"{shown(known.labels[after - 1])} to {shown(known.labels[after])}"
-        if new.times[-1] == far or not is_last:
-            raise refusal(
-                f"the dates that {self._path} has taken leap from {leap}, and {self._name} has "
-                "rows in between, which cannot be taken now; if a date is mistyped, mend it"
-            )
-        row = int(within[0])
-        is_next = new.times[row] - before < 1.5 * spacing.usual_step(known.times)
-        if is_next or new.values[row] == known.values[-1]:
+        steps_later = (new.times[row] - known.times[-2]) / spacing.usual_step(known.times)
+        if round(steps_later) <= 1 or new.values[row] == known.values[-1]:
             self._ledger.labels.add(self._n, new.labels[row : row + 1])
             self._redate(new.labels[row : row + 1], new.times[row : row + 1])
         else:
             self._redate(known.labels[-2:-1], known.times[-2:-1])
+
+    def _question_leap(self, known: Series) -> None:
+        """Deal with a date far ahead, if the held rows come before it and do not go past it."""
+        new = self._feed.held
+        assert known.times is not None and new.times is not None
+        if (place := spacing.leap(known.times)) is None:
+            return
+        far, leapt_last = known.times[place], place == len(known) - 1
+        within = np.flatnonzero((known.times[place - 1] < new.times) & (new.times < far))
+        ends_at_leap = new.times[-1] == far
+        goes_on_from_leap = new.times[-1] > far or (ends_at_leap and not leapt_last)
+        if not within.size or goes_on_from_leap:
+            return
+        leap = f"{shown(known.labels[place - 1])} to {shown(known.labels[place])}"
+        if ends_at_leap or not leapt_last:
+            raise refusal(
+                f"the dates that {self._path} has taken leap from {leap}, and {self._name} has "
+                "rows in between, which cannot be taken now; if a date is mistyped, mend it"
+            )
+        self._mend_last_date(known, int(within[0]))
         self.cautions.append(
             f"The dates leapt from {leap} at observation {self._n}, and these rows come before "
             "that. That date is taken to be mistyped, and the monitor has gone on."
         )
+
+    def _question_ties(self, old: Series, known: Series) -> None:
+        """Give a caution if the rows that were passed over might be new ones of the same time."""
+        assert old.times is not None and known.times is not None
+        are_all_tied = len(old) == self._passed and (old.times == known.times[-1]).all()
+        if old and are_all_tied and spacing.has_usual_ties(known.times):
+            self.cautions.append(
+                f"The rows begin with {counted(len(old), 'value')} of {shown(old.labels[0])}, "
+                "just as the last run's ended, and these were not taken again. If they are new, "
+                "they are lost: export the rows of one time together."
+            )
 
     def _pass_old_dates(self) -> None:
         """Pass over the rows up to the last date seen, and compare those that the state knows."""
@@ -229,6 +253,7 @@ class Place:
             known = self._known()
             old = self._pass(count_taken(known, feed.held))
             comparison.add(old, known)
+            self._question_ties(old, known)
             if feed.held:
                 is_stale = False
                 break
@@ -264,36 +289,34 @@ class Place:
 
     def _put_back_held_line(self) -> None:
         """Take the line that the last run held back, if these rows go on after it."""
-        dates, values = zip(*self._ledger.held_back, strict=True)
-        later, recent = self._feed.held or self._source.unfinished, self._recent
-        if not later:
+        later, recent = self._feed.held or self._source.unfinished_rows, self._recent
+        if not (later and self._ledger.held_back):
             return
+        dates, values = zip(*self._ledger.held_back, strict=True)
         # All are read together, since a few dates may read two ways.
         times = recent.read([*dates, *map(spelled, later.labels)])
         if times is None or recent.times is None:
             return
         times = times[: len(dates) + 1]
         is_repeated = times[-2] == times[-1] and values[-1] == later.values[0]
-        is_new = spacing.follows(recent.times, np.append(recent.times[-1], times[0]))
+        is_new = not self._n or spacing.follows(recent.times, np.append(recent.times[-1], times[0]))
         if is_new and not is_repeated and spacing.follows(recent.times, times[-2:]):
             self._feed.put_back(Series.of(np.array(values), list(dates), True, times[:-1]))
             self._ledger.held_back = []
             self.notes.append(f"Took the row of {dates[0]}, which had no line end, as it stood.")
 
     def find(self, most_kept: float) -> None:
-        """Leave in the feed only the rows that have not been taken."""
+        """Leave in the feed only the rows that have not been taken. Keep `most_kept` old ones."""
         self._most_kept = most_kept
         if self.is_whole:
             self._pass_first_rows()
-            return
-        if self._feed.held and self._recent.times is None:
+        elif self._feed.held and self._recent.times is None:
             self._pass(self._rows_like_the_last()[0] + 1)
         else:
             self._pass_old_dates()
-        if self._passed:
-            last = shown(self._ledger.labels[self._n - 1])
-            self.notes.append(f"Passed over {self._passed:,} values up to {last}, the last seen.")
-            return
-        self._put_back_blanks()
-        if self._ledger.held_back:
+        if not self._passed:
+            self._put_back_blanks()
             self._put_back_held_line()
+        elif not self.is_whole:
+            passed, last = counted(self._passed, "value"), shown(self._ledger.labels[self._n - 1])
+            self.notes.append(f"Passed over {passed} up to {last}, the last seen.")

@@ -82,6 +82,7 @@ class StateFile:
             yield self
 
     def read(self, missing_ok: bool = True) -> "StateFile":
+        """Read the file, if there is one, and return this object."""
         if self.path and (self.path.exists() or not missing_ok):
             with state.explained(self.path):
                 contents = self.path.read_bytes()
@@ -104,7 +105,12 @@ class StateFile:
             raise InputError(f"{self.path} monitors the {saved.engine.plan.score}", remedy)
         return saved
 
+    def first(self) -> Saved | Gathering | None:
+        """Return the first series as it was saved, if there is any."""
+        return self.load(self.names[0]) if self.names else None
+
     def put(self, name: str, saved: Saved | Gathering) -> None:
+        """Replace a series, for the next `write`."""
         self._states[name] = state.packed(saved)
         self._changed = True
 

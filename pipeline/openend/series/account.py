@@ -9,7 +9,7 @@ from openend.series.formats import Contents
 from openend.series.labelled import Recent
 from openend.series.read import Observation, TableSource
 from openend.series.table import TableReader
-from openend.text import in_columns, listed, printable
+from openend.text import counted, in_columns, listed, printable
 
 MOST_SHOWN_COLUMNS, MOST_SHOWN_SERIES = 40, 3
 
@@ -26,8 +26,8 @@ def _ends(source: TableSource) -> str:
 def _dropped(sources: Iterable[TableSource]) -> list[str]:
     counts = sum((source.dropped for source in sources), collections.Counter[str]())
     each = [f"{count:,} {repr(text) if text else 'empty'}" for text, count in counts.most_common()]
-    values = "value" if counts.total() == 1 else "values"
-    return [f"Dropped {counts.total():,} missing {values}: {listed(each, 10)}."] if counts else []
+    total = counted(counts.total(), "missing value")
+    return [f"Dropped {total}: {listed(each, 10)}."] if counts else []
 
 
 def account(reader: TableReader, sources: dict[str, TableSource], several: bool) -> str:
@@ -41,7 +41,7 @@ def account(reader: TableReader, sources: dict[str, TableSource], several: bool)
         notes = [listed(notes, 5, " ")] if notes else []
     else:
         [source] = sources.values()
-        text = f"Read {source.count:,} values from {source.columns.description}, {start}"
+        text = f"Read {counted(source.count, 'value')} from {source.columns.description}, {start}"
         text += f", {_ends(source)}." if read else "."
     return printable(" ".join([text, *_dropped(sources.values()), *reader.notes(notes)]))
 
@@ -64,14 +64,16 @@ def table_preview(contents: Contents) -> list[str]:
 
 
 def _series_preview(source: TableSource, time_titles: str) -> list[str]:
+    def row(each: Observation) -> list[str]:
+        return [str(each.line), printable(each.label or ""), f"{each.value:.10g}"]
+
     rows = [["Line", time_titles or "No date", printable(source.columns.name)]]
-    later = source.last[max(len(source.first) + len(source.last) - source.count, 0) :]
-    between = [None] if source.count > len(source.first) + len(later) else []
-    for each in [*source.first, *between, *later]:
-        cells = ["..."]
-        if each:
-            cells = [str(each.line), printable(each.label or ""), f"{each.value:.10g}"]
-        rows.append(cells)
+    rows += map(row, source.first)
+    later = source.count - len(source.first)
+    if later > len(source.last):
+        rows.append(["..."])
+    if later:
+        rows += map(row, source.last[-later:])
     return [*in_columns(rows), *(f"Caution: {printable(text)}" for text in source.cautions)]
 
 
@@ -91,9 +93,6 @@ def series_preview(
             continue
         if place < MOST_SHOWN_SERIES:
             heading = [printable(f"{name}: {source.count:,} values")] if several else []
-            lines += [
-                "",
-                *heading,
-                *_series_preview(source, "Date" if source.columns.suffixes else titles),
-            ]
+            time_titles = "Date" if source.columns.suffixes else titles
+            lines += ["", *heading, *_series_preview(source, time_titles)]
     return [account(reader, sources, several), *lines]

@@ -80,7 +80,7 @@ class ArraySource:
         self._start, self._seasonal, self._drop = start, seasonal, drop
         self._labels = _labels_of(x) if labels is None else _as_labels(labels)
         self.cautions: list[str] = []
-        self.unfinished = Series.empty()
+        self.unfinished_rows = Series.empty()
 
     def parts(self, recent: Recent) -> Iterator[Series]:
         values, labels = as_floats(self._x, self._name), self._labels

@@ -11,7 +11,7 @@ from openend.series import fields, hints, times
 from openend.series.layout import TIME_NAME, YEAR, TableLayout, plain
 from openend.series.options import ReadOptions
 from openend.series.packing import IN_PYTHON
-from openend.text import listed
+from openend.text import counted, listed
 
 _CALENDAR_NAMES = (
     r"year|yr|yyyy",
@@ -23,7 +23,7 @@ _CALENDAR_NAMES = (
 )
 _CALENDAR_CELLS = YEAR, r"0?[1-9]|1[0-2]", r"0?[1-9]|[12]\d|3[01]"
 _ROW_NUMBER_NAME = re.compile(r"|unnamed: ?\d+|index|idx|id|row|rownames?|obs|k|i|no\.?|#|\.\.\.1")
-_DATE_IN_DIGITS = re.compile(rf"{YEAR}([.,]\d+|[01]\d([0-3]\d)?)?|1\d{{9}}")
+_TIME_AS_NUMBER = re.compile(rf"{YEAR}([.,]\d+|[01]\d([0-3]\d)?)?|1\d{{9}}")
 _BY_NUMBER = re.compile(r"(number:)?(\d{1,9})")
 MOST_GROUPS = 20
 
@@ -103,6 +103,9 @@ def find(layout: TableLayout, wanted: str, option: str, name: str) -> int:
     """Return the column of this name, in any case, or of this number; but not if both can be."""
     named, number = _named(layout.names, wanted), _BY_NUMBER.fullmatch(wanted.strip())
     column = int(number[2]) - 1 if number else -1
+    if number and number[1] and not 0 <= column < len(layout.kinds):
+        problem = f"{name} has {counted(len(layout.kinds), 'column')}, and none has {wanted}"
+        raise InputError(problem, f"give {option} another number")
     if 0 <= column < len(layout.kinds):
         others = [i for i in _with_name(layout, wanted) if i != column]
         if not others:
@@ -134,13 +137,12 @@ def time_option(layout: TableLayout, columns: list[int]) -> str:
 def _counts(layout: TableLayout, column: int) -> bool:
     """Tell whether a column runs like row numbers, years or dates written in digits."""
     cells = layout.cells(column)
-    values = [fields.number(cell, ".") or fields.number(cell, ",") or 0.0 for cell in cells]
-    steps = [round(b - a, 6) for a, b in itertools.pairwise(values)]
+    steps = [round(b - a, 6) for a, b in itertools.pairwise(map(fields.rough_value, cells))]
     most = 0.8 * len(steps)
     if not steps or max(sum(step > 0 for step in steps), sum(step < 0 for step in steps)) < most:
         return False
     even = max(map(steps.count, set(steps))) >= most
-    return even or all(map(_DATE_IN_DIGITS.fullmatch, cells))
+    return even or all(map(_TIME_AS_NUMBER.fullmatch, cells))
 
 
 def _is_time(layout: TableLayout, column: int) -> bool:

@@ -62,14 +62,14 @@ class Batch(NamedTuple):
 class Lines:
     """The lines of a text that comes in chunks, each of which ends with a line but for the last.
 
-    `unfinished` is the number of a last line without a line end. If such a line is to be `held`,
-    it is left out, and is in `held_back`.
+    `unfinished_line` is the number of a last line without a line end. If such a line is to be
+    `held`, it is left out, and is in `held_text`.
     """
 
     def __init__(self, chunks: Iterable[str], name: str, held: bool = False) -> None:
         self._chunks, self.name, self._held = chunks, name, held
-        self.unfinished: int | None = None
-        self.held_back = ""
+        self.unfinished_line: int | None = None
+        self.held_text = ""
 
     def batches(self, skip: int, last: int | None) -> Iterator[Batch]:
         """Yield the lines after the first `skip`, up to the `last` if there is one."""
@@ -81,9 +81,9 @@ class Lines:
             if len(chunk) > LONGEST_LINE and max(map(len, [rest, *texts])) > LONGEST_LINE:
                 raise InputError(f"{self.name} has a line of over {LONGEST_LINE:,} characters")
             if rest.strip():
-                self.unfinished = first + len(texts)
+                self.unfinished_line = first + len(texts)
                 if self._held:
-                    self.held_back = rest
+                    self.held_text = rest
                 else:
                     texts.append(rest)
             skipped = max(skip + 1 - first, 0)
@@ -259,8 +259,8 @@ class DelimitedText:
         self._later, self._read = _records(lines.batches(skip, last), lines.name), Batch([], [])
         self._above: list[tuple[int, str]] = []
         texts = self._look_ahead(ahead, first)
-        if lines.unfinished and lines.held_back and not any(map(_holds_data, texts.values())):
-            texts[lines.unfinished] = lines.held_back  # Nothing else shows the layout.
+        if lines.unfinished_line and lines.held_text and not any(map(_holds_data, texts.values())):
+            texts[lines.unfinished_line] = lines.held_text  # Nothing else shows the layout.
         for line, text in list(texts.items()):
             if hint := re.fullmatch(r'"?sep=(.)"?', text):  # Excel's way to name the delimiter.
                 delimiter = delimiter or hint[1]

@@ -21,6 +21,7 @@ class Excerpt:
 
     @classmethod
     def joined(cls, excerpts: list["Excerpt"]) -> "Excerpt":
+        """Return the rows of several excerpts, one after the other."""
         if len(excerpts) == 1:
             return excerpts[0]
         cells = {
@@ -29,4 +30,5 @@ class Excerpt:
         return cls(np.concatenate([excerpt.lines for excerpt in excerpts]), cells)
 
     def picked(self, rows: np.ndarray | slice) -> "Excerpt":
+        """Return some of the rows."""
         return Excerpt(self.lines[rows], {i: cells[rows] for i, cells in self.cells.items()})

@@ -51,6 +51,11 @@ def number(field: str, decimal: str) -> float | None:
     return float(field.translate(_RESPELLINGS[decimal]))
 
 
+def rough_value(field: str) -> float:
+    """Return a field's value with either decimal mark, or else 0, to judge a column's course."""
+    return number(field, ".") or number(field, ",") or 0.0
+
+
 def is_missing(field: str) -> bool:
     """Tell whether a field is empty, or a usual mark of a missing value."""
     return field.lower() in MISSING or not field.strip("*#") or bool(_ERROR.fullmatch(field))

@@ -14,7 +14,7 @@ from openend import text
 from openend.errors import InputError
 from openend.series import json_table, packing
 from openend.series.delimited import Batch, DelimitedText, Lines, Row, as_row
-from openend.series.layout import TableLayout, find_layout, heading_above, named_layout
+from openend.series.layout import TableLayout, find_layout, head_rows_above, named_layout
 from openend.series.options import ReadOptions
 from openend.series.packing import GZIP, PARQUET, ZIP
 from openend.series.stream import Stream
@@ -45,7 +45,8 @@ class Contents:
     live: bool = False
 
     def is_held_back(self, line: int) -> bool:
-        return bool(self.lines and self.lines.held_back and self.lines.unfinished == line)
+        """Tell whether a line is the last, and is left out because it has no line end."""
+        return bool(self.lines and self.lines.held_text and self.lines.unfinished_line == line)
 
 
 def _layout(
@@ -53,9 +54,10 @@ def _layout(
 ) -> TableLayout:
     """Find the layout from the first rows in --rows, and from any names above them."""
     if not head and options.rows != (1, None):
-        raise InputError(f"{name} has no line {options.rows[0]}; give --rows lines that it has")
-    heading = heading_above(rows_upwards, options.header)
-    return find_layout(heading + head, name, options.header, options.column)
+        remedy = "give --rows lines that it has" + (", after --skip" if options.skip else "")
+        raise InputError(f"{name} has no rows from line {options.rows[0]} on", remedy)
+    above = head_rows_above(rows_upwards, options.header)
+    return find_layout(above + head, name, options.header, options.column)
 
 
 def _from_lines(lines: Lines, options: ReadOptions, ahead: int = LOOK_AHEAD) -> Contents:
@@ -139,7 +141,7 @@ def _from_json(document: str, name: str, options: ReadOptions) -> Contents:
     complete = document.rstrip()[-1] in "]}"
     lines, last = Lines((), name), document.rfind("\n") + 1
     if document[last:].strip() and not complete:
-        lines.unfinished = document.count("\n") + 1
+        lines.unfinished_line = document.count("\n") + 1
         document = document[:last] if options.hold_unfinished else document
     contents = _from_columns(json_table.columns_in(document, name), name, "JSON", options)
     return dataclasses.replace(contents, lines=lines)

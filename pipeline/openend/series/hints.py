@@ -1,4 +1,4 @@
-"""What the columns of a table might be. Nothing here decides how it is read: it only advises."""
+"""What the columns of a table might be: for advice, and for a --time-format without --time."""
 
 import itertools
 import re
@@ -9,7 +9,7 @@ from openend.series.names import TIME_WORD
 from openend.series.times import MONTHS
 
 _DIGITS = re.compile(r"(1[6-9]|2[01])\d\d([.,]\d+|\d\d|\d{4}|\d{6}|\d{8}|\d{10})?|1\d{9}(\d{3})*")
-_YEAR = re.compile(r"(1[6-9]|2[01])\d\d")
+_RECENT_YEAR = re.compile(r"(1[6-9]|2[01])\d\d")
 _MONTH = "|".join(month[:3] for month in MONTHS)
 _IN_TEXT = re.compile(
     rf"(19|20)\d\d|\d\d?[-/:]\d\d?[-/:]\d\d|\d\d\.\d\d\.\d\d|\d:\d\d|\b({_MONTH})[a-z]*\W*\d",
@@ -18,17 +18,13 @@ _IN_TEXT = re.compile(
 _HASH = re.compile(r"[0-9a-f]{7,}")
 # The range of a month, a day, an hour, a minute and a second.
 _PARTS = (1, 12), (1, 31), (0, 24), (0, 59), (0, 60)
-MOST = 0.8  # The share of cells or steps that shows what a column is.
-
-
-def _numbers(cells: list[str]) -> list[float]:
-    return [fields.number(cell, ".") or fields.number(cell, ",") or 0.0 for cell in cells]
+LEAST_SHARE = 0.8  # The share of cells or steps that shows what a column is.
 
 
 def _runs_one_way(cells: list[str]) -> bool:
-    steps = [b - a for a, b in itertools.pairwise(_numbers(cells)) if a != b]
+    steps = [b - a for a, b in itertools.pairwise(map(fields.rough_value, cells)) if a != b]
     rising = sum(step > 0 for step in steps)
-    return bool(steps) and max(rising, len(steps) - rising) >= MOST * len(steps)
+    return bool(steps) and max(rising, len(steps) - rising) >= LEAST_SHARE * len(steps)
 
 
 def may_hold_dates(layout: TableLayout, column: int) -> bool:
@@ -36,13 +32,13 @@ def may_hold_dates(layout: TableLayout, column: int) -> bool:
     cells = layout.cells(column)
     if layout.kinds[column] == "text":
         dated = [cell for cell in cells if _IN_TEXT.search(cell) and not _HASH.fullmatch(cell)]
-        return len(dated) >= MOST * len(cells) and len(set(dated)) > 1
+        return len(dated) >= LEAST_SHARE * len(cells) and len(set(dated)) > 1
     if layout.kinds[column] != "number":
         return False
     is_named = bool(TIME_WORD.search(layout.name(column)))
     if not all(map(_DIGITS.fullmatch, cells)):
         return is_named and _runs_one_way(cells)
-    is_one_year = len(set(cells)) == 1 and bool(_YEAR.fullmatch(cells[0]))
+    is_one_year = len(set(cells)) == 1 and bool(_RECENT_YEAR.fullmatch(cells[0]))
     return is_named or is_one_year or _runs_one_way(cells) or min(map(len, cells)) >= 8
 
 
@@ -62,7 +58,7 @@ def date_columns(layout: TableLayout, free: list[int]) -> list[int]:
     """Return the free columns that most likely hold a date, largest unit first; or else none."""
     candidates = []
     for column in (column for column in free if may_hold_dates(layout, column)):
-        if not _YEAR.fullmatch(layout.body[0][column]):
+        if not _RECENT_YEAR.fullmatch(layout.body[0][column]):
             candidates.append([column])
             continue
         later, earlier = [i for i in free if i > column], [i for i in free if i < column][::-1]
@@ -79,7 +75,9 @@ def date_columns(layout: TableLayout, free: list[int]) -> list[int]:
 
 def time_across(names: list[str]) -> str | None:
     """Say in what way the names of several columns suggest that time runs along the rows."""
-    if len(names) >= 6 and all(_YEAR.match(name) or fields.kind(name) == "date" for name in names):
+    if len(names) >= 6 and all(
+        _RECENT_YEAR.match(name) or fields.kind(name) == "date" for name in names
+    ):
         return "named like years or dates"
     numbers = [int(found[0]) for name in names if (found := re.search(r"\d{1,4}", name))]
     counts_up = any(numbers == list(range(first, first + len(numbers))) for first in (0, 1))

@@ -180,10 +180,10 @@ class Recent:
 class Source(Protocol):
     """Where one series comes from. `cautions` are about the parts that have been read.
 
-    After the last part, `unfinished` has the values of a line that was held back as half written.
+    After the last part, `unfinished_rows` has the values of a line that was held back.
     """
 
-    unfinished: Series
+    unfinished_rows: Series
 
     @property
     def cautions(self) -> list[str]: ...

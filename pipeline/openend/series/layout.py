@@ -84,8 +84,10 @@ def words_of(line: str) -> str:
 
 def _last_line(rows: list[Row]) -> str:
     """Return the last row that is no comment, or else the last comment."""
-    rows = [row for row in rows if not row.comment] or rows
-    return rows[-1].text or "\t".join(rows[-1].cells) if rows else ""
+    if not rows:
+        return ""
+    last = next((row for row in reversed(rows) if not row.comment), rows[-1])
+    return last.text or "\t".join(last.cells)
 
 
 def _width(cells: list[str]) -> int:
@@ -272,7 +274,7 @@ def _notes_on_heading(above: list[Row], header: Row | None) -> list[str]:
     return notes + ([f"Skipped below the header: line {_lines(below)}."] if below else [])
 
 
-def heading_above(rows_upwards: Iterable[Row], header_line: int | None) -> list[Row]:
+def head_rows_above(rows_upwards: Iterable[Row], header_line: int | None) -> list[Row]:
     """Return the rows that head some data, given all that lie above them, the nearest first.
 
     That is the header if its line is known, and else the nearest run of rows that hold no values.

@@ -13,7 +13,7 @@ TIME_WORD = re.compile(
 _COUNTER_NAME = re.compile(
     r"t|k|i|n|id|idx|index|row|no\.?|obs|step|run|iter(ation)?", re.IGNORECASE
 )
-_DATE_IN_DIGITS = re.compile(r"[12]\d{3}(\d\d){0,2}")
+_YEAR_MONTH_DAY = re.compile(r"[12]\d{3}(\d\d){0,2}")
 
 
 class Names(NamedTuple):
@@ -25,7 +25,7 @@ class Names(NamedTuple):
 
 def _holds_times(kinds: list[FieldKind], data: list[Row], column: int) -> bool:
     cells = [row.cells[column] for row in data if column < len(row.cells)]
-    return kinds[column] == "date" or all(map(_DATE_IN_DIGITS.fullmatch, cells))
+    return kinds[column] == "date" or all(map(_YEAR_MONTH_DAY.fullmatch, cells))
 
 
 def _counts_rows(data: list[Row]) -> bool:

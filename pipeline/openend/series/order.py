@@ -114,7 +114,7 @@ class OrderCheck:
         if unread.mean() > 0.1:
             remedy += "; or give --time-format for the way in which the dates are written"
         problem = "is not a date like the others"
-        if form := self.timing.spelling.form:
+        if form := self.timing.spelling.time_format:
             problem = f"does not fit --time-format {shlex.quote(form)}"
             remedy = "mend it, or give another format"
         raise self._error(int(unread.argmax()), problem, remedy)
@@ -137,8 +137,9 @@ class OrderCheck:
     def _out_of_order(self, order: Order) -> InputError:
         keys, row = self.timing.keys, int(order.faults[0])
         starts_over = np.unique(keys).size + order.ties.size <= 0.75 * keys.size
-        remedy = starts_over and self._choice_of_block(order.faults)
-        remedy = remedy or "mend the date that is wrong, or if none is, give --sort"
+        remedy = "mend the date that is wrong, or if none is, give --sort"
+        if starts_over and (choice := self._choice_of_block(order.faults)):
+            remedy = choice
         before = spelled(self.timing.labels[row - 1])
         return self._error(row, f"is out of order after {before!r}", remedy)
 

@@ -46,8 +46,10 @@ def unreadable(name: str, form: str, error: Exception) -> InputError:
 
 def other_kind(data: bytes) -> tuple[str, str] | None:
     """Return what a file is and what to do with it, if it is of a kind that is not read."""
-    found = (rest for start, *rest in _OTHERS if re.match(start, data[:1024], re.DOTALL))
-    return next(((kind, remedy) for kind, remedy in found), None)
+    for start, kind, remedy in _OTHERS:
+        if re.match(start, data[:1024], re.DOTALL):
+            return kind, remedy
+    return None
 
 
 def _check_size(size: int, most_bytes: int, name: str) -> None:

@@ -77,7 +77,7 @@ class TableSource:
         self.dropped = collections.Counter[str]()
         self.first: list[Observation] = []
         self.last: list[Observation] = []
-        self.unfinished = Series.empty()
+        self.unfinished_rows = Series.empty()
 
     def _cells(self, excerpt: Excerpt, recent: Recent) -> _Cells:
         """Return the cells of an excerpt, oldest first."""
@@ -171,7 +171,7 @@ class TableSource:
         contents = dataclasses.replace(self._contents, lines=None, live=False)
         alone = TableSource(contents, self.columns, [excerpt], self._options, self._numbers.mark, 0)
         with contextlib.suppress(InputError):
-            [self.unfinished] = alone.parts(recent)
+            [self.unfinished_rows] = alone.parts(recent)
 
     def parts(self, recent: Recent) -> Iterator[Series]:
         recent.spelling = self._times.spelling

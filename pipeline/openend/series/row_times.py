@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from openend.errors import InputError
-from openend.series import order, spacing, timing
+from openend.series import order, spacing
 from openend.series.columns import Columns, as_option, time_option
 from openend.series.excerpt import Excerpt
 from openend.series.formats import Contents
@@ -14,7 +14,7 @@ from openend.series.labelled import Recent
 from openend.series.options import ReadOptions
 from openend.series.order import OrderCheck
 from openend.series.times import Spelling
-from openend.series.timing import Timing
+from openend.series.timing import Timing, calendar_keys, joined, timing_of
 from openend.text import listed, spelled
 
 
@@ -34,8 +34,9 @@ class RowTimes:
 
     def __init__(self, contents: Contents, columns: Columns, options: ReadOptions) -> None:
         self._contents, self._columns, self._options = contents, columns, options
-        in_numbers = columns.timed_rows and contents.layout.kinds[columns.times[0]] == "number"
-        self._spelling = Spelling(options.time_format, bare_weeks=in_numbers)
+        kinds = contents.layout.kinds
+        self._in_numbers = columns.timed_rows and kinds[columns.times[0]] == "number"
+        self._spelling = Spelling(options.time_format, bare_weeks=self._in_numbers)
         self.notes: dict[str, str] = {}
         self.cautions: dict[str, str] = {}
 
@@ -50,35 +51,35 @@ class RowTimes:
         """Return the cells that might tell series apart, by the name that an option would take."""
         return {as_option(self._contents.layout, i): excerpt.cells[i] for i in self._columns.groups}
 
-    def _check(self, excerpt: Excerpt, rows: Timing) -> OrderCheck:
-        return OrderCheck(self._contents.name, excerpt.lines, rows, self.groups(excerpt))
+    def _check(self, excerpt: Excerpt, timing: Timing) -> OrderCheck:
+        return OrderCheck(self._contents.name, excerpt.lines, timing, self.groups(excerpt))
 
     def _timing(self, excerpt: Excerpt, context: tuple[str, ...]) -> Timing:
         """Join and parse the rows' times, once for all the series that share them."""
         if context not in excerpt.timings:
             parts = [excerpt.cells[i] for i in self._columns.times]
-            excerpt.timings[context] = timing.timing_of(parts, context, self._spelling)
+            excerpt.timings[context] = timing_of(parts, context, self._spelling, self._in_numbers)
         return excerpt.timings[context]
 
-    def _note_two_ways(self, rows: Timing) -> None:
+    def _note_two_ways(self, timing: Timing) -> None:
         self.notes.pop("ways", None)  # Later rows of a stream may settle it.
-        if rows.found and rows.found.forms:
-            taken, other = map(shlex.quote, rows.found.forms)
+        if timing.found and timing.found.forms:
+            taken, other = map(shlex.quote, timing.found.forms)
             self.notes["ways"] = (
                 f"The dates read two ways, and were read as {taken}; for the other, give "
                 f"--time-format {other}."
             )
 
-    def _oldest_first(self, excerpt: Excerpt, rows: Timing) -> np.ndarray | None:
+    def _oldest_first(self, excerpt: Excerpt, timing: Timing) -> np.ndarray | None:
         """Check that the rows are one series. Return them in order of time, unless they are."""
-        found = self._check(excerpt, rows).order(may_sort=self._options.sort)
-        self._note_two_ways(rows)
+        found = self._check(excerpt, timing).order(may_sort=self._options.sort)
+        self._note_two_ways(timing)
         if found.summer_time_end is not None:
             line = excerpt.lines[found.summer_time_end]
             self.notes.setdefault("summer", f"Line {line} is taken for the end of summer time.")
         if self._options.sort and (found.faults.size or found.backwards):
             self.notes["order"] = "The rows were sorted by their times."
-            return np.argsort(rows.keys, kind="stable")
+            return np.argsort(timing.keys, kind="stable")
         if found.ties.size:
             self.notes.setdefault(
                 "ties",
@@ -100,17 +101,19 @@ class RowTimes:
         if suspects and layout.kinds[suspects[0]] == "text":
             remedy += " with --time-format and strptime's codes for it"
         if flag := self._options.needs_dates:
+            if (self._options.time or "").lower() == "none":
+                raise InputError(f"{flag} needs rows with dates", "leave out --time none")
             problem = f"{flag} needs rows with dates, and none were found in {self._contents.name}"
             raise InputError(problem, f"give {remedy}")
         if not suspects or "undated" in self.cautions:
             return
         parts = [excerpt.cells[i] for i in suspects]
-        keys, hint = timing.calendar_keys(parts), ""
+        keys, hint = calendar_keys(parts), ""
         if not np.isnan(keys).any():
             found = spacing.order_of(keys, on_a_clock=False)
             hint = " By those, the rows are newest first." if found.backwards else ""
-            rows = Timing(timing.joined(parts), None, keys, self._spelling)
-            self._check(excerpt, rows).check_one_series(found)
+            timing = Timing(joined(parts), None, keys, self._spelling)
+            self._check(excerpt, timing).check_one_series(found)
         titles = listed([layout.title(i) for i in suspects])
         self.cautions["undated"] = (
             f"The order of the rows was not checked, though dates may be in column {titles}.{hint} "
@@ -147,9 +150,9 @@ class RowTimes:
         if not self._columns.timed_rows:
             self._check_undated(excerpt)
             parts = [excerpt.cells[i] for i in self._columns.times]
-            return Dated(timing.joined(parts) if parts else None)
+            return Dated(joined(parts) if parts else None)
         if self._columns.suffixes:
             return self._row_by_row(excerpt, recent)
-        rows = self._timing(excerpt, recent.context())
-        places = self._oldest_first(excerpt, rows)
-        return Dated(rows.labels, recent.note(rows.found), places)
+        timing = self._timing(excerpt, recent.context())
+        places = self._oldest_first(excerpt, timing)
+        return Dated(timing.labels, recent.note(timing.found), places)

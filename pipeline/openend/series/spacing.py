@@ -81,10 +81,14 @@ def clocks_went_back(earlier: np.ndarray, pair: np.ndarray) -> bool:
     return bool(hourly and -hour < _steps(pair)[0] <= 0 and _come_twice(pair))
 
 
+def has_usual_ties(times: np.ndarray) -> bool:
+    """Tell whether rows often share their time. One tie may be just an hour that came twice."""
+    return bool(np.sum(times[1:] == times[:-1]) > 1)
+
+
 def follows(earlier: np.ndarray, pair: np.ndarray) -> bool:
     """Tell whether the second of two times can follow the first, after `earlier` ones."""
-    # One tie may be an hour that came twice, and does not show that ties are usual.
-    usual_tie = pair[0] == pair[1] and np.sum(earlier[1:] == earlier[:-1]) > 1
+    usual_tie = pair[0] == pair[1] and has_usual_ties(earlier)
     return bool(pair[0] < pair[1] or usual_tie or clocks_went_back(earlier, pair))
 
 

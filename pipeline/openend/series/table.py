@@ -106,10 +106,10 @@ class TableReader:
             if self._screen.second_table:
                 return
         text, delimiter = self.contents.lines, self.contents.delimiter
-        if text and text.unfinished and delimiter:
-            [cells] = split([text.held_back], delimiter)
+        if text and text.unfinished_line and delimiter:
+            [cells] = split([text.held_text], delimiter)
             if len(cells) == len(self.contents.layout.kinds):
-                yield self._excerpt(Batch([text.unfinished], [cells]))
+                yield self._excerpt(Batch([text.unfinished_line], [cells]))
 
     def _selected(self) -> Iterator[Excerpt]:
         """Yield the rows of data that meet the conditions of --where."""
@@ -174,15 +174,17 @@ class TableReader:
         return found
 
     @property
-    def unfinished(self) -> int | None:
+    def unfinished_line(self) -> int | None:
         """The number of a last line that has no line end."""
-        return self.contents.lines.unfinished if self.contents.lines else None
+        return self.contents.lines.unfinished_line if self.contents.lines else None
 
     def notes(self, of_series: list[str]) -> list[str]:
         """Return sentences on what was passed over or read with doubt, with those of the series."""
         notes = self.contents.layout.notes + of_series + self._screen.notes()
+        if self._options.rows != (1, None):
+            notes.append("Left out the lines outside --rows.")
         if self._left_out:
             notes.append(f"Left out {self._left_out:,} rows by --where.")
-        if (line := self.unfinished) and self._options.hold_unfinished:
+        if (line := self.unfinished_line) and self._options.hold_unfinished:
             notes.append(f"Line {line} has no line end yet, and is held back until it does.")
         return notes

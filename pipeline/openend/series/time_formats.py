@@ -64,7 +64,9 @@ def like(day: str, clock: str, order: str) -> str:
         part, text = next(parts, None), found[0]
         if part == "m" and not text.isdigit():
             return "%b" if len(text) == 3 else "%B"
-        return "%Y" if part == "y" and len(text) == 4 else f"%{part}" if part else text
+        if part == "y" and len(text) == 4:
+            return "%Y"
+        return f"%{part}" if part else text
 
     half = re.search("[ap]m", clock, re.IGNORECASE)
     for pattern, codes in (

@@ -60,12 +60,12 @@ _BETWEEN_PARTS = re.compile(r"[-/.,\s]+|(?<=\d)(?=[a-z]{3})|(?<=[a-z])(?=\d)")
 
 
 class Spelling(NamedTuple):
-    """What is known of how labels are spelled: their `form`, if the user has named it.
+    """What is known of how labels are spelled: their `time_format`, if the user has named it.
 
     `bare_weeks` lets 2020-13 be a week, which in a column of text is more likely a mistake.
     """
 
-    form: str | None = None
+    time_format: str | None = None
     bare_weeks: bool = True
 
 
@@ -288,7 +288,7 @@ def _best_reading(labels: Sequence[str], known: int) -> Times | None:
 
 def _from_text(labels: Sequence[str], known: int, spelling: Spelling) -> Times | None:
     """Read labels alike, of which the first `known` come before the others."""
-    if form := spelling.form:
+    if form := spelling.time_format:
         dates = time_formats.read(labels, form)
         return Times(_in_their_centuries(dates) if "%y" in form else dates, None)
     if _HOUR_IN_PARTS.fullmatch(labels[-1]):
@@ -415,7 +415,7 @@ def read(cells: Any, context: Sequence[str] = (), spelling: Spelling = UNKNOWN) 
         alike = before is not None and before.dtype.kind == own.dtype.kind
         return Times(own, before if alike else None)
     known, found = len(context), None
-    if _are_numbers(cells) and not spelling.form:
+    if _are_numbers(cells) and not spelling.time_format:
         found = Times(_from_numbers(np.append(numbers_in(context), numbers_in(cells))), None)
     elif known or len(cells) <= FIRST_LOOK or read(cells[:FIRST_LOOK], (), spelling):
         found = _from_text([*context, *_texts(cells)], known, spelling)

@@ -80,11 +80,13 @@ def _of_a_calendar(parts: list[Any], context: Sequence[str], spelling: Spelling)
     return Timing(labels, found, keys, spelling)
 
 
-def timing_of(parts: list[Any], context: Sequence[str], spelling: Spelling) -> Timing:
-    """Join and read the columns of a time. A spelling with `bare_weeks` begins with a number."""
-    if len(parts) == 1 or spelling.form:
+def timing_of(
+    parts: list[Any], context: Sequence[str], spelling: Spelling, in_numbers: bool
+) -> Timing:
+    """Join and read the columns of a time. `in_numbers` says that the first holds numbers."""
+    if len(parts) == 1 or spelling.time_format:
         labels = joined(parts)
-    elif spelling.bare_weeks:
+    elif in_numbers:
         return _of_a_calendar(parts, context, spelling)
     else:
         labels = np.fromiter(map(_day_and_clock, *(map(spelled, cells) for cells in parts)), object)

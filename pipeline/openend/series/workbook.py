@@ -24,6 +24,8 @@ MOST_BLANK_ROWS = 20  # Of a longer run, only so many are kept.
 
 
 class _Parser(WorkSheetParser):
+    """openpyxl's parser, which here marks each formula that has no stored value."""
+
     def parse_cell(self, element: Any) -> dict[str, Any]:
         cell = super().parse_cell(element)
         is_formula = element.find(FORMULA_TAG) is not None
@@ -46,9 +48,8 @@ def _filled_rows(sheet: Any) -> Iterator[tuple[int, dict[int, Any]]]:
         )
         for line, cells in parser.parse():
             parser.row_dimensions.clear()
-            if row := {
-                cell["column"]: cell["value"] for cell in cells if cell["value"] is not None
-            }:
+            row = {cell["column"]: cell["value"] for cell in cells if cell["value"] is not None}
+            if row:
                 yield line, row
 
 
@@ -70,17 +71,22 @@ def _sheet(data: bytes, name: str, wanted: str | None) -> Any:
 
 
 def _rows(sheet: Any, name: str) -> Batch:
-    lines, rows, filled, width = list[int](), list[Any](), 0, 0
+    lines: list[int] = []
+    rows: list[list[Any]] = []
+    filled = width = 0
     for line, row in _filled_rows(sheet):
-        filled, width = filled + len(row), max(width, *row)
+        filled += len(row)
+        width = max(width, *row)
         if width * len(rows) > max(MOST_CELLS_FOR_EACH_FILLED * filled, MOST_CELLS_ANYWAY):
             raise InputError(
                 f"{name} has only {filled:,} values in {len(rows):,} rows of {width:,} columns, "
                 "which is too sparse to read; clear the cells far to the right, or save it as CSV"
             )
-        blank = range(lines[-1] + 1 if lines else line, line)[:MOST_BLANK_ROWS]
-        lines += [*blank, line]
-        rows += [*([] for _ in blank), list(map(row.get, range(1, max(row) + 1)))]
+        for blank in range(lines[-1] + 1 if lines else line, line)[:MOST_BLANK_ROWS]:
+            lines.append(blank)
+            rows.append([])
+        lines.append(line)
+        rows.append([row.get(column) for column in range(1, max(row) + 1)])
     return Batch(lines, rows)
 
 
