@@ -145,6 +145,34 @@ def test_a_tied_row_that_may_be_new_gets_a_caution(job):
     assert found["n"] == 120 and "If they are new" in found["cautions"][-1]
 
 
+@pytest.mark.parametrize("start", [0, 100], ids=["growing", "new rows"])
+def test_the_oldest_row_does_not_wait_for_its_line_end(job, start):
+    for first, stop in ((0, 100), (start, 104)):
+        found = job("\n".join(rows(first, stop).splitlines()[::-1]))
+        assert found["n"] == stop and "held back" not in job.err
+
+
+def test_undated_rows_go_on_only_if_they_are_oldest_first(job):
+    names = [f"c{i * 7919:x}z" for i in range(400)]
+    job(rows(0, 100, names))
+    assert job(rows(80, 120, names))["n"] == 120
+    job.state.unlink()
+    for stop in (100, 150):
+        job("".join(rows(0, stop, names).splitlines(keepends=True)[::-1]))
+    assert job.status == 2 and "must be oldest first" in job.err
+
+
+def test_rows_after_a_blank_line_and_a_header_or_a_banner_do_not_vanish(job):
+    assert job(f"{rows(0, 100)}\n{HEADER}{rows(100, 200)}")["alarm_index"] == FIRST
+    job(f"{rows(0, 200)}\nLogger restarted\n{rows(200, 300)}")
+    assert job.status == 2 and "data follow it" in job.err
+
+
+def test_new_rows_may_have_the_time_of_the_very_first(job):
+    labels = np.repeat(DAYS, 10)
+    assert [job(rows(i, i + 4, labels))["n"] for i in (0, 4, 8)] == [4, 8, 12]
+
+
 def test_files_of_one_row_without_a_line_end_lose_none(job):
     job(rows(0, 145))
     for i in range(145, FIRST + 1):

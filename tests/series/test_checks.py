@@ -117,6 +117,37 @@ def test_an_order_that_was_not_checked_gets_a_caution_that_names_the_columns(
     assert "not checked" not in str(monitor(contents, "--column", "x", "--time", "none"))
 
 
+def test_a_time_of_several_columns_that_is_no_date_gets_a_caution(monitor):
+    contents = "yr,season,x\n" + "".join(
+        f"{2050 - i // 2},{'SW'[i % 2]},{X[i]}\n" for i in range(60)
+    )
+    caution = monitor(contents, "--time", "yr,season")["cautions"][-1]
+    assert "not checked" in caution and "newest first" in caution and "--time-format" in caution
+
+
+def test_all_columns_are_cautioned_if_one_may_hold_the_dates(cli, file):
+    contents = table("MESS_DATUM,x", "{d:%Y%m%d}06,{x}").replace("MESS_DATUM,", "id,MESS_DATUM,")
+    contents = re.sub(r"(?m)^(?=\d)", "7,", contents)
+    assert "--time MESS_DATUM" in cli("monitor", file(contents), "--m", 40, "--all-columns").out
+
+
+def test_an_hour_beside_the_date_is_offered_as_part_of_the_time(monitor, read):
+    contents = "day,hr,x\n" + "".join(f"{ISO[i // 6]},{4 * (i % 6)},{X[i]}\n" for i in range(60))
+    assert monitor(contents, "--column", "x") is None and "--time day,hr" in monitor.err
+    assert read(contents, column=("x",), time="day,hr") == X and not read.notes
+
+
+def test_times_of_day_that_pass_midnight_are_not_to_be_sorted(read):
+    clock = pd.date_range("2020-01-01 23:30", periods=60, freq="min").strftime("%H:%M")
+    with pytest.raises(InputError, match="pass midnight, give --time none"):
+        read("time,x\n" + "".join(f"{clock[i]},{X[i]}\n" for i in range(60)))
+
+
+def test_99_far_above_the_other_values_gets_a_caution(monitor):
+    contents = "x\n" + "".join(f"{99 if i == 50 else X[i] / 20}\n" for i in range(60))
+    assert "--missing-value=99" in monitor(contents)["cautions"][-1]
+
+
 def test_columns_that_cannot_be_dates_draw_no_caution(monitor):
     assert monitor(table("site,x,y", "north,{x},{y}"), "--column", "x")["cautions"] == []
 

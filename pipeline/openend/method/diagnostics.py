@@ -122,7 +122,9 @@ def _change(sample: _Sample) -> str | None:
 
 
 def _season(sample: _Sample) -> str | None:
-    if not (peak := periods.strong_peak(sample.u)):
+    if peak := periods.strong_peak(sample.u):
+        period = periods.whole_period(sample.u, peak, sample.suggested_periods)
+    elif not (period := periods.strong_period(sample.u, sample.suggested_periods)):
         return None
     harm = "which distorts sigma and can raise alarms of its own"
     if sample.has_period:
@@ -131,7 +133,7 @@ def _season(sample: _Sample) -> str | None:
             "Check the period, or monitor sums over whole periods."
         )
     advice = "It does not show the season's length exactly; if you know it, give it as --period"
-    if period := periods.whole_period(sample.u, peak, sample.suggested_periods):
+    if period:
         advice = f"Give --period {period}"
     return (
         f"The learning sample has a strong season, {harm}. {advice}, or monitor sums over whole "

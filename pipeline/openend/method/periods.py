@@ -8,6 +8,7 @@ import numpy as np
 
 # A season is strong if one frequency holds this share of the variance.
 SEASON_SHARE, SEASON_LEVEL = 0.15, 0.002
+STRONG_PERIOD_SHARE = 0.4  # Or if a period that the dates suggest explains this share.
 MOST_HARMONIC = 26  # The strongest frequency may be so many times that of the period.
 # A period must explain this much of what the strongest frequency does, and its neighbours at most
 # this much of what it explains itself.
@@ -75,3 +76,19 @@ def whole_period(u: np.ndarray, peak: Peak, suggested: Sequence[int]) -> int | N
     if fits(best) and neighbours <= MOST_FOR_NEIGHBOURS * _explained(u, best):
         return best
     return next(filter(fits, suggested), None)
+
+
+def strong_period(u: np.ndarray, suggested: Sequence[int]) -> int | None:
+    """Return a suggested period whose seasons differ strongly, and beyond chance by the F test.
+
+    That finds a season of only two cycles, or one with a spike, in which no frequency stands out.
+    """
+    m = u.size
+    for period in suggested:
+        if 2 * period <= m and (share := _explained(u, period)) >= STRONG_PERIOD_SHARE:
+            from scipy.special import fdtrc
+
+            ratio = 1 + share / (1 - share) * (m - 1) / (period - 1)
+            if fdtrc(period - 1, m - period, ratio) < SEASON_LEVEL:
+                return period
+    return None

@@ -127,7 +127,7 @@ class Place:
             f"{self._name} are not those that {self._path} has taken"
         )
         if not self._knows_dates:
-            problem += ", and it knows no dates by which to find the new ones"
+            problem += ", and it knows no dates by which to find the new ones (see --time)"
         elif not self._are_dated:
             problem += ", and no dates were read from these rows (see --time)"
         return refusal(problem)
@@ -146,8 +146,12 @@ class Place:
         if not self._feed.hold(1):
             return self._knows_dates
         held = self._feed.held
-        if held.labels is None or not recent.first or spelled(held.labels[0]) == recent.first:
+        if held.labels is None or not recent.first:
             return False
+        if spelled(held.labels[0]) == recent.first:
+            # If all the rows so far share one time, a new row may have it too.
+            all_tied = recent.dates[-1:] == [recent.first] and len(recent.values) == self._n
+            return all_tied and held.values[0] != recent.values[0]
         if held.times is None or recent.first_time is None:
             return len(self._rows_like_the_last()) == 1
         return bool(held.times[0] != recent.first_time)
@@ -277,6 +281,17 @@ class Place:
         if self._passed and not feed.held and ends_sooner:
             feed.held = Series.empty(self._ledger.trailing)
 
+    def _pass_old_labels(self) -> None:
+        """Pass over undated rows up to the last one taken, if they lead up to it as those did."""
+        old = self._pass(self._rows_like_the_last()[0] + 1).values
+        shared = min(old.size, len(self._recent.values))
+        if old.size > self._n or (old[-shared:] != self._recent.values[-shared:]).any():
+            raise refusal(
+                f"the rows of {self._name} above {shown(self._ledger.labels[self._n - 1])} are not "
+                f"those that {self._path} has taken before it; rows without dates must be oldest "
+                "first, and stay as they are"
+            )
+
     def _put_back_blanks(self) -> None:
         """Put the earlier file's last blank rows before those held, unless they repeat."""
         blanks, held = self._ledger.trailing, self._feed.held
@@ -303,7 +318,8 @@ class Place:
         if is_new and not is_repeated and spacing.follows(recent.times, times[-2:]):
             self._feed.put_back(Series.of(np.array(values), list(dates), True, times[:-1]))
             self._ledger.held_back = []
-            self.notes.append(f"Took the row of {dates[0]}, which had no line end, as it stood.")
+            row = f"{values[-1]:.10g} ({dates[-1]})"
+            self.notes.append(f"Took the row that had no line end as it stood: {row}.")
 
     def find(self, most_kept: float) -> None:
         """Leave in the feed only the rows that have not been taken. Keep `most_kept` old ones."""
@@ -311,7 +327,7 @@ class Place:
         if self.is_whole:
             self._pass_first_rows()
         elif self._feed.held and self._recent.times is None:
-            self._pass(self._rows_like_the_last()[0] + 1)
+            self._pass_old_labels()
         else:
             self._pass_old_dates()
         if not self._passed:

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 
 from openend.errors import InputError
 from openend.series import fields, hints, times
+from openend.series.delimited import Row
 from openend.series.layout import TIME_NAME, YEAR, TableLayout, plain
 from openend.series.options import ReadOptions
 from openend.series.packing import IN_PYTHON
@@ -94,7 +95,8 @@ def _not_found(layout: TableLayout, wanted: str, option: str, name: str) -> Inpu
         return InputError(problem, f"choose by number: {listed(offers, 10, ' or ')}")
     remedy = f"give {option} the name or number of one of: "
     remedy += listed([layout.title(i) for i in range(len(layout.kinds))])
-    if lines := [row.line for row in layout.rivals if _named(row.cells, wanted)]:
+    top = [*layout.above, Row(layout.start, layout.body[0])]
+    if lines := [row.line for row in top if _named(row.cells, wanted)]:
         remedy += f"; or if the names are in line {lines[-1]}, give --header {lines[-1]}"
     return InputError(f"{name} has no column named {wanted!r}", remedy)
 
@@ -326,7 +328,7 @@ def _first_series(
         # Without a time, text that names the rows is the best label.
         if layout.kinds[0] == "text" and taken and len(set(layout.cells(0))) == len(layout.body):
             labels = [0]
-    elif not timed and len(labels) == 1 and hints.may_hold_dates(layout, labels[0]):
+    elif not timed and any(hints.may_hold_dates(layout, i) for i in labels):
         suspects = labels
     if options.time_format and len(suspects) == 1:
         labels, timed, suspects = suspects, True, []
@@ -381,4 +383,7 @@ def choose(layout: TableLayout, name: str, options: ReadOptions, fixed: list[int
         wanted = (find(layout, column, "--column", name) for column in options.column)
         taken = list(dict.fromkeys(wanted))
     first = _first_series(layout, name, taken[0] if taken else None, options, fixed + taken[1:])
+    if options.all_columns and options.time is None and not first.timed_rows:
+        free = [i for i in range(len(layout.kinds)) if i not in fixed]
+        first = dataclasses.replace(first, suspects=hints.date_columns(layout, free))
     return [first, *(_with_column(first, layout, column) for column in taken[1:])]

@@ -44,8 +44,8 @@ class TableLayout:
 
     `names` is empty if it has none, or if those in the line `unusable_names` do not line up.
     `body` holds its first rows, `markers` those of missing values that its titles declare, and
-    `rivals` other rows that might have been the header. `heading` has the words of the last line
-    above the data.
+    `rivals` other rows that might have been the header, of all those `above` the data. `heading`
+    has the words of the last of these.
     """
 
     start: int
@@ -55,6 +55,7 @@ class TableLayout:
     markers: list[str] = dataclasses.field(default_factory=list)
     notes: list[str] = dataclasses.field(default_factory=list)
     rivals: list[Row] = dataclasses.field(default_factory=list)
+    above: list[Row] = dataclasses.field(default_factory=list)
     heading: str = ""
     unusable_names: int | None = None
 
@@ -216,10 +217,9 @@ def _header(
     possible = [row for row in above if _may_be_header(row, kinds, used)]
     # A comment is the header only if it comes last, as NumPy writes one.
     last = [row for row in possible if row is above[-1] and _lines_up(row, data)]
-    comments = [row for row in possible if row.comment and row.kinds == ["text"] * len(kinds)]
     possible = [row for row in possible if not row.comment] or last
     if not possible:
-        return None, comments
+        return None, []
     # Titles may have the same shape, but stand further off than this block of adjacent lines.
     block = possible[-1:]
     for row in reversed(possible[:-1]):
@@ -229,8 +229,7 @@ def _header(
     chosen = next(row for row in (block[-1], *block) if _merit(row) == best)
     if wanted and not wanted[0].strip().isdecimal() and (name := plain(wanted[0])):
         chosen = next((row for row in reversed(possible) if name in map(plain, row.cells)), chosen)
-    rivals = {row.line: row for row in (*comments, *block) if row is not chosen}
-    return chosen, list(rivals.values())
+    return chosen, [row for row in block if row is not chosen]
 
 
 def _are_years(cells: list[str]) -> bool:
@@ -333,6 +332,7 @@ def find_layout(
         notes=[*notes, names.note] if names.note else notes,
         unusable_names=header.line if header and not names.names else None,
         rivals=rivals,
+        above=above,
         heading=words_of(_last_line(above)),
     )
 

@@ -18,6 +18,8 @@ _WRITTEN = [
 _SHORT = [x for x in _WRITTEN if float(f"{x:.6g}") == x]
 _USUAL = np.union1d(_WRITTEN, np.array(_SHORT, np.float32))
 HUGE = 1e20
+# These are real as often as not.
+_DOUBTFUL = -1, 99
 
 
 class Suspect(NamedTuple):
@@ -47,7 +49,7 @@ class MarkerWatch:
     def see(self, values: np.ndarray, places: Any) -> None:
         """Take values, each with the line or observation at which it stands."""
         low, high = _range(values)
-        odd = values == -1
+        odd = (values == _DOUBTFUL[0]) | (values == _DOUBTFUL[1])
         if _USUAL.searchsorted(low) < _USUAL.searchsorted(high, "right"):
             odd |= _USUAL[_USUAL[:-1].searchsorted(values)] == values
         if max(high, -low) >= HUGE:
@@ -66,6 +68,8 @@ class MarkerWatch:
         span = self._high - self._low
         far = not self._low - span / 2 <= value <= self._high + span / 2
         only_negative = value < 0 <= self._low
+        if value == 99:
+            return span > 0 and value > self._high + 3 * span
         if value != -1:
             return far or only_negative
         # Beside one other value, as in a series of signs, -1 is no marker.
@@ -77,9 +81,9 @@ class MarkerWatch:
         found = [value for value in places if self._low <= self._high and self._stands_out(value)]
         if not found:
             return None
-        value = min(found, key=lambda value: (value == -1, places[value]))
+        value = min(found, key=lambda value: (value in _DOUBTFUL, places[value]))
         reason = (
             f"{value:.10g} looks like a marker of a missing value, since the others lie between "
             f"{self._low:g} and {self._high:g}"
         )
-        return Suspect(value, places[value], reason, sure=value != -1)
+        return Suspect(value, places[value], reason, sure=value not in _DOUBTFUL)

@@ -80,11 +80,15 @@ def _shape(label: Any) -> str:
 
 @dataclasses.dataclass(frozen=True)
 class OrderCheck:
-    """Checks the times of some `lines` of the file `name`. `groups` might tell series apart."""
+    """Checks the times of some `lines` of the file `name`.
+
+    They are in the columns `time_names`, and `groups` might tell series apart.
+    """
 
     name: str
     lines: np.ndarray
     timing: Timing
+    time_names: list[str]
     groups: dict[str, Any]
 
     def _error(self, row: int, problem: str, remedy: str) -> LineError:
@@ -127,6 +131,9 @@ class OrderCheck:
         if not (columns := series_columns(self.groups, self.timing.keys)):
             return
         remedy = choice_of_series(columns)
+        if all(value.isdecimal() for values in columns.values() for value in values):
+            time = shlex.quote(",".join([*self.time_names, *columns]))
+            remedy += f"; if those numbers are a part of the time, give --time {time}"
         in_order = not (order.faults.size or order.backwards)
         if in_order and not any(_SERIES_NAME.fullmatch(words_of(name)) for name in columns):
             remedy += "; but if they are one series as they stand, give --time none"
@@ -140,6 +147,8 @@ class OrderCheck:
         remedy = "mend the date that is wrong, or if none is, give --sort"
         if starts_over and (choice := self._choice_of_block(order.faults)):
             remedy = choice
+        elif keys.dtype.kind == "m":
+            remedy = "these are times of day, so if the rows pass midnight, give --time none"
         before = spelled(self.timing.labels[row - 1])
         return self._error(row, f"is out of order after {before!r}", remedy)
 

@@ -173,6 +173,16 @@ class TableSource:
         with contextlib.suppress(InputError):
             [self.unfinished_rows] = alone.parts(recent)
 
+    def _holds_back_last(self, excerpt: Excerpt, recent: Recent) -> bool:
+        """Tell whether the last row awaits its line end. The oldest row would wait for ever."""
+        if not self._contents.is_held_back(excerpt.lines[-1]):
+            return False
+        if self._times.ends_with_oldest(excerpt, recent):
+            assert self._contents.lines
+            self._contents.lines.unfinished_line = None
+            return False
+        return True
+
     def parts(self, recent: Recent) -> Iterator[Series]:
         recent.spelling = self._times.spelling
         if self._watch:
@@ -181,7 +191,7 @@ class TableSource:
         last: list[Excerpt] = []
         for new in self._excerpts:
             held_back = None
-            if self._contents.is_held_back(new.lines[-1]):
+            if self._holds_back_last(new, recent):
                 new, held_back = new.picked(slice(-1)), new.picked(slice(-1, None))
             if new.lines.size and self._contents.live:
                 excerpt = Excerpt.joined([*last, new])

@@ -52,7 +52,9 @@ class RowTimes:
         return {as_option(self._contents.layout, i): excerpt.cells[i] for i in self._columns.groups}
 
     def _check(self, excerpt: Excerpt, timing: Timing) -> OrderCheck:
-        return OrderCheck(self._contents.name, excerpt.lines, timing, self.groups(excerpt))
+        columns = self._columns.times if self._columns.timed_rows else self._columns.suspects
+        names = [as_option(self._contents.layout, i) for i in columns]
+        return OrderCheck(self._contents.name, excerpt.lines, timing, names, self.groups(excerpt))
 
     def _timing(self, excerpt: Excerpt, context: tuple[str, ...]) -> Timing:
         """Join and parse the rows' times, once for all the series that share them."""
@@ -98,7 +100,7 @@ class RowTimes:
         """Say what follows if the rows have no times, though some columns might tell them."""
         layout, suspects = self._contents.layout, self._columns.suspects
         remedy = time_option(layout, suspects) if suspects else "--time and their column"
-        if suspects and layout.kinds[suspects[0]] == "text":
+        if any(layout.kinds[i] == "text" for i in suspects):
             remedy += " with --time-format and strptime's codes for it"
         if flag := self._options.needs_dates:
             if (self._options.time or "").lower() == "none":
@@ -109,9 +111,10 @@ class RowTimes:
             return
         parts = [excerpt.cells[i] for i in suspects]
         keys, hint = calendar_keys(parts), ""
+        if spacing.runs_backwards(calendar_keys(parts[:1]) if np.isnan(keys).any() else keys):
+            hint = " By those, the rows are newest first."
         if not np.isnan(keys).any():
             found = spacing.order_of(keys, on_a_clock=False)
-            hint = " By those, the rows are newest first." if found.backwards else ""
             timing = Timing(joined(parts), None, keys, self._spelling)
             self._check(excerpt, timing).check_one_series(found)
         titles = listed([layout.title(i) for i in suspects])
@@ -142,6 +145,13 @@ class RowTimes:
         texts = [year + suffix for year in map(spelled, years.labels) for suffix in suffixes]
         labels = np.array(texts, object)
         return Dated(labels, recent.read(labels), places)
+
+    def ends_with_oldest(self, excerpt: Excerpt, recent: Recent) -> bool:
+        """Tell whether the rows are newest first."""
+        if not self._columns.timed_rows:
+            return False
+        context = () if self._columns.suffixes else recent.context()
+        return spacing.runs_backwards(self._timing(excerpt.picked(slice(-50, None)), context).keys)
 
     def of(self, excerpt: Excerpt, recent: Recent) -> Dated:
         """Date the cells of an excerpt, row by row."""

@@ -11,6 +11,8 @@ from openend.series.columns import Columns
 from openend.series.delimited import SPACE, WIDE_SPACE, Batch, Row, as_row
 from openend.series.formats import Contents
 from openend.series.layout import YEAR
+from openend.series.timing import timing_of
+from openend.text import spelled
 
 _SUMMARY = re.compile(r"(grand )?totals?|sum|mean|average|count|median", re.IGNORECASE)
 # These search cells that each follow a line end.
@@ -30,7 +32,8 @@ class Screen:
         self._digit_at = (
             columns.times[0] if self._layout.kinds[0] == "text" and columns.timed_rows else 0
         )
-        self._gap: list[Row] = []  # The rows since the last one of data.
+        self._last_row: list[Any] = []  # Of data,
+        self._gap: list[Row] = []  # and the rows since that one.
         self._skipped: dict[str, list[int]] = {}  # The lines of other rows, by what they are.
         self.second_table: int | None = None
         self.fault: LineError | None = None
@@ -70,14 +73,30 @@ class Screen:
     def _remarks(self) -> list[Row]:
         return [row for row in self._gap if any(row.cells) and not row.comment]
 
-    def _close_gap(self) -> None:
-        """Account for the rows between two rows of data."""
+    def _goes_on_in_time(self, row: Row) -> bool:
+        """Tell whether a row is as wide as the table, and dated after the last row of data."""
+        if not self._columns.timed_rows or len(row.cells) != self._width or not self._last_row:
+            return False
+        parts = [[spelled(self._last_row[i]), row.cells[i]] for i in self._columns.times]
+        in_numbers = self._layout.kinds[self._columns.times[0]] == "number"
+        keys = timing_of(parts, (), times.UNKNOWN, in_numbers).keys
+        return bool(keys[0] < keys[1])
+
+    def _begins_a_table(self, names: Row, first: Row) -> bool:
+        """Tell whether a remark and the row after it begin another table, and not more of this."""
+        filled = sum(map(bool, names.cells))
+        if "number" in names.kinds or filled < self._width - 1:
+            return False
+        has_other_names = filled >= self._width and names.cells != self._layout.names
+        return has_other_names or not self._goes_on_in_time(first)
+
+    def _close_gap(self, following: Row) -> None:
+        """Account for the rows between the last row of data and the following one."""
         remarks, gap, self._gap = self._remarks(), self._gap, []
-        if remarks and self._width > 1 and (last := remarks[-1]) is not gap[0]:
-            has_names = "number" not in last.kinds and sum(map(bool, last.cells)) >= self._width - 1
-            if has_names:
-                self.second_table = last.line
-                return
+        stands_apart = remarks and self._width > 1 and remarks[-1] is not gap[0]
+        if stands_apart and self._begins_a_table(remarks[-1], following):
+            self.second_table = remarks[-1].line
+            return
         for row in gap:
             if row.comment:
                 self._skip("comments inside the table", row)
@@ -125,6 +144,7 @@ class Screen:
     def data(self, batch: Batch) -> Batch:
         """Return the batch's rows of data, each with a cell for every column."""
         if not self._gap and self._are_plainly_data(batch):
+            self._last_row = list(batch.rows[-1])
             return batch
         lines, rows = [], []
         for line, cells in zip(batch.lines, map(list, batch.rows), strict=True):
@@ -134,7 +154,7 @@ class Screen:
                     self._gap.append(row)
                     continue
                 try:
-                    self._close_gap()
+                    self._close_gap(row)
                     if self.second_table:
                         break
                     cells = self._fitted(row, cells)
@@ -143,6 +163,7 @@ class Screen:
                     break
             lines.append(line)
             rows.append(cells)
+            self._last_row = cells
         return Batch(lines, rows)
 
     def notes(self) -> list[str]:

@@ -306,7 +306,7 @@ def number_in(cell: Any) -> float:
     """Return a year, a month by number or name, a quarter or another plain time; or else NaN."""
     text = spelled(cell)
     with contextlib.suppress(ValueError):
-        return float(month_number(text) or text.lstrip("Qq").replace(",", "."))
+        return float(month_number(text) or text.lstrip("QqMm").replace(",", "."))
     return math.nan
 
 

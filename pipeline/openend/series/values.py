@@ -88,6 +88,8 @@ class Numbers:
         bare, flag = fields.unadorned(text)
         if (value := fields.number(bare, self.mark or ".")) is None:
             remedy = "; mend it, or declare it with --missing-value if it marks a missing value"
+            if re.search(r"\d", text):
+                remedy = "; write it as a plain number, or if it has none, give --missing-value"
             if fields.is_number(text):
                 remedy = f" with the decimal mark {self.mark!r} that earlier values show; mend it"
             raise self._error(line, f"{text[:40]!r} is not a number{remedy}")
