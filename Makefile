@@ -1,7 +1,7 @@
 # `make help` lists the targets. Each sets up .venv first, if need be.
 .DEFAULT_GOAL := help
 .NOTPARALLEL:
-.PHONY: help setup quantiles grid experiments paper limits loglog calibration changes limit-checks checks \
+.PHONY: help setup quantiles grid multivariate experiments paper limits loglog calibration changes limit-checks checks \
 	example test test-slurm soak lint bench pins
 
 # Some sites put their own name in an environment variable called CLUSTER.
@@ -46,6 +46,9 @@ quantiles: $(READY) ## The paper's quantile table, from 15,000 paths
 grid: $(READY) ## The whole grid; refreshes the thresholds that ship with the package
 	@$(BIN)/openend quantiles configs/grid.toml --out "$${OUT:-results/grid}" $(RUN) $(PRECISION)
 	$(if $(TRIAL),,cp results/grid/quantiles.csv $(DATA)/quantiles.csv)
+
+multivariate: $(READY) ## The authors' second table: R in 2, 5, 10 and 20 dimensions
+	@$(BIN)/openend quantiles configs/multivariate.toml --out "$${OUT:-results/multivariate}" $(RUN) $(PRECISION)
 
 experiments: $(READY) ## The paper's level and power studies, and its two illustrations
 	@for study in levels power late-change; do \

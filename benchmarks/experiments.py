@@ -8,14 +8,14 @@ from openend.studies.experiments.config import experiment
 
 
 def generate(paths: range) -> None:
-    study = experiment("levels", None, None)
+    study = experiment("levels")
     for index, design in enumerate(study.designs):
         for path in paths:
             design.generator(path_generator(study.seed, path, index), design.n)
 
 
 def run() -> Iterator[Result]:
-    paths = experiment("levels", None, None).paths
+    paths = experiment("levels").paths
     command("experiment", "levels", "--paths", "10")
     with two_processes() as pool:
         list(pool.map(generate, [range(50)] * 2))

@@ -28,6 +28,39 @@ def detectors(x, m):
     return {name: np.array(values, float) for name, values in out.items()}
 
 
+def vector_detectors(x, m):
+    """Return R and T for k = m + 1, ..., n of rows with the identity for their covariance."""
+    x = np.asarray(x, np.longdouble)
+    out = {"R": [], "T": []}
+    for k in range(m + 1, len(x) + 1):
+        j = np.arange(m, k)[:, None]
+        head = np.cumsum(x[:k], axis=0)[m - 1 : k - 1] / j
+        tail = np.cumsum(x[:k][::-1], axis=0)[::-1][m:k] / (k - j)
+        g = j * (k - j) * (head - tail) / m**1.5
+        lengths = np.sqrt((g**2).sum(axis=1) / x.shape[1])
+        out["R"].append(lengths.max())
+        out["T"].append(np.sqrt((lengths**2).sum() / m))
+    return {name: np.array(values, float) for name, values in out.items()}
+
+
+@numba.njit(fastmath=True)
+def compiled_vector_r(x, m):
+    """Return R of such rows by the quadratic definition, for long paths."""
+    n, d = x.shape
+    sums = np.zeros((d, n + 1))
+    for c in range(d):
+        sums[c, 1:] = np.cumsum(x[:, c])
+    out, squares = np.empty(n - m), np.empty(n - m)
+    for k in range(m + 1, n + 1):
+        squares[: k - m] = 0
+        for c in range(d):
+            head, total = sums[c, m:k], sums[c, k]
+            for i in range(k - m):
+                squares[i] += (k * head[i] - (m + i) * total) ** 2
+        out[k - m - 1] = np.sqrt(squares[: k - m].max() / d) / m**1.5
+    return out
+
+
 def exact_change_estimates(x, m, k):
     """Return R's and E's change estimates at k in rational arithmetic."""
     x = [Fraction(value) for value in x[:k]]

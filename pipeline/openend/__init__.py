@@ -10,7 +10,7 @@ from openend.errors import InputError, OpenendWarning, RunError
 from openend.version import __version__
 
 if TYPE_CHECKING:
-    from openend.api import fit, run_experiment, run_limits, run_quantiles
+    from openend.api import fit, load, run_experiment, run_limits, run_quantiles
     from openend.method.variance import long_run_variance
     from openend.monitoring.api import Monitor, MonitorResult, detectors, monitor, monitor_many
     from openend.monitoring.dating import Change
@@ -27,6 +27,7 @@ __all__ = [
     "critical_value",
     "detectors",
     "fit",
+    "load",
     "long_run_variance",
     "monitor",
     "monitor_many",
@@ -37,7 +38,7 @@ __all__ = [
 
 # Imported on first use, so that someone who only monitors never loads Dask, zarr or matplotlib.
 _MODULES = {
-    "api": ("fit", "run_experiment", "run_limits", "run_quantiles"),
+    "api": ("fit", "load", "run_experiment", "run_limits", "run_quantiles"),
     "monitoring.api": ("Monitor", "MonitorResult", "detectors", "monitor", "monitor_many"),
     "monitoring.dating": ("Change",),
     "thresholds.lookup": ("critical_value",),

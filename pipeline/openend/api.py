@@ -9,39 +9,56 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from openend.errors import InputError
-from openend.execution.driver import launcher_for
 from openend.execution.placement import Placement
-from openend.execution.run import Attended
-from openend.execution.study import Study
 from openend.files import PathLike
+from openend.method.user_file import UserFile
 from openend.schema import Config
-from openend.studies import runs
-from openend.studies.kinds import KINDS
+from openend.studies import dataset, runs
+from openend.studies.kinds import KINDS, Kind
 from openend.studies.notebook import progress_bar
+from openend.studies.request import Request
 
 if TYPE_CHECKING:
     import pandas as pd
+    import xarray
 
 
 def _run(
-    study: Study, out: PathLike | None, placement: Placement, rounds: Any = None
-) -> "pd.DataFrame":
+    kind: Kind,
+    config: Config | None,
+    placement: Placement,
+    *,
+    out: PathLike | None,
+    paths: int | None,
+    plugin: PathLike | None,
+    prepare: bool,
+    dry_run: bool,
+    target_se: float | None = None,
+    **own: Any,
+) -> Any:
+    is_left = prepare or (placement.cluster == "array" and not placement.client)
+    if is_left and not (out or dry_run):
+        raise InputError("the store must outlast this call, for jobs to fill it; give out")
+    user_file = UserFile.read(plugin)
+    study = kind.read(config, paths, plugin=user_file, **own)
     with contextlib.ExitStack() as stack:
         # After an error a client's workers may still be writing, which must not hide that error.
         directory = out or stack.enter_context(
             tempfile.TemporaryDirectory(prefix="openend-", ignore_cleanup_errors=True)
         )
-        launcher = launcher_for(placement, Path(directory))
-        if not isinstance(launcher, Attended):
-            raise InputError(
-                f"cluster={placement.cluster!r} ends before there is a table to return; use it "
-                "from the command line, and then call openend.fit"
-            )
-        command = f"Python: {shlex.join(sys.argv)}"
-        study, store = runs.fill(
-            study, launcher, command, progress_bar(), finalising=True, rounds=rounds
+        request = Request(
+            study=study,
+            out=Path(directory),
+            placement=placement,
+            command=f"Python: {shlex.join(sys.argv)}",
+            rounds=kind.rounds(study, target_se, paths),
+            plugin=user_file,
+            prepare=prepare,
+            dry_run=dry_run,
         )
-        return runs.finalise(study, store).frame
+        outcome = request.carry_out(lambda: contextlib.nullcontext(progress_bar()))
+    assert outcome is not None
+    return outcome if isinstance(outcome, str) else outcome.frame
 
 
 def run_quantiles(
@@ -54,17 +71,37 @@ def run_quantiles(
     cluster: str | None = None,
     site: Config | None = None,
     target_se: float | None = None,
-) -> "pd.DataFrame":
+    m: int | None = None,
+    seed: int | None = None,
+    plugin: PathLike | None = None,
+    prepare: bool = False,
+    dry_run: bool = False,
+) -> Any:
     """Run a quantile study, by default the paper's, and return the rows of quantiles.csv.
 
-    `config` is a TOML file or a dict with the same keys. Without `out`, a temporary directory is
-    used and removed. To say where to run, give `client` (a Dask client, which is left running), or
-    `workers`, `cluster` and `site` as on the command line. With `target_se`, paths are added until
-    every unflagged se_mc is at most that, and `paths` is a cap.
+    `config` is a TOML file or a dict with the same keys, and `paths`, `m` and `seed` replace its
+    own. With under four checkpoints nothing is fitted, and the rows are those of checkpoints.csv.
+    Without `out`, a temporary directory is used and removed. To say where to run, give `client` (a
+    Dask client, which is left running), or `workers`, `cluster` and `site` as on the command line.
+    With `target_se`, paths are added until every unflagged se_mc is at most that, and `paths` is a
+    cap. `plugin` is a Python file with the functions that the config names.
+
+    With `prepare`, `dry_run` or cluster="array" there is no table yet, and the result is the text
+    that the command would print.
     """
-    placement = Placement.chosen(client=client, workers=workers, cluster=cluster, site=site)
-    study = KINDS["quantiles"].read(config, paths)
-    return _run(study, out, placement, KINDS["quantiles"].rounds(study, target_se, paths))
+    return _run(
+        KINDS["quantiles"],
+        config,
+        Placement.chosen(client=client, workers=workers, cluster=cluster, site=site),
+        out=out,
+        paths=paths,
+        plugin=plugin,
+        prepare=prepare,
+        dry_run=dry_run,
+        target_se=target_se,
+        m=m,
+        seed=seed,
+    )
 
 
 def run_limits(
@@ -76,10 +113,20 @@ def run_limits(
     workers: int | None = None,
     cluster: str | None = None,
     site: Config | None = None,
-) -> "pd.DataFrame":
+    prepare: bool = False,
+    dry_run: bool = False,
+) -> Any:
     """Run a limits study and return the rows of limits.csv. Arguments are as in run_quantiles."""
-    placement = Placement.chosen(client=client, workers=workers, cluster=cluster, site=site)
-    return _run(KINDS["limits"].read(config, paths), out, placement)
+    return _run(
+        KINDS["limits"],
+        config,
+        Placement.chosen(client=client, workers=workers, cluster=cluster, site=site),
+        out=out,
+        paths=paths,
+        plugin=None,
+        prepare=prepare,
+        dry_run=dry_run,
+    )
 
 
 def run_experiment(
@@ -92,15 +139,36 @@ def run_experiment(
     workers: int | None = None,
     cluster: str | None = None,
     site: Config | None = None,
-) -> "pd.DataFrame":
+    plugin: PathLike | None = None,
+    prepare: bool = False,
+    dry_run: bool = False,
+) -> Any:
     """Run an experiment and return the rows of rejections.csv.
 
     `config` is "levels", "power", "late-change", a TOML file or a dict. In a dict, a model may be a
     function generator(rng, n), or {"series": x, "block": length} to resample x in blocks.
     `thresholds` is a CSV file or a data frame. Other arguments are as in run_quantiles.
     """
-    placement = Placement.chosen(client=client, workers=workers, cluster=cluster, site=site)
-    return _run(KINDS["experiment"].read(config, paths, thresholds=thresholds), out, placement)
+    return _run(
+        KINDS["experiment"],
+        config,
+        Placement.chosen(client=client, workers=workers, cluster=cluster, site=site),
+        out=out,
+        paths=paths,
+        plugin=plugin,
+        prepare=prepare,
+        dry_run=dry_run,
+        thresholds=thresholds,
+    )
+
+
+def load(directory: PathLike) -> "xarray.Dataset":
+    """Return the store in a study's directory as an xarray data set. Nothing is written.
+
+    Cells are selected by name, as in .sel(detector="T", gamma=0.45, p=18). Values are read when
+    they are used, and those of paths that are not yet computed are NaN.
+    """
+    return dataset.load(Path(directory))
 
 
 def fit(

@@ -35,7 +35,7 @@ def test_a_config_as_people_type_it(tmp_path, encoding):
         ('"Q"]', '"Q"]\neta = 0.1', "takes no eta"),
         ('"Q"', '"X"', "detector must be one of"),
         ("0.9", "95", "write 95% as 0.95"),
-        ("[4, 5, 6, 7, 8]", "[4, 5, 6, 6]", "at least 4 different checkpoints"),
+        ("[4, 5, 6, 7, 8]", "[]", "checkpoints is empty"),
         ("8]", "1024]", "at most 26"),
         ("1200", "1000000000000", "paths must be at most"),
         ("1200", '"many"', "paths: must be a valid integer"),

@@ -19,7 +19,7 @@ SMALL = {"m": 50, "n": 400, "paths": 200}
 def test_alarms_and_change_estimates_are_exactly_the_monitors(model):
     changes = [{"position": 300, "shift": [0, 0.5]}]
     config = {"models": model, "m": 40, "n": 1500, "changes": changes, "procedures": PROCEDURES}
-    study = experiment(config, None, None)
+    study = experiment(config)
     events = study.compute(0, 4)
     assert events.any()
     for path, scenario, column in np.ndindex(events.shape[:3]):
@@ -89,7 +89,7 @@ def test_a_faulty_generator_is_reported_with_its_sample(client, generator, words
 )
 def test_bad_experiments_are_refused(changes, words):
     with pytest.raises(openend.InputError, match=words):
-        experiment({**SMALL, "models": "M1", **changes}, None, None)
+        experiment({**SMALL, "models": "M1", **changes})
 
 
 def z_scores(ours, theirs, samples, their_samples):
@@ -130,7 +130,7 @@ def test_late_change_agrees_with_the_paper(client):
 )
 def test_each_option_changes_the_alarms_as_it_changes_the_monitors(option):
     config = {**SMALL, "models": "M5", "changes": {"position": 200, "shift": 2}}
-    study = experiment({**config, **option}, None, None)
+    study = experiment({**config, **option})
     samples = [study.sample(path, 0) + 2 * (np.arange(400) >= 200) for path in range(30)]
     expected, usual = (
         [openend.monitor(x, 50, **given).alarm_index or 0 for x in samples]

@@ -4,6 +4,7 @@ import dataclasses
 import json
 import math
 import re
+import tomllib
 import typing
 from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any
@@ -44,6 +45,14 @@ def _weight(text: str) -> Any:
     return weight_in(text)
 
 
+def _arguments(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(f"arguments = {{{text}}}")["arguments"]
+    except tomllib.TOMLDecodeError:
+        example = 'window=10, side="up"'
+        raise click.BadParameter(f"write them as in {example!r}, got {text!r}") from None
+
+
 def _delimiter(text: str) -> str:
     from openend.series.delimited import DELIMITERS
 
@@ -66,7 +75,7 @@ def _parsed_by(parse: Callable[[str], Any]) -> Callable[..., Any]:
     return lambda _context, _parameter, text: None if text is None else parse(text)
 
 
-_PARSERS = {"horizon": _horizon, "sigma": _sigma, "weight": _weight}
+_PARSERS = {"horizon": _horizon, "sigma": _sigma, "weight": _weight, "arguments": _arguments}
 
 
 def _flag(name: str) -> click.Option:

@@ -3,7 +3,6 @@
 import contextlib
 import logging
 import re
-import shlex
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -11,7 +10,6 @@ from typing import Any
 import click
 
 from openend.cli.command import Command
-from openend.errors import InputError
 from openend.execution import launchers
 from openend.studies.kinds import KINDS, Kind
 
@@ -39,8 +37,8 @@ _TARGET = click.option(
     metavar="X",
     help="Add paths until every se_mc is at most X; --paths is then a cap.",
 )
-_NEEDS_DRIVER = (
-    "--target-se needs a driver to choose each round; give --paths for parts or an array"
+_PLUGIN = click.option(
+    "--plugin", metavar="FILE.py", help="Run this file, and take the study's own functions from it."
 )
 
 
@@ -60,71 +58,51 @@ def _show(tables: list[Any]) -> None:
     click.echo("\n\n".join(map(as_text, tables)))
 
 
-def _run(
-    study: Any,
-    rounds: Any,
-    out: Path,
-    finalise: bool,
-    *,
-    dry_run: bool,
-    prepare: bool,
-    **where: Any,
-) -> None:
-    from openend.cli.progress import show_progress
-    from openend.execution import driver
-    from openend.execution.placement import Placement
-    from openend.execution.run import Detached
-    from openend.studies import runs
-
-    placement, command = Placement.chosen(**where), click.get_current_context().obj
-    if prepare and rounds:
-        raise InputError(_NEEDS_DRIVER)
-    if prepare and not dry_run:
-        store = runs.prepare(study, out, command)
-        place, blocks = shlex.quote(str(out)), len(store.sizes)
-        click.echo(
-            f"{store.path} is ready for {store.paths:,} paths in {blocks:,} blocks.\n"
-            f"For any N, run `openend work {place} --part I/N` for I = 1 to N, "
-            f"and then `openend fit {place}`."
-        )
-        return
-    launcher: Any = driver.launcher_for(placement, out)
-    if rounds and isinstance(launcher, Detached):
-        raise InputError(_NEEDS_DRIVER)
-    if dry_run:
-        click.echo(driver.rehearse(rounds.first if rounds else study, out, launcher))
-        if rounds:
-            click.echo("# That is the first round, which tells how many more paths are needed.")
-    elif isinstance(launcher, Detached):
-        click.echo(runs.submit(study, launcher, command, finalise))
-    else:
-        with show_progress() as progress:
-            study, store = runs.fill(
-                study, launcher, command, progress, finalising=finalise, rounds=rounds
-            )
-        if finalise:
-            runs.finalise(study, store, _show)
-        log.info("The results are in %s.", out)
-
-
-def _study_command(name: str, kind: Kind, text: str, finalise: bool = True) -> click.Command:
+def _study_command(name: str, kind: Kind, text: str, finalising: bool = True) -> click.Command:
     @_guarded()
-    def run(config: str | None, paths: int | None, out: Path, **options: Any) -> None:
+    def run(
+        config: str | None,
+        paths: int | None,
+        out: Path,
+        prepare: bool,
+        dry_run: bool,
+        **options: Any,
+    ) -> None:
+        from openend.cli.progress import show_progress
+        from openend.execution.placement import Placement
+        from openend.method.user_file import UserFile
+        from openend.studies.request import Request
         from openend.studies.runs import labelled
 
         own = {flag.keyword: options.pop(flag.keyword) for flag in kind.flags}
-        study = labelled(kind.read(config, paths, **own), options.pop("label"))
-        rounds = kind.rounds(study, options.pop("target_se", None), paths)
-        _run(study, rounds, out, finalise, **options)
+        plugin = UserFile.read(options.pop("plugin"))
+        study = labelled(kind.read(config, paths, plugin=plugin, **own), options.pop("label"))
+        request = Request(
+            study=study,
+            out=out,
+            rounds=kind.rounds(study, options.pop("target_se", None), paths),
+            placement=Placement.chosen(**options),
+            command=click.get_current_context().obj,
+            plugin=plugin,
+            finalising=finalising,
+            prepare=prepare,
+            dry_run=dry_run,
+        )
+        if isinstance(outcome := request.carry_out(show_progress, _show), str):
+            click.echo(outcome)
+        else:
+            log.info("The results are in %s.", out)
 
     config = click.argument(
         "config", metavar=kind.config_metavar, required=bool(kind.config_metavar)
     )
-    parameters = [config, *_RUN_OPTIONS, _LABEL]
+    parameters = [config, *_RUN_OPTIONS, _PLUGIN, _LABEL]
     if kind.has_rounds:
         parameters.append(_TARGET)
     for flag in kind.flags:
-        parameters.append(click.option(f"--{flag.keyword}", metavar=flag.metavar, help=flag.help))
+        parameters.append(
+            click.option(f"--{flag.keyword}", type=flag.type, metavar=flag.metavar, help=flag.help)
+        )
     function: Callable[..., None] = run
     for parameter in reversed(parameters):
         function = parameter(function)
@@ -163,14 +141,31 @@ def _part(_: click.Context, __: click.Parameter, text: str) -> tuple[int, int]:
 @click.command(cls=Command)
 @click.argument("directory", metavar="DIR", type=Path)
 @click.option("--part", required=True, metavar="I/N", callback=_part, help="Share I of N, from 1.")
+@_PLUGIN
 @_guarded()
-def work(directory: Path, part: tuple[int, int]) -> None:
+def work(directory: Path, part: tuple[int, int], plugin: str | None) -> None:
     """Compute one share of a prepared store. Shares may run at once, twice or in any order."""
     from openend.cli.progress import show_progress
+    from openend.method.user_file import UserFile
     from openend.studies import runs
 
+    command = click.get_current_context().obj
     with show_progress() as progress:
-        runs.work(directory, part, click.get_current_context().obj, progress)
+        runs.work(directory, part, UserFile.read(plugin), command, progress)
+
+
+@click.command(cls=Command)
+@click.argument("directories", metavar="DIR DIR [DIR...]", nargs=-1, type=Path)
+@click.option("--out", type=Path, metavar="DIR", help="Write the CSV, LaTeX and figure here.")
+@_LABEL
+@_guarded()
+def compare(directories: tuple[Path, ...], out: Path | None, label: str | None) -> None:
+    """Put finished quantile studies side by side, with the errors of their differences."""
+    from openend.studies.comparison import report
+
+    report.compare(directories, out, label, _show)
+    if out:
+        log.info("The results are in %s.", out)
 
 
 COMMANDS = (
@@ -178,4 +173,5 @@ COMMANDS = (
     _study_command("simulate", KINDS["quantiles"], "Like quantiles, but stop at the store.", False),
     fit,
     work,
+    compare,
 )

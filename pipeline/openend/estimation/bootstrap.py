@@ -50,18 +50,27 @@ class PathBootstrap:
 
     def __init__(self, paths: int, rng: np.random.Generator, resamples: int = RESAMPLES) -> None:
         groups = min(paths, MOST_GROUPS)
-        members, larger = divmod(paths, groups)  # The first groups have one member more.
         counts = np.empty((resamples, groups), np.uint8)
-        self._sizes = np.empty(resamples, np.int64)
         for b in range(resamples):
             counts[b] = np.bincount(rng.integers(groups, size=groups), minlength=groups)
-            self._sizes[b] = groups * members + int(counts[b, :larger].sum())
         self.counts = np.ascontiguousarray(counts.T)
+        self._sizes: dict[int, np.ndarray] = {}
+
+    def _sizes_of(self, paths: int) -> np.ndarray:
+        """Return how many of the first so many paths each resample holds."""
+        if paths not in self._sizes:
+            members, larger = divmod(paths, len(self.counts))  # The first have one member more.
+            of_larger = self.counts[:larger].sum(axis=0, dtype=np.int64)
+            self._sizes[paths] = len(self.counts) * members + of_larger
+        return self._sizes[paths]
 
     def quantiles(self, column: np.ndarray, levels: np.ndarray) -> np.ndarray:
-        """Return, by resample and level, the quantile with linear interpolation."""
+        """Return, by resample and level, the quantile with linear interpolation.
+
+        The column may have only the first of the paths, and is then resampled as their part.
+        """
         order = np.argsort(-column)
-        last = self._sizes[:, None] - 1
+        last = self._sizes_of(column.size)[:, None] - 1
         position = last * (1 - levels)
         above = np.floor(position).astype(np.int64)
         ranks = np.hstack([above, np.minimum(above + 1, last)])

@@ -116,8 +116,9 @@ def check_same_study(out: Directory | None, study: Study) -> Description | None:
         return None
     kind, there, wanted = held[0], deciding(held[1]), deciding(study.spec())
     different = [key for key in {**wanted, **there} if there.get(key) != wanted.get(key)]
-    if "cells" in different and any("digest" in cell for cell in there.get("cells", ())):
-        different[different.index("cells")] = "cells, or other code or settings in your detector"
+    for key in {"cells", "procedures"} & set(different):
+        if any("digest" in cell for cell in there.get(key, ())):
+            different[different.index(key)] = f"{key}, or other code or settings in your detector"
     if SETTINGS in held[1] and held[1][SETTINGS] != study.spec().get(SETTINGS):
         different.append("settings that your code reads")
     if kind != study.kind or different:

@@ -49,7 +49,7 @@ class Proof:
     def of(cls, study: Study) -> "Proof":
         """This compiles the study's kernels too, which only a driver may write to disk."""
         results = {"random stream": normals.fingerprint(), "first path": _first_path(study)}
-        if study.recipe() is None and _first_path(study) != results["first path"]:
+        if study.functions() and _first_path(study) != results["first path"]:
             del results["first path"]  # The user's code has randomness of its own.
         return cls(_versions(), results)
 

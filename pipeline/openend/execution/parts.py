@@ -10,7 +10,7 @@ from openend.execution.parts_plan import PartsPlan
 from openend.execution.records import Records
 from openend.execution.run import SAVE_SECONDS, Progress, explain_disk_errors, settle
 from openend.execution.store import Store
-from openend.execution.study import Study
+from openend.execution.study import Study, is_computable
 from openend.kernels import jit
 
 log = logging.getLogger("openend")
@@ -24,11 +24,13 @@ def share(part: int, parts: int) -> slice:
 
 
 def _check_able(study: Study, store: Store, plan: PartsPlan | None) -> None:
-    if study.recipe() is None:
-        raise InputError(
-            f"{store.path} does not hold all that its study needs; run the study's command with "
-            "--prepare first or, if it uses your own Python code, run it from Python"
-        )
+    if not is_computable(study):
+        remedy = "run the study's command with --prepare first"
+        if plan:
+            remedy = (
+                f"give --plugin FILE.py, which defines {', '.join(dict.fromkeys(plan.functions))}"
+            )
+        raise InputError(f"{store.path} does not hold all that its study needs", remedy)
     store.check_stream()
     if plan:
         plan.proof.check_versions(_REMEDY)
@@ -37,9 +39,7 @@ def _check_able(study: Study, store: Store, plan: PartsPlan | None) -> None:
 
 def _settle_if_last(study: Study, described: Description) -> None:
     """Once every chunk is there, record the checksums as a driver would have."""
-    store = Store(
-        Description.read(described.out, described.directory), study, study.recipe() is not None
-    )
+    store = Store(Description.read(described.out, described.directory), study)
     names = set(store.blocks.directory.names())
     present = all(store.blocks.codec.name(block) in names for block in range(len(store.sizes)))
     if present and store.blocks.vouched() and not store.survey().unfinished and not store.flaws():
@@ -56,7 +56,7 @@ def compute_part(
 ) -> None:
     """Compute what a share lacks. Parts take no lock: they write only blocks, which never vary."""
     jit.stop_writing_cache()
-    store, records = Store(described, study, study.recipe() is not None), Records(described)
+    store, records = Store(described, study), Records(described)
     with explain_disk_errors(described.out.path), records.keep(command) as record:
         survey, saved = store.survey(study.paths, share(*part)), time.monotonic()
         done, total = int(survey.done.sum()), int(survey.wanted.sum())

@@ -15,15 +15,28 @@ FORMAT_VERSION = 1
 
 @dataclasses.dataclass(frozen=True)
 class PartsPlan:
-    """What a part needs in order to compute a study with no driver."""
+    """What a part needs in order to compute a study with no driver.
+
+    It has only the names of a user's `functions`, which a part takes from its own plugin.
+    """
 
     recipe: dict[str, Any]
     proof: Proof
+    functions: list[str]
+
+
+def function_names(study: Study) -> list[str]:
+    """Return the names by which a part would look for the study's functions in its plugin."""
+    return [getattr(function, "__name__", "?") for function in study.functions()]
 
 
 def write(described: Description, study: Study) -> None:
     """Save the plan for the parts beside the store."""
-    plan = {"recipe": study.recipe(), "proof": vars(Proof.of(study))}
+    plan = {
+        "recipe": study.recipe(),
+        "proof": vars(Proof.of(study)),
+        "functions": function_names(study),
+    }
     header = {"format_version": FORMAT_VERSION, "identity": described.identity}
     described.out.write(FILE, json.dumps({**header, **plan}))
 
@@ -36,7 +49,8 @@ def read(described: Description) -> PartsPlan | None:
         saved = json.loads(text)
         if saved["format_version"] > FORMAT_VERSION:
             raise ValueError("a newer openend wrote it")
-        plan = PartsPlan(dict(saved["recipe"]), Proof(**saved["proof"]))
+        functions = list(map(str, saved.get("functions", ())))
+        plan = PartsPlan(dict(saved["recipe"]), Proof(**saved["proof"]), functions)
         return plan if saved["identity"] == described.identity else None
     except (ValueError, KeyError, TypeError) as error:
         raise InputError(

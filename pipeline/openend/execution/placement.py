@@ -2,6 +2,7 @@
 
 import dataclasses
 import re
+from pathlib import Path
 from typing import Any
 
 from openend.errors import InputError, whole_number
@@ -12,13 +13,17 @@ from openend.schema import Config
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Placement:
-    """Where a study runs: on a `cluster`, by launcher's name or address, unless on a client."""
+    """Where a study runs: on a `cluster`, by launcher's name or address, unless on a client.
+
+    Parts that run with no driver take a user's functions from the file `plugin`.
+    """
 
     cluster: str = launchers.DEFAULT
     workers: int | None = None
     site: Site = dataclasses.field(default_factory=Site)
     has_site: bool = False
     client: Any = None
+    plugin: Path | None = None
 
     def __post_init__(self) -> None:
         if self.workers is not None:

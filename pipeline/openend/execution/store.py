@@ -18,7 +18,7 @@ from openend.execution.blocks import CHECKSUM, JOURNALS, Blocks, checksum
 from openend.execution.description import FORMAT_VERSION, Description
 from openend.execution.directory import Directory
 from openend.execution.environment import library_versions
-from openend.execution.study import Study
+from openend.execution.study import Study, is_computable
 from openend.kernels import normals
 
 PASS_BYTES = 2**27
@@ -44,13 +44,10 @@ class Survey:
 
 
 class Store:
-    """A study's store. Only the holder of the directory's lock may change its metadata.
+    """A study's store. Only the holder of the directory's lock may change its metadata."""
 
-    `computable` is false if the study lacks a user's code, and so cannot check a path.
-    """
-
-    def __init__(self, described: Description, study: Study, computable: bool = True) -> None:
-        self.described, self._study, self._computable = described, study, computable
+    def __init__(self, described: Description, study: Study) -> None:
+        self.described, self._study = described, study
         self.out, self.path, self.kind = described.out, described.directory.path, described.kind
         self._layout, self.spec = study.layout(), dict(described.spec)
         self.blocks = Blocks(described, self._layout)
@@ -142,7 +139,7 @@ class Store:
 
     def _recomputes(self, first: int, values: np.ndarray) -> bool | None:
         """Tell whether the study gives these values from path `first` on; None if it cannot say."""
-        if not (self._computable and self._same_stream):
+        if not (is_computable(self._study) and self._same_stream):
             return None
         again = self._study.compute(first, first + len(values)).astype(values.dtype)
         return np.allclose(again, values, rtol=8 * np.finfo(values.dtype).eps + 1e-12, atol=0)

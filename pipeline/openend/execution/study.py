@@ -3,6 +3,7 @@
 import dataclasses
 import hashlib
 import json
+from collections.abc import Sequence
 from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
@@ -85,8 +86,14 @@ class Study(Protocol):
     def spec(self) -> dict[str, Any]:
         """Return, as JSON values, `paths` and all else that decides the results."""
 
-    def recipe(self) -> dict[str, Any] | None:
-        """Return the spec with all that computing needs, or None if that includes a user's code."""
+    def recipe(self) -> dict[str, Any]:
+        """Return the spec with all that computing needs, but for a user's functions."""
+
+    def functions(self) -> list[Any]:
+        """Return the user's functions that computing needs, with None for any that is absent."""
+
+    def with_functions(self, functions: Sequence[Any]) -> "Study":
+        """Return the study with these `functions`, and with their digests in its spec."""
 
     def cautions(self) -> list[str]:
         """Return the reasons, if any, to doubt the results."""
@@ -97,6 +104,11 @@ class Study(Protocol):
 
     def compute(self, start: int, stop: int) -> np.ndarray:
         """Return the results of paths start, ..., stop - 1, without NaN, one to a row."""
+
+
+def is_computable(study: Study) -> bool:
+    """Tell whether a study has all its functions, which one from a store does not."""
+    return all(function is not None for function in study.functions())
 
 
 def deciding(spec: dict[str, Any]) -> dict[str, Any]:

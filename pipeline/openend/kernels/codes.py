@@ -2,3 +2,4 @@
 
 COUNT = 5
 R, S, T, E, Q = range(COUNT)
+FOR_VECTORS = R, T  # Those that are searched in several dimensions too.

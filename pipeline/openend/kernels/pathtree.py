@@ -59,16 +59,17 @@ def allocate(m: int, steps: int) -> PathTree:
         parents[:, LAST] = np.maximum(left[:, LAST], right[:, LAST])
         level //= 2
     before, stack = np.empty((leaves + 1, 5)), np.empty(128, np.int64)
-    return PathTree(_room_for_sums(steps), nodes, before, stack)
+    return PathTree(room_for_sums(steps, 1)[0, : steps + 1], nodes, before, stack)
 
 
-def _room_for_sums(steps: int) -> np.ndarray:
-    """Return sums whose leaves start on cache lines, with zeros after them for lanes to read."""
-    room = np.zeros(steps + 1 + lanes.WIDTH * (LEAF + 1))
+def room_for_sums(steps: int, rows: int) -> np.ndarray:
+    """Return rows for sums whose leaves start on cache lines, and zeros for lanes to read."""
+    length = (steps // lanes.WIDTH + LEAF + 2) * lanes.WIDTH
+    room = np.zeros(rows * length + lanes.WIDTH)
     # The first leaf begins at sums[1], which must therefore lie on a multiple of WIDTH floats.
     address = room.ctypes.data // room.itemsize
     start = -(address + 1) % lanes.WIDTH
-    return room[start : start + steps + 1]
+    return room[start : start + rows * length].reshape(rows, length)
 
 
 @inline
@@ -147,6 +148,15 @@ def _join_leaves(nodes: np.ndarray) -> None:
         nodes[node, LOW] = min(nodes[left, LOW], nodes[right, LOW])
         nodes[node, HIGH] = max(nodes[left, HIGH], nodes[right, HIGH])
         nodes[node, SUM_P] = nodes[left, SUM_P] + nodes[right, SUM_P]
+
+
+@inline
+def steps_of(leaves: int, steps: int, node: int) -> tuple[int, int]:
+    """Return the first and the last step under a node, in a tree of so many leaves and steps."""
+    first = last = node
+    while first < leaves:
+        first, last = 2 * first, 2 * last + 1
+    return (first - leaves) * LEAF + 1, min((last + 1 - leaves) * LEAF, steps)
 
 
 @inline

@@ -1,9 +1,8 @@
 """Running maxima and first alarms of normalized detectors, by branch and bound over a path tree.
 
-A normalized detector is a spread (see pathtree) times a weight that never rises with k. A run of
-steps is skipped only if an upper bound of its spread, times the weight at its start, cannot beat
-the bar of any cell. The bar is the record so far, or the alarm threshold. Every other step is
-evaluated exactly, so the results equal the definition.
+A normalized detector is a spread (see pathtree) times a weight (see bars). A run of steps is
+skipped only if an upper bound of its spread, times the weight at its start, cannot beat the bar of
+any cell. Every other step is evaluated exactly, so the results equal the definition.
 """
 
 import math
@@ -12,28 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from openend.kernels import codes, normals, pathtree, portable
+from openend.kernels import codes, normals, pathtree
+from openend.kernels.bars import KNOTS, MARGIN, Weights, least_useful, raise_bars, weights_of
 from openend.kernels.codes import E, S, T
 from openend.kernels.jit import inline, kernel, spliced
-from openend.kernels.pathtree import HIGH, LEAF, LOW, PathTree, rounding_allowance, spread
+from openend.kernels.pathtree import HIGH, LEAF, LOW, PathTree, rounding_allowance, spread, steps_of
 from openend.kernels.sums import partial_sums
-from openend.kernels.weights import CellArrays, log_w
-
-# Bounds are raised by this factor, which covers relative rounding in sums, chords and weights.
-MARGIN = 1 + 1e-9
-# Weights are tabulated at every step below 2 KNOTS, then at KNOTS steps in each doubling.
-KNOTS = 512
-
-
-class Weights(NamedTuple):
-    """A cell's weight is scale t / w(t), and `cells` describes w(t) / t.
-
-    `table` holds the weights by knot and cell.
-    """
-
-    cells: CellArrays
-    scale: np.ndarray
-    table: np.ndarray
+from openend.kernels.weights import CellArrays
 
 
 class Reach(NamedTuple):
@@ -42,52 +26,6 @@ class Reach(NamedTuple):
     at_low: float
     at_high: float
     allowance: float
-
-
-@inline
-def _knot(step: int) -> int:
-    """Return the row of the last knot at or before this step."""
-    row = 0
-    while step >= 2 * KNOTS:
-        step >>= 1
-        row += KNOTS
-    return row + step
-
-
-@inline
-def _weight(weights: Weights, cell: int, log_t: float, log_ramp: float) -> float:
-    shape, knots = weights.cells.shapes[cell], weights.cells.knots
-    return weights.scale[cell] * portable.exp(-log_w(shape, knots, log_t, log_ramp))
-
-
-@kernel
-def _tabulate(weights: Weights, m: int) -> None:
-    for row in range(1, weights.table.shape[0]):
-        doublings = max(row // KNOTS - 1, 0)
-        step = (row - doublings * KNOTS) << doublings
-        log_t, log_ramp = portable.log((m + step) / m), portable.log(step / (m + step))
-        for cell in range(weights.scale.size):
-            weights.table[row, cell] = _weight(weights, cell, log_t, log_ramp)
-
-
-@inline
-def _least_useful(weights: Weights, detector: int, step: int, bars: np.ndarray) -> float:
-    """Return the spread that must be exceeded, from this step on, to beat some cell's bar."""
-    order, starts, row = weights.cells.order, weights.cells.starts, _knot(step)
-    least = math.inf
-    for position in range(starts[detector], starts[detector + 1]):
-        cell = order[position]
-        least = min(least, bars[cell] / weights.table[row, cell])
-    return least / MARGIN
-
-
-@inline
-def _steps_of(tree: PathTree, node: int) -> tuple[int, int]:
-    """Return the first and the last step under a node."""
-    leaves, first, last = tree.nodes.shape[0] // 2, node, node
-    while first < leaves:
-        first, last = 2 * first, 2 * last + 1
-    return (first - leaves) * LEAF + 1, min((last + 1 - leaves) * LEAF, tree.sums.size - 1)
 
 
 @spliced
@@ -119,20 +57,14 @@ def _chord(tree: PathTree, m: int, leaf: int, reach: Reach, step: int) -> float:
 
 
 @spliced
-def _raise_bars(
+def _evaluate(
     tree: PathTree, weights: Weights, m: int, detector: int, step: int, bars: np.ndarray
 ) -> None:
     """Evaluate one step exactly, and raise to its normalized value each bar that it exceeds."""
-    mu, useful = tree.sums[step] / (m + step), _least_useful(weights, detector, step, bars)
+    mu, useful = tree.sums[step] / (m + step), least_useful(weights, detector, step, bars)
     value = spread(tree, m, detector, step, mu, tree.nodes.shape[0], useful)
-    if value <= useful:
-        return
-    order, starts, row = weights.cells.order, weights.cells.starts, _knot(step)
-    log_t, log_ramp = portable.log((m + step) / m), portable.log(step / (m + step))
-    for position in range(starts[detector], starts[detector + 1]):
-        cell = order[position]
-        if value * weights.table[row, cell] * MARGIN > bars[cell]:
-            bars[cell] = max(bars[cell], value * _weight(weights, cell, log_t, log_ramp))
+    if value > useful:
+        raise_bars(weights, m, detector, step, value, bars)
 
 
 @spliced
@@ -148,7 +80,7 @@ def _raise_records(
     while size:
         size -= 1
         node = pending[size]
-        start, end = _steps_of(tree, node)
+        start, end = steps_of(tree.nodes.shape[0] // 2, tree.sums.size - 1, node)
         begin, stop = max(start, first), min(end, last)
         if begin > stop:
             continue
@@ -157,7 +89,7 @@ def _raise_records(
             pending[size], pending[size + 1] = 2 * node + 1, 2 * node
             size += 2
             continue
-        useful = _least_useful(weights, detector, begin, bars)
+        useful = least_useful(weights, detector, begin, bars)
         reach = _reach(tree, m, detector, node, end, useful)
         if max(reach.at_low, reach.at_high) + reach.allowance <= useful:
             continue
@@ -178,9 +110,9 @@ def _raise_records(
                 best = offset if bounds[offset] > bounds[best] else best
             if bounds[best] <= useful:
                 break
-            if bounds[best] > _least_useful(weights, detector, begin + best, bars):
-                _raise_bars(tree, weights, m, detector, begin + best, bars)
-                useful = _least_useful(weights, detector, begin, bars)
+            if bounds[best] > least_useful(weights, detector, begin + best, bars):
+                _evaluate(tree, weights, m, detector, begin + best, bars)
+                useful = least_useful(weights, detector, begin, bars)
             bounds[best] = -math.inf
 
 
@@ -197,10 +129,10 @@ def _find_alarms(
     while size:
         size -= 1
         node = pending[size]
-        start, end = _steps_of(tree, node)
+        start, end = steps_of(tree.nodes.shape[0] // 2, tree.sums.size - 1, node)
         if start > end:
             continue
-        useful = _least_useful(weights, detector, start, bars)
+        useful = least_useful(weights, detector, start, bars)
         reach = _reach(tree, m, detector, node, end, useful)
         if max(reach.at_low, reach.at_high) + reach.allowance <= useful:
             continue
@@ -210,8 +142,8 @@ def _find_alarms(
             continue
         for step in range(start, end + 1):
             bound = _chord(tree, m, node, reach, step)
-            if bound > useful and bound > _least_useful(weights, detector, step, bars):
-                _raise_bars(tree, weights, m, detector, step, raised)
+            if bound > useful and bound > least_useful(weights, detector, step, bars):
+                _evaluate(tree, weights, m, detector, step, raised)
                 for cell in range(bars.size):
                     if raised[cell] > bars[cell]:
                         alarms[cell], bars[cell], raised[cell] = m + step, math.inf, math.inf
@@ -260,11 +192,7 @@ class PathSearch:
     def __init__(self, cells: CellArrays, scales: Sequence[float], m: int, steps: int) -> None:
         self.m, self.steps = m, steps
         self._tree = pathtree.allocate(m, steps)
-        scale, shapes = np.array(scales), cells.shapes.copy()
-        shapes["power"] -= 1
-        table = np.empty(((max(steps // KNOTS, 1).bit_length() + 1) * KNOTS, scale.size))
-        self._weights = Weights(cells._replace(shapes=shapes), scale, table)
-        _tabulate(self._weights, m)
+        self._weights = weights_of(cells, scales, m, steps)
 
     @staticmethod
     def bytes_needed(cells: int, steps: int) -> int:

@@ -3,12 +3,13 @@
 import dataclasses
 import functools
 import math
+import operator
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from openend.errors import InputError, finite_number, positive_number
+from openend.errors import InputError, finite_number, positive_number, whole_number
 from openend.kernels import codes, weights
 from openend.kernels.weights import CellArrays
 from openend.method.detectors import DETECTORS, Detector, detector_named
@@ -17,12 +18,14 @@ from openend.method.weights import POWER, Weight
 DEFAULT_ETA = 0.001
 SMALLEST_ADVISED_ETA = 0.001
 LARGEST_ETA = 10.0
+MOST_DIMENSIONS = 50
 
 
 class Identity(NamedTuple):
     """What tells a cell from others in a store, a table of thresholds and a saved monitor.
 
     `weight` is the label of one other than t^eta, and `weight_digest` stands for a table's knots.
+    A user's function has `arguments`, as text, and no gamma.
     """
 
     detector: str
@@ -30,6 +33,8 @@ class Identity(NamedTuple):
     gamma: float = math.nan
     weight: str = ""
     weight_digest: str = ""
+    dimension: int = 1
+    arguments: str = ""
 
     def matches(self, other: "Identity") -> bool:
         """Tell whether two are the same, but for a label's case and the rounding of digits."""
@@ -37,15 +42,20 @@ class Identity(NamedTuple):
             same_weight = self.weight_digest == other.weight_digest
         else:
             same_weight = self.weight.lower() == other.weight.lower()
-        same_numbers = math.isclose(self.eta or 0, other.eta or 0) and math.isclose(
-            self.gamma, other.gamma
-        )
-        return self.detector == other.detector and same_weight and same_numbers
+        same_eta = math.isclose(self.eta or 0, other.eta or 0)
+        same_gamma = math.isnan(self.gamma) or math.isclose(self.gamma, other.gamma)
+        exact = operator.attrgetter("detector", "dimension", "arguments")
+        return exact(self) == exact(other) and same_weight and same_eta and same_gamma
+
+
+def checked_dimension(dimension: Any) -> int:
+    """Return the dimension of a cell's paths, if it is in range."""
+    return whole_number("dimension", dimension, 1, MOST_DIMENSIONS)
 
 
 @dataclasses.dataclass(frozen=True)
 class Cell:
-    """A detector with the parameters of its threshold function.
+    """A detector with the parameters of its threshold function, and the dimension of its scores.
 
     eta is None for E and Q, and beside a weight. `weight` may be anything that `Weight.of` takes.
     """
@@ -54,6 +64,7 @@ class Cell:
     eta: float | None
     gamma: float
     weight: Weight | None = None
+    dimension: int = 1
 
     def __post_init__(self) -> None:
         name = self.definition.name
@@ -77,18 +88,27 @@ class Cell:
             object.__setattr__(self, "eta", positive_number("eta", self.eta))
             if self.eta > LARGEST_ETA:
                 raise InputError(f"eta must be at most {LARGEST_ETA:g}, got {self.eta:g}")
+        object.__setattr__(self, "dimension", checked_dimension(self.dimension))
+        if self.dimension > 1 and not self.definition.takes_vectors:
+            able = " or ".join(key for key, each in DETECTORS.items() if each.takes_vectors)
+            raise InputError(f"detector {name} has only one dimension; for more, use {able}")
         object.__setattr__(self, "detector", name)
         object.__setattr__(self, "gamma", gamma)
 
     def __str__(self) -> str:
         eta = "" if self.eta is None else f", eta = {self.eta:.12g}"
         weight = f", weight = {self.weight.label}" if self.weight else ""
-        return f"{self.detector}{eta}{weight}, gamma = {self.gamma:.12g}"
+        dimension = f", d = {self.dimension}" if self.dimension > 1 else ""
+        return f"{self.detector}{eta}{weight}, gamma = {self.gamma:.12g}{dimension}"
 
     def spec(self) -> dict[str, Any]:
         """Return the arguments that make this cell, as JSON values."""
-        weight = {"weight": self.weight.spec()} if self.weight else {}
-        return {"detector": self.detector, "eta": self.eta, "gamma": self.gamma, **weight}
+        spec: dict[str, Any] = {"detector": self.detector, "eta": self.eta, "gamma": self.gamma}
+        if self.weight:
+            spec["weight"] = self.weight.spec()
+        if self.dimension > 1:
+            spec["dimension"] = self.dimension
+        return spec
 
     @property
     def weight_name(self) -> str | None:
@@ -101,8 +121,8 @@ class Cell:
 
     @property
     def identity(self) -> Identity:
-        weight = (self.weight.label, self.weight.digest) if self.weight else ()
-        return Identity(self.detector, self.eta, self.gamma, *weight)
+        label, digest = (self.weight.label, self.weight.digest) if self.weight else ("", "")
+        return Identity(self.detector, self.eta, self.gamma, label, digest, self.dimension)
 
     @property
     def position(self) -> int:
@@ -138,7 +158,7 @@ def default_cell(detector: str, eta: float | None, gamma: float | None, weight: 
     return Cell(detector, eta, definition.default_gamma if gamma is None else gamma, weight)
 
 
-def weight_arrays(cells: Sequence[Cell]) -> tuple[np.ndarray, np.ndarray]:
+def weight_arrays(cells: Sequence[Any]) -> tuple[np.ndarray, np.ndarray]:
     """Return the cells' threshold functions as kernels take them: a SHAPE for each, and knots."""
     knots: list[tuple[float, float]] = []
     fields: dict[Weight | None, tuple[int, int, int]] = {None: (0, 0, 0)}
@@ -149,7 +169,12 @@ def weight_arrays(cells: Sequence[Cell]) -> tuple[np.ndarray, np.ndarray]:
                 if weight.t
                 else (weights.NAMED[weight.label].code, 0, 0)
             )
-    shapes = [(c.definition.power, c.eta or 0.0, c.gamma, *fields[c.weight]) for c in cells]
+    # A user's function has no gamma, and its w is 1.
+    gammas = [0.0 if math.isnan(cell.gamma) else cell.gamma for cell in cells]
+    shapes = [
+        (cell.definition.power, cell.eta or 0.0, gamma, *fields[cell.weight])
+        for cell, gamma in zip(cells, gammas, strict=True)
+    ]
     return np.array(shapes, weights.SHAPE), np.array(knots).reshape(-1, 2)
 
 
@@ -164,9 +189,10 @@ def cell_coordinates(cells: Sequence[Any]) -> dict[str, list[Any]]:
     """Return the columns that name the cells in a store or a table; a missing eta is NaN.
 
     `weight` is there only if some cell has one, and `weight_digest` only if that is a table.
+    `dimension` is there only if some cell has several, and `arguments` only if a function has any.
     """
     identities = [cell.identity for cell in cells]
-    columns = {
+    columns: dict[str, list[Any]] = {
         "detector": [each.detector for each in identities],
         "eta": [math.nan if each.eta is None else each.eta for each in identities],
         "gamma": [each.gamma for each in identities],
@@ -175,6 +201,10 @@ def cell_coordinates(cells: Sequence[Any]) -> dict[str, list[Any]]:
         columns["weight"] = [cell.weight_name or "" for cell in cells]
     if any(each.weight_digest for each in identities):
         columns["weight_digest"] = [each.weight_digest for each in identities]
+    if any(each.dimension > 1 for each in identities):
+        columns["dimension"] = [each.dimension for each in identities]
+    if any(each.arguments for each in identities):
+        columns["arguments"] = [each.arguments for each in identities]
     return columns
 
 

@@ -7,8 +7,9 @@ import numpy as np
 
 from openend.kernels import alarm
 from openend.kernels.longrun import SIGMA, SigmaTracker
-from openend.method.cells import Cell, weight_arrays
+from openend.method.cells import weight_arrays
 from openend.method.detectors.base import VALUE, Running
+from openend.method.own_cell import AnyCell
 
 PIECE = 4096  # The most scores that a test takes at once. They then stay in the processor's cache.
 
@@ -20,7 +21,7 @@ class Rule(NamedTuple):
     its alarm.
     """
 
-    cell: Cell
+    cell: AnyCell
     m: int
     threshold: float
     steepness: float | None = None

@@ -22,7 +22,7 @@ from openend.monitoring.options import (
     show_keywords,
     with_defaults,
 )
-from openend.monitoring.plan import check_m, planned
+from openend.monitoring.plan import check_m, check_streams, planned
 from openend.monitoring.result import Result
 from openend.monitoring.resume import check_same
 from openend.monitoring.state import Saved
@@ -70,7 +70,8 @@ class Monitor(Result):
     Parameters
     ----------
     learning : the first m observations.
-    detector : "R", "S", "T", "E" or "Q".
+    detector : "R", "S", "T", "E" or "Q". `monitor` also takes a function f(x, m, **arguments), or
+        the name of one in the file `plugin`.
     eta : 0.001 by default; E and Q take none.
     gamma : by default 0.25 for R, 0.85 for S, 0.45 for T, and 0 for E and Q.
     weight : in place of eta, "loglog", a table {"label": ..., "t": [...], "h": [...]} or a function
@@ -93,6 +94,7 @@ class Monitor(Result):
 
     def __init__(self, learning: Any, **options: Unpack[MonitorOptions]) -> None:
         check_keywords(Monitor, options)
+        check_streams(with_defaults(options), "a Monitor")
         learning = as_observations(learning, "the learning sample")
         super().__init__(Engine.begin(planned(learning.size, with_defaults(options)), learning))
 
@@ -245,6 +247,8 @@ def monitor_many(
     asked = for_a_run(
         dict(options, m=m, start=start, learn_until=learn_until, family=family, state=state)
     )
+    if state:
+        check_streams(asked, "a saved state")
     members, shared_column = series_in(frame, column, by, time)
     keys = [tuple(map(str, parts)) for parts, _ in members]
     if len(set(keys)) < len(keys) or not keys:

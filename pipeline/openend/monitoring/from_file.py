@@ -13,7 +13,7 @@ from openend.monitoring.follow import Follower
 from openend.monitoring.intake import Intake
 from openend.monitoring.ledger import Ledger
 from openend.monitoring.options import Options
-from openend.monitoring.plan import check_m
+from openend.monitoring.plan import check_m, check_streams
 from openend.monitoring.state import Saved
 from openend.monitoring.state_file import ONE_SERIES, StateFile
 from openend.series import account
@@ -56,6 +56,8 @@ class Audience(Protocol):
 def _check(file: str, reading: ReadOptions, options: Options, plot: str | None) -> None:
     if options["plug_in"] and (options["state"] or file == STANDARD_INPUT):
         raise InputError("--plug-in needs the whole series; leave out --state, and give a file")
+    if options["state"] or file == STANDARD_INPUT:
+        check_streams(options, "--state" if options["state"] else "a stream")
     if options["sigma"] is not None and not options["prewhiten"]:
         raise InputError("--sigma replaces the estimate that --no-prewhiten changes; give one")
     files = [Path(name).resolve() for name in (file, options["state"], plot) if name]

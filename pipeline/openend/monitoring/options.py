@@ -21,7 +21,13 @@ class Option(NamedTuple):
 class MonitorOptions(TypedDict, total=False):
     """The keywords of `Monitor`, which describes them."""
 
-    detector: Annotated[str, Option("T", "[default: T]", "R|S|T|E|Q")]
+    detector: Annotated[Any, Option("T", "Or a function in --plugin. [default: T]", "R|S|T|E|Q")]
+    plugin: Annotated[
+        PathLike | None, Option(None, "Run this file, and take --detector from it.", "FILE.py")
+    ]
+    arguments: Annotated[
+        Any, Option(None, "Keyword arguments of that function, as in TOML.", "'NAME=X, ...'")
+    ]
     eta: Annotated[float | None, Option(None, "Not for E and Q. [default: 0.001]")]
     gamma: Annotated[float | None, Option(None, "[default: R 0.25, S 0.85, T 0.45, E and Q 0]")]
     weight: Annotated[

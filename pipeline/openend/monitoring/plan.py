@@ -7,11 +7,14 @@ from typing import Any
 
 from openend.errors import InputError, whole_number
 from openend.method import plug_in
-from openend.method.cells import Cell, default_cell
+from openend.method.cells import default_cell
+from openend.method.own_cell import AnyCell, OwnCell, checked_arguments, own_function
 from openend.method.scores import Score, chosen_score
 from openend.method.scores.seasons import MOST_SEASONS
 from openend.method.sequential import Rule
 from openend.method.sigma import SigmaRule
+from openend.method.user_file import UserFile
+from openend.method.weights import name_of
 from openend.monitoring.options import MonitorOptions, Options
 from openend.thresholds.limit_table import Limit, OutsideTableError, PValue, steepness
 from openend.thresholds.lookup import Origin, Threshold, find_threshold, horizon_ratio
@@ -24,7 +27,7 @@ _limit = functools.lru_cache(maxsize=32)(Limit)
 
 
 @functools.lru_cache(maxsize=32)
-def _valid_ratio(cell: Cell, threshold: float, alpha: float) -> float | None:
+def _valid_ratio(cell: AnyCell, threshold: float, alpha: float) -> float | None:
     try:
         return _limit(cell).reach(threshold, alpha)
     except OutsideTableError:
@@ -38,7 +41,7 @@ class Plan:
     Only a calibrated monitor has a `steepness`, that of the tail of its detector's limit.
     """
 
-    cell: Cell
+    cell: AnyCell
     m: int
     alpha: float
     threshold: Threshold
@@ -103,10 +106,15 @@ def check_m(m: Any, n: int) -> int:
     return m
 
 
-def choose_threshold(cell: Cell, m: int, options: Options) -> tuple[Threshold, float | None]:
+def choose_threshold(cell: AnyCell, m: int, options: Options) -> tuple[Threshold, float | None]:
     """Return the threshold, and the steepness of its tail if the monitor is to be calibrated."""
     horizon, given, table = options["horizon"], options["threshold"], options["thresholds"]
     if options["calibrate"]:
+        if isinstance(cell, OwnCell):
+            raise InputError(
+                f"calibrate needs a detector's limit, which is not known for {cell.detector!r}; "
+                "leave it out, and use a larger m or give sigma"
+            )
         if options["sigma"] is not None or not options["prewhiten"]:
             raise InputError(
                 "calibrate estimates sigma in its own way; leave out sigma and prewhiten"
@@ -121,7 +129,7 @@ def choose_threshold(cell: Cell, m: int, options: Options) -> tuple[Threshold, f
     threshold = find_threshold(
         cell, options["alpha"], m=m, horizon=horizon, threshold=given, thresholds=table
     )
-    if not options["calibrate"]:
+    if not options["calibrate"] or isinstance(cell, OwnCell):
         return threshold, None
     return threshold, steepness(cell, horizon_ratio(threshold.horizon or math.inf, m))
 
@@ -151,9 +159,33 @@ def _check_plug_in(plan: Plan) -> None:
         raise InputError("the plug-in form needs detector R, S or T and a variance or a quantile")
 
 
+def _chosen_cell(options: Options) -> AnyCell:
+    shape = options["eta"], options["gamma"], options["weight"]
+    function = own_function(options["detector"], UserFile.read(options["plugin"]))
+    if not function:
+        if options["arguments"]:
+            raise InputError("arguments are for a function of your own; ours take eta and gamma")
+        return default_cell(options["detector"], *shape)
+    if any(each is not None for each in shape):
+        raise InputError(
+            "a function returns the detector already normalized; leave out eta, gamma and weight"
+        )
+    arguments = checked_arguments(options["arguments"] or {})
+    return OwnCell(name_of(function), function, arguments=arguments)
+
+
+def check_streams(options: Options, use: str) -> None:
+    """Refuse a user's function for a use in which the series does not come whole."""
+    if isinstance(cell := _chosen_cell(options), OwnCell):
+        raise InputError(
+            f"the detector {cell.detector!r} is a function of the whole series, so {use} cannot "
+            "take it; each time, give the whole series as a file, or to openend.monitor"
+        )
+
+
 def planned(m: int, options: Options) -> Plan:
     """Check the options, and return their plan for a learning sample of m values."""
-    cell = default_cell(options["detector"], options["eta"], options["gamma"], options["weight"])
+    cell = _chosen_cell(options)
     if not m:
         raise InputError("the learning sample is empty; m must be at least 1")
     threshold, steep = choose_threshold(cell, m, options)

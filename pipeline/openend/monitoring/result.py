@@ -1,6 +1,7 @@
 """What users read: the attributes of a monitor."""
 
 import dataclasses
+import math
 from typing import Any
 
 from openend.monitoring.dating import PLACES, Change
@@ -128,9 +129,10 @@ class Result:
         return self._engine.plan.cell.eta
 
     @property
-    def gamma(self) -> float:
+    def gamma(self) -> float | None:
         """The exponent that makes the monitor more sensitive just after the learning sample."""
-        return self._engine.plan.cell.gamma
+        gamma = self._engine.plan.cell.gamma
+        return None if math.isnan(gamma) else gamma
 
     @property
     def weight(self) -> str | None:

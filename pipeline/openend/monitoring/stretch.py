@@ -123,6 +123,8 @@ class Stretch:
         Under a plan that restarts, it takes none after its alarm.
         """
         values, scores = self.scored(rows)
+        if self.test.running:
+            self.test.running.foresee(scores, self.learned.sigma)
         for start in range(0, len(scores), PIECE):
             judged, alarm_at = self.test.take(scores[start : start + PIECE])
             if normalized is not None:

@@ -99,7 +99,7 @@ def _validity(engine: Engine) -> str:
         return f"may not hold: see the caution; it is set to last {span}"
     if plan.steepness:
         return f"holds {span}, approximately, by calibration"
-    if plan.sigma.estimator and not plan.plug_in:
+    if plan.sigma.estimator and not plan.plug_in and plan.cell.definition.limit_code is not None:
         return f"holds {span}, if m is large (see --calibrate)"
     return f"holds {span}, if m is large"
 

@@ -1,19 +1,19 @@
 """The parts of a config that studies share."""
 
 import itertools
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import pydantic
 
 from openend.errors import InputError, whole_number
 from openend.method.cells import Cell
+from openend.method.own_cell import AnyCell, OwnCell, checked_arguments, own_function
+from openend.method.user_file import UserFile
 from openend.method.weights import Weight, name_of
 from openend.schema import Many, Section, Whole, located, parsed
-from openend.studies.cellspec import MOST_CELLS
-
-# Makes the cell of a user's function, from a label and that function.
-OwnDetector = Callable[[str, Any], Any]
+from openend.studies.cellspec import MOST_CELLS, given
 
 
 class Cells(Section):
@@ -23,54 +23,57 @@ class Cells(Section):
     eta: Many[float] | None = None
     weight: Many[Any] | None = None
     gamma: Many[float] = [0.0]
+    dimension: Many[Whole] = [1]
+    arguments: dict[str, Many[Any]] = {}
     label: str | None = None
 
-    def cells(self, own_detector: OwnDetector | None) -> list[Any]:
-        if not (self.detector and self.gamma):
-            raise InputError("a list is empty; give detector and gamma at least one value")
-        functions = [each for each in (*self.detector, *(self.weight or ())) if callable(each)]
-        if self.label and len(functions) != 1:
-            raise InputError("label names the one Python function of an entry; a table has its own")
-        if not any(map(callable, self.detector)):
-            weights = [Weight.of(weight, self.label) for weight in self.weight or [None]]
-            # In a list of weights, eta goes with "power" alone.
-            etas: Any = self.eta or [None]
-            pairs = [
-                (eta, w) for w in weights for eta in ([None] if w and None in weights else etas)
-            ]
-            whole_number(
-                "the number of cells",
-                len(self.detector) * len(pairs) * len(self.gamma),
-                1,
-                MOST_CELLS,
-            )
-            return [
-                Cell(name, eta, gamma, weight)
-                for name, (eta, weight), gamma in itertools.product(
-                    self.detector, pairs, self.gamma
-                )
-            ]
-        if own_detector is None:
-            raise InputError("only a quantile study can take a function as its detector")
-        given = any(
-            getattr(self, key) is not None for key in self.model_fields_set - {"detector", "label"}
-        )
-        if given or len(functions) < len(self.detector):
+    def _built_in(self) -> list[AnyCell]:
+        if self.arguments:
+            raise InputError("arguments are for a function of your own; ours take eta and gamma")
+        weights = [Weight.of(weight, self.label) for weight in self.weight or [None]]
+        # In a list of weights, eta goes with "power" alone.
+        etas: Any = self.eta or [None]
+        pairs = [(eta, w) for w in weights for eta in ([None] if w and None in weights else etas)]
+        grid = _multiplied(self.detector, pairs, self.gamma, self.dimension)
+        return [Cell(name, eta, gamma, weight, d) for name, (eta, weight), gamma, d in grid]
+
+    def _own(self, functions: list[Any]) -> list[AnyCell]:
+        keys = self.model_fields_set & {"eta", "weight", "gamma"}
+        if None in functions or any(getattr(self, key) is not None for key in keys):
             raise InputError(
                 "a function returns the detector already normalized; give it an entry of its own, "
                 "without eta, weight or gamma"
             )
-        return [own_detector(self.label or name_of(each), each) for each in functions]
+        cells: list[AnyCell] = []
+        for function, *values, d in _multiplied(
+            functions, *self.arguments.values(), self.dimension
+        ):
+            arguments = checked_arguments(dict(zip(self.arguments, values, strict=True)))
+            cells.append(OwnCell(self.label or name_of(function), function, None, arguments, d))
+        return cells
+
+    def cells(self, plugin: UserFile | None) -> list[AnyCell]:
+        """Return the cells of the entry. A detector that is not ours is the plugin's."""
+        functions = [own_function(each, plugin) for each in self.detector]
+        labelled = sum(map(callable, [*functions, *(self.weight or ())]))
+        if self.label and labelled != 1:
+            raise InputError("label names the one Python function of an entry; a table has its own")
+        return self._own(functions) if any(map(callable, functions)) else self._built_in()
 
 
-def expand_each(
-    entries: Sequence[Cells], key: str, own_detector: OwnDetector | None = None
-) -> list[list[Any]]:
+def _multiplied(*lists: Sequence[Any]) -> Iterator[tuple[Any, ...]]:
+    if not all(lists):
+        raise InputError("a list is empty; give each at least one value")
+    whole_number("the number of cells", math.prod(map(len, lists)), 1, MOST_CELLS)
+    return itertools.product(*lists)
+
+
+def expand_each(entries: Sequence[Cells], key: str, plugin: UserFile | None) -> list[list[AnyCell]]:
     """Multiply out the lists of each entry."""
-    cells: list[list[Any]] = []
+    cells: list[list[AnyCell]] = []
     for number, entry in enumerate(entries, 1):
         with located(f"[[{key}]] entry {number}"):
-            cells.append(entry.cells(own_detector))
+            cells.append(entry.cells(plugin))
             whole_number("the number of cells", sum(map(len, cells)), 1, MOST_CELLS)
     return cells
 
@@ -87,8 +90,8 @@ class _WeightFile(Section):
 def weight_in(file: str) -> Weight | None:
     """Return the one tabulated weight of a TOML file: a study's config, or the table alone."""
     with parsed(file, _WeightFile) as contents:
-        given = [*contents.weight, *(w for entry in contents.cells for w in entry.weight or ())]
-        tables = [each for each in given if isinstance(each, dict)]
+        named = [*contents.weight, *(w for entry in contents.cells for w in entry.weight or ())]
+        tables = [each for each in named if isinstance(each, dict)]
         if len(weights := set(map(Weight.of, tables or [contents.model_extra or {}]))) > 1:
             raise InputError("it has several weights; copy the one to use into a file of its own")
         return weights.pop()
@@ -103,9 +106,7 @@ class CellStudy(Section):
     label: str | None = None
     cells: Many[Cells]
 
-    def arguments(self, own_detector: OwnDetector | None = None) -> dict[str, Any]:
-        given = {key: value for key, value in self if value is not None}
-        return {
-            **given,
-            "cells": tuple(itertools.chain(*expand_each(self.cells, "cells", own_detector))),
-        }
+    def fields(self, plugin: UserFile | None, **overrides: Any) -> dict[str, Any]:
+        """Return the fields of the study. An override that is not None replaces the config's."""
+        cells = tuple(itertools.chain(*expand_each(self.cells, "cells", plugin)))
+        return given(dict(self)) | given(overrides) | {"cells": cells}

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from openend.errors import InputError, probability, whole_number
-from openend.method.cells import Cell
+from openend.method.own_cell import OwnCell
 
 MOST_CELLS = 1000
 MOST_LEVELS = 100
@@ -17,7 +17,7 @@ def checked_cells(cells: Iterable[Any]) -> tuple[Any, ...]:
     unique = tuple(dict.fromkeys(cells))
     whole_number("the number of cells", len(unique), 1, MOST_CELLS)
     labels = [weight.label.lower() for weight in {cell.weight for cell in unique} if weight]
-    labels += [f"{cell.detector} " for cell in unique if not isinstance(cell, Cell)]
+    labels += [f"{cell} " for cell in unique if isinstance(cell, OwnCell)]
     if shared := [label.strip() for label in labels if labels.count(label) > 1]:
         raise InputError(f"two different things have the label {shared[0]!r}; rename one")
     return unique

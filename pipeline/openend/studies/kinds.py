@@ -19,6 +19,7 @@ class ExtraFlag(NamedTuple):
     keyword: str
     metavar: str
     help: str
+    type: type = str
 
 
 class Kind(abc.ABC):
@@ -31,7 +32,10 @@ class Kind(abc.ABC):
 
     @abc.abstractmethod
     def read(self, config: Any, paths: int | None, **options: Any) -> "Study":
-        """Return the study of a config, with so many paths if that is not None."""
+        """Return the study of a config, with so many paths if that is not None.
+
+        Among the options is `plugin`, the file in which to find the functions that it names.
+        """
 
     @abc.abstractmethod
     def from_spec(self, spec: dict[str, Any]) -> "Study":
@@ -52,6 +56,10 @@ class Quantiles(Kind):
     help = (
         "Simulate running maxima, fit their quantiles and print the table.\n\n"
         "With no CONFIG, this is the paper's study. Running the same command again resumes."
+    )
+    flags = (
+        ExtraFlag("m", "N", "The size of the learning sample, in place of the config's.", int),
+        ExtraFlag("seed", "N", "The seed, in place of the config's.", int),
     )
     has_rounds = True
 

@@ -16,6 +16,7 @@ from openend.render.tables import Column, Estimate, Table, TableRow, as_markdown
 from openend.render.typeset import ALPHA, ETA, GAMMA, typeset
 
 MOST_COLUMNS = 6
+LEVEL = Column("", (typeset(f"$1 - {ALPHA}$"),))
 Files = dict[str, str | bytes]
 
 
@@ -53,15 +54,26 @@ def detector_text(cell: Any) -> str:
     return typeset(f"${cell.detector}$") if isinstance(cell, Cell) else cell.detector
 
 
-def _weight_text(cell: Any) -> str:
+def weight_text(cell: Any) -> str:
     """Return what stands for t^eta in a cell, or nothing."""
     if cell.weight:
         return f"weight {cell.weight.label}"
     return typeset(f"${ETA} = {cell.eta:g}$") if cell.eta else ""
 
 
-def _place(cell: Any) -> tuple[int, float]:
-    return (cell.position, cell.gamma) if isinstance(cell, Cell) else (len(DETECTORS), 0)
+def cell_parts(cell: Any) -> tuple[str, ...]:
+    """Return what tells a cell from others of its detector and its weight."""
+    parts: list[str] = [typeset(f"${GAMMA} = {cell.gamma:g}$")] if isinstance(cell, Cell) else []
+    parts += getattr(cell, "argument_texts", [])
+    if cell.dimension > 1:
+        parts.append(typeset(f"$d = {cell.dimension}$"))
+    return tuple(parts) or ("",)
+
+
+def _place(cell: Any) -> tuple[float, ...]:
+    if isinstance(cell, Cell):
+        return cell.position, cell.gamma, cell.dimension
+    return (len(DETECTORS),)
 
 
 def level_text(level: float) -> str:
@@ -83,25 +95,32 @@ class TablePart:
         phrase = "the normalized detector" + ("s " if len(names) > 1 else " ") + names[0]
         for name in names[1:]:
             phrase += (" and " if name == names[-1] else ", ") + name
+        if any(cell.dimension > 1 for cell in self.cells):
+            phrase += typeset(" in $d$ dimensions")
         if weight := self.cells[0].weight:
             return phrase + typeset(" with the weight ") + weight.label + typeset(_FOR_POWER)
         if self.cells[0].eta:
-            return phrase + " with " + _weight_text(self.cells[0])
+            return phrase + " with " + weight_text(self.cells[0])
         return phrase
+
+    @property
+    def columns(self) -> list[Column]:
+        """A column for each cell."""
+        return [Column(detector_text(cell), cell_parts(cell)) for cell in self.cells]
+
+    def titled(self, title: str) -> str:
+        """Return a title with the weight that the cells share."""
+        weight = weight_text(self.cells[0])
+        return f"{title}, {weight}" if weight else title
 
     def table(self, title: str, entry: Callable[[Any], Estimate], caption: str, note: str) -> Table:
         """Return the paper's layout, with levels down and gamma within detector across."""
         entries = {(row.cell, row.level): entry(row) for row in self.frame.itertuples()}
-        columns = [Column("", (typeset(f"$1 - {ALPHA}$"),))]
-        for cell in self.cells:
-            name = typeset(f"${GAMMA} = {cell.gamma:g}$") if isinstance(cell, Cell) else ""
-            columns.append(Column(detector_text(cell), (name,)))
         rows: list[TableRow] = [
             [typeset(f"${level_text(level)}$"), *(entries[cell, level] for cell in self.cells)]
             for level in self.frame["level"].unique().tolist()
         ]
-        weight = _weight_text(self.cells[0])
-        return Table(f"{title}, {weight}" if weight else title, columns, rows, caption, note)
+        return Table(self.titled(title), [LEVEL, *self.columns], rows, caption, note)
 
 
 _FOR_POWER = f" in place of $t^{ETA}$"
@@ -110,8 +129,8 @@ _FOR_POWER = f" in place of $t^{ETA}$"
 def table_parts(frame: pd.DataFrame) -> Iterator[TablePart]:
     """Divide a frame that has the columns `cell` and `level` among tables."""
     cells = list(dict.fromkeys(frame["cell"]))
-    for weight in dict.fromkeys(map(_weight_text, cells)):
-        same = sorted((cell for cell in cells if _weight_text(cell) == weight), key=_place)
+    for weight in dict.fromkeys(map(weight_text, cells)):
+        same = sorted((cell for cell in cells if weight_text(cell) == weight), key=_place)
         for first in range(0, len(same), MOST_COLUMNS):
             shown = same[first : first + MOST_COLUMNS]
             yield TablePart(shown, frame[frame["cell"].isin(shown)])

@@ -21,16 +21,17 @@ from openend.execution.description import (
 from openend.execution.directory import Directory
 from openend.execution.run import (
     Attended,
-    Detached,
     Progress,
     explain_disk_errors,
     explain_unreadable_files,
     settle,
 )
 from openend.execution.store import Store
-from openend.execution.study import Study, identity
+from openend.execution.study import SETTINGS, Study, deciding, identity
+from openend.method.user_file import UserFile
 from openend.schema import as_list
 from openend.studies.kinds import KINDS
+from openend.text import listed
 
 if TYPE_CHECKING:  # Reports load pandas and matplotlib, which a simulation does without.
     from openend.render.tables import Table
@@ -42,23 +43,10 @@ log = logging.getLogger("openend")
 Show = Callable[[list["Table"]], None]
 
 
-def _caution(study: Study) -> None:
-    for caution in study.cautions():
-        warn(caution)
-
-
-def prepare(study: Study, out: Path, command: str) -> Store:
-    """Make the store ready for `work`."""
-    _caution(study)
-    with driver.prepared(study, out, None, command) as run:
-        return run.store
-
-
-def submit(study: Study, launcher: Detached, command: str, finalising: bool) -> str:
-    """Prepare the store, and leave the rest to jobs. Return what was submitted."""
-    _caution(study)
-    with driver.prepared(study, launcher.out, launcher, command) as run:
-        return launcher.submit(run, finalising)
+def caution(study: Study) -> None:
+    """Warn of each reason to doubt a study's results."""
+    for reason in study.cautions():
+        warn(reason)
 
 
 def fill(
@@ -72,7 +60,7 @@ def fill(
 ) -> tuple[Study, Store]:
     """Prepare the store and compute what it lacks. Return it, with the last round's study."""
     study = rounds.first if rounds else study
-    _caution(study)
+    caution(study)
     with (
         driver.prepared(study, launcher.out, launcher, command, progress) as run,
         driver.on_demand(launcher, run) as compute,
@@ -94,7 +82,38 @@ def fill(
     return run.study, run.store
 
 
-def work(directory: Path, part: tuple[int, int], command: str, progress: Progress) -> None:
+def _with_plugin(study: Study, names: list[str], plugin: UserFile) -> Study:
+    """Return the study with a plugin's functions, unless they differ from those that it had."""
+    joined = study.with_functions([plugin.function(name) for name in names])
+    before, after = study.spec(), joined.spec()
+    if deciding(before) != deciding(after) or before.get(SETTINGS) != after.get(SETTINGS):
+        raise InputError(
+            f"the plugin {plugin.path} differs from the code that the study was prepared with, in "
+            f"{listed(list(dict.fromkeys(names)))} or what they use; give that plugin, under the "
+            "same version of Python, or begin another directory"
+        )
+    return joined
+
+
+def check_plugin(study: Study, plugin: UserFile | None) -> None:
+    """Refuse a study whose functions a job could not find in the plugin."""
+    if not (names := parts_plan.function_names(study)):
+        return
+    if not plugin:
+        raise InputError(
+            f"jobs can take your functions ({listed(list(dict.fromkeys(names)))}) only from a "
+            "file; put them in one, and give it as plugin"
+        )
+    _with_plugin(study, names, plugin)
+
+
+def work(
+    directory: Path,
+    part: tuple[int, int],
+    plugin: UserFile | None,
+    command: str,
+    progress: Progress,
+) -> None:
     """Compute one share of a prepared store."""
     described = Description.require(directory.resolve())
     planned = parts_plan.read(described)
@@ -102,6 +121,8 @@ def work(directory: Path, part: tuple[int, int], command: str, progress: Progres
         described,
         {**planned.recipe, "paths": described.spec["paths"]} if planned else described.spec,
     )
+    if planned and planned.functions and plugin:
+        study = _with_plugin(study, planned.functions, plugin)
     parts.compute_part(study, described, planned, part, command, progress)
 
 
@@ -155,9 +176,25 @@ def open_store(directory: Path) -> tuple[Study, Store]:
     """Return the study that a directory's store describes, and that store, audited."""
     described = Description.require(directory.resolve())
     study = _rebuilt(described, described.spec)
-    store = Store(described, study, computable=study.recipe() is not None)
+    store = Store(described, study)
     store.audit()
     return study, store
+
+
+def check_metadata(store: Store) -> None:
+    """Refuse a store whose labels or metadata are not those of its study."""
+    if flaws := store.flaws():
+        raise InputError(
+            f"the metadata of {store.path} is damaged ({', '.join(flaws)}); to repair it, run "
+            f"the command that began it again ({store.rerun_hint})"
+        )
+
+
+def check_finished(store: Store, paths: int) -> None:
+    """Refuse a store that is damaged, or lacks some of its first so many paths."""
+    check_metadata(store)
+    if (survey := store.survey(paths)).unfinished:
+        raise store.incomplete(survey)
 
 
 def labelled(study: Any, label: str | None) -> Study:
@@ -192,16 +229,9 @@ def refit(
     with explain_unreadable_files(directory):
         stored, store = open_store(directory)
         study = labelled(_narrowed(stored, checkpoints, levels, paths), label)
-        flaws, survey = store.flaws(), store.survey(study.paths)
-    if flaws:
-        raise InputError(
-            f"the metadata of {store.path} is damaged ({', '.join(flaws)}); to repair it, run "
-            f"the command that began it again ({store.rerun_hint})"
-        )
-    if survey.unfinished:
-        raise store.incomplete(survey)
-    for caution in (text for text in study.cautions() if text not in stored.cautions()):
-        warn(caution)
+        check_finished(store, study.paths)
+    for reason in (text for text in study.cautions() if text not in stored.cautions()):
+        warn(reason)
     if out is None and store.out.writable:
         settle(store)
         return finalise(study, store, show)

@@ -1,5 +1,6 @@
 """The normalized detectors of many cells along one simulated path after another."""
 
+import copy
 from collections.abc import Sequence
 from typing import Any
 
@@ -7,74 +8,101 @@ import numpy as np
 
 from openend.kernels.normals import fill_normal
 from openend.kernels.search import PathSearch
+from openend.kernels.vector_path import VectorPath
+from openend.kernels.vector_search import VectorSearch
+from openend.kernels.weights import CellArrays
 from openend.method.cells import cell_arrays
 from openend.method.detectors.base import CHANGE, VALUE
 
 
-class Scan:
-    """Goes through paths of m + steps values, with the fast search for the cells that have one.
+def _for_a_search(cells: Sequence[Any], m: int) -> tuple[CellArrays, list[float]]:
+    searches = [cell.definition.search for cell in cells]
+    arrays = cell_arrays(cells, [search.code for search in searches])
+    return arrays, [search.scale(m) for search in searches]
 
-    Any other cell's detector is advanced over every step.
+
+class Scan:
+    """Goes through paths of m + steps values, with a fast search for the cells that have one.
+
+    Any other cell's detector is advanced over every step. A path has as many components as the
+    cell of the largest `dimension`, and each cell takes the first so many as it has.
     """
 
     def __init__(self, cells: Sequence[Any], m: int, steps: int) -> None:
         self._cells, self._m = cells, m
-        searches = {i: cell.definition.search for i, cell in enumerate(cells)}
-        self._searches = {i: search for i, search in searches.items() if search}
-        self._searched = list(self._searches)
-        self._search = None
-        if self._searches:
-            codes = [search.code for search in self._searches.values()]
-            scales = [search.scale(m) for search in self._searches.values()]
-            arrays = cell_arrays([cells[i] for i in self._searched], codes)
-            self._search = PathSearch(arrays, scales, m, steps)
-        k = np.arange(m + 1, m + steps + 1) if len(self._searches) < len(cells) else None
-        # The threshold function of each cell that is not searched.
-        self._w = {i: cells[i].threshold_function(k, m) for i in searches if not searches[i]}
-        self._drawn = np.empty(m + steps if self._w else 0)
-        self._path = self._drawn
+        self.dimension = max((cell.dimension for cell in cells), default=1)
+        # The places of the searched cells by dimension, and the threshold function of each other.
+        self._searched: dict[int, list[int]] = {}
+        self._w: dict[int, np.ndarray] = {}
+        for i, cell in enumerate(cells):
+            if cell.definition.search:
+                self._searched.setdefault(cell.dimension, []).append(i)
+            else:
+                self._w[i] = cell.threshold_function(np.arange(m + 1, m + steps + 1), m)
+        groups = {
+            d: _for_a_search([cells[i] for i in places], m) for d, places in self._searched.items()
+        }
+        self._search = PathSearch(*groups.pop(1), m, steps) if 1 in groups else None
+        self._vector_searches = {
+            d: VectorSearch(*group, m, steps, d) for d, group in groups.items()
+        }
+        self._components = range(max(groups, default=0))
+        self._vectors = VectorPath(m, steps if groups else 1, len(self._components))
+        self._drawn = self._path = np.empty((self.dimension, m + steps if self._w else 0))
 
-    def load(self, x: np.ndarray) -> None:
-        """Take a path of finite values."""
-        self._path = x
+    def load(self, path: np.ndarray) -> None:
+        """Take a path of finite values, with a row for each component."""
+        self._path = path
         if self._search:
-            self._search.load(x)
+            self._search.load(path[0])
+        for component in self._components:
+            self._vectors.load(component, path[component])
 
-    def draw(self, rng: np.random.Generator) -> None:
-        """Take the path rng.standard_normal(m + steps)."""
-        if self._search and not self._w:
-            self._search.draw(rng)
-        else:
-            fill_normal(rng, self._drawn)
+    def draw(self, rngs: Sequence[np.random.Generator]) -> None:
+        """Take the path whose components are each generator's standard_normal(m + steps)."""
+        if self._w:
+            for rng, component in zip(rngs, self._drawn, strict=True):
+                fill_normal(rng, component)
             self.load(self._drawn)
+            return
+        if self._search:
+            self._search.draw(copy.deepcopy(rngs[0]) if self._components else rngs[0])
+        for place in self._components:
+            self._vectors.draw(place, rngs[place])
 
-    def _advanced(self, cell: int, columns: int) -> np.ndarray:
-        out = self._cells[cell].definition.along(self._path.reshape(-1, 1), self._m, columns)
-        out[:, VALUE] /= self._w[cell]
+    def _advanced(self, place: int, columns: int, sigma: float = 1) -> np.ndarray:
+        cell = self._cells[place]
+        out = cell.definition.along(self._path[: cell.dimension].T, self._m, columns, sigma)
+        out[:, VALUE] /= self._w[place]
         return out
 
     def running_maxima(self, stops: np.ndarray) -> np.ndarray:
         """Return, by cell and increasing stop, the maximum over m < k <= m + stop."""
         maxima = np.empty((len(self._cells), stops.size))
         if self._search:
-            maxima[self._searched] = self._search.running_maxima(stops)
+            maxima[self._searched[1]] = self._search.running_maxima(stops)
+        for d, search in self._vector_searches.items():
+            maxima[self._searched[d]] = search.running_maxima(self._vectors.summaries, stops)
         for cell in self._w:
             between_stops = np.maximum.reduceat(self._advanced(cell, 1)[:, VALUE], [0, *stops[:-1]])
             maxima[cell] = np.maximum.accumulate(between_stops)
         return maxima
 
-    def first_alarms(self, thresholds: np.ndarray) -> np.ndarray:
-        """Return, by cell, the first k above its threshold and the change estimate; 0 for none."""
-        events = np.zeros((len(self._cells), 2))
+    def first_alarms(self, thresholds: np.ndarray, sigma: float) -> np.ndarray:
+        """Return, by cell, the first k above its threshold and the change estimate; 0 for none.
+
+        The cells have one dimension, and the path has this sigma.
+        """
+        events, bars = np.zeros((len(self._cells), 2)), thresholds * sigma
         if self._search:
-            alarms = self._search.first_alarms(thresholds[self._searched])
-            for (cell, search), k in zip(self._searches.items(), alarms.tolist(), strict=True):
-                events[cell, 0] = k
-                if k and search.dated_by is not None:
-                    events[cell, 1] = self._search.change_estimate(search.dated_by, k)
+            alarms = self._search.first_alarms(bars[self._searched[1]])
+            for cell, k in zip(self._searched[1], alarms.tolist(), strict=True):
+                dated_by, events[cell, 0] = self._cells[cell].definition.search.dated_by, k
+                if k and dated_by is not None:
+                    events[cell, 1] = self._search.change_estimate(dated_by, k)
         for cell in self._w:
-            out = self._advanced(cell, 2)
-            if (above := out[:, VALUE] > thresholds[cell]).any():
+            out = self._advanced(cell, 2, sigma)
+            if (above := out[:, VALUE] > bars[cell]).any():
                 first = int(above.argmax())
                 events[cell] = self._m + 1 + first, out[first, CHANGE]
         return events

@@ -17,9 +17,16 @@ from typing import Any
 
 import numpy as np
 
+from openend.method.user_file import FileFunction
+
 _PLAIN = str | int | float | np.generic | None
 # Their states differ from one process to the next, and are no setting.
 _RANDOM = random.Random | np.random.Generator | np.random.RandomState | np.random.BitGenerator
+
+
+def _itself(function: Any) -> Any:
+    """Return a function as the user wrote it, so that it is the same with --plugin or without."""
+    return function.itself if isinstance(function, FileFunction) else function
 
 
 def code_text(function: Any) -> bytes:
@@ -27,7 +34,7 @@ def code_text(function: Any) -> bytes:
 
     Stores hold a digest of this text, so its form must never change.
     """
-    return repr(list(_Code().describe(function))).encode()
+    return repr(list(_Code().describe(_itself(function)))).encode()
 
 
 def digest_of_settings(detectors: Iterable[Any] = (), others: Iterable[Any] = ()) -> str | None:
@@ -37,9 +44,10 @@ def digest_of_settings(detectors: Iterable[Any] = (), others: Iterable[Any] = ()
     """
     code, settings = _Code(), _Settings()
     for detector in detectors:
-        code.visit(detector)
+        code.visit(_itself(detector))
     settings.names |= code.names
-    items = [item for value in (*code.passed_over, *others) for item in settings.describe(value)]
+    values = [*code.passed_over, *map(_itself, others)]
+    items = [item for value in values for item in settings.describe(value)]
     return hashlib.sha256(repr(items).encode()).hexdigest()[:16] if items else None
 
 

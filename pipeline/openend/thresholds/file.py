@@ -1,18 +1,22 @@
 """A table of thresholds, as a CSV file or a data frame.
 
-It has the columns detector, eta, gamma, level and quantile, and perhaps weight and horizon.
+It has the columns detector, eta, gamma, level and quantile, and perhaps weight, dimension,
+arguments and horizon. In place of a horizon it may have p and m, as checkpoints.csv does.
 """
 
+import contextlib
 import dataclasses
 import math
+import os
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 from openend import text
 from openend.errors import InputError
-from openend.method.cells import Cell, Identity
+from openend.method.cells import Identity
 from openend.method.detectors import DETECTORS
+from openend.method.own_cell import AnyCell
 from openend.method.weights import POWER
 from openend.series import fields
 from openend.series.delimited import DelimitedText, Lines, as_row
@@ -23,7 +27,7 @@ MOST_BYTES = 2**26
 
 @dataclasses.dataclass(frozen=True)
 class Entry:
-    """One row of a table of thresholds. `horizon` is n / m."""
+    """One row of a table of thresholds. `horizon` is n / m. A checkpoint has `p` and `m`."""
 
     line: int
     cell: Identity
@@ -32,8 +36,10 @@ class Entry:
     se: float | None
     flag: str
     horizon: float | None
+    p: float | None = None
+    m: float | None = None
 
-    def matches(self, cell: Cell, level: float) -> bool:
+    def matches(self, cell: AnyCell, level: float) -> bool:
         """Tell whether this is the entry asked for, but for the rounding of decimal digits."""
         return math.isclose(self.level, level) and self.cell.matches(cell.identity)
 
@@ -50,14 +56,21 @@ def _entry(row: dict[str, str], line: int, path: object) -> Entry:
             )
         return value
 
-    detector, flag = row.get("detector", "").upper(), row.get("flag", "")
+    detector, flag = row.get("detector", ""), row.get("flag", "")
     weight, horizon = row.get("weight", "").removeprefix("'"), row.get("horizon", "").lower()
     weight = "" if fields.is_missing(weight) or weight.lower() == POWER else weight
-    eta = None if weight or not DETECTORS[detector].weighted else required("eta")
-    digest = row.get("weight_digest", "") if weight else ""
+    if ours := DETECTORS.get(detector.upper()):
+        eta = None if weight or not ours.weighted else required("eta")
+        digest = row.get("weight_digest", "") if weight else ""
+        cell = Identity(ours.name, eta, required("gamma"), weight, digest)
+    else:
+        arguments = "" if fields.is_missing(row.get("arguments", "")) else row["arguments"]
+        cell = Identity(detector.removeprefix("'"), arguments=arguments)
     return Entry(
         line=line,
-        cell=Identity(detector, eta, required("gamma"), weight, digest),
+        cell=cell._replace(dimension=int(optional("dimension") or 1)),
+        p=optional("p"),
+        m=optional("m"),
         horizon=math.inf if horizon in ("inf", "infinity") else optional("horizon"),
         level=required("level"),
         quantile=required("quantile"),
@@ -67,13 +80,15 @@ def _entry(row: dict[str, str], line: int, path: object) -> Entry:
 
 
 def _entries(names: list[str], rows: Iterable[tuple[int, list[str]]], path: object) -> list[Entry]:
-    """Return the rows of the detectors that have a name, since only those can be monitored."""
-    named = ((line, dict(zip(names, cells, strict=False))) for line, cells in rows)
-    return [
-        _entry(row, line, path)
-        for line, row in named
-        if row.get("detector", "").upper() in DETECTORS
-    ]
+    entries = []
+    for line, cells in rows:
+        row = dict(zip(names, cells, strict=False))
+        if row.get("detector", "").upper() in DETECTORS:
+            entries.append(_entry(row, line, path))
+        else:
+            with contextlib.suppress(InputError):  # It is a user's detector, or else a remark.
+                entries.append(_entry(row, line, path))
+    return entries
 
 
 def read_thresholds(path: Path, encoding: str | None = None) -> list[Entry]:
@@ -96,3 +111,20 @@ def frame_thresholds(frame: Any, name: str) -> list[Entry]:
         raise InputError(f"{name} needs the columns {', '.join(COLUMNS)}")
     rows = (list(map(str, row)) for row in frame.itertuples(index=False))
     return _entries(names, enumerate(rows, 1), name)
+
+
+def table_of(thresholds: Any) -> tuple[list[Entry], str]:
+    """Return the entries of a file or a data frame, and its name."""
+    if hasattr(thresholds, "itertuples"):
+        return frame_thresholds(thresholds, "the data frame"), "the data frame"
+    if not isinstance(thresholds, str | os.PathLike):
+        raise InputError(
+            f"thresholds must be a CSV file or a pandas DataFrame, got {type(thresholds).__name__}"
+        )
+    return read_thresholds(Path(thresholds)), str(thresholds)
+
+
+def has_only_own(thresholds: Any) -> bool:
+    """Tell whether a file or a data frame has entries, and all are for a user's detectors."""
+    entries, _ = table_of(thresholds)
+    return bool(entries) and not any(entry.cell.detector in DETECTORS for entry in entries)

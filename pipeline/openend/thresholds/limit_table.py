@@ -15,6 +15,7 @@ import numpy as np
 
 from openend.errors import InputError
 from openend.method.cells import Cell, default_cell
+from openend.method.own_cell import AnyCell
 from openend.thresholds import expansions
 
 FORMAT_VERSION = 1
@@ -71,13 +72,15 @@ class PValue:
 class Limit:
     """The law of one cell's supremum. A `ratio` is a horizon n / m, or infinity."""
 
-    def __init__(self, cell: Cell, table: LimitTable | None = None) -> None:
+    def __init__(self, cell: AnyCell, table: LimitTable | None = None) -> None:
         table, name = table or shipped(), cell.detector
         self._cell, self._alphas, self._ratios = cell, table["alpha"], table["horizon"]
         self.by_series = not cell.definition.weighted and cell.gamma == 0
         key = f"{name}_{cell.weight.label}" if cell.weight else name
-        if name not in table:
+        if cell.definition.limit_code is None or name not in table:
             raise OutsideTableError(f"the table of limits does not have the detector {name}")
+        if cell.dimension > 1:
+            raise OutsideTableError("the table of limits has only one dimension")
         if key not in table or (cell.weight and cell.weight.t):
             raise OutsideTableError(
                 f"the table of limits does not have the weight {cell.weight_name}"

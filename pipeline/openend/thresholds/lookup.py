@@ -5,13 +5,13 @@ import enum
 import functools
 import importlib.resources
 import math
-import os
-from pathlib import Path
 from typing import Any
 
 from openend.errors import InputError, positive_number, probability, whole_number
 from openend.method.cells import Cell, default_cell
-from openend.thresholds.file import Entry, frame_thresholds, read_thresholds
+from openend.method.own_cell import AnyCell, OwnCell
+from openend.text import listed
+from openend.thresholds.file import Entry, read_thresholds, table_of
 from openend.thresholds.limit_table import Limit, OutsideTableError
 
 
@@ -59,7 +59,12 @@ def _grid() -> list[Entry]:
         return read_thresholds(path, "utf-8")
 
 
-def _recipe(command: str, cell: Cell, alpha: float, paths: int) -> str:
+def _recipe(command: str, cell: AnyCell, alpha: float, paths: int) -> str:
+    if isinstance(cell, OwnCell):
+        return (
+            "Simulate it in a quantile study, and give that study's checkpoints.csv as "
+            "--thresholds together with --horizon; docs/extending.md shows how"
+        )
     if cell.weight and cell.weight.t:
         return "Simulate it in a quantile study that has this very weight, and give its table"
     command = "quantiles" if cell.definition.limit_code is None else command
@@ -76,15 +81,22 @@ def _recipe(command: str, cell: Cell, alpha: float, paths: int) -> str:
     )
 
 
-def _table(thresholds: Any) -> tuple[list[Entry], str]:
-    """Return the entries of a file or a data frame, and its name."""
-    if hasattr(thresholds, "itertuples"):
-        return frame_thresholds(thresholds, "the data frame"), "the data frame"
-    if not isinstance(thresholds, str | os.PathLike):
+def _at_checkpoint(found: list[Entry], m: int | None, horizon: Any, source: str) -> list[Entry]:
+    """Return the entry of the first checkpoint that reaches a horizon, so that the level holds."""
+    if not all(entry.m and entry.p is not None for entry in found):
+        raise InputError(f"{source} does not say for which m it holds; run openend fit again")
+    sizes = sorted({int(entry.m or 0) for entry in found})
+    if not (found := [entry for entry in found if entry.m == m]):
         raise InputError(
-            f"thresholds must be a CSV file or a pandas DataFrame, got {type(thresholds).__name__}"
+            f"{source} holds for m = {', '.join(map(str, sizes))} only, and m is {m}; use that m, "
+            f"or run its study with --m {m}"
         )
-    return read_thresholds(Path(thresholds)), str(thresholds)
+    lengths = [int(m or 0) + 2 ** int(min(entry.p or 0, 62)) for entry in found]
+    if horizon is None or horizon > max(lengths):
+        remedy = "give --horizon N" if horizon is None else "give a shorter horizon, or a later p"
+        raise InputError(f"{source} holds for horizons up to {max(lengths):,} only", remedy)
+    reached = min(length for length in lengths if length >= horizon)
+    return [entry for entry, length in zip(found, lengths, strict=True) if length == reached]
 
 
 def _between_horizons(found: list[Entry], ratio: float, source: str) -> list[Entry]:
@@ -109,16 +121,22 @@ def _between_horizons(found: list[Entry], ratio: float, source: str) -> list[Ent
     return [dataclasses.replace(nearest, quantile=math.exp(curve(math.log(ratio - 1))))]
 
 
+def _own_names(entries: list[Entry]) -> list[str]:
+    own = (entry.cell for entry in entries if math.isnan(entry.cell.gamma))
+    return list(dict.fromkeys(f"{cell.detector} {cell.arguments}".strip() for cell in own))
+
+
 def _look_up(
-    thresholds: Any, cell: Cell, alpha: float, m: int | None = None, horizon: float | None = None
+    thresholds: Any, cell: AnyCell, alpha: float, m: int | None = None, horizon: float | None = None
 ) -> Threshold:
     """Return the entry of the caller's table, or of the shipped grid if that is None."""
     origin = Origin.GRID if thresholds is None else Origin.FILE
-    entries, source = (_grid(), _SOURCES[origin]) if thresholds is None else _table(thresholds)
-    if horizon and not any(entry.horizon for entry in entries):
+    entries, source = (_grid(), _SOURCES[origin]) if thresholds is None else table_of(thresholds)
+    of_checkpoints = any(entry.p is not None for entry in entries)
+    if horizon and not (of_checkpoints or any(entry.horizon for entry in entries)):
         raise InputError(
             f"thresholds and horizon each choose the threshold, since {source} has no column "
-            "horizon; give only one, or the limits.csv of a limits study"
+            "horizon; give only one, or the checkpoints.csv or limits.csv of a study"
         )
     found = [entry for entry in entries if entry.matches(cell, 1 - alpha)]
     request = f"{cell} at level {1 - alpha:.15g}"
@@ -129,11 +147,15 @@ def _look_up(
         cells = [entry.cell for entry in entries]
         if weight and any(each.weight == weight and each.weight_digest != digest for each in cells):
             problem += " Its weight of that name has other knots."
+        if isinstance(cell, OwnCell) and (own := _own_names(entries)):
+            problem += f" Of your own detectors it has {listed(own, 10, '; ')}."
         remedy = f"{_recipe(command, cell, alpha, 15_000)}."
         if not digest and cell.definition.limit_code is not None:
             remedy += " Or give only --horizon N or inf, which covers a continuous range of cells."
         raise InputError(f"{problem} {remedy}")
-    if horizon:
+    if of_checkpoints:
+        found = _at_checkpoint(found, m, horizon, source)
+    elif horizon:
         found = _between_horizons(found, horizon_ratio(horizon, m or 1), source)
     else:
         found = [entry for entry in found if entry.horizon == math.inf] or found
@@ -149,6 +171,8 @@ def _look_up(
             "Or give --horizon or --threshold."
         )
     file = None if thresholds is None else source
+    if of_checkpoints:
+        file = f"{source}, at p = {found[0].p:g}"
     return Threshold(
         value=found[0].quantile, origin=origin, se=found[0].se, file=file, horizon=horizon
     )
@@ -176,7 +200,7 @@ def _from_limit(cell: Cell, alpha: float, m: int | None, horizon: float) -> Thre
 
 
 def find_threshold(
-    cell: Cell,
+    cell: AnyCell,
     alpha: float,
     *,
     m: int | None = None,
@@ -197,6 +221,9 @@ def find_threshold(
         raise InputError(f"the finite horizon {horizon} needs m, the size of the learning sample")
     if thresholds is not None:
         return _look_up(thresholds, cell, alpha, m, horizon)
+    if isinstance(cell, OwnCell):
+        problem = f"no threshold ships for your detector {cell.detector!r}"
+        raise InputError(f"{problem}. {_recipe('quantiles', cell, alpha, 0)}. Or give --threshold.")
     if horizon or cell.eta is None:
         return _from_limit(cell, alpha, m, horizon or math.inf)
     return _look_up(None, cell, alpha)

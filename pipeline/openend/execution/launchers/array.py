@@ -137,7 +137,8 @@ class JobArray(Detached):
         return shlex.join([python, "-P", "-m", "openend", command, str(self.out), *options])
 
     def _array_script(self, name: str, shape: _Shape, tasks: set[int]) -> str:
-        body = _TASK.format(work=self._openend("work"), **shape._asdict())
+        plugin = ["--plugin", str(self.placement.plugin)] if self.placement.plugin else []
+        body = _TASK.format(work=self._openend("work", *plugin), **shape._asdict())
         return job_script(
             self.placement.site,
             name=name,

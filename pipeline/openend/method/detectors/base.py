@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from openend.kernels import alarm
+from openend.kernels import alarm, codes
 
 VALUE, CHANGE = alarm.VALUE, alarm.CHANGE  # The columns of a detector's output.
 
@@ -32,6 +32,9 @@ class Running(abc.ABC):
         If the caller wants change estimates, `out` has the column CHANGE at every call. A detector
         that has an estimate puts there the index of the first observation after the change.
         """
+
+    def foresee(self, scores: np.ndarray, sigma: float) -> None:  # noqa: B027
+        """Learn of all the scores that `advance` is about to get, if the detector needs that."""
 
     def save(self) -> Snapshot:
         """Return what `Detector.restore` needs, if the detector has that."""
@@ -76,8 +79,14 @@ class Detector:
     # Its code in kernels/brownian.py. Without one it has no limits study.
     limit_code: int | None = None
 
-    def along(self, scores: np.ndarray, m: int, columns: int = 1) -> np.ndarray:
+    @property
+    def takes_vectors(self) -> bool:
+        """Whether a quantile study can search paths of several dimensions for it."""
+        return self.search is not None and self.search.code in codes.FOR_VECTORS
+
+    def along(self, scores: np.ndarray, m: int, columns: int = 1, sigma: float = 1) -> np.ndarray:
         """Return the output of `advance` for k = m + 1, ..., n, with so many columns."""
-        out = np.zeros((len(scores) - m, columns))
-        self.start(scores[:m]).advance(scores[m:], out)
+        out, running = np.zeros((len(scores) - m, columns)), self.start(scores[:m])
+        running.foresee(scores[m:], sigma)
+        running.advance(scores[m:], out)
         return out

@@ -32,10 +32,10 @@ def _values(name: str, function: Function, x: np.ndarray, m: int) -> np.ndarray:
         ) from error
     if np.iscomplexobj(values):
         raise FunctionError(f"{subject} returned complex numbers", "return their abs() or .real")
-    if values.shape != (x.size - m,):
+    if values.shape != (len(x) - m,):
         raise FunctionError(
             f"{subject} returned the shape {values.shape}",
-            f"it must have length len(x) - m = {x.size - m:,}, one value for each k > m",
+            f"it must have length len(x) - m = {len(x) - m:,}, one value for each k > m",
         )
     if not (finite := np.isfinite(values)).all():
         at = int(np.argmin(finite))
@@ -46,16 +46,23 @@ def _values(name: str, function: Function, x: np.ndarray, m: int) -> np.ndarray:
 
 
 class RunningFunction(Running):
-    """Keeps the whole series, and calls the function on all of it at every `advance`."""
+    """Calls the function on the whole series so far, over sigma, whenever it foresees more of it.
+
+    The test divides every detector by sigma, so this one is the function's result times sigma.
+    """
 
     def __init__(self, name: str, function: Function, learning: np.ndarray) -> None:
         self._name, self._function = name, function
-        self._m, self._scores = len(learning), learning
+        self._m, self._scores, self._ahead = len(learning), learning, np.empty(0)
+
+    def foresee(self, scores: np.ndarray, sigma: float) -> None:
+        self._scores = np.concatenate([self._scores, scores])
+        x = np.divide(self._scores, sigma, order="C")
+        values = _values(self._name, self._function, x[:, 0] if x.shape[1] == 1 else x, self._m)
+        self._ahead = sigma * values[-len(scores) :]
 
     def advance(self, scores: np.ndarray, out: np.ndarray) -> None:
-        self._scores = np.concatenate([self._scores, scores])
-        values = _values(self._name, self._function, self._scores[:, 0].copy(), self._m)
-        out[:, VALUE] = values[-len(scores) :]
+        out[:, VALUE], self._ahead = np.split(self._ahead, [len(scores)])
 
 
 def from_function(name: str, function: Function) -> Detector:

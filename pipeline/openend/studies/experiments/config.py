@@ -10,14 +10,16 @@ import pydantic
 
 from openend.errors import InputError, whole_number
 from openend.method.models import BlockResampler, Generator, Parametric
+from openend.method.own_cell import AnyCell, OwnCell
 from openend.method.sigma import ESTIMATORS
+from openend.method.user_file import UserFile
 from openend.monitoring.options import with_defaults
 from openend.monitoring.plan import choose_threshold
 from openend.schema import Config, Many, Section, Whole, located, packaged, parsed
 from openend.studies.cell_config import Cells, expand_each
 from openend.studies.cellspec import checked_cells
 from openend.studies.experiments.study import MOST_SCENARIOS, Design, Experiment, Shift
-from openend.studies.user_code import digest_of_settings
+from openend.thresholds.file import has_only_own
 
 PAPER_EXPERIMENTS = ("levels", "power", "late-change")
 
@@ -35,8 +37,11 @@ class _Model(Section):
     series: Any = None
     block: Whole | None = None
 
-    def build(self) -> tuple[str, Generator]:
+    def build(self, plugin: UserFile | None) -> tuple[str, Generator]:
         parameters = self.model_extra or {}
+        is_named_only = self.generator is None and self.series is None and not parameters
+        if is_named_only and self.name and plugin and plugin.has(self.name):
+            return self.label or self.name, plugin.function(self.name)
         if self.generator is None and self.series is None:
             if self.name is None:
                 raise InputError('name is missing; give one such as "M1" or "ar1"')
@@ -101,13 +106,13 @@ class _Experiment(Section):
     changes: Many[_Changes] = []
     procedures: Many[_Procedures] = [_Procedures(detector=["T"], eta=[0.001], gamma=[0.45])]
 
-    def designs(self) -> tuple[Design, ...]:
+    def designs(self, plugin: UserFile | None) -> tuple[Design, ...]:
         if (self.n is None) == (self.monitored is None):
             raise InputError("give either n, the length of a sample, or monitored, which is n - m")
         designs: dict[tuple[str, int], Design] = {}
         for number, model in enumerate(self.models, 1):
             with located(f"models, entry {number}"):
-                label, generator = model.build()
+                label, generator = model.build(plugin)
                 if not (model.m or self.m):
                     raise InputError("m is missing; give the size of the learning sample")
                 for m in model.m or self.m:
@@ -145,44 +150,41 @@ def _sigma(setting: Any, generator: Generator) -> float | str | None:
     return setting
 
 
-def _settings(designs: tuple[Design, ...]) -> str | None:
-    """Return a digest of a user's generators and series, whose first samples may not show all."""
-    own: list[Any] = []
-    for generator in (design.generator for design in designs):
-        if isinstance(generator, BlockResampler):
-            own.append((generator.series, generator.block))
-        elif not isinstance(generator, Parametric):
-            own.append(generator)
-    return digest_of_settings(others=own)
+def _procedures(contents: _Experiment, plugin: UserFile | None) -> list[tuple[AnyCell, bool]]:
+    """Return each procedure once, as its cell and whether it is calibrated."""
+    found: dict[tuple[AnyCell, bool], None] = {}
+    expanded = expand_each(contents.procedures, "procedures", plugin)
+    for entry, cells in zip(contents.procedures, expanded, strict=True):
+        found |= dict.fromkeys(itertools.product(cells, entry.calibrate))
+    if any(cell.dimension > 1 for cell in checked_cells(cell for cell, _ in found)):
+        raise InputError("an experiment's samples have one dimension; leave dimension out")
+    return list(found)
 
 
-def experiment(config: Config, paths: int | None = None, thresholds: Any = None) -> Experiment:
+def experiment(
+    config: Config,
+    paths: int | None = None,
+    plugin: UserFile | None = None,
+    *,
+    thresholds: Any = None,
+) -> Experiment:
     """Return the experiment of a config, or one of the paper's by name."""
     builtin = not isinstance(config, Mapping) and config in PAPER_EXPERIMENTS
     if not (builtin or isinstance(config, Mapping) or os.path.exists(config)):
         raise InputError(f"{config} is no file; give a config, or {', '.join(PAPER_EXPERIMENTS)}")
     with parsed(packaged(str(config)) if builtin else config, _Experiment) as contents:
-        designs = contents.designs()
-        entries = zip(
-            contents.procedures, expand_each(contents.procedures, "procedures"), strict=True
-        )
-        procedures = list(
-            dict.fromkeys(
-                (cell, flag)
-                for entry, cells in entries
-                for cell in cells
-                for flag in entry.calibrate
-            )
-        )
-        checked_cells(cell for cell, _ in procedures)
+        designs = contents.designs(plugin)
+        procedures = _procedures(contents, plugin)
         sizes = {design.m for design in designs}
         if len(sizes) > 1 and contents.horizon not in (None, float("inf")):
             raise InputError("a finite horizon needs one m for all models")
-    given = {"alpha": contents.alpha, "horizon": contents.horizon, "thresholds": thresholds}
-    found = [
-        choose_threshold(cell, min(sizes, default=1), with_defaults({**given, "calibrate": flag}))
-        for cell, flag in procedures
-    ]
+    # A table that has only a user's detectors leaves ours their shipped thresholds.
+    for_ours = None if thresholds is not None and has_only_own(thresholds) else thresholds
+    found = []
+    for cell, calibrate in procedures:
+        options = {"alpha": contents.alpha, "horizon": contents.horizon, "calibrate": calibrate}
+        options["thresholds"] = thresholds if isinstance(cell, OwnCell) else for_ours
+        found.append(choose_threshold(cell, min(sizes, default=1), with_defaults(options)))
     steepness = tuple(steep for _, steep in found)
     study = Experiment(
         designs=designs,
@@ -193,6 +195,5 @@ def experiment(config: Config, paths: int | None = None, thresholds: Any = None)
         seed=contents.seed,
         prewhiten=contents.prewhiten,
         label=contents.label,
-        settings=_settings(designs),
     )
     return study if paths is None else dataclasses.replace(study, paths=paths)

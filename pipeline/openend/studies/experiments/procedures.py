@@ -6,6 +6,7 @@ import math
 
 from openend.errors import InputError
 from openend.method.cells import Cell
+from openend.method.own_cell import AnyCell, OwnCell
 from openend.method.sigma import SigmaRule
 from openend.render.typeset import ETA, GAMMA, typeset
 from openend.studies.experiments.study import Experiment
@@ -17,7 +18,7 @@ class Calibrated(Cell):
     """A calibrated procedure, which tables and figures keep apart from the plain one."""
 
 
-def procedures(study: Experiment) -> list[Cell]:
+def procedures(study: Experiment) -> list[AnyCell]:
     """Return an experiment's cells, with the calibrated ones marked."""
     cells = list(study.procedures)
     for column, steepness in enumerate(study.steepness):
@@ -26,8 +27,10 @@ def procedures(study: Experiment) -> list[Cell]:
     return cells
 
 
-def parameters(cell: Cell, with_gamma: bool = True) -> tuple[str, ...]:
+def parameters(cell: AnyCell, with_gamma: bool = True) -> tuple[str, ...]:
     """Return all that tells a procedure from others of its detector."""
+    if isinstance(cell, OwnCell):
+        return tuple(cell.argument_texts)
     parts: list[str] = []
     if cell.eta:
         parts.append(typeset(f"${ETA}={cell.eta:g}$"))

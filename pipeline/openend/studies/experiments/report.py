@@ -7,7 +7,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from openend.execution.store import Store
-from openend.method.cells import Cell
+from openend.method.own_cell import AnyCell
 from openend.render.latex import Labels
 from openend.render.tables import MISSING, Column, Table, TableRow, as_csv
 from openend.render.typeset import DELTA, GAMMA, joined, typeset
@@ -75,10 +75,12 @@ def _caption(frame: pd.DataFrame, measure: _Measure, title: str, setting: list[s
     return joined(" ", sentences)
 
 
-def _table(frame: pd.DataFrame, cells: list[Cell], measure: _Measure, setting: list[str]) -> Table:
+def _table(
+    frame: pd.DataFrame, cells: list[AnyCell], measure: _Measure, setting: list[str]
+) -> Table:
     """Return a table with a row for each scenario and a column for each procedure."""
     keys = list(_SCENARIO) if frame["shift"].notna().any() else ["model", "m", "n"]
-    one_gamma = len({cell.gamma for cell in cells}) == 1
+    one_gamma = all(cell.gamma == cells[0].gamma for cell in cells)  # Never so for a function.
     title = typeset(measure.title + (f", ${GAMMA} = {cells[0].gamma:g}$" if one_gamma else ""))
     rows: list[TableRow] = []
     for first in range(0, len(frame), len(cells)):

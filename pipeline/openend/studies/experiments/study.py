@@ -5,6 +5,7 @@ import functools
 import hashlib
 import itertools
 import math
+from collections.abc import Sequence
 from typing import Any, ClassVar
 
 import numpy as np
@@ -12,14 +13,17 @@ import numpy as np
 from openend.errors import InputError, finite_number, whole_number
 from openend.execution.study import Layout, Outline
 from openend.kernels.normals import path_generator
-from openend.method.cells import Cell, cell_coordinates
+from openend.method.cells import cell_coordinates
+from openend.method.detectors.function import FunctionError
 from openend.method.models import BlockResampler, Generator, Parametric
+from openend.method.own_cell import AnyCell, cell_of_spec
 from openend.method.samples import as_observations
 from openend.method.sequential import Rule, first_alarm
 from openend.method.sigma import SigmaRule
 from openend.method.variance import LEAST_VALUES
-from openend.studies import cellspec
+from openend.studies import cellspec, own_cells
 from openend.studies.scan import Scan
+from openend.studies.user_code import digest_of_settings
 
 LARGEST_N = 10_000_000
 MOST_SCENARIOS = 5000
@@ -80,6 +84,11 @@ class Design:
             whole_number("the position of a change", change.position, self.m, self.n - 1)
             finite_number("shift", change.size)
 
+    @property
+    def has_own_function(self) -> bool:
+        """Whether the generator is a user's function, or stands for what a store does not hold."""
+        return not isinstance(self.generator, Parametric | BlockResampler)
+
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Experiment:
@@ -91,14 +100,14 @@ class Experiment:
     kind: ClassVar[str] = "experiment"
 
     designs: tuple[Design, ...]
-    procedures: tuple[Cell, ...]
+    procedures: tuple[AnyCell, ...]
     thresholds: tuple[float, ...]
     paths: int
     seed: int
     prewhiten: bool = True
     # If any procedure is calibrated: for each, the monitor's steepness, or None if it is not.
     steepness: tuple[float | None, ...] = ()
-    # The name of its LaTeX tables, and a digest of a user's generators and series.
+    # The name of its LaTeX tables, and a digest of a user's functions and series.
     label: str | None = None
     settings: str | None = None
 
@@ -108,6 +117,23 @@ class Experiment:
         cellspec.checked_table_label(self.label)
         whole_number("the number of scenarios", len(self.scenarios), 1, MOST_SCENARIOS)
         self.layout().check_size(self.paths)
+        if own_cells.lack_digests(self.procedures):
+            x, design = self.sample(0, 0), self.designs[0]
+            x = x.reshape(-1, 1) / self._sigma(x, 0, design)
+            cells = own_cells.identified(self.procedures, x, design.m, self._named(0, design))
+            object.__setattr__(self, "procedures", cells)
+        if not self.settings and None not in self.functions():
+            object.__setattr__(self, "settings", self._digest_of_settings())
+
+    def _digest_of_settings(self) -> str | None:
+        """Return a digest of a user's functions and series, since one sample shows too little."""
+        others: list[Any] = []
+        for design in self.designs:
+            if isinstance(design.generator, BlockResampler):
+                others.append((design.generator.series, design.generator.block))
+            elif design.has_own_function:
+                others.append(design.generator)
+        return digest_of_settings(own_cells.functions_of(self.procedures), others)
 
     @functools.cached_property
     def scenarios(self) -> list[dict[str, Any]]:
@@ -156,7 +182,7 @@ class Experiment:
         ]
         return cls(
             designs=tuple(designs),
-            procedures=tuple(Cell(**cell) for cell in spec["procedures"]),
+            procedures=tuple(map(cell_of_spec, spec["procedures"])),
             thresholds=tuple(spec["thresholds"]),
             steepness=tuple(spec.get("steepness", ())),
             label=spec.get("label"),
@@ -184,16 +210,26 @@ class Experiment:
             ),
         }
 
-    def recipe(self) -> dict[str, Any] | None:
-        models = []
-        for generator in (design.generator for design in self.designs):
+    def recipe(self) -> dict[str, Any]:
+        models = list(self._generators)
+        for index, generator in enumerate(design.generator for design in self.designs):
             if isinstance(generator, BlockResampler):
-                models.append({"series": generator.series.tolist(), "block": generator.block})
-            elif isinstance(generator, Parametric):
-                models.append(dataclasses.asdict(generator))
-            else:
-                return None
+                models[index] = {"series": generator.series.tolist(), "block": generator.block}
         return {**self.spec(), "models": models, "thresholds": list(self.thresholds)}
+
+    def functions(self) -> list[Any]:
+        generators = [design.generator for design in self.designs if design.has_own_function]
+        at_hand = [None if isinstance(each, Absent) else each for each in generators]
+        return [*own_cells.functions_of(self.procedures), *at_hand]
+
+    def with_functions(self, functions: Sequence[Any]) -> "Experiment":
+        left = iter(functions)
+        procedures = own_cells.with_functions(self.procedures, left)
+        designs = tuple(
+            dataclasses.replace(design, generator=next(left)) if design.has_own_function else design
+            for design in self.designs
+        )
+        return dataclasses.replace(self, procedures=procedures, designs=designs, settings=None)
 
     def cautions(self) -> list[str]:
         return []
@@ -268,11 +304,14 @@ class Experiment:
             )
             for row, path in enumerate(range(start, stop)):
                 x = self.sample(path, index)
-                bars = thresholds[plain] * self._sigma(x, path, design)
+                sigma = self._sigma(x, path, design)
                 for scenario, change in enumerate(design.changes, first):
                     shifted = change.applied(x) if change else x
-                    scan.load(shifted)
-                    events[row, scenario, plain] = scan.first_alarms(bars)
+                    scan.load(shifted[None])
+                    try:
+                        events[row, scenario, plain] = scan.first_alarms(thresholds[plain], sigma)
+                    except FunctionError as error:
+                        raise error.at(self._named(path, design)) from error
                     for column in calibrated:
                         events[row, scenario, column] = self._calibrated(shifted, design.m, column)
             first += len(design.changes)

@@ -56,4 +56,5 @@ def summarize(study: Experiment, store: Store) -> pd.DataFrame:
             row = _row(scenario, next(columns), next(columns))
             design = {"model": scenario["model"], "m": scenario["m"]}
             rows.append({**design, **key, **row, "threshold": threshold})
-    return pd.DataFrame(rows).join(least_squares.errors(study, store))
+    frame = pd.DataFrame(rows).join(least_squares.errors(study, store))
+    return frame.assign(paths=study.paths, seed=study.seed)

@@ -2,6 +2,7 @@
 
 import dataclasses
 
+from openend.method.user_file import UserFile
 from openend.schema import Config, Whole, packaged, parsed
 from openend.studies.cell_config import CellStudy
 from openend.studies.limits.study import LimitStudy
@@ -13,8 +14,10 @@ class _Config(CellStudy):
     resolution: Whole | None = None
 
 
-def limit_study(config: Config | None, paths: int | None = None) -> LimitStudy:
+def limit_study(
+    config: Config | None, paths: int | None = None, plugin: UserFile | None = None
+) -> LimitStudy:
     """Return the study of a config, by default that of the shipped table."""
     with parsed(packaged("limits") if config is None else config, _Config) as contents:
-        study = LimitStudy(**contents.arguments())
+        study = LimitStudy(**contents.fields(plugin))
     return study if paths is None else dataclasses.replace(study, paths=paths)

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from collections.abc import Sequence
 from typing import Any, ClassVar
 
 import numpy as np
@@ -50,9 +51,11 @@ class LimitStudy:
         if self.resolution.bit_count() != 1:
             raise InputError(f"resolution must be a power of 2, got {self.resolution}")
         for cell in self.cells:
-            if cell.definition.limit_code is None:
+            if cell.definition.limit_code is None or cell.dimension > 1:
+                where = "in several dimensions" if cell.dimension > 1 else "here"
                 raise InputError(
-                    f"detector {cell.detector} has no Brownian limit here; use a quantile study"
+                    f"detector {cell.detector} has no Brownian limit {where}; use a quantile "
+                    "study, whose checkpoints.csv gives thresholds for a stated horizon"
                 )
             most = round(cell.definition.critical_gamma - LEAST_GAMMA_MARGIN, 6)
             if cell.gamma > most:
@@ -86,6 +89,12 @@ class LimitStudy:
 
     def recipe(self) -> dict[str, Any]:
         return self.spec()
+
+    def functions(self) -> list[Any]:
+        return []
+
+    def with_functions(self, functions: Sequence[Any]) -> "LimitStudy":
+        return self
 
     def cautions(self) -> list[str]:
         return cellspec.thin_levels(self.paths, self.levels)

@@ -34,4 +34,4 @@ def summarize(study: LimitStudy, store: Store) -> pd.DataFrame:
     if "weight_digest" in frame:  # Under a weight that stops growing, the supremum is infinite.
         unbounded = (frame["weight_digest"] != "") & (frame["horizon"] == math.inf)
         frame["flag"] = np.where(unbounded, "unbounded", "")
-    return frame
+    return frame.assign(paths=study.paths, seed=study.seed)

@@ -15,7 +15,7 @@ from openend.studies.quantiles.study import QuantileStudy
 from openend.studies.quantiles.summary import QuantileTables
 from openend.studies.reporting import with_cells
 
-MOST_PANELS, MOST_LEVELS = 24, 6
+MOST_PANELS, MOST_ACROSS, MOST_LEVELS = 24, 6, 6
 MOST_WRITTEN = 3  # With more levels their numbers would overlap, so only flagged ones are written.
 # Mathematics here would add two fonts to each PDF, and a third to the time of drawing.
 _AXIS = "p, for a maximum up to m + 2\N{MODIFIER LETTER SMALL P}"
@@ -23,7 +23,8 @@ _AXIS = "p, for a maximum up to m + 2\N{MODIFIER LETTER SMALL P}"
 Curves = dict[tuple[Any, float], tuple[Any, pd.DataFrame]]
 
 
-def _title(cell: Any) -> str:
+def cell_title(cell: Any) -> str:
+    """Return a cell as a figure names it."""
     text = str(cell)
     if isinstance(cell, Cell):
         text = text.replace(", eta =", f", {ETA} =").replace(", gamma =", f", {GAMMA} =")
@@ -75,6 +76,10 @@ def _grid(cells: list[Any]) -> list[list[Any]]:
     cells = sorted(cells, key=lambda c: (-(c.eta or 0), c.gamma) if isinstance(c, Cell) else (0, 0))
     names = dict.fromkeys([*DETECTORS, *(cell.detector for cell in cells)])
     groups = [same for name in names if (same := [c for c in cells if c.detector == name])]
+    # A long group wraps round.
+    groups = [
+        same[i : i + MOST_ACROSS] for same in groups for i in range(0, len(same), MOST_ACROSS)
+    ]
     longest = max(map(len, groups))
     grid = [[*group, *[None] * (longest - len(group))] for group in groups]
     return [list(column) for column in zip(*grid, strict=True)] if longest < len(groups) else grid
@@ -98,7 +103,7 @@ def _fits(curves: Curves, cells: list[Any], levels: list[float], title: str) -> 
             _draw_curve(panel, fit, points, colour)
             if fit.flag or len(levels) <= MOST_WRITTEN:
                 _write_asymptote(panel, fit, points, colour)
-        panel.set_title(_title(cell), size=10)
+        panel.set_title(cell_title(cell), size=10)
         panel.xaxis.get_major_locator().set_params(integer=True)
     for panel in axes[-1]:
         panel.set_xlabel(_AXIS)
@@ -126,7 +131,7 @@ def _residuals(curves: Curves, cells: list[Any], levels: list[float], title: str
             fit, points = curves[cell, level]
             style = {"color": figures.COLOURS[i % 7], "ls": ("-", "--", ":", "-.")[i // 7]}
             gaps = points["quantile"] - _fitted(fit, points["p"])
-            panel.plot(points["p"], gaps, marker=".", lw=1, label=_title(cell), **style)
+            panel.plot(points["p"], gaps, marker=".", lw=1, label=cell_title(cell), **style)
         panel.set_title(f"level {level:.15g}", size=10)
         panel.set_xlabel(_AXIS)
         panel.xaxis.get_major_locator().set_params(integer=True)

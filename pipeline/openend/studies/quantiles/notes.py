@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from openend.method.cells import Cell
+from openend.method.models import Parametric
 from openend.render.typeset import ALPHA, joined, typeset
 from openend.studies.quantiles.study import QuantileStudy
 from openend.studies.quantiles.summary import later_checkpoints
@@ -29,7 +30,7 @@ def _monitor_command(cell: Cell, m: int) -> str:
 
 
 def _drift_lines(study: QuantileStudy, frame: pd.DataFrame) -> list[str]:
-    p, drifting = np.array(study.fitted or study.checkpoints), frame[frame["drifting"]]
+    p, drifting = np.array(study.reported_checkpoints), frame[frame["drifting"]]
     lines = [
         f"From p >= {p[later_checkpoints(p)][0]} alone, {len(drifting)} of {len(frame)} asymptotes "
         f"drift beyond noise (their median is {drifting['drift'].median():+.2g}). The quantiles in "
@@ -42,14 +43,16 @@ def _drift_lines(study: QuantileStudy, frame: pd.DataFrame) -> list[str]:
     return lines
 
 
+def facts(study: QuantileStudy) -> str:
+    """Return a study's design in a few words."""
+    model = f", model {study.model}" if study.model else ""
+    return f"{study.paths:,} paths, m = {study.m}{model}"
+
+
 def study_note(study: QuantileStudy, frame: pd.DataFrame) -> str:
     """Return the lines that go under the last table, and hold for all."""
-    facts = [f"{study.paths:,} paths", f"m = {study.m}"]
-    if study.model:
-        facts.append(f"model {study.model}")
-    if study.fitted:
-        facts.append(f"fitted on p = {', '.join(map(str, study.fitted))}")
-    lines = [f"Asymptote (regression's and Monte Carlo standard errors); {', '.join(facts)}."]
+    fitted = f", fitted on p = {', '.join(map(str, study.fitted))}" if study.fitted else ""
+    lines = [f"Asymptote (regression's and Monte Carlo standard errors); {facts(study)}{fitted}."]
     if frame["flag"].any():
         lines.append("! The curve does not identify its asymptote: do not rely on this value.")
     if any(isinstance(cell, Cell) and not cell.definition.weighted for cell in study.cells):
@@ -125,19 +128,27 @@ def crossing_caution(frame: pd.DataFrame) -> str | None:
     )
 
 
+def paths_phrase(study: QuantileStudy) -> str:
+    """Return the number and the kind of a study's paths, for a caption."""
+    data: str = "standard normal paths"
+    if isinstance(model := study.model, Parametric):
+        values = [f"{name} $= {value:.12g}$" for name, value in model.parameters.items()]
+        parameters = f" ({', '.join(values)})" if values else ""
+        data = typeset(f"standardized paths of the model {model.family}{parameters}")
+    elif model:
+        data = f"paths of the model {model}"
+    return typeset(f"${study.paths:,}$ ") + data + typeset(f" with $m = {study.m}$")
+
+
 def _design(study: QuantileStudy) -> str:
-    p = study.fitted or study.checkpoints
+    p = study.reported_checkpoints
     gapless = p[-1] - p[0] == len(p) - 1
     powers = f"$p = {p[0]}$ to ${p[-1]}$" if gapless else f"$p = {', '.join(map(str, p))}$"
-    data = "standard normal paths"
-    if model := study.model:
-        data = f"standardized paths of the model {model.family}"
-        values = [f"{name} $= {value:.12g}$" for name, value in model.parameters.items()]
-        data += f" ({', '.join(values)})" if values else ""
-    return typeset(
+    opening = typeset(
         " Each is the asymptote of a regression on the empirical quantiles of the maximum up to "
-        f"$m + 2^p$, for {powers}, over ${study.paths:,}$ {data} with $m = {study.m}$."
+        f"$m + 2^p$, for {powers}, over "
     )
+    return opening + paths_phrase(study) + "."
 
 
 def caption(study: QuantileStudy, part: TablePart) -> str:
@@ -154,13 +165,13 @@ def caption(study: QuantileStudy, part: TablePart) -> str:
     return joined(" ", sentences)
 
 
-def comparison_caption(study: QuantileStudy, part: TablePart) -> str:
-    """Return the LaTeX caption of the comparison with the paper."""
+def comparison_caption(study: QuantileStudy, part: TablePart, source: str) -> str:
+    """Return the LaTeX caption of the comparison with a paper."""
     return (
         typeset(f"Quantiles of order $1 - {ALPHA}$ of the supremum of ")
         + part.subject
         + typeset(
-            ", as published by Holmes and Kojadinovic (2021). In parentheses is our estimate, from "
+            f", as published by {source}. In parentheses is our estimate, from "
             f"${study.paths:,}$ paths with $m = {study.m}$, minus theirs."
         )
     )

@@ -49,10 +49,12 @@ class Rounds:
     def after(self, store: Store) -> QuantileStudy | None:
         """Return the study of the next round, or None if this was the last."""
         from openend.studies.quantiles.summary import summarize
+        from openend.studies.reporting import with_cells
 
         study = self._current
-        frame = summarize(study, store).quantiles
-        frame["cell"] = [cell for cell in study.cells for _ in study.levels]
+        tables = summarize(study, store)
+        frame = tables.quantiles if study.has_fit else tables.checkpoints.assign(flag="")
+        frame = with_cells(frame, study.cells)
         misses = frame[(frame["flag"] == "") & (frame["se_mc"] > self._target)]
         self._note_stalled_rows(misses)
         self._earlier_errors = frame["se_mc"]

@@ -1,4 +1,7 @@
-"""Figures published by Holmes and Kojadinovic (2021), for comparison only."""
+"""Figures that the authors have published, for comparison only."""
+
+import math
+from typing import NamedTuple
 
 from openend.method.cells import Cell
 
@@ -15,9 +18,43 @@ _ERRORS = {
     0.95: (0.009, 0.003, 0.015, 0.007, 0.011, 0.005),
     0.90: (0.008, 0.007, 0.014, 0.006, 0.010, 0.004),
 }
-# The quantile table: (cell, level) to the estimate and its standard error.
-QUANTILES = {
-    (Cell(detector, 0.001, gamma), level): (value, error)
-    for level in _VALUES
-    for (detector, gamma), value, error in zip(_CELLS, _VALUES[level], _ERRORS[level], strict=True)
+# The thresholds of R in several dimensions, as their package npcp 0.2-6 has them.
+_DIMENSIONS = 2, 5, 10, 20
+_VECTOR_VALUES = {
+    0.99: (1.654, 1.234, 1.010, 0.860),
+    0.95: (1.511, 1.141, 0.946, 0.825),
+    0.90: (1.450, 1.099, 0.921, 0.806),
 }
+
+
+class Source(NamedTuple):
+    """A table, from (cell, level) to the estimate and its standard error, and a word on ours."""
+
+    authors: str
+    quantiles: dict[tuple[Cell, float], tuple[float, float]]
+    note: str
+
+
+SOURCES = (
+    Source(
+        "Holmes and Kojadinovic (2021)",
+        {
+            (Cell(detector, 0.001, gamma), level): (_VALUES[level][i], _ERRORS[level][i])
+            for level in _VALUES
+            for i, (detector, gamma) in enumerate(_CELLS)
+        },
+        "Correct results differ from it systematically by up to about 0.04, with Monte Carlo error "
+        "on top; docs/method.md says why.",
+    ),
+    Source(
+        "Holmes, Kojadinovic and Verhoijsen (arXiv 2201.10311)",
+        {
+            (Cell("R", 0.001, 0, dimension=d), level): (value, math.nan)
+            for level, values in _VECTOR_VALUES.items()
+            for d, value in zip(_DIMENSIONS, values, strict=True)
+        },
+        "Its values are those in npcp 0.2-6, and its simulation may have had another design; "
+        "docs/paper.md has more.",
+    ),
+)
+QUANTILES = {key: pair for source in SOURCES for key, pair in source.quantiles.items()}

@@ -10,7 +10,7 @@ from openend.errors import warn
 from openend.execution.store import Store
 from openend.render.latex import Labels
 from openend.render.tables import Estimate, Table, as_csv
-from openend.studies.quantiles import notes, published
+from openend.studies.quantiles import checkpoint_tables, notes, published
 from openend.studies.quantiles.figures import draw
 from openend.studies.quantiles.study import QuantileStudy
 from openend.studies.quantiles.summary import summarize
@@ -43,15 +43,16 @@ def _tables(study: QuantileStudy, frame: pd.DataFrame) -> list[Table]:
 
 def _comparison(study: QuantileStudy, frame: pd.DataFrame) -> pd.DataFrame:
     """Return our rows for the paper's cells beside its values, if the design is the paper's."""
-    design = study.m, study.fitted or study.checkpoints, study.model
+    design = study.m, study.reported_checkpoints, study.model
     same_design = design == (published.M, published.CHECKPOINTS, None)
     theirs = [published.QUANTILES.get((row.cell, row.level)) for row in frame.itertuples()]
-    columns = ["cell", "detector", "eta", "gamma", "level", "quantile", "se_fit", "se_mc", "flag"]
+    keys = [key for key in ("cell", "detector", "eta", "gamma", "dimension") if key in frame]
+    columns = [*keys, "level", "quantile", "se_fit", "se_mc", "flag"]
     ours = frame.loc[[same_design and bool(pair) for pair in theirs], columns].copy()
     if len(ours):
         ours[["paper", "paper_se"]] = list(filter(None, theirs))
         ours["difference"] = ours["quantile"] - ours["paper"]
-    return ours
+    return ours.assign(m=study.m, paths=study.paths, seed=study.seed)
 
 
 def _published_entry(row: Any) -> Estimate:
@@ -59,30 +60,35 @@ def _published_entry(row: Any) -> Estimate:
 
 
 def _comparison_tables(study: QuantileStudy, comparison: pd.DataFrame) -> list[Table]:
-    note = (
-        "In brackets, ours minus the paper's. Correct results differ from it systematically by up "
-        "to about 0.04, with Monte Carlo error on top; docs/method.md says why."
-    )
-    return [
-        part.table(
-            "The paper's values", _published_entry, notes.comparison_caption(study, part), note
-        )
-        for part in table_parts(comparison)
-    ]
+    tables = []
+    for source in published.SOURCES:
+        rows = [(row.cell, row.level) in source.quantiles for row in comparison.itertuples()]
+        note = f"In brackets, ours minus the paper's. {source.note}"
+        for part in table_parts(comparison[rows]):
+            caption = notes.comparison_caption(study, part, source.authors)
+            tables.append(part.table("The paper's values", _published_entry, caption, note))
+    return tables
 
 
 def report(study: QuantileStudy, store: Store) -> Report:
     """Return the tables and files of a finished quantile study."""
-    summary = summarize(study, store)
+    summary, label = summarize(study, store), own_label(study, "quantiles")
+    labels = Labels(label, "tab:quantiles")
+    at_checkpoints = checkpoint_tables.tables(study, with_cells(summary.checkpoints, study.cells))
+    files = {
+        "checkpoints.csv": as_csv(summary.checkpoints),
+        **table_files(
+            at_checkpoints, "checkpoints", Labels(f"{label}-checkpoints", "tab:checkpoints")
+        ),
+    }
+    if not study.has_fit:
+        files |= table_files(at_checkpoints, "table", labels)
+        return Report(summary.checkpoints, at_checkpoints, files)
     frame = with_cells(summary.quantiles, study.cells).assign(drifting=summary.drifting)
     if caution := notes.crossing_caution(frame):
         warn(caution)
-    shown, label = _tables(study, frame), own_label(study, "quantiles")
-    files = {
-        "quantiles.csv": as_csv(summary.quantiles),
-        "checkpoints.csv": as_csv(summary.checkpoints),
-        **table_files(shown, "table", Labels(label, "tab:quantiles")),
-    }
+    shown = _tables(study, frame)
+    files |= {"quantiles.csv": as_csv(summary.quantiles), **table_files(shown, "table", labels)}
     if len(comparison := _comparison(study, frame)):
         compared = _comparison_tables(study, comparison)
         files["comparison.csv"] = as_csv(comparison.drop(columns="cell"))

@@ -1,7 +1,7 @@
 """The paper's quantile study: running maxima of normalized detectors on standard normal paths."""
 
 import dataclasses
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
@@ -10,29 +10,34 @@ from openend.errors import InputError, whole_number
 from openend.execution.study import Layout, Outline
 from openend.kernels.normals import fill_normal, path_generator
 from openend.kernels.search import PathSearch
+from openend.kernels.vector_path import VectorPath
 from openend.method.cells import Cell, cell_coordinates
 from openend.method.detectors.function import FunctionError
 from openend.method.models import Parametric
-from openend.studies import cellspec
-from openend.studies.quantiles.own_detector import OwnCell
+from openend.method.own_cell import AnyCell, cell_of_spec
+from openend.studies import cellspec, own_cells
+from openend.studies.quantiles.own_model import OwnModel
 from openend.studies.scan import Scan
 from openend.studies.user_code import digest_of_settings
 
-LEAST_CHECKPOINTS = 4  # The fit has three parameters, and its standard error needs one more point.
+LEAST_TO_FIT = 4  # The fit has three parameters, and its standard error needs one more checkpoint.
 LARGEST_CHECKPOINT = 26
 LARGEST_M = 100_000_000
+MOST_VECTOR_VALUES = 2**27  # In a path of several dimensions.
 # A detector without a fast search, such as a user's function, takes about so many times as long.
 UNSEARCHED_COST = 10
+
+
+def checked_m(m: int) -> int:
+    """Return the size of the learning sample, if it is in range."""
+    return whole_number("m", m, 1, LARGEST_M)
 
 
 def _checked_checkpoints(checkpoints: Iterable[int]) -> tuple[int, ...]:
     name = "each of checkpoints (p, for 2^p steps)"
     points = sorted({whole_number(name, p, 0, LARGEST_CHECKPOINT) for p in checkpoints})
-    if len(points) < LEAST_CHECKPOINTS:
-        raise InputError(
-            f"the fit needs at least {LEAST_CHECKPOINTS} different checkpoints, got {points}; add "
-            "more"
-        )
+    if not points:
+        raise InputError("checkpoints is empty; give at least one")
     return tuple(points)
 
 
@@ -40,21 +45,22 @@ def _checked_checkpoints(checkpoints: Iterable[int]) -> tuple[int, ...]:
 class QuantileStudy:
     """A study of the running maxima of normalized detectors, and of their quantiles.
 
-    Path i is path_generator(seed, i).standard_normal(m + 2**max(checkpoints)).
+    Path i is path_generator(seed, i).standard_normal(m + 2**max(checkpoints)). In several
+    dimensions that is its component 0, and component c is from path_generator(seed, i, c).
     With a `model` it is that model's sample from the same generator, divided by its sigma.
     `fitted` holds the checkpoints that the report uses, if those are not all.
-    `label` names its LaTeX tables, and `settings` is a digest of what a user's detectors read.
+    `label` names its LaTeX tables, and `settings` is a digest of what a user's functions read.
     """
 
     kind: ClassVar[str] = "quantiles"
 
-    cells: tuple[Cell | OwnCell, ...]
+    cells: tuple[AnyCell, ...]
     m: int = 500
     paths: int = 15_000
     seed: int = 2021
     checkpoints: tuple[int, ...] = tuple(range(10, 19))
     levels: tuple[float, ...] = (0.99, 0.95, 0.90)
-    model: Parametric | None = None
+    model: Parametric | OwnModel | None = None
     fitted: tuple[int, ...] | None = None
     label: str | None = None
     settings: str | None = None
@@ -62,7 +68,7 @@ class QuantileStudy:
     def __post_init__(self) -> None:
         checked = {
             "cells": cellspec.checked_cells(self.cells),
-            "m": whole_number("m", self.m, 1, LARGEST_M),
+            "m": checked_m(self.m),
             "paths": whole_number("paths", self.paths, 1),
             "seed": cellspec.checked_seed(self.seed),
             "checkpoints": _checked_checkpoints(self.checkpoints),
@@ -71,39 +77,78 @@ class QuantileStudy:
         }
         for name, value in checked.items():
             object.__setattr__(self, name, value)
-        if self.model and not self.model.sigma:
+        if isinstance(self.model, Parametric) and not self.model.sigma:
             raise InputError(
                 f"model {self.model.family} has no known sigma, which a quantile study needs; use "
                 "it in an experiment"
             )
+        if self.dimension > 1 and (size := self.dimension * self._n) > MOST_VECTOR_VALUES:
+            raise InputError(
+                f"a path of several dimensions may have {MOST_VECTOR_VALUES:,} values in all, and "
+                f"these have {size:,}; lower the last checkpoint or the dimension"
+            )
         self.layout().check_size(self.paths)
-        if any(isinstance(cell, OwnCell) and not cell.digest for cell in self.cells):
-            self._identify_own_cells()
+        is_new_model = isinstance(self.model, OwnModel) and not self.model.digest
+        if is_new_model or own_cells.lack_digests(self.cells):
+            self._identify_functions()
 
-    def _identify_own_cells(self) -> None:
-        path, cells, functions = self._path(0), list(self.cells), []
-        for i, cell in enumerate(cells):
-            if isinstance(cell, OwnCell):
-                cells[i] = cell.identified(path, self.m)
-                functions.append(cell.function)
-        object.__setattr__(self, "cells", tuple(cells))
-        object.__setattr__(self, "settings", digest_of_settings(detectors=functions))
+    def _identify_functions(self) -> None:
+        path, model = self._path(0), self.model
+        if isinstance(model, OwnModel):
+            model = model.identified(path[0], self._path(0)[0])
+        identified = {
+            "model": model,
+            "cells": own_cells.identified(self.cells, path.T, self.m, "path 0"),
+            "settings": digest_of_settings(detectors=self.functions()),
+        }
+        for name, value in identified.items():
+            object.__setattr__(self, name, value)
+
+    @property
+    def dimension(self) -> int:
+        """The number of components in a path."""
+        return max(cell.dimension for cell in self.cells)
+
+    @property
+    def _n(self) -> int:
+        return self.m + 2 ** self.checkpoints[-1]
+
+    @property
+    def reported_checkpoints(self) -> tuple[int, ...]:
+        return self.fitted or self.checkpoints
+
+    @property
+    def has_fit(self) -> bool:
+        """Whether there are checkpoints enough for an asymptote."""
+        return len(self.reported_checkpoints) >= LEAST_TO_FIT
 
     @classmethod
     def from_spec(cls, spec: dict[str, Any]) -> "QuantileStudy":
-        cells = [
-            OwnCell(cell["label"], None, cell["digest"]) if "digest" in cell else Cell(**cell)
-            for cell in spec["cells"]
-        ]
-        model = Parametric(**spec["model"]) if "model" in spec else None
-        return cls(**{**spec, "cells": cells, "model": model})
+        model: Any = spec.get("model")
+        if model:
+            model = OwnModel(function=None, **model) if "digest" in model else Parametric(**model)
+        return cls(**{**spec, "cells": list(map(cell_of_spec, spec["cells"])), "model": model})
 
     def spec(self) -> dict[str, Any]:
-        parts = {"cells": cellspec.cell_specs(self.cells), "model": self.model and vars(self.model)}
-        return cellspec.given({**vars(self), **parts})
+        model: Any = self.model
+        if model:
+            model = model.spec() if isinstance(model, OwnModel) else vars(model)
+        cells = cellspec.cell_specs(self.cells)
+        return cellspec.given({**vars(self), "cells": cells, "model": model})
 
-    def recipe(self) -> dict[str, Any] | None:
-        return None if self._own else self.spec()
+    def recipe(self) -> dict[str, Any]:
+        return self.spec()
+
+    def functions(self) -> list[Any]:
+        of_model = [self.model.function] if isinstance(self.model, OwnModel) else []
+        return [*own_cells.functions_of(self.cells), *of_model]
+
+    def with_functions(self, functions: Sequence[Any]) -> "QuantileStudy":
+        model = self.model
+        if isinstance(model, OwnModel):
+            model = OwnModel(model.label, functions[-1])
+        cells = own_cells.with_functions(self.cells, iter(functions))
+        return dataclasses.replace(self, cells=cells, model=model)
 
     def fitted_on(self, checkpoints: Iterable[int]) -> "QuantileStudy":
         """Return the study with a report that uses only these of its checkpoints."""
@@ -112,11 +157,12 @@ class QuantileStudy:
             raise InputError(
                 f"the store has the checkpoints {list(self.checkpoints)}, and not {absent}"
             )
+        if len(fitted) < min(LEAST_TO_FIT, len(self.checkpoints)):
+            raise InputError(
+                f"the fit needs at least {LEAST_TO_FIT} different checkpoints, got {list(fitted)}; "
+                "add more"
+            )
         return dataclasses.replace(self, fitted=None if fitted == self.checkpoints else fitted)
-
-    @property
-    def _own(self) -> bool:
-        return any(isinstance(cell, OwnCell) for cell in self.cells)
 
     def cautions(self) -> list[str]:
         reasons = [reason for cell in self.cells for reason in cell.cautions()]
@@ -127,20 +173,31 @@ class QuantileStudy:
 
     def layout(self) -> Layout:
         searched = all(isinstance(cell, Cell) and cell.definition.search for cell in self.cells)
-        steps, keeps_path = 2 ** self.checkpoints[-1], bool(self.model) or not searched
+        steps, values = 2 ** self.checkpoints[-1], self.dimension * self._n
+        working_bytes = PathSearch.bytes_needed(len(self.cells), steps)
+        if self.dimension > 1:
+            working_bytes += VectorPath.bytes_needed(steps, self.dimension)
+        if self.model or not searched:  # The path itself is kept.
+            working_bytes += 40 * values
         return Layout(
             variable="maxima",
             coordinates={"cell": cell_coordinates(self.cells), "p": {"p": list(self.checkpoints)}},
-            draws=(self.m + steps) * (1 if searched else UNSEARCHED_COST),
-            working_bytes=PathSearch.bytes_needed(len(self.cells), steps)
-            + (40 * (self.m + steps) if keeps_path else 0),
+            draws=values * (1 if searched else UNSEARCHED_COST),
+            working_bytes=working_bytes,
         )
 
+    def _generators(self, path: int) -> list[np.random.Generator]:
+        later = [path_generator(self.seed, path, c) for c in range(1, self.dimension)]
+        return [path_generator(self.seed, path), *later]
+
     def _path(self, path: int) -> np.ndarray:
-        rng, n = path_generator(self.seed, path), self.m + 2 ** self.checkpoints[-1]
-        if self.model:
-            return self.model(rng, n) / (self.model.sigma or 1)
-        fill_normal(rng, x := np.empty(n))
+        """Return a path, with a row for each component."""
+        x = np.empty((self.dimension, self._n))
+        for rng, component in zip(self._generators(path), x, strict=True):
+            if self.model:
+                component[:] = self.model(rng, self._n) / (self.model.sigma or 1)
+            else:
+                fill_normal(rng, component)
         return x
 
     def compute(self, start: int, stop: int) -> np.ndarray:
@@ -148,12 +205,12 @@ class QuantileStudy:
         maxima = np.empty((stop - start, len(self.cells), stops.size))
         scan = Scan(self.cells, self.m, int(stops[-1]))
         # Make all generators first: between paths their set-up would run on a cold cache.
-        generators = {path: path_generator(self.seed, path) for path in range(start, stop)}
-        for row, (path, rng) in enumerate(generators.items()):
+        generators = {path: self._generators(path) for path in range(start, stop)}
+        for row, (path, rngs) in enumerate(generators.items()):
             if self.model:
                 scan.load(self._path(path))
             else:
-                scan.draw(rng)
+                scan.draw(rngs)
             try:
                 maxima[row] = scan.running_maxima(stops)
             except FunctionError as error:

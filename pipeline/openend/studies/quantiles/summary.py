@@ -3,15 +3,19 @@
 import dataclasses
 import itertools
 import math
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from openend.estimation import asymptote
 from openend.estimation.bootstrap import PathBootstrap, robust_spread
+from openend.estimation.order_statistics import interval
 from openend.execution.store import Store
 from openend.kernels.normals import path_generator
 from openend.method.cells import cell_keys
+from openend.method.own_cell import AnyCell
 from openend.studies.quantiles.study import QuantileStudy
 
 UNIDENTIFIED = "unidentified"
@@ -26,11 +30,25 @@ MOST_REVERSALS = 0.001
 
 @dataclasses.dataclass(frozen=True)
 class QuantileTables:
-    """The contents of quantiles.csv and checkpoints.csv, and which rows' drift is no noise."""
+    """The contents of quantiles.csv and checkpoints.csv, and which rows' drift is no noise.
+
+    Without a fit, `quantiles` has no rows.
+    """
 
     quantiles: pd.DataFrame
     checkpoints: pd.DataFrame
     drifting: np.ndarray
+
+
+class Curve(NamedTuple):
+    """A cell's quantiles at one level, by checkpoint: as found, by resample, and in intervals."""
+
+    cell: AnyCell
+    level: float
+    p: np.ndarray
+    quantiles: np.ndarray
+    resampled: np.ndarray
+    intervals: np.ndarray
 
 
 def _identified(curve: np.ndarray, fit: asymptote.Fit, resampled: np.ndarray) -> bool:
@@ -64,35 +82,79 @@ def _drift(
     return drift, bool(np.mean(drifts * drift <= 0) <= MOST_REVERSALS)
 
 
-def summarize(study: QuantileStudy, store: Store) -> QuantileTables:
-    """Return the quantiles at the checkpoints, and their fitted asymptotes."""
-    p, levels = np.array(study.fitted or study.checkpoints), np.array(study.levels)
-    # A key of two numbers cannot be a path's.
-    bootstrap = PathBootstrap(study.paths, path_generator(study.seed, 0, 0))
+def bootstrap_of(seed: int, paths: int) -> PathBootstrap:
+    """Return the resamples of the paths of a seed. The key (0, 0) is no path's or component's."""
+    return PathBootstrap(paths, path_generator(seed, 0, 0))
+
+
+def curves(study: QuantileStudy, store: Store, bootstrap: PathBootstrap) -> Iterator[Curve]:
+    """Yield the curve of each level of each cell in turn."""
+    p, levels = np.array(study.reported_checkpoints), np.array(study.levels)
     used = itertools.cycle(np.isin(study.checkpoints, p))
     columns = itertools.compress(store.columns(study.paths), used)
-    points, rows, drifting, keys = [], [], [], cell_keys(study.cells)
-    for cell in keys:
-        curves = np.empty((levels.size, p.size))
+    for cell in study.cells:
+        quantiles, intervals = np.empty((levels.size, p.size)), np.empty((levels.size, p.size, 2))
         resamples = np.empty((levels.size, bootstrap.counts.shape[1], p.size))
         for position, column in zip(range(p.size), columns, strict=False):
-            curves[:, position] = np.quantile(column, levels)
+            quantiles[:, position] = np.quantile(column, levels)
             resamples[:, :, position] = bootstrap.quantiles(column, levels).T
-        for level, curve, resampled in zip(study.levels, curves, resamples, strict=True):
-            key, errors = (*cell.values(), level), resampled.std(axis=0, ddof=1)
-            points += [(*key, *point) for point in zip(p, curve, errors, strict=True)]
-            fit, refits = asymptote.fit(p, curve), asymptote.asymptotes(p, resampled)
-            # With no path beyond a quantile, no resample can show how far off it is.
-            observed = study.paths * min(level, 1 - level) >= 1 - 1e-9
-            flag = "" if observed and _identified(curve, fit, refits) else UNIDENTIFIED
-            drift, beyond_noise = _drift(p, curve, fit.d, resampled, refits)
+            intervals[:, position] = [interval(column, level) for level in study.levels]
+        for i, level in enumerate(study.levels):
+            yield Curve(cell, level, p, quantiles[i], resamples[i], intervals[i])
+
+
+def _checkpoint_rows(curve: Curve) -> pd.DataFrame:
+    columns = {
+        "level": curve.level,
+        "p": curve.p,
+        "quantile": curve.quantiles,
+        "se_mc": curve.resampled.std(axis=0, ddof=1),
+        "lower": curve.intervals[:, 0],
+        "upper": curve.intervals[:, 1],
+    }
+    return pd.DataFrame(columns)
+
+
+def _asymptote_row(curve: Curve, paths: int) -> tuple[dict[str, Any], bool]:
+    """Return a row of quantiles.csv, and whether its drift is beyond noise."""
+    p, quantiles, resampled = curve.p, curve.quantiles, curve.resampled
+    fit, refits = asymptote.fit(p, quantiles), asymptote.asymptotes(p, resampled)
+    # With no path beyond a quantile, no resample can show how far off it is.
+    observed = paths * min(curve.level, 1 - curve.level) >= 1 - 1e-9
+    drift, beyond_noise = _drift(p, quantiles, fit.d, resampled, refits)
+    row = {
+        "level": curve.level,
+        "quantile": fit.d,
+        "se_fit": fit.se,
+        "se_mc": robust_spread(refits),
+        "flag": "" if observed and _identified(quantiles, fit, refits) else UNIDENTIFIED,
+        "c": fit.c,
+        "e": fit.e,
+        "rss": fit.rss,
+        "last_checkpoint": quantiles[-1],
+        "drift": drift,
+    }
+    return row, beyond_noise
+
+
+def _keyed(study: QuantileStudy, frame: pd.DataFrame) -> pd.DataFrame:
+    """Put the cells before a frame that has equally many rows for each, and the design after it."""
+    keys = pd.DataFrame(cell_keys(study.cells))
+    keys = keys.loc[keys.index.repeat(len(frame) // len(keys))].reset_index(drop=True)
+    return keys.join(frame).assign(m=study.m, paths=study.paths, seed=study.seed)
+
+
+def summarize(study: QuantileStudy, store: Store) -> QuantileTables:
+    """Return the quantiles at the checkpoints, and their asymptotes if the study has a fit."""
+    points, rows, drifting = [], [], []
+    for curve in curves(study, store, bootstrap_of(study.seed, study.paths)):
+        points.append(_checkpoint_rows(curve))
+        if study.has_fit:
+            row, beyond_noise = _asymptote_row(curve, study.paths)
+            rows.append(row)
             drifting.append(beyond_noise)
-            fitted = fit.d, fit.se, robust_spread(refits), flag, fit.c, fit.e, fit.rss
-            rows.append((*key, *fitted, curve[-1], drift))
-    names = [*keys[0], "level"]
-    results = ["quantile", "se_fit", "se_mc", "flag", "c", "e", "rss", "last_checkpoint", "drift"]
     return QuantileTables(
-        quantiles=pd.DataFrame(rows, columns=[*names, *results]),
-        checkpoints=pd.DataFrame(points, columns=[*names, "p", "quantile", "se_mc"]),
+        quantiles=_keyed(study, pd.DataFrame(rows)),
+        checkpoints=_keyed(study, pd.concat(points, ignore_index=True)),
         drifting=np.array(drifting),
     )

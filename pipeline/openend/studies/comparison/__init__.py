@@ -1,0 +1,1 @@
+"""Finished quantile studies side by side."""

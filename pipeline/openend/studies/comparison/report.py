@@ -1,0 +1,122 @@
+"""The table and the files of a comparison."""
+
+import hashlib
+import json
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from openend.execution.run import explain_disk_errors
+from openend.files import write_atomically
+from openend.render.latex import Labels
+from openend.render.tables import MISSING, Column, Estimate, Table, TableRow, as_csv
+from openend.render.typeset import ALPHA, joined, typeset
+from openend.studies import cellspec, runs
+from openend.studies.comparison.figure import draw
+from openend.studies.comparison.summary import Comparison, compared
+from openend.studies.quantiles.study import QuantileStudy
+from openend.studies.reporting import (
+    LEVEL,
+    cell_parts,
+    detector_text,
+    level_text,
+    table_files,
+    weight_text,
+)
+
+
+def _facts(study: QuantileStudy) -> list[str]:
+    p = study.reported_checkpoints
+    return [
+        typeset(f"$m = {study.m}$"),
+        typeset(f"${study.paths:,}$ paths"),
+        typeset(f"seed ${study.seed}$"),
+        typeset(f"$p = {p[0]}$" + (f" to ${p[-1]}$" if len(p) > 1 else "")),
+        f"model {study.model}" if study.model else "normal data",
+    ]
+
+
+def _names(comparison: Comparison) -> tuple[list[list[str]], list[str]]:
+    """Return for each study the facts that tell it from the others, and the facts of them all."""
+    facts = [_facts(member.study) for member in comparison.members]
+    shared = [fact for fact in facts[0] if all(fact in each for each in facts)]
+    names = [[fact for fact in each if fact not in shared] for each in facts]
+    if len(set(map(tuple, names))) < len(names):
+        names = [[typeset(f"study ${number}$"), *name] for number, name in enumerate(names, 1)]
+    return names, shared
+
+
+def _entries(row: Any, with_difference: bool) -> TableRow:
+    if row is None:
+        return [MISSING] * (2 if with_difference else 1)
+    entries: TableRow = [Estimate(f"{row.quantile:.3f}", (f"{row.se_mc:.3f}",), bool(row.flag))]
+    if with_difference and math.isnan(row.difference):
+        entries.append(MISSING)
+    elif with_difference:
+        entries.append(Estimate(f"{row.difference:+z.3f}", (f"{row.se_difference:.3f}",)))
+    return entries
+
+
+def _rows(comparison: Comparison) -> list[TableRow]:
+    frame, rows = comparison.frame, []
+    found = {(row.cell, row.level, row.study): row for row in frame.itertuples()}
+    for cell, level in dict.fromkeys(zip(frame["cell"], frame["level"], strict=True)):
+        name = joined(", ", [detector_text(cell), weight_text(cell), *cell_parts(cell)])
+        row: TableRow = [name, typeset(f"${level_text(level)}$")]
+        for place, member in enumerate(comparison.members):
+            row += _entries(found.get((cell, level, member.name)), with_difference=place > 0)
+        rows.append(row)
+    return rows
+
+
+def _table(comparison: Comparison) -> Table:
+    names, shared = _names(comparison)
+    columns = [Column("", ("detector",)), LEVEL]
+    for place, name in enumerate(names):
+        headings = ["quantile", "difference"] if place else ["quantile"]
+        columns += [Column(joined(", ", name), (heading,)) for heading in headings]
+    subject = "supremum" if comparison.p is None else "maximum up to $m + 2^p$"
+    title = typeset(f"Estimated quantiles of order $1 - {ALPHA}$ of the {subject}")
+    sentences: list[str] = [
+        "A difference is from the first study that has the row.",
+        "Monte Carlo standard errors are in parentheses.",
+    ]
+    seeds = [member.study.seed for member in comparison.members]
+    if len(set(seeds)) < len(seeds):
+        sentences.append("Those of the differences allow for the random numbers that are shared.")
+    if shared:
+        sentences.append("All studies have " + joined(", ", shared) + ".")
+    caption, note = [title + " of normalized detectors.", *sentences], [" ".join(sentences)]
+    if comparison.frame["flag"].any():
+        caption.append("A dagger marks an asymptote that the simulation does not identify.")
+        note.append("! The curve does not identify its asymptote: do not rely on this value.")
+    note.append(f"From left to right: {', '.join(each.name for each in comparison.members)}.")
+    return Table(title, columns, _rows(comparison), joined(" ", caption), "\n".join(note), keys=2)
+
+
+def _own_label(comparison: Comparison) -> str:
+    specs = json.dumps([member.study.spec() for member in comparison.members], sort_keys=True)
+    return f"tab:compare-{hashlib.sha256(specs.encode()).hexdigest()[:6]}"
+
+
+def compare(
+    directories: Sequence[Path], out: Path | None, label: str | None, show: runs.Show
+) -> None:
+    """Show the table of these studies, and write its files and a figure if `out` says where."""
+    label = cellspec.checked_table_label(label)
+    comparison = compared(directories)
+    table = _table(comparison)
+    if out:
+        files = {
+            "compare.csv": as_csv(comparison.frame.drop(columns="cell")),
+            **table_files(
+                [table], "compare", Labels(label or _own_label(comparison), "tab:compare")
+            ),
+            **draw(comparison, _names(comparison)[0]),
+        }
+        with explain_disk_errors(out):
+            out.mkdir(parents=True, exist_ok=True)
+            for name, contents in files.items():
+                write_atomically(out / name, contents)
+    show([table])

@@ -1,0 +1,133 @@
+"""The quantiles of several studies, and their differences with standard errors.
+
+Studies with one seed have the same random numbers in the paths that they share. So they are
+resampled together, path by path, and a difference's error is the spread of its resamples.
+"""
+
+import dataclasses
+import math
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from openend.errors import InputError
+from openend.estimation import asymptote
+from openend.estimation.bootstrap import PathBootstrap, robust_spread
+from openend.execution.run import explain_unreadable_files
+from openend.execution.store import Store
+from openend.method.cells import cell_keys
+from openend.method.own_cell import AnyCell
+from openend.studies import runs
+from openend.studies.quantiles.study import QuantileStudy
+from openend.studies.quantiles.summary import bootstrap_of, curves, summarize
+
+MOST_STUDIES = 24
+LEAST_PATHS = 50  # With fewer, a resample of a larger study might hold none of them.
+
+
+class Member(NamedTuple):
+    """A study that is compared, with its directory as the user named it."""
+
+    name: str
+    study: QuantileStudy
+    store: Store
+
+
+class Comparison(NamedTuple):
+    """The studies, and the rows of compare.csv with the further column `cell`.
+
+    The quantiles are asymptotes, unless they are those at the checkpoint `p`.
+    """
+
+    members: list[Member]
+    frame: pd.DataFrame
+    p: int | None
+
+
+def _opened(directory: Path) -> Member:
+    with explain_unreadable_files(directory):
+        study, store = runs.open_store(directory)
+        if not isinstance(study, QuantileStudy):
+            problem = f"{directory} holds a study of the kind {study.kind}"
+            raise InputError(problem, "only quantile studies can be compared")
+        runs.check_finished(store, study.paths)
+    if study.paths < LEAST_PATHS:
+        raise InputError(f"{directory} has {study.paths} paths; extend it to {LEAST_PATHS} or more")
+    return Member(str(directory), study, store)
+
+
+def _shared_checkpoint(members: list[Member]) -> int | None:
+    """Return None if every study has a fit, and else the last checkpoint that they all have."""
+    if not (unfitted := [member.name for member in members if not member.study.has_fit]):
+        return None
+    if not (shared := set.intersection(*(set(each.study.checkpoints) for each in members))):
+        raise InputError(
+            f"{unfitted[0]} has too few checkpoints for an asymptote, and there is none that all "
+            "the studies have; leave it out"
+        )
+    return max(shared)
+
+
+def _estimates(
+    member: Member, together: PathBootstrap, p: int | None
+) -> Iterator[tuple[dict[str, Any], np.ndarray]]:
+    """Yield each row as the study itself reports it, and its value in each shared resample."""
+    study, store = member.study, member.store
+    tables = summarize(study, store)
+    own = tables.quantiles if p is None else tables.checkpoints.assign(flag="")
+    for row, curve in zip(own.itertuples(), curves(study, store, together), strict=True):
+        found = {"quantile": row.quantile, "se_mc": row.se_mc, "flag": row.flag}
+        resampled = curve.resampled[:, 0]
+        if p is None:
+            resampled = asymptote.asymptotes(curve.p, curve.resampled)
+        yield {"cell": curve.cell, "level": curve.level, **found}, resampled
+
+
+def _key(cell: AnyCell) -> Any:
+    """Return what makes two cells one row. A user's function has another digest for another m."""
+    return cell.identity._replace(gamma=np.nan_to_num(cell.gamma))
+
+
+def _rows(members: list[Member], p: int | None) -> Iterator[dict[str, Any]]:
+    """Yield each study's rows. A row's difference is from the first study that has the same."""
+    studies, firsts = [member.study for member in members], dict[Any, Any]()
+    together = {
+        seed: bootstrap_of(seed, max(each.paths for each in studies if each.seed == seed))
+        for seed in {study.seed for study in studies}
+    }
+    for member, study in zip(members, studies, strict=True):
+        for row, resampled in _estimates(member, together[study.seed], p):
+            row |= {"study": member.name, "m": study.m, "paths": study.paths, "seed": study.seed}
+            first, its_resamples = firsts.setdefault(
+                (_key(row["cell"]), row["level"]), (row, resampled)
+            )
+            row |= {"reference": "", "difference": math.nan, "se_difference": math.nan}
+            if first is not row:
+                row |= {"cell": first["cell"], "reference": first["study"]}
+                row["difference"] = row["quantile"] - first["quantile"]
+                row["se_difference"] = math.hypot(row["se_mc"], first["se_mc"])
+                if first["seed"] == study.seed:
+                    row["se_difference"] = robust_spread(resampled - its_resamples)
+            yield row
+
+
+def compared(directories: Sequence[Path]) -> Comparison:
+    """Return the comparison of the studies in these directories, at all the levels of any."""
+    if not 2 <= len(directories) <= MOST_STUDIES:
+        raise InputError(f"give 2 to {MOST_STUDIES} directories of studies, got {len(directories)}")
+    if len({directory.resolve() for directory in directories}) < len(directories):
+        raise InputError("a directory is given twice; give each once")
+    members = list(map(_opened, directories))
+    p, levels = _shared_checkpoint(members), [x for each in members for x in each.study.levels]
+    asked: dict[str, Any] = {"levels": levels, "fitted": None if p is None else (p,)}
+    members = [each._replace(study=dataclasses.replace(each.study, **asked)) for each in members]
+    rows = pd.DataFrame(_rows(members, p))
+    keys = pd.DataFrame(cell_keys(rows["cell"].tolist()))
+    if p is not None:
+        keys["p"] = p
+    results = ["level", "quantile", "se_mc", "flag", "reference", "difference", "se_difference"]
+    parts = rows[["cell", "study"]], keys, rows[[*results, "m", "paths", "seed"]]
+    return Comparison(members, pd.concat(parts, axis=1), p)

@@ -1,0 +1,47 @@
+"""A store as an xarray data set."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from openend.errors import InputError, warn
+from openend.execution.run import explain_unreadable_files
+from openend.studies import runs
+
+if TYPE_CHECKING:
+    import xarray
+
+
+def _argument_coordinates(spec: dict[str, Any], taken: set[Any]) -> dict[str, Any]:
+    """Return a coordinate along the cells for each argument of a user's functions."""
+    import pandas as pd
+
+    cells = spec.get("cells") or spec["procedures"]
+    table = pd.DataFrame([cell.get("arguments", {}) for cell in cells])
+    return {name: ("cell", table[name].to_numpy()) for name in table if name not in taken}
+
+
+def load(directory: Path) -> "xarray.Dataset":
+    """Return the store in a directory, with its cells and scenarios indexed by their names."""
+    try:
+        import xarray
+    except ModuleNotFoundError:
+        problem = "openend.load needs the package xarray, which is not installed"
+        raise InputError(problem, "run `pip install xarray`, or `make setup`") from None
+    from openend.studies.name_index import NameIndex
+
+    with explain_unreadable_files(directory):
+        study, store = runs.open_store(directory)
+        runs.check_metadata(store)
+        if (survey := store.survey()).damaged:
+            raise store.incomplete(survey)
+    if missing := survey.counts["missing"]:
+        warn(f"{missing:,} of the {store.paths:,} paths in {store.path} are not computed yet")
+    data = xarray.open_zarr(store.path, chunks=None, consolidated=False)
+    data = data.assign_coords(_argument_coordinates(store.spec, {*data.variables, *data.dims}))
+    for dimension in {"cell", "scenario"} & set(data.dims):
+        names = [name for name, values in data.coords.items() if values.dims == (dimension,)]
+        data = data.set_xindex(names, NameIndex)
+    outline = study.outline()
+    known = {"m": outline.m, "paths": store.paths, "seed": outline.seed}
+    data.attrs = {"kind": study.kind, **{key: x for key, x in known.items() if x is not None}}
+    return data

@@ -1,0 +1,59 @@
+"""The tables of a quantile study's checkpoints, which rest on no fitted curve."""
+
+import math
+from typing import Any
+
+import pandas as pd
+
+from openend.render.tables import Column, Estimate, Table, TableRow
+from openend.render.typeset import ALPHA, joined, typeset
+from openend.studies.quantiles import notes
+from openend.studies.quantiles.study import QuantileStudy
+from openend.studies.reporting import LEVEL, TablePart, level_text, table_parts, with_note
+
+
+def _entry(row: Any) -> Estimate:
+    ends = tuple(f"{end:.3f}" if math.isfinite(end) else "" for end in (row.lower, row.upper))
+    return Estimate(f"{row.quantile:.3f}", ends)
+
+
+def _caption(study: QuantileStudy, part: TablePart) -> str:
+    sentences: list[str] = [
+        typeset(f"Empirical quantiles of order $1 - {ALPHA}$ of the maximum up to $n$ of ")
+        + part.subject
+        + ", over "
+        + notes.paths_phrase(study)
+        + ".",
+        typeset(
+            "In parentheses are the ends of a distribution-free $95%$ confidence interval, from "
+            "order statistics."
+        ),
+    ]
+    if not (part.frame["upper"] - part.frame["lower"] < math.inf).all():
+        sentences.append("A dash stands for an end that the paths are too few to give.")
+    return joined(" ", sentences)
+
+
+def _table(study: QuantileStudy, part: TablePart) -> Table:
+    entries = {(row.cell, row.level, row.p): _entry(row) for row in part.frame.itertuples()}
+    rows: list[TableRow] = [
+        [
+            typeset(f"${level_text(level)}$"),
+            typeset(f"${study.m + 2**p:,}$"),
+            *(entries[cell, level, p] for cell in part.cells),
+        ]
+        for level in study.levels
+        for p in study.reported_checkpoints
+    ]
+    columns = [LEVEL, Column("", (typeset("$n$"),)), *part.columns]
+    title = part.titled("Quantiles of the maximum up to n")
+    return Table(title, columns, rows, _caption(study, part), keys=2)
+
+
+def tables(study: QuantileStudy, frame: pd.DataFrame) -> list[Table]:
+    """Return the tables of a frame that has the rows of checkpoints.csv, and the column `cell`."""
+    note = (
+        f"Quantile (distribution-free 95% interval); {notes.facts(study)}.\n"
+        "As a threshold, each holds its level up to its n, for this m."
+    )
+    return with_note([_table(study, part) for part in table_parts(frame)], note)
