@@ -6,10 +6,11 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import click
 
-from benchmarks import driver, experiments, kernels, monitor, pipeline, reading
+from benchmarks import dimensions, driver, experiments, kernels, monitor, pipeline, reading
 
 GROUPS = {
     "kernels": kernels.run,
+    "dimensions": dimensions.run,
     "pipeline": pipeline.run,
     "driver": driver.run,
     "monitor": monitor.run,

@@ -1,8 +1,8 @@
 """Run the examples of each page in order, in a directory of their own.
 
 Python blocks share a namespace. A console block shows commands and all that they print. A TOML
-block whose first line is a comment with a file name is saved under that name. A LaTeX block is
-compiled.
+or Python block whose first line is a comment with a file name is saved under that name. A LaTeX
+block is compiled.
 """
 
 import re
@@ -27,12 +27,13 @@ def test_examples_run_and_print_what_is_shown(page, cli, tmp_path, monkeypatch):
     if page.name == "files.md":
         shutil.copytree(DATA / "cases", tmp_path, dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
     namespace = {"__name__": "example"}
     for language, text in BLOCK.findall(page.read_text()):
-        if language == "python":
-            exec(text, namespace)
-        elif language == "toml" and (name := re.match(r"# (\S+\.toml)\n", text)):
+        if name := re.match(r"# (\S+\.(toml|py))\n", text):
             (tmp_path / name[1]).write_text(text)
+        elif language == "python":
+            exec(text, namespace)
         elif language == "latex" and shutil.which("pdflatex"):
             (tmp_path / "page.tex").write_text(text)
             assert run("pdflatex", "-halt-on-error", "page.tex", errors="replace").returncode == 0

@@ -2,7 +2,8 @@ import re
 
 import pytest
 
-from support import OPENEND, chunks, digests, run, until
+import openend
+from support import OPENEND, ROOT, chunks, digests, run, until
 
 pytestmark = pytest.mark.slurm
 
@@ -57,3 +58,31 @@ def test_an_array_beyond_max_array_size_is_refused_by_name(cluster, refused, tin
     message = refused("quantiles", tiny, *options)
     assert "1,001 tasks" in message and "MaxArraySize" in message and "allows 1,000" in message
     assert not cluster.out.exists()
+
+
+def test_the_manuals_detector_goes_through_an_array_and_both_batch_scripts(cluster):
+    page = (ROOT / "docs/extending.md").read_text()
+    for name, text in re.findall(r"^```\w+\n# (\S+)\n(.*?)^```", page, re.M | re.S):
+        (cluster.home / name).write_text(text)
+    cluster.site("jobs = 2\ncores = 1")
+    [command] = re.findall(r"^openend (.* --cluster array .*)", page, re.M)
+    done = run(*OPENEND, *command.split())
+    assert done.returncode == 0, done.stderr
+    assert cluster.outcome(re.findall(r"Submitted job (\d+)", done.stdout)[0]) == "COMPLETED"
+    for script in ("quantiles", "allocation"):
+        study = "quantiles.toml", "--plugin", "mosum.py", "--site", "site.toml", "--out", script * 2
+        job = cluster.sbatch("--cpus-per-task=1", f"slurm/{script}.sbatch", *study)
+        assert cluster.outcome(job) == "COMPLETED", cluster.log(job)
+        assert digests(cluster.home / (script * 2) / "maxima.zarr") == digests(
+            cluster.home / "quantiles/maxima.zarr"
+        )
+
+
+def test_python_submits_an_array_of_several_dimensions(cluster, client):
+    cells = {"detector": ["R", "T"], "eta": 0.1, "dimension": 3}
+    config = {"m": 20, "paths": 1200, "checkpoints": [4, 5, 6, 7], "levels": 0.9, "cells": cells}
+    cluster.site("jobs = 2\ncores = 1")
+    said = openend.run_quantiles(config, out=cluster.out, site="site.toml", cluster="array")
+    assert cluster.outcome(re.findall(r"Submitted job (\d+)", said)[0]) == "COMPLETED"
+    local = openend.run_quantiles(config, client=client)
+    assert openend.fit(cluster.out).equals(local)

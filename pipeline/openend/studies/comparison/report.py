@@ -1,6 +1,7 @@
 """The table and the files of a comparison."""
 
 import hashlib
+import itertools
 import json
 import math
 from collections.abc import Sequence
@@ -47,35 +48,34 @@ def _names(comparison: Comparison) -> tuple[list[list[str]], list[str]]:
     return names, shared
 
 
-def _entries(row: Any, with_difference: bool) -> TableRow:
+def _quantile(row: Any) -> Estimate | str:
     if row is None:
-        return [MISSING] * (2 if with_difference else 1)
-    entries: TableRow = [Estimate(f"{row.quantile:.3f}", (f"{row.se_mc:.3f}",), bool(row.flag))]
-    if with_difference and math.isnan(row.difference):
-        entries.append(MISSING)
-    elif with_difference:
-        entries.append(Estimate(f"{row.difference:+z.3f}", (f"{row.se_difference:.3f}",)))
-    return entries
+        return MISSING
+    return Estimate(f"{row.quantile:.3f}", (f"{row.se_mc:.3f}",), bool(row.flag))
+
+
+def _difference(row: Any) -> Estimate | str:
+    if row is None or math.isnan(row.difference):
+        return ""
+    return Estimate(f"{row.difference:+z.3f}", (f"{row.se_difference:.3f}",))
 
 
 def _rows(comparison: Comparison) -> list[TableRow]:
-    frame, rows = comparison.frame, []
+    """Return for each cell and level a row of quantiles, and one of their differences."""
+    frame, rows = comparison.frame, list[TableRow]()
     found = {(row.cell, row.level, row.study): row for row in frame.itertuples()}
-    for cell, level in dict.fromkeys(zip(frame["cell"], frame["level"], strict=True)):
+    for cell, level in itertools.product(dict.fromkeys(frame["cell"]), frame["level"].unique()):
         name = joined(", ", [detector_text(cell), weight_text(cell), *cell_parts(cell)])
-        row: TableRow = [name, typeset(f"${level_text(level)}$")]
-        for place, member in enumerate(comparison.members):
-            row += _entries(found.get((cell, level, member.name)), with_difference=place > 0)
-        rows.append(row)
+        of_studies = [found.get((cell, level, member.name)) for member in comparison.members]
+        rows.append([name, typeset(f"${level_text(level)}$"), *map(_quantile, of_studies)])
+        if any(differences := list(map(_difference, of_studies))):
+            rows.append(["  difference", "", *differences])
     return rows
 
 
 def _table(comparison: Comparison) -> Table:
     names, shared = _names(comparison)
-    columns = [Column("", ("detector",)), LEVEL]
-    for place, name in enumerate(names):
-        headings = ["quantile", "difference"] if place else ["quantile"]
-        columns += [Column(joined(", ", name), (heading,)) for heading in headings]
+    columns = [Column("", ("detector",)), LEVEL, *(Column("", tuple(name)) for name in names)]
     subject = "supremum" if comparison.p is None else "maximum up to $m + 2^p$"
     title = typeset(f"Estimated quantiles of order $1 - {ALPHA}$ of the {subject}")
     sentences: list[str] = [
@@ -86,7 +86,7 @@ def _table(comparison: Comparison) -> Table:
     if len(set(seeds)) < len(seeds):
         sentences.append("Those of the differences allow for the random numbers that are shared.")
     if shared:
-        sentences.append("All studies have " + joined(", ", shared) + ".")
+        sentences.append("Common to all: " + joined(", ", shared) + ".")
     caption, note = [title + " of normalized detectors.", *sentences], [" ".join(sentences)]
     if comparison.frame["flag"].any():
         caption.append("A dagger marks an asymptote that the simulation does not identify.")
