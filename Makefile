@@ -68,7 +68,9 @@ example: $(COMPLETE) ## The paper's data example, from FILE=a NOAA file
 limits: $(READY) ## Critical values for any horizon, with figures; refreshes the shipped table
 	@$(BIN)/openend limits configs/limits.toml --out "$${OUT:-results/limits}" $(RUN)
 	@$(BIN)/openend limits configs/limits-loglog.toml --out "$${OUT:-results/limits}/loglog" $(RUN)
-	@$(BIN)/python -m openend.studies.limits.table "$${OUT:-results/limits}" "$${OUT:-results/limits}/loglog"
+	@$(BIN)/openend limits configs/limits-l.toml --out "$${OUT:-results/limits}/l" $(RUN)
+	@$(BIN)/python -m openend.studies.limits.table "$${OUT:-results/limits}" "$${OUT:-results/limits}/loglog" \
+		"$${OUT:-results/limits}/l"
 	$(if $(TRIAL),,cp results/limits/limits.npz $(DATA)/limits.npz)
 	@$(BIN)/python scripts/limit_findings.py "$${OUT:-results/limits}"
 

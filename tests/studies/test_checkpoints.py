@@ -6,6 +6,7 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
+import xarray
 from scipy import stats
 
 import openend
@@ -70,6 +71,11 @@ def test_checkpoints_of_an_earlier_release_do_not_know_their_m(clean):
         threshold(pd.read_csv(clean / "checkpoints.csv").drop(columns="m"), horizon=84)
 
 
+def test_a_column_p_of_another_meaning_makes_no_checkpoint():
+    row = {"detector": "T", "eta": 0.01, "gamma": 0.25, "level": 0.9, "quantile": 1.2, "p": 0.05}
+    assert threshold(pd.DataFrame([row])) == 1.2
+
+
 @pytest.mark.long
 def test_one_checkpoint_fits_nothing_reaches_a_precision_and_holds_its_level(client, tmp_path):
     frame = openend.run_quantiles(ONE, out=tmp_path, target_se=0.007, client=client)
@@ -98,6 +104,7 @@ def test_cells_are_selected_by_name_and_nothing_is_written(clean):
     np.testing.assert_array_equal(data.sel(eta=0.01).sel(detector="S")["maxima"], stored[:, 1])
     assert data.sel(detector=["E", "Q"])["detector"].values.tolist() == ["E", "Q"]
     assert data["maxima"].quantile(0.9, "path").sel(detector="Q").dims == ("p",)
+    assert xarray.concat([data, data], "cell").sel(eta=slice(0, 1)).sizes["cell"] == 6
     with pytest.raises(KeyError, match="no cell has"):
         data.sel(gamma=0.3)
     assert digests(clean) == before

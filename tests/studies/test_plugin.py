@@ -133,6 +133,30 @@ def test_a_function_is_the_same_with_the_plugin_or_without(folder, plugin):
     )
 
 
+def test_our_names_win_over_a_plugins_imports_and_clash_with_its_own(tmp_path):
+    (tmp_path / "a.py").write_text("from numpy.random import poisson\ndef t(x, m): return x[m:]")
+    plugin, config = UserFile.read(tmp_path / "a.py"), {"model": "poisson", "checkpoints": 4}
+    assert quantile_study({**config, "cells": {"detector": "Q"}}, None, plugin).model.sigma > 1
+    with pytest.raises(openend.InputError, match="t is a built-in name"):
+        quantile_study({**config, "cells": {"detector": "t"}}, None, plugin)
+
+
+def test_each_plugin_gets_the_modules_beside_it_as_they_are_now(tmp_path):
+    found = []
+    for folder, scale in (("a", 1), ("b", 20), ("a", 300)):
+        (tmp_path / folder).mkdir(exist_ok=True)
+        (tmp_path / folder / "helper.py").write_text(f"SCALE = {scale}")
+        file = tmp_path / folder / "p.py"
+        file.write_text("import helper\ndef f(x, m): return 0 * x[m:] + helper.SCALE")
+        found.append(openend.monitor(X, 200, detector="f", plugin=file, threshold=1e3).maximum)
+    assert found == pytest.approx([1, 20, 300])
+
+
+def test_a_detector_that_looks_ahead_gets_a_warning():
+    with pytest.warns(openend.OpenendWarning, match="change with later observations"):
+        quantile_study({"checkpoints": 5, "cells": {"detector": lambda x, m: (x - x.mean())[m:]}})
+
+
 def test_a_function_as_the_model_gives_the_paths():
     config = {"m": 20, "checkpoints": [4, 6], "cells": {"detector": "R", "eta": 0.1}}
     doubled = quantile_study({**config, "model": lambda rng, n: 2 * rng.standard_normal(n)})
@@ -213,6 +237,7 @@ def test_the_monitor_calls_a_function_once_on_the_whole_series_over_sigma():
         (("--calibrate",), "calibrate needs a detector's limit"),
         (("--gamma", 0), "already normalized"),
         (("--arguments", "factor=3"), "it has cusum factor=1, power=1; cusum factor=2"),
+        (("--alpha", 0.1), "It has it for --alpha 0.05"),
         (("--arguments", "factor"), "write them as in"),
     ],
 )

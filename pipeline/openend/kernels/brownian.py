@@ -9,10 +9,11 @@ the point j lies
 
 off the line through the origin and the current point i. With delta = h / t, and before t^-eta and
 the ramp, R = delta^0.5 max |gap|, S = delta^1.5 sum |gap| and T = delta sqrt(sum gap^2), with sums
-by the trapezoid rule. E and Q follow V = W(1) - W(t) / t = sqrt(h) offset.
+by the trapezoid rule. E and Q follow V = W(1) - W(t) / t = sqrt(h) offset. L is the largest
+term of `multiscale`, with k = 1 / delta.
 
 A grid understates the supremum of a Brownian motion by BETA times one step's standard deviation,
-to first order. That much is added back for the supremum over t, and for the one over s in R and E.
+to first order. That much is added back for the supremum over t, and in R, E and L for that over s.
 """
 
 import math
@@ -21,8 +22,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from openend.kernels import portable
-from openend.kernels.codes import COUNT, E, Q, R, S, T
+from openend.kernels import hulls, multiscale, portable
+from openend.kernels.codes import COUNT, E, L, Q, R, S, T
 from openend.kernels.jit import inline, kernel
 from openend.kernels.weights import CellArrays, log_w
 
@@ -222,6 +223,28 @@ def _follow_v(
 
 
 @inline
+def _largest_l(hull: np.ndarray, size: int, sign: float, point: Point, best: float) -> float:
+    """Return L^2 over an upper hull of the walk times `sign`, unless `best` is more."""
+    k = 1 / point.delta
+    for vertex in range(size):
+        j = hull[vertex, 0]
+        share = point.ratio + j * point.delta
+        gap = hull[vertex, 1] + sign * (point.offset - j * point.slope) + BETA * share
+        gap += BETA if j else 0.0  # The first point ends the range of s, and may be far finer.
+        v = share * (point.i - j) * point.delta
+        if v > 0:
+            best = multiscale.raised(best, gap, k, v)
+    return best
+
+
+@inline
+def _add_to_hulls(both: np.ndarray, sizes: tuple[int, int], i: int, b: float) -> tuple[int, int]:
+    """Add a point to the upper hull of the walk, and to that of its negative."""
+    upper_size = hulls.add_point(both[0], sizes[0], float(i), b)
+    return upper_size, hulls.add_point(both[1], sizes[1], float(i), -b)
+
+
+@inline
 def _thin(walk: np.ndarray, size: int) -> None:
     """Keep every second point, in the units of a step that is twice as long."""
     for i in range(1, size + 1):
@@ -239,6 +262,7 @@ def running_suprema(grid: Grid, normals: np.ndarray, stops: np.ndarray, out: np.
         walk[i] = walk[i - 1] + normals[i]
     needs = np.full(COUNT, math.inf)  # What each detector must exceed to set a record.
     lowest = highest = 0.0
+    both_hulls = np.empty((2, walk.size, 2))
     step = column = 0
     for doubling in range(grid.first, grid.first + grid.decays.shape[0] // size):
         for detector in range(COUNT):
@@ -248,6 +272,10 @@ def running_suprema(grid: Grid, normals: np.ndarray, stops: np.ndarray, out: np.
         follows_gaps = min(needs[R], needs[S], needs[T]) < math.inf
         p, q = _clock(doubling, size)
         z, gaps = normals[0] * math.sqrt(p * q), Gaps(0.0, 0.0, math.inf, 0.0, 0.0)
+        follows_hulls, sizes = needs[L] < math.inf, (0, 0)
+        if follows_hulls:
+            for i in range(size + 1):
+                sizes = _add_to_hulls(both_hulls, sizes, i, walk[i])
         for i in range(size + 1, 2 * size + 1):
             walk[i] = walk[i - 1] + normals[size + 1 + step]
             point = _point(i, walk[i], z, p, q)
@@ -264,6 +292,13 @@ def running_suprema(grid: Grid, normals: np.ndarray, stops: np.ndarray, out: np.
                     for detector, value in ((R, r), (S, s), (T, t)):
                         if value > needs[detector]:
                             needs[detector] = _offer(grid, detector, step, value, records)
+            if follows_hulls:
+                least = needs[L] * needs[L]
+                best = _largest_l(both_hulls[0], sizes[0], 1.0, point, least)
+                best = _largest_l(both_hulls[1], sizes[1], -1.0, point, best)
+                if best > least:
+                    needs[L] = _offer(grid, L, step, math.sqrt(best), records)
+                sizes = _add_to_hulls(both_hulls, sizes, i, walk[i])
             step += 1
             while column < stops.size and stops[column] == step:
                 for cell in range(records.size):

@@ -1,5 +1,5 @@
 """The numbers by which the search and the Brownian kernels know the statistics that they have."""
 
-COUNT = 5
-R, S, T, E, Q = range(COUNT)
+COUNT = 6
+R, S, T, E, Q, L = range(COUNT)
 FOR_VECTORS = R, T  # Those that are searched in several dimensions too.

@@ -12,13 +12,15 @@ from openend.kernels.jit import kernel
 from openend.kernels.pathtree import HIGH, LEAF, LOW, MASS, MEAN, SQUARES, PathTree
 from openend.kernels.sums import partial_sums
 
+MEANS, SPREADS = range(2)  # The middle axis of `moments`.
+
 
 class Summaries(NamedTuple):
     """A path's partial sums and their summaries. The first d components make a path of their own.
 
     sums[c, i] is component c of P at k = m + i. boxes[node, LOW or HIGH, c] bounds its mu_j under a
     node; the first leaf's box takes in j = m too. Over all points before a leaf, `masses` has the
-    total of j^2, and moments[leaf, 0 or 1, c] the mean and the squared deviations of the mu_j.
+    total of j^2, and `moments` by leaf and component the mean and the squared deviations of mu_j.
     """
 
     sums: np.ndarray
@@ -41,8 +43,8 @@ def _copy_component(tree: PathTree, m: int, path: Summaries, component: int) -> 
         node //= 2
     for leaf in range((path.steps + LEAF - 1) // LEAF + 1):
         path.masses[leaf] = before[leaf, MASS]
-        moments[leaf, 0, component] = before[leaf, MEAN]
-        moments[leaf, 1, component] = before[leaf, SQUARES]
+        moments[leaf, MEANS, component] = before[leaf, MEAN]
+        moments[leaf, SPREADS, component] = before[leaf, SQUARES]
 
 
 class VectorPath:

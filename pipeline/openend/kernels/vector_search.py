@@ -19,7 +19,7 @@ from openend.kernels import codes
 from openend.kernels.bars import Weights, least_useful, raise_bars, weights_of
 from openend.kernels.jit import inline, kernel
 from openend.kernels.pathtree import HIGH, LEAF, LOW, steps_of
-from openend.kernels.vector_path import Summaries
+from openend.kernels.vector_path import MEANS, SPREADS, Summaries
 from openend.kernels.weights import CellArrays
 
 _MOST_PENDING = 128  # Each split of a pair adds one, and neither tree is 32 levels deep.
@@ -30,9 +30,9 @@ def _t_bound(path: Summaries, d: int, leaf: int) -> float:
     """Bound T's spread at every step of a leaf."""
     node, total = path.boxes.shape[0] // 2 + leaf, 0.0
     for c in range(d):
-        mean = path.moments[leaf + 1, 0, c]
+        mean = path.moments[leaf + 1, MEANS, c]
         gap = max(mean - path.boxes[node, LOW, c], path.boxes[node, HIGH, c] - mean)
-        total += path.moments[leaf + 1, 1, c] + path.masses[leaf + 1] * gap * gap
+        total += path.moments[leaf + 1, SPREADS, c] + path.masses[leaf + 1] * gap * gap
     return math.sqrt(total)
 
 
@@ -41,7 +41,11 @@ def _t_squares(path: Summaries, d: int, m: int, leaf: int, totals: np.ndarray) -
     """Put the square of T's spread at each step of a leaf in `totals`."""
     totals[:] = 0.0
     for c in range(d):
-        mass, mean, squares = path.masses[leaf], path.moments[leaf, 0, c], path.moments[leaf, 1, c]
+        mass, mean, squares = (
+            path.masses[leaf],
+            path.moments[leaf, MEANS, c],
+            path.moments[leaf, SPREADS, c],
+        )
         for i in range(LEAF):
             step = leaf * LEAF + 1 + i
             k = float(m + step)
@@ -86,7 +90,7 @@ def _farthest(boxes: np.ndarray, d: int, one: int, other: int) -> float:
 def _distances_to_box(
     path: Summaries, d: int, m: int, node: int, start: int, squares: np.ndarray
 ) -> None:
-    """Put in `squares` the greatest squared distance to a box, of each mu_k of a leaf."""
+    """Put in `squares` the square of k times the greatest distance from mu_k to a box."""
     squares[:] = 0.0
     for c in range(d):
         low, high = path.boxes[node, LOW, c], path.boxes[node, HIGH, c]
@@ -100,7 +104,8 @@ def _distances_to_box(
 @inline
 def _r_spread(path: Summaries, d: int, m: int, start: int, step: int, squares: np.ndarray) -> float:
     """Return R's spread at a step, over the j of the leaf at `start`. The first has j = m too."""
-    squares[:], at_m = 0.0, 0.0
+    squares[:] = 0.0
+    at_m = 0.0
     for c in range(d):
         mu, sums = path.sums[c, step] / (m + step), path.sums[c, start:]
         for i in range(LEAF):
@@ -130,11 +135,12 @@ def _raise_r_in_leaves(
     """Raise R's bars by the j of one leaf, and steps first, ..., last of the leaf at k_start."""
     j_start, j_end = steps_of(path.boxes.shape[0] // 2, path.steps, j_node)
     useful = least_useful(weights, codes.R, first, bars)
-    _distances_to_box(path, d, m, j_node, k_start, scratch[0])
+    distances, squares = scratch[0], scratch[1]
+    _distances_to_box(path, d, m, j_node, k_start, distances)
     for step in range(max(first, j_start), last + 1):
-        if scratch[0, step - k_start] * (m + j_end) ** 2 <= (useful * (m + step)) ** 2:
+        if distances[step - k_start] * (m + j_end) ** 2 <= (useful * (m + step)) ** 2:
             continue
-        spread = _r_spread(path, d, m, j_start, step, scratch[1])
+        spread = _r_spread(path, d, m, j_start, step, squares)
         if spread > useful:
             raise_bars(weights, m, codes.R, step, spread, bars)
             useful = least_useful(weights, codes.R, first, bars)
@@ -167,7 +173,9 @@ def _raise_r(
     """
     leaves, scratch = path.boxes.shape[0] // 2, np.empty((2, LEAF))
     pairs, bounds = np.empty((_MOST_PENDING, 2), np.int64), np.empty(_MOST_PENDING)
-    pairs[0, 0], pairs[0, 1], bounds[0], size = 1, 1, math.inf, 1
+    pairs[0, 0] = pairs[0, 1] = 1  # The two roots.
+    bounds[0] = math.inf
+    size = 1
     while size:
         size -= 1
         j_node, k_node = pairs[size, 0], pairs[size, 1]
@@ -215,5 +223,6 @@ class VectorSearch:
         for column, stop in enumerate(stops.tolist()):
             for raiser in self._raisers:
                 raiser(path, self._d, self._weights, self._m, first, stop, bars)
-            out[:, column], first = bars, stop + 1
+            out[:, column] = bars
+            first = stop + 1
         return out

@@ -71,6 +71,8 @@ class Cell:
         gamma = finite_number("gamma", self.gamma)
         if gamma < 0:
             raise InputError(f"gamma must be at least 0, got {gamma:g}")
+        if gamma and not self.definition.has_gamma:
+            raise InputError(f"detector {name} takes no gamma, got {gamma:g}; leave it out")
         object.__setattr__(self, "weight", Weight.of(self.weight))
         if not self.definition.weighted:
             if self.weight:
@@ -99,7 +101,8 @@ class Cell:
         eta = "" if self.eta is None else f", eta = {self.eta:.12g}"
         weight = f", weight = {self.weight.label}" if self.weight else ""
         dimension = f", d = {self.dimension}" if self.dimension > 1 else ""
-        return f"{self.detector}{eta}{weight}, gamma = {self.gamma:.12g}{dimension}"
+        gamma = f", gamma = {self.gamma:.12g}" if self.definition.has_gamma else ""
+        return f"{self.detector}{eta}{weight}{gamma}{dimension}"
 
     def spec(self) -> dict[str, Any]:
         """Return the arguments that make this cell, as JSON values."""

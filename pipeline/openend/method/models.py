@@ -84,6 +84,11 @@ class Parametric:
     family: str
     parameters: dict[str, float]
 
+    @staticmethod
+    def has_name(name: str) -> bool:
+        """Tell whether a name is that of one of our models."""
+        return name.upper() in PAPER_MODELS or name.lower() in FAMILIES
+
     @classmethod
     def named(cls, name: str, parameters: dict[str, Any]) -> "Parametric":
         family, fixed = PAPER_MODELS.get(name.upper(), (name.lower(), {}))

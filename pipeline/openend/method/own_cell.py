@@ -11,11 +11,12 @@ import numpy as np
 
 from openend.errors import InputError
 from openend.method.cells import Cell, Identity, checked_dimension
-from openend.method.detectors import DETECTORS, Detector
+from openend.method.detectors import DETECTORS, OF_THE_PAPER, Detector
 from openend.method.detectors.function import Function, from_function
-from openend.method.user_file import UserFile
+from openend.method.user_file import UserFile, function_named
 from openend.method.weights import checked_label
 
+ARGUMENTS_ARE_NOT_OURS = "arguments are for a function of your own; ours take eta and gamma"
 Arguments = tuple[tuple[str, bool | int | float | str], ...]
 
 
@@ -41,7 +42,7 @@ class OwnCell:
     """A user's function under the label `detector`. One from a store has only its digest."""
 
     detector: str
-    function: Function | None
+    function: Function | None = dataclasses.field(hash=False)
     digest: str | None = None
     arguments: Arguments = ()
     dimension: int = 1
@@ -51,7 +52,7 @@ class OwnCell:
     gamma = math.nan
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "detector", checked_label(self.detector, tuple(DETECTORS)))
+        object.__setattr__(self, "detector", checked_label(self.detector, OF_THE_PAPER))
         checked_dimension(self.dimension)
 
     def __str__(self) -> str:
@@ -106,11 +107,12 @@ def own_function(detector: Any, plugin: UserFile | None) -> Function | None:
     """Return the function that is meant by a detector, or None if it is one of ours."""
     if callable(detector):
         return detector
-    if not isinstance(detector, str) or detector.strip().upper() in DETECTORS:
+    if not isinstance(detector, str):
         return None
-    if not plugin:
+    is_ours = detector.strip().upper() in DETECTORS
+    if not (is_ours or plugin):
         raise InputError(
             f"detector must be one of {', '.join(DETECTORS)}, got {detector!r}; for a function of "
             "your own, give its file as --plugin FILE.py"
         )
-    return plugin.function(detector)
+    return function_named(detector, plugin, is_ours)

@@ -1,14 +1,16 @@
-"""The Python file that is given as --plugin. Nothing else makes openend run a user's code.
+"""The Python file that is given as --plugin. A config or a store never runs a user's file.
 
 Its functions travel to workers as the file's text, so anything that works in a module works in it.
 """
 
+import contextlib
 import dataclasses
 import functools
 import hashlib
 import sys
 import traceback
 import types
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -28,56 +30,84 @@ def _where(error: BaseException, path: Path) -> str:
     return f"{path}, line {lines[-1]}," if lines else str(path)
 
 
-@functools.cache
-def _module(path: Path, source: bytes) -> types.ModuleType:
-    """Run a file as a module, which can import those beside it as a script can."""
-    module = types.ModuleType(f"plugin_{hashlib.sha256(source).hexdigest()[:12]}")
-    module.__file__, sys.modules[module.__name__] = str(path), module
-    if str(path.parent) not in sys.path:
-        sys.path.append(str(path.parent))
+@contextlib.contextmanager
+def _importing_from(folder: Path) -> Iterator[None]:
+    """Let a plugin import the modules beside it, and keep another plugin from getting those."""
+    known = set(sys.modules)
+    sys.path.insert(0, str(folder))
     try:
-        exec(compile(source, str(path), "exec"), vars(module))
+        yield
+    finally:
+        sys.path.remove(str(folder))
+        sys.path.append(str(folder))  # For an import inside a function.
+        for name in set(sys.modules) - known:
+            if Path(getattr(sys.modules[name], "__file__", None) or "/").parent == folder:
+                del sys.modules[name]
+
+
+@functools.cache
+def _module(file: "UserFile") -> types.ModuleType:
+    module = types.ModuleType(f"plugin_{hashlib.sha256(file.source).hexdigest()[:12]}")
+    module.__file__ = str(file.path)
+    sys.modules[module.__name__] = module
+    try:
+        with _importing_from(file.path.parent):
+            exec(compile(file.source, str(file.path), "exec"), vars(module))
     except (Exception, SystemExit) as error:
         raise InputError(
-            f"the plugin {_where(error, path)} raised {type(error).__name__}: {error}; mend it, "
-            "so that Python can import it"
+            f"the plugin {_where(error, file.path)} raised {type(error).__name__}: {error}; mend "
+            "it, so that Python can import it"
         ) from error
     return module
 
 
 @dataclasses.dataclass(frozen=True)
 class UserFile:
-    """A plugin's path, and its text as it was when it was read."""
+    """A plugin's path, and its text as it was when it was read.
+
+    `edited` is when a Python file beside it last changed, so that it is then run afresh.
+    """
 
     path: Path
     source: bytes = dataclasses.field(repr=False)
+    edited: int
 
     @classmethod
     def read(cls, path: PathLike | None) -> "UserFile | None":
         """Read a plugin, if there is one, and run it."""
         if path is None:
             return None
-        found = cls(Path(path).resolve(), text.read_bytes(Path(path), MOST_BYTES))
-        _module(found.path, found.source)
+        source, path = text.read_bytes(Path(path), MOST_BYTES), Path(path).resolve()
+        times = (file.lstat().st_mtime_ns for file in path.parent.glob("*.py"))
+        found = cls(path, source, max(times, default=0))
+        _module(found)
         return found
 
     @property
     def members(self) -> dict[str, Any]:
-        return vars(_module(self.path, self.source))
+        return vars(_module(self))
 
-    def has(self, name: str) -> bool:
-        """Tell whether the plugin has a function of this name."""
-        return callable(self.members.get(name))
+    @property
+    def defined(self) -> list[str]:
+        """The names of the functions and classes that the plugin defines, and does not import."""
+        module = self.members["__name__"]
+        return [key for key, x in self.members.items() if getattr(x, "__module__", "") == module]
 
     def function(self, name: str) -> "FileFunction":
         """Return the plugin's function of this name."""
-        if self.has(name):
-            return FileFunction(self, name)
-        module = self.members["__name__"]
-        names = [key for key, x in self.members.items() if getattr(x, "__module__", "") == module]
+        if not callable(self.members.get(name)):
+            defined = text.listed(self.defined) or "none"
+            raise InputError(f"{self.path} has no function {name!r}; it defines {defined}")
+        return FileFunction(self, name)
+
+
+def function_named(name: str, plugin: UserFile | None, is_ours: bool) -> "FileFunction | None":
+    """Return the plugin's function for a name, unless there is no plugin or the name `is_ours`."""
+    if plugin and is_ours and name in plugin.defined:
         raise InputError(
-            f"{self.path} has no function {name!r}; it defines {text.listed(names) or 'none'}"
+            f"{name} is a built-in name, and {plugin.path} defines it too; rename that"
         )
+    return plugin.function(name) if plugin and not is_ours else None
 
 
 @dataclasses.dataclass(frozen=True)

@@ -8,7 +8,13 @@ from typing import Any
 from openend.errors import InputError, whole_number
 from openend.method import plug_in
 from openend.method.cells import default_cell
-from openend.method.own_cell import AnyCell, OwnCell, checked_arguments, own_function
+from openend.method.own_cell import (
+    ARGUMENTS_ARE_NOT_OURS,
+    AnyCell,
+    OwnCell,
+    checked_arguments,
+    own_function,
+)
 from openend.method.scores import Score, chosen_score
 from openend.method.scores.seasons import MOST_SEASONS
 from openend.method.sequential import Rule
@@ -129,8 +135,9 @@ def choose_threshold(cell: AnyCell, m: int, options: Options) -> tuple[Threshold
     threshold = find_threshold(
         cell, options["alpha"], m=m, horizon=horizon, threshold=given, thresholds=table
     )
-    if not options["calibrate"] or isinstance(cell, OwnCell):
+    if not options["calibrate"]:
         return threshold, None
+    assert not isinstance(cell, OwnCell)
     return threshold, steepness(cell, horizon_ratio(threshold.horizon or math.inf, m))
 
 
@@ -164,7 +171,7 @@ def _chosen_cell(options: Options) -> AnyCell:
     function = own_function(options["detector"], UserFile.read(options["plugin"]))
     if not function:
         if options["arguments"]:
-            raise InputError("arguments are for a function of your own; ours take eta and gamma")
+            raise InputError(ARGUMENTS_ARE_NOT_OURS)
         return default_cell(options["detector"], *shape)
     if any(each is not None for each in shape):
         raise InputError(

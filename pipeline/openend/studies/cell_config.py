@@ -9,7 +9,13 @@ import pydantic
 
 from openend.errors import InputError, whole_number
 from openend.method.cells import Cell
-from openend.method.own_cell import AnyCell, OwnCell, checked_arguments, own_function
+from openend.method.own_cell import (
+    ARGUMENTS_ARE_NOT_OURS,
+    AnyCell,
+    OwnCell,
+    checked_arguments,
+    own_function,
+)
 from openend.method.user_file import UserFile
 from openend.method.weights import Weight, name_of
 from openend.schema import Many, Section, Whole, located, parsed
@@ -29,7 +35,7 @@ class Cells(Section):
 
     def _built_in(self) -> list[AnyCell]:
         if self.arguments:
-            raise InputError("arguments are for a function of your own; ours take eta and gamma")
+            raise InputError(ARGUMENTS_ARE_NOT_OURS)
         weights = [Weight.of(weight, self.label) for weight in self.weight or [None]]
         # In a list of weights, eta goes with "power" alone.
         etas: Any = self.eta or [None]

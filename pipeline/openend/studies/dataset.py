@@ -17,7 +17,8 @@ def _argument_coordinates(spec: dict[str, Any], taken: set[Any]) -> dict[str, An
 
     cells = spec.get("cells") or spec["procedures"]
     table = pd.DataFrame([cell.get("arguments", {}) for cell in cells])
-    return {name: ("cell", table[name].to_numpy()) for name in table if name not in taken}
+    table = table.rename(columns={name: f"argument_{name}" for name in taken})
+    return {name: ("cell", table[name].to_numpy()) for name in table}
 
 
 def load(directory: Path) -> "xarray.Dataset":

@@ -1,5 +1,6 @@
 """The cells of a study that are a user's functions, and the digests that stand for them."""
 
+import contextlib
 import dataclasses
 import hashlib
 from collections.abc import Iterator, Sequence
@@ -7,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from openend.errors import InputError
+from openend.errors import InputError, warn
 from openend.method.detectors.function import FunctionError
 from openend.method.own_cell import AnyCell, OwnCell
 from openend.studies.user_code import code_text
@@ -33,20 +34,35 @@ def lack_digests(cells: Sequence[AnyCell]) -> bool:
     return any(isinstance(cell, OwnCell) and not cell.digest for cell in cells)
 
 
+def _warn_if_it_looks_ahead(cell: OwnCell, path: np.ndarray, m: int, values: np.ndarray) -> None:
+    half = len(values) // 2
+    with contextlib.suppress(FunctionError):
+        shorter = cell.definition.along(path[: m + half], m) if half else values[:0]
+        if not np.allclose(shorter, values[:half]):
+            warn(
+                f"the first values of the detector {cell.detector!r} change with later "
+                "observations or with len(x), so only its last checkpoint is a threshold, and only "
+                "for a series of that very length; make the value at k use x[:k] alone"
+            )
+
+
 def _digest(cell: OwnCell, path: np.ndarray, m: int, place: str) -> str:
-    def along() -> bytes:
+    path = path[:, : cell.dimension]
+
+    def along() -> np.ndarray:
         try:
-            return cell.definition.along(path[:, : cell.dimension], m).astype("<f4").tobytes()
+            return cell.definition.along(path, m).astype("<f4")
         except FunctionError as error:
             raise error.at(place) from error
 
     values = along()
-    if along() != values:
+    if not np.array_equal(along(), values):
         raise InputError(
             f"the detector {cell.detector!r} returned other values when given {place} again; "
             "it must depend on x and m alone, so seed any random numbers inside it"
         )
-    return hashlib.sha256(code_text(cell.function) + values).hexdigest()[:16]
+    _warn_if_it_looks_ahead(cell, path, m, values)
+    return hashlib.sha256(code_text(cell.function) + values.tobytes()).hexdigest()[:16]
 
 
 def identified(

@@ -63,7 +63,9 @@ def weight_text(cell: Any) -> str:
 
 def cell_parts(cell: Any) -> tuple[str, ...]:
     """Return what tells a cell from others of its detector and its weight."""
-    parts: list[str] = [typeset(f"${GAMMA} = {cell.gamma:g}$")] if isinstance(cell, Cell) else []
+    parts: list[str] = []
+    if isinstance(cell, Cell) and cell.definition.has_gamma:
+        parts.append(typeset(f"${GAMMA} = {cell.gamma:g}$"))
     parts += getattr(cell, "argument_texts", [])
     if cell.dimension > 1:
         parts.append(typeset(f"$d = {cell.dimension}$"))

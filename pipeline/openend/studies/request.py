@@ -68,7 +68,10 @@ class Request:
         progress: Callable[[], AbstractContextManager[Progress | None]],
         show: runs.Show | None = None,
     ) -> "str | Report | None":
-        """Return a text on what was done if no path was awaited, and else the report, if any."""
+        """Return a message for a dry run, a prepared store or a submitted array.
+
+        Otherwise return the report, or None if it is not finalising.
+        """
         if self.prepare and self.rounds:
             raise InputError(_NEEDS_DRIVER)
         if self.prepare and not self.dry_run:

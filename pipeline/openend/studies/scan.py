@@ -67,8 +67,8 @@ class Scan:
             return
         if self._search:
             self._search.draw(copy.deepcopy(rngs[0]) if self._components else rngs[0])
-        for place in self._components:
-            self._vectors.draw(place, rngs[place])
+        for c in self._components:
+            self._vectors.draw(c, rngs[c])
 
     def _advanced(self, place: int, columns: int, sigma: float = 1) -> np.ndarray:
         cell = self._cells[place]
@@ -83,9 +83,11 @@ class Scan:
             maxima[self._searched[1]] = self._search.running_maxima(stops)
         for d, search in self._vector_searches.items():
             maxima[self._searched[d]] = search.running_maxima(self._vectors.summaries, stops)
-        for cell in self._w:
-            between_stops = np.maximum.reduceat(self._advanced(cell, 1)[:, VALUE], [0, *stops[:-1]])
-            maxima[cell] = np.maximum.accumulate(between_stops)
+        for place in self._w:
+            between_stops = np.maximum.reduceat(
+                self._advanced(place, 1)[:, VALUE], [0, *stops[:-1]]
+            )
+            maxima[place] = np.maximum.accumulate(between_stops)
         return maxima
 
     def first_alarms(self, thresholds: np.ndarray, sigma: float) -> np.ndarray:
@@ -96,13 +98,13 @@ class Scan:
         events, bars = np.zeros((len(self._cells), 2)), thresholds * sigma
         if self._search:
             alarms = self._search.first_alarms(bars[self._searched[1]])
-            for cell, k in zip(self._searched[1], alarms.tolist(), strict=True):
-                dated_by, events[cell, 0] = self._cells[cell].definition.search.dated_by, k
+            for place, k in zip(self._searched[1], alarms.tolist(), strict=True):
+                dated_by, events[place, 0] = self._cells[place].definition.search.dated_by, k
                 if k and dated_by is not None:
-                    events[cell, 1] = self._search.change_estimate(dated_by, k)
-        for cell in self._w:
-            out = self._advanced(cell, 2, sigma)
-            if (above := out[:, VALUE] > bars[cell]).any():
+                    events[place, 1] = self._search.change_estimate(dated_by, k)
+        for place in self._w:
+            out = self._advanced(place, 2, sigma)
+            if (above := out[:, VALUE] > bars[place]).any():
                 first = int(above.argmax())
-                events[cell] = self._m + 1 + first, out[first, CHANGE]
+                events[place] = self._m + 1 + first, out[first, CHANGE]
         return events

@@ -4,7 +4,6 @@ It has the columns detector, eta, gamma, level and quantile, and perhaps weight,
 arguments and horizon. In place of a horizon it may have p and m, as checkpoints.csv does.
 """
 
-import contextlib
 import dataclasses
 import math
 import os
@@ -15,7 +14,7 @@ from typing import Any
 from openend import text
 from openend.errors import InputError
 from openend.method.cells import Identity
-from openend.method.detectors import DETECTORS
+from openend.method.detectors import DETECTORS, OF_THE_PAPER
 from openend.method.own_cell import AnyCell
 from openend.method.weights import POWER
 from openend.series import fields
@@ -23,6 +22,7 @@ from openend.series.delimited import DelimitedText, Lines, as_row
 
 COLUMNS = ("detector", "eta", "gamma", "level", "quantile")
 MOST_BYTES = 2**26
+MOST_POWER = 62  # A larger p is no checkpoint.
 
 
 @dataclasses.dataclass(frozen=True)
@@ -36,8 +36,14 @@ class Entry:
     se: float | None
     flag: str
     horizon: float | None
-    p: float | None = None
-    m: float | None = None
+    p: int | None = None
+    m: int | None = None
+
+    @property
+    def n(self) -> int:
+        """The length up to which a checkpoint's quantile holds."""
+        assert self.m is not None and self.p is not None
+        return self.m + 2**self.p
 
     def matches(self, cell: AnyCell, level: float) -> bool:
         """Tell whether this is the entry asked for, but for the rounding of decimal digits."""
@@ -47,6 +53,10 @@ class Entry:
 def _entry(row: dict[str, str], line: int, path: object) -> Entry:
     def optional(key: str) -> float | None:
         return fields.number(row.get(key, "").replace(",", "."), ".")
+
+    def whole(key: str, most: float) -> int | None:
+        value = optional(key)
+        return int(value) if value is not None and value.is_integer() and value <= most else None
 
     def required(key: str) -> float:
         value = optional(key)
@@ -59,18 +69,21 @@ def _entry(row: dict[str, str], line: int, path: object) -> Entry:
     detector, flag = row.get("detector", ""), row.get("flag", "")
     weight, horizon = row.get("weight", "").removeprefix("'"), row.get("horizon", "").lower()
     weight = "" if fields.is_missing(weight) or weight.lower() == POWER else weight
-    if ours := DETECTORS.get(detector.upper()):
+    ours = DETECTORS.get(detector.upper())
+    # A user's function may have the name of a detector that came later, but it has no eta.
+    if ours and (ours.name in OF_THE_PAPER or weight or optional("eta") or not ours.weighted):
         eta = None if weight or not ours.weighted else required("eta")
         digest = row.get("weight_digest", "") if weight else ""
-        cell = Identity(ours.name, eta, required("gamma"), weight, digest)
+        gamma = required("gamma") if ours.has_gamma else 0.0
+        cell = Identity(ours.name, eta, gamma, weight, digest)
     else:
         arguments = "" if fields.is_missing(row.get("arguments", "")) else row["arguments"]
         cell = Identity(detector.removeprefix("'"), arguments=arguments)
     return Entry(
         line=line,
         cell=cell._replace(dimension=int(optional("dimension") or 1)),
-        p=optional("p"),
-        m=optional("m"),
+        p=whole("p", MOST_POWER) if "se_mc" in row or "m" in row else None,
+        m=whole("m", math.inf),
         horizon=math.inf if horizon in ("inf", "infinity") else optional("horizon"),
         level=required("level"),
         quantile=required("quantile"),
@@ -83,11 +96,9 @@ def _entries(names: list[str], rows: Iterable[tuple[int, list[str]]], path: obje
     entries = []
     for line, cells in rows:
         row = dict(zip(names, cells, strict=False))
-        if row.get("detector", "").upper() in DETECTORS:
+        # Any other row is a remark.
+        if row.get("detector", "").upper() in DETECTORS or fields.is_number(row.get("level", "")):
             entries.append(_entry(row, line, path))
-        else:
-            with contextlib.suppress(InputError):  # It is a user's detector, or else a remark.
-                entries.append(_entry(row, line, path))
     return entries
 
 

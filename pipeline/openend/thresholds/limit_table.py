@@ -90,8 +90,12 @@ class Limit:
         if cell.eta is not None:
             _check_range("eta", cell.eta, table["eta"])
             values = _blend(values, table["eta"] ** 0.15, cell.eta**0.15)
-        _check_range(f"gamma for {name}", cell.gamma, table[f"{key}_gamma"])
-        self._values = _blend(values, table[f"{key}_gamma"], cell.gamma)
+        if cell.definition.has_gamma:
+            _check_range(f"gamma for {name}", cell.gamma, table[f"{key}_gamma"])
+            values = _blend(values, table[f"{key}_gamma"], cell.gamma)
+        else:
+            [values] = values
+        self._values = values
 
     def _shrinkage(self, ratio: float) -> float:
         return (1 - 1 / ratio) ** (0.5 - self._cell.gamma)

@@ -59,12 +59,13 @@ def _grid() -> list[Entry]:
         return read_thresholds(path, "utf-8")
 
 
-def _recipe(command: str, cell: AnyCell, alpha: float, paths: int) -> str:
-    if isinstance(cell, OwnCell):
-        return (
-            "Simulate it in a quantile study, and give that study's checkpoints.csv as "
-            "--thresholds together with --horizon; docs/extending.md shows how"
-        )
+_SIMULATE_OWN = (
+    "Simulate it in a quantile study, and give that study's checkpoints.csv as --thresholds "
+    "together with --horizon; docs/extending.md shows how"
+)
+
+
+def _recipe(command: str, cell: Cell, alpha: float, paths: int) -> str:
     if cell.weight and cell.weight.t:
         return "Simulate it in a quantile study that has this very weight, and give its table"
     command = "quantiles" if cell.definition.limit_code is None else command
@@ -85,18 +86,17 @@ def _at_checkpoint(found: list[Entry], m: int | None, horizon: Any, source: str)
     """Return the entry of the first checkpoint that reaches a horizon, so that the level holds."""
     if not all(entry.m and entry.p is not None for entry in found):
         raise InputError(f"{source} does not say for which m it holds; run openend fit again")
-    sizes = sorted({int(entry.m or 0) for entry in found})
-    if not (found := [entry for entry in found if entry.m == m]):
-        raise InputError(
-            f"{source} holds for m = {', '.join(map(str, sizes))} only, and m is {m}; use that m, "
-            f"or run its study with --m {m}"
-        )
-    lengths = [int(m or 0) + 2 ** int(min(entry.p or 0, 62)) for entry in found]
-    if horizon is None or horizon > max(lengths):
+    for_m = [entry for entry in found if entry.m == m]
+    if not for_m:
+        sizes = ", ".join(dict.fromkeys(str(entry.m) for entry in found))
+        problem = f"{source} holds for m = {sizes} only, and m is {m}"
+        raise InputError(problem, f"use that m, or run its study with --m {m}")
+    longest = max(entry.n for entry in for_m)
+    if horizon is None or horizon > longest:
         remedy = "give --horizon N" if horizon is None else "give a shorter horizon, or a later p"
-        raise InputError(f"{source} holds for horizons up to {max(lengths):,} only", remedy)
-    reached = min(length for length in lengths if length >= horizon)
-    return [entry for entry, length in zip(found, lengths, strict=True) if length == reached]
+        raise InputError(f"{source} holds for horizons up to {longest:,} only", remedy)
+    reached = min(entry.n for entry in for_m if entry.n >= horizon)
+    return [entry for entry in for_m if entry.n == reached]
 
 
 def _between_horizons(found: list[Entry], ratio: float, source: str) -> list[Entry]:
@@ -121,9 +121,18 @@ def _between_horizons(found: list[Entry], ratio: float, source: str) -> list[Ent
     return [dataclasses.replace(nearest, quantile=math.exp(curve(math.log(ratio - 1))))]
 
 
-def _own_names(entries: list[Entry]) -> list[str]:
+def _lacks_own(entries: list[Entry], cell: OwnCell) -> str:
+    """Say what a table has in place of the entry for a user's detector, and what to do."""
+    if levels := [entry.level for entry in entries if entry.cell.matches(cell.identity)]:
+        alphas = " or ".join(dict.fromkeys(f"{1 - level:.6g}" for level in levels))
+        return f"It has it for --alpha {alphas}; `openend fit DIR --levels` adds other levels."
     own = (entry.cell for entry in entries if math.isnan(entry.cell.gamma))
-    return list(dict.fromkeys(f"{cell.detector} {cell.arguments}".strip() for cell in own))
+    if names := list(dict.fromkeys(f"{each.detector} {each.arguments}".strip() for each in own)):
+        return (
+            f"Of your own detectors it has {listed(names, 10, '; ')}. The function's name and its "
+            "arguments must be just as there."
+        )
+    return f"{_SIMULATE_OWN}."
 
 
 def _look_up(
@@ -147,8 +156,8 @@ def _look_up(
         cells = [entry.cell for entry in entries]
         if weight and any(each.weight == weight and each.weight_digest != digest for each in cells):
             problem += " Its weight of that name has other knots."
-        if isinstance(cell, OwnCell) and (own := _own_names(entries)):
-            problem += f" Of your own detectors it has {listed(own, 10, '; ')}."
+        if isinstance(cell, OwnCell):
+            raise InputError(f"{problem} {_lacks_own(entries, cell)}")
         remedy = f"{_recipe(command, cell, alpha, 15_000)}."
         if not digest and cell.definition.limit_code is not None:
             remedy += " Or give only --horizon N or inf, which covers a continuous range of cells."
@@ -164,11 +173,11 @@ def _look_up(
         raise InputError(f"{source} has several values for {request} (lines {lines}); keep one")
     if found[0].flag:
         remedy = "Run its study again with more --paths or later checkpoints"
-        if thresholds is None:
+        if thresholds is None and isinstance(cell, Cell):
             remedy = _recipe(command, cell, alpha, 300_000)
         raise InputError(
             f"the entry of {source} for {request} is flagged as {found[0].flag}. {remedy}. "
-            "Or give --horizon or --threshold."
+            "Or give --threshold, or --horizon with the study's checkpoints.csv or with no table."
         )
     file = None if thresholds is None else source
     if of_checkpoints:
@@ -223,7 +232,7 @@ def find_threshold(
         return _look_up(thresholds, cell, alpha, m, horizon)
     if isinstance(cell, OwnCell):
         problem = f"no threshold ships for your detector {cell.detector!r}"
-        raise InputError(f"{problem}. {_recipe('quantiles', cell, alpha, 0)}. Or give --threshold.")
+        raise InputError(f"{problem}. {_SIMULATE_OWN}.")
     if horizon or cell.eta is None:
         return _from_limit(cell, alpha, m, horizon or math.inf)
     return _look_up(None, cell, alpha)

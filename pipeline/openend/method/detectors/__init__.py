@@ -3,10 +3,11 @@
 from typing import Any
 
 from openend.errors import InputError
-from openend.method.detectors import e, q, r, s, t
+from openend.method.detectors import e, l, q, r, s, t
 from openend.method.detectors.base import Detector
 
-DETECTORS = {module.DETECTOR.name: module.DETECTOR for module in (r, s, t, e, q)}
+DETECTORS = {module.DETECTOR.name: module.DETECTOR for module in (r, s, t, e, q, l)}
+OF_THE_PAPER = tuple("RSTEQ")
 
 
 def register(detector: Detector) -> None:

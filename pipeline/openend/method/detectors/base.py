@@ -33,6 +33,9 @@ class Running(abc.ABC):
         that has an estimate puts there the index of the first observation after the change.
         """
 
+    def allow(self, slack: float) -> None:  # noqa: B027
+        """Take this much off each gap between sums, if the detector `needs_normality`."""
+
     def foresee(self, scores: np.ndarray, sigma: float) -> None:  # noqa: B027
         """Learn of all the scores that `advance` is about to get, if the detector needs that."""
 
@@ -71,6 +74,9 @@ class Detector:
     # Near t = 1 it shrinks like (t - 1) to this power.
     critical_gamma: float = 0.5
     default_gamma: float = 0.0
+    has_gamma: bool = True
+    # Whether short stretches count, whose sums no central limit theorem makes normal.
+    needs_normality: bool = False
     # Whether w(t) needs a further factor, such as t^eta, to keep the supremum finite.
     weighted: bool = True
     estimates_change: bool = False

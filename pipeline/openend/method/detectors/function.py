@@ -28,7 +28,7 @@ def _values(name: str, function: Function, x: np.ndarray, m: int) -> np.ndarray:
     except Exception as error:
         raise FunctionError(
             f"{subject} raised {type(error).__name__}",
-            f"it said: {error}. It is called as f(x, m), and returns numbers",
+            f"it said: {error}. It is called as f(x, m, **arguments), and returns numbers",
         ) from error
     if np.iscomplexobj(values):
         raise FunctionError(f"{subject} returned complex numbers", "return their abs() or .real")

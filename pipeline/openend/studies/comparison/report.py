@@ -16,6 +16,7 @@ from openend.render.typeset import ALPHA, joined, typeset
 from openend.studies import cellspec, runs
 from openend.studies.comparison.figure import draw
 from openend.studies.comparison.summary import Comparison, compared
+from openend.studies.quantiles.notes import FLAG_CAPTION, FLAG_NOTE
 from openend.studies.quantiles.study import QuantileStudy
 from openend.studies.reporting import (
     LEVEL,
@@ -89,8 +90,8 @@ def _table(comparison: Comparison) -> Table:
         sentences.append("Common to all: " + joined(", ", shared) + ".")
     caption, note = [title + " of normalized detectors.", *sentences], [" ".join(sentences)]
     if comparison.frame["flag"].any():
-        caption.append("A dagger marks an asymptote that the simulation does not identify.")
-        note.append("! The curve does not identify its asymptote: do not rely on this value.")
+        caption.append(FLAG_CAPTION)
+        note.append(FLAG_NOTE)
     note.append(f"From left to right: {', '.join(each.name for each in comparison.members)}.")
     return Table(title, columns, _rows(comparison), joined(" ", caption), "\n".join(note), keys=2)
 

@@ -4,6 +4,7 @@ Studies with one seed have the same random numbers in the paths that they share.
 resampled together, path by path, and a difference's error is the spread of its resamples.
 """
 
+import collections
 import dataclasses
 import math
 from collections.abc import Iterator, Sequence
@@ -13,16 +14,17 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from openend.errors import InputError
+from openend.errors import InputError, warn
 from openend.estimation import asymptote
 from openend.estimation.bootstrap import PathBootstrap, robust_spread
 from openend.execution.run import explain_unreadable_files
 from openend.execution.store import Store
 from openend.method.cells import cell_keys
-from openend.method.own_cell import AnyCell
+from openend.method.own_cell import AnyCell, OwnCell
 from openend.studies import runs
 from openend.studies.quantiles.study import QuantileStudy
 from openend.studies.quantiles.summary import bootstrap_of, curves, summarize
+from openend.text import listed
 
 MOST_STUDIES = 24
 LEAST_PATHS = 50  # With fewer, a resample of a larger study might hold none of them.
@@ -71,47 +73,74 @@ def _shared_checkpoint(members: list[Member]) -> int | None:
     return max(shared)
 
 
-def _estimates(
-    member: Member, together: PathBootstrap, p: int | None
-) -> Iterator[tuple[dict[str, Any], np.ndarray]]:
-    """Yield each row as the study itself reports it, and its value in each shared resample."""
+class _Estimate(NamedTuple):
+    """A row as its study reports it, and its value in each of the shared resamples."""
+
+    member: Member
+    cell: AnyCell
+    level: float
+    quantile: float
+    se_mc: float
+    flag: str
+    resampled: np.ndarray
+
+
+def _estimates(member: Member, together: PathBootstrap, p: int | None) -> Iterator[_Estimate]:
     study, store = member.study, member.store
     tables = summarize(study, store)
     own = tables.quantiles if p is None else tables.checkpoints.assign(flag="")
     for row, curve in zip(own.itertuples(), curves(study, store, together), strict=True):
-        found = {"quantile": row.quantile, "se_mc": row.se_mc, "flag": row.flag}
         resampled = curve.resampled[:, 0]
         if p is None:
             resampled = asymptote.asymptotes(curve.p, curve.resampled)
-        yield {"cell": curve.cell, "level": curve.level, **found}, resampled
+        yield _Estimate(member, curve.cell, row.level, row.quantile, row.se_mc, row.flag, resampled)
 
 
-def _key(cell: AnyCell) -> Any:
-    """Return what makes two cells one row. A user's function has another digest for another m."""
-    return cell.identity._replace(gamma=np.nan_to_num(cell.gamma))
+def _difference(estimate: _Estimate, reference: _Estimate) -> dict[str, Any]:
+    if estimate is reference:
+        return {"reference": "", "difference": math.nan, "se_difference": math.nan}
+    if estimate.member.study.seed == reference.member.study.seed:
+        error = robust_spread(estimate.resampled - reference.resampled)
+    else:
+        error = math.hypot(estimate.se_mc, reference.se_mc)
+    difference = estimate.quantile - reference.quantile
+    return {"reference": reference.member.name, "difference": difference, "se_difference": error}
 
 
 def _rows(members: list[Member], p: int | None) -> Iterator[dict[str, Any]]:
     """Yield each study's rows. A row's difference is from the first study that has the same."""
-    studies, firsts = [member.study for member in members], dict[Any, Any]()
+    studies = [member.study for member in members]
     together = {
         seed: bootstrap_of(seed, max(each.paths for each in studies if each.seed == seed))
         for seed in {study.seed for study in studies}
     }
+    references: dict[tuple[str, str, float], _Estimate] = {}
     for member, study in zip(members, studies, strict=True):
-        for row, resampled in _estimates(member, together[study.seed], p):
-            row |= {"study": member.name, "m": study.m, "paths": study.paths, "seed": study.seed}
-            first, its_resamples = firsts.setdefault(
-                (_key(row["cell"]), row["level"]), (row, resampled)
-            )
-            row |= {"reference": "", "difference": math.nan, "se_difference": math.nan}
-            if first is not row:
-                row |= {"cell": first["cell"], "reference": first["study"]}
-                row["difference"] = row["quantile"] - first["quantile"]
-                row["se_difference"] = math.hypot(row["se_mc"], first["se_mc"])
-                if first["seed"] == study.seed:
-                    row["se_difference"] = robust_spread(resampled - its_resamples)
-            yield row
+        for estimate in _estimates(member, together[study.seed], p):
+            # A function goes by its name, since its digest changes with m and the seed.
+            key = str(estimate.cell), estimate.cell.identity.weight_digest, estimate.level
+            if key not in references:
+                references[key] = estimate
+            yield {
+                **estimate._asdict(),
+                **_difference(estimate, references[key]),
+                "cell": references[key].cell,
+                "study": member.name,
+                "m": study.m,
+                "paths": study.paths,
+                "seed": study.seed,
+            }
+
+
+def _warn_of_other_code(members: list[Member]) -> None:
+    """Name the functions whose digests differ between studies that have the same first path."""
+    digests = collections.defaultdict(set)
+    for study in (member.study for member in members):
+        first_path = study.m, study.seed, study.checkpoints[-1], str(study.model)
+        for cell in (cell for cell in study.cells if isinstance(cell, OwnCell)):
+            digests[str(cell), first_path].add(cell.digest)
+    if names := [name for (name, _), found in digests.items() if len(found) > 1]:
+        warn(f"the code of {listed(names, 4, '; ')} differs between these studies")
 
 
 def compared(directories: Sequence[Path]) -> Comparison:
@@ -121,7 +150,9 @@ def compared(directories: Sequence[Path]) -> Comparison:
     if len({directory.resolve() for directory in directories}) < len(directories):
         raise InputError("a directory is given twice; give each once")
     members = list(map(_opened, directories))
-    p, levels = _shared_checkpoint(members), [x for each in members for x in each.study.levels]
+    _warn_of_other_code(members)
+    p = _shared_checkpoint(members)
+    levels = [level for member in members for level in member.study.levels]
     asked: dict[str, Any] = {"levels": levels, "fitted": None if p is None else (p,)}
     members = [each._replace(study=dataclasses.replace(each.study, **asked)) for each in members]
     rows = pd.DataFrame(_rows(members, p))

@@ -8,11 +8,11 @@ from typing import Annotated, Any
 
 import pydantic
 
-from openend.errors import InputError, whole_number
+from openend.errors import InputError, warn, whole_number
 from openend.method.models import BlockResampler, Generator, Parametric
 from openend.method.own_cell import AnyCell, OwnCell
 from openend.method.sigma import ESTIMATORS
-from openend.method.user_file import UserFile
+from openend.method.user_file import UserFile, function_named
 from openend.monitoring.options import with_defaults
 from openend.monitoring.plan import choose_threshold
 from openend.schema import Config, Many, Section, Whole, located, packaged, parsed
@@ -40,8 +40,9 @@ class _Model(Section):
     def build(self, plugin: UserFile | None) -> tuple[str, Generator]:
         parameters = self.model_extra or {}
         is_named_only = self.generator is None and self.series is None and not parameters
-        if is_named_only and self.name and plugin and plugin.has(self.name):
-            return self.label or self.name, plugin.function(self.name)
+        name = self.name if is_named_only else None
+        if name and (own := function_named(name, plugin, Parametric.has_name(name))):
+            return self.label or name, own
         if self.generator is None and self.series is None:
             if self.name is None:
                 raise InputError('name is missing; give one such as "M1" or "ar1"')
@@ -178,6 +179,11 @@ def experiment(
         sizes = {design.m for design in designs}
         if len(sizes) > 1 and contents.horizon not in (None, float("inf")):
             raise InputError("a finite horizon needs one m for all models")
+    if contents.horizon and (longest := max(design.n for design in designs)) > contents.horizon:
+        warn(
+            f"the samples have up to {longest:,} observations, and the thresholds hold their level "
+            f"only up to the horizon of {contents.horizon:,.0f}"
+        )
     # A table that has only a user's detectors leaves ours their shipped thresholds.
     for_ours = None if thresholds is not None and has_only_own(thresholds) else thresholds
     found = []

@@ -36,7 +36,7 @@ def parameters(cell: AnyCell, with_gamma: bool = True) -> tuple[str, ...]:
         parts.append(typeset(f"${ETA}={cell.eta:g}$"))
     if cell.weight:
         parts.append(cell.weight.label)
-    if with_gamma:
+    if with_gamma and cell.definition.has_gamma:
         parts.append(typeset(f"${GAMMA}={cell.gamma:g}$"))
     if isinstance(cell, Calibrated):
         parts.append("calibrated")

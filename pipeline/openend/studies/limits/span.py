@@ -22,6 +22,8 @@ def last_doubling(cell: Cell) -> int:
         return LAST_FINITE
     if cell.weight:
         return NAMED[cell.weight.label].doublings
+    if cell.eta and cell.definition.needs_normality:  # Its tail is so steep that 0.85 will do.
+        return brownian.SETTLED + math.ceil(round(0.25 / cell.eta, 6))
     return brownian.SETTLED + (math.ceil(round(0.5 / cell.eta, 6)) if cell.eta else 0)
 
 

@@ -2,7 +2,7 @@
 
 Run it as `python -m openend.studies.limits.table DIR [DIR...]`, which `make limits` does.
 
-Each further study adds a named weight, and the files go to the first directory.
+Each further study adds a detector or a named weight, and the files go to the first directory.
 
 Cells and horizons between the table's own stay out of it. interpolation.csv compares their
 quantiles with what interpolation in the table gives, on the same paths.
@@ -84,7 +84,7 @@ def _part(key: str, gammas: np.ndarray, values: np.ndarray) -> dict[str, np.ndar
 
 
 def build(study: LimitStudy, histograms: Histograms) -> dict[str, np.ndarray]:
-    """Return the table for the paper's weight, and for E and Q."""
+    """Return the table of a study's detectors with the weight t^eta, and of E and Q."""
     uses = collections.Counter(cell.eta for cell in study.cells if cell.eta)
     etas = sorted(eta for eta, count in uses.items() if count == max(uses.values()))
     table = {
@@ -96,6 +96,8 @@ def build(study: LimitStudy, histograms: Histograms) -> dict[str, np.ndarray]:
     }
     for name, detector in DETECTORS.items():
         cells = [cell for cell in study.cells if cell.detector == name]
+        if not cells:
+            continue
         if detector.weighted:
             gammas = np.sort([cell.gamma for cell in cells if cell.eta == etas[0]])
             grid = [[Cell(name, eta, gamma) for gamma in gammas] for eta in etas]
@@ -170,7 +172,8 @@ def main(directories: list[Path]) -> None:
         if not isinstance(study, LimitStudy):
             raise click.UsageError(f"{directory} holds no limits study")
         histograms = distributions(study, store)
-        table |= (build_weight if table else build)(study, histograms)
+        part = (build_weight if study.cells[0].weight else build)(study, histograms)
+        table |= {key: array for key, array in part.items() if key not in table}
         frames.append(interpolation_errors(study, histograms, table))
     write_atomically(directories[0] / "limits.npz", archive(table))
     write_csv(errors := pd.concat(frames, ignore_index=True), directories[0] / "interpolation.csv")

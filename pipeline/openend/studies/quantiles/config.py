@@ -6,7 +6,7 @@ from typing import Any
 
 from openend.errors import InputError
 from openend.method.models import Parametric
-from openend.method.user_file import UserFile
+from openend.method.user_file import UserFile, function_named
 from openend.method.weights import name_of
 from openend.schema import Config, Many, Whole, packaged, parsed
 from openend.studies.cell_config import CellStudy
@@ -27,8 +27,8 @@ def _model(given: Any, plugin: UserFile | None) -> Parametric | OwnModel | None:
     """Return the model for a function, a name, or a table with its name and parameters."""
     if given is None:
         return None
-    if isinstance(given, str) and plugin and plugin.has(given):
-        given = plugin.function(given)
+    if isinstance(given, str):
+        given = function_named(given, plugin, Parametric.has_name(given)) or given
     if callable(given):
         return OwnModel(name_of(given), given)
     parameters = dict(given) if isinstance(given, Mapping) else {"name": given}

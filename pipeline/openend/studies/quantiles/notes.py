@@ -18,6 +18,8 @@ from openend.text import listed
 from openend.thresholds.limit_table import Limit, OutsideTableError, PValue
 
 MOST_NAMED = 4
+FLAG_NOTE = "! The curve does not identify its asymptote: do not rely on this value."
+FLAG_CAPTION = "A dagger marks an asymptote that the simulation does not identify."
 
 
 def _monitor_command(cell: Cell, m: int) -> str:
@@ -26,7 +28,9 @@ def _monitor_command(cell: Cell, m: int) -> str:
         words.append(f"--eta {cell.eta:g}")
     if cell.weight:
         words.append(f"--weight {cell.weight.label}")
-    return " ".join([*words, f"--gamma {cell.gamma:g}"])
+    if cell.definition.has_gamma:
+        words.append(f"--gamma {cell.gamma:g}")
+    return " ".join(words)
 
 
 def _drift_lines(study: QuantileStudy, frame: pd.DataFrame) -> list[str]:
@@ -54,7 +58,7 @@ def study_note(study: QuantileStudy, frame: pd.DataFrame) -> str:
     fitted = f", fitted on p = {', '.join(map(str, study.fitted))}" if study.fitted else ""
     lines = [f"Asymptote (regression's and Monte Carlo standard errors); {facts(study)}{fitted}."]
     if frame["flag"].any():
-        lines.append("! The curve does not identify its asymptote: do not rely on this value.")
+        lines.append(FLAG_NOTE)
     if any(isinstance(cell, Cell) and not cell.definition.weighted for cell in study.cells):
         lines.append("For E and Q, paths of a finite m understate the limit: use openend limits.")
     if frame["drifting"].any():
@@ -161,7 +165,7 @@ def caption(study: QuantileStudy, part: TablePart) -> str:
     if part.frame["se_fit"].isna().any():
         sentences.append("A dash stands for a standard error that is not defined.")
     if part.frame["flag"].any():
-        sentences.append("A dagger marks an asymptote that the simulation does not identify.")
+        sentences.append(FLAG_CAPTION)
     return joined(" ", sentences)
 
 

@@ -41,7 +41,7 @@ def _tables(study: QuantileStudy, frame: pd.DataFrame) -> list[Table]:
     return with_note(tables, notes.study_note(study, frame))
 
 
-def _comparison(study: QuantileStudy, frame: pd.DataFrame) -> pd.DataFrame:
+def _beside_published(study: QuantileStudy, frame: pd.DataFrame) -> pd.DataFrame:
     """Return our rows for the paper's cells beside its values, if the design is the paper's."""
     design = study.m, study.reported_checkpoints, study.model
     same_design = design == (published.M, published.CHECKPOINTS, None)
@@ -59,7 +59,7 @@ def _published_entry(row: Any) -> Estimate:
     return Estimate(f"{row.paper:.3f}", (f"{row.difference:+.3f}",))
 
 
-def _comparison_tables(study: QuantileStudy, comparison: pd.DataFrame) -> list[Table]:
+def _published_tables(study: QuantileStudy, comparison: pd.DataFrame) -> list[Table]:
     tables = []
     for source in published.SOURCES:
         rows = [(row.cell, row.level) in source.quantiles for row in comparison.itertuples()]
@@ -89,8 +89,8 @@ def report(study: QuantileStudy, store: Store) -> Report:
         warn(caution)
     shown = _tables(study, frame)
     files |= {"quantiles.csv": as_csv(summary.quantiles), **table_files(shown, "table", labels)}
-    if len(comparison := _comparison(study, frame)):
-        compared = _comparison_tables(study, comparison)
+    if len(comparison := _beside_published(study, frame)):
+        compared = _published_tables(study, comparison)
         files["comparison.csv"] = as_csv(comparison.drop(columns="cell"))
         files |= table_files(compared, "comparison", Labels(f"{label}-paper", "tab:comparison"))
         shown += compared

@@ -157,7 +157,7 @@ class QuantileStudy:
             raise InputError(
                 f"the store has the checkpoints {list(self.checkpoints)}, and not {absent}"
             )
-        if len(fitted) < min(LEAST_TO_FIT, len(self.checkpoints)):
+        if len(fitted) < LEAST_TO_FIT <= len(self.checkpoints):
             raise InputError(
                 f"the fit needs at least {LEAST_TO_FIT} different checkpoints, got {list(fitted)}; "
                 "add more"
