@@ -1,7 +1,7 @@
 # `make help` lists the targets. Each sets up .venv first, if need be.
 .DEFAULT_GOAL := help
 .NOTPARALLEL:
-.PHONY: help setup quantiles grid multivariate experiments paper limits loglog calibration changes limit-checks checks \
+.PHONY: help setup quantiles grid multivariate experiments paper limits loglog calibration changes watch-checks peers limit-checks checks \
 	example test test-slurm soak lint bench pins
 
 # Some sites put their own name in an environment variable called CLUSTER.
@@ -85,6 +85,16 @@ changes: $(COMPLETE) ## Dating and restarts; the level with seasons, trends and 
 	@$(BIN)/python scripts/changes.py "$${OUT:-results/changes}" $${PATHS:+--paths "$$PATHS"}
 	@$(BIN)/openend monitor examples/fleet.csv --column south --m 150 --calibrate --restart \
 		--plot "$${OUT:-results/changes}/restart.png" >/dev/null
+
+watch-checks: $(READY) ## False alarms, delays and dates of L and of watch
+	@$(BIN)/python scripts/watch.py "$${OUT:-results/watch}" $${PATHS:+--paths "$$PATHS"}
+
+# river goes into a folder of its own, so that it changes none of the pinned versions.
+.venv/peers/river: | $(COMPLETE)
+	@$(BIN)/python -m pip install --quiet --no-deps --target .venv/peers river==0.27.0 narwhals==2.31.0
+
+peers: .venv/peers/river ## Delays and levels of T, L and watch, beside FOCuS and river's ADWIN
+	@PYTHONPATH=.venv/peers $(BIN)/python scripts/peers.py "$${OUT:-results/peers}" $${PATHS:+--paths "$$PATHS"}
 
 limit-checks: $(READY) ## Bias and independent checks of the shipped table of limits
 	@$(BIN)/python scripts/limit_bias.py "$${OUT:-results/limit-checks}"

@@ -50,9 +50,16 @@ def updates(x: np.ndarray) -> Iterator[Result]:
         for value in stream:
             focus.update(value)
 
-    focus, *times = best_times(theirs, *(functools.partial(ours, name) for name in "RSTEQ"))
+    focus, *times = best_times(theirs, *(functools.partial(ours, name) for name in "RSTEQL"))
     basis = f"{1e6 * max(times) / len(stream):.1f} against {1e6 * focus / len(stream):.1f} µs"
     yield Result("One `update`, slowest detector", max(times) / focus, "x Focus", basis, most=1)
+    of_t, of_l = best_times(*(functools.partial(ours, name) for name in "TL"), rounds=15)
+    basis = f"{1e6 * of_l / len(stream):.1f} against {1e6 * of_t / len(stream):.1f} µs"
+    yield Result("One `update` of L", of_l / of_t, "x T's", basis, most=1.5)
+    batches = (functools.partial(openend.monitor, x, M, detector=d, threshold=99) for d in "TL")
+    of_t, of_l = best_times(*batches)
+    basis = f"{1000 * of_l:.0f} against {1000 * of_t:.0f} ms"
+    yield Result("A batch of a million, L", of_l / of_t, "x T's", basis, most=3)
 
 
 def calibration(x: np.ndarray) -> Iterator[Result]:

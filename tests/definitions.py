@@ -28,6 +28,24 @@ def detectors(x, m):
     return {name: np.array(values, float) for name, values in out.items()}
 
 
+def detector_l(x, m, slack=0):
+    """Return L for k = m + 1, ..., n, from differences of means."""
+    x, out = np.asarray(x, np.longdouble) - x[0], []
+    for k in range(m + 1, len(x) + 1):
+        j = np.arange(m, k)
+        head = np.cumsum(x[:k])[m - 1 : k - 1] / j
+        tail = np.cumsum(x[:k][::-1])[::-1][m:k] / (k - j)
+        v = j * (k - j) / k**2
+        z = np.maximum(k * v * np.abs(head - tail) - slack, 0) / np.sqrt(k * v)
+        out.append((z / np.sqrt(1 + np.log(1 / (4 * v)) / 4)).max())
+    return np.array(out, float)
+
+
+def rank_scores(x, m):
+    """Return each value's mid-rank in the learning sample, over m + 1."""
+    return np.array([np.sum(x[:m] < v) + np.sum(x[:m] == v) / 2 + 0.5 for v in x]) / (m + 1)
+
+
 def vector_detectors(x, m):
     """Return R and T for k = m + 1, ..., n of rows with the identity for their covariance."""
     x = np.asarray(x, np.longdouble)

@@ -12,7 +12,14 @@ from openend.version import __version__
 if TYPE_CHECKING:
     from openend.api import fit, load, run_experiment, run_limits, run_quantiles
     from openend.method.variance import long_run_variance
-    from openend.monitoring.api import Monitor, MonitorResult, detectors, monitor, monitor_many
+    from openend.monitoring.api import (
+        Monitor,
+        MonitorResult,
+        detectors,
+        monitor,
+        monitor_many,
+        watch,
+    )
     from openend.monitoring.dating import Change
     from openend.thresholds.lookup import critical_value
 
@@ -34,12 +41,13 @@ __all__ = [
     "run_experiment",
     "run_limits",
     "run_quantiles",
+    "watch",
 ]
 
 # Imported on first use, so that someone who only monitors never loads Dask, zarr or matplotlib.
 _MODULES = {
     "api": ("fit", "load", "run_experiment", "run_limits", "run_quantiles"),
-    "monitoring.api": ("Monitor", "MonitorResult", "detectors", "monitor", "monitor_many"),
+    "monitoring.api": ("Monitor", "MonitorResult", "detectors", "monitor", "monitor_many", "watch"),
     "monitoring.dating": ("Change",),
     "thresholds.lookup": ("critical_value",),
     "method.variance": ("long_run_variance",),

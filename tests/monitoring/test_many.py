@@ -133,10 +133,10 @@ def test_the_table_names_faults_and_the_rest_go_on(command):
     frame.iloc[400, 2] = "oops"
     lines = command(frame, "--all-columns", "--alarm-status", json_lines=False)
     statuses = [" ".join(line.split()[:3]) for line in lines[2:7]]
-    assert statuses == ["a 900 no", "b 900 ALARM", "c ERROR", "dead ERROR", "marked ERROR"]
+    assert statuses == ["b 900 ALARM", "a 900 no", "c ERROR", "dead ERROR", "marked ERROR"]
     assert (
-        alone("b")["changes"][0]["label"] in lines[3]
-        and "rose from" in lines[3]
+        alone("b")["changes"][0]["label"] in lines[2]
+        and "rose from" in lines[2]
         and "line 402: 'oops'" in command.outcome.out
     )
     assert command.outcome.status == 3 and "'c', 'dead', 'marked'" in command.outcome.err

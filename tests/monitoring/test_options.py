@@ -47,9 +47,11 @@ def test_mypy_catches_a_misspelt_keyword(tmp_path):
 def test_every_option_is_a_keyword_a_flag_and_checked_against_a_state():
     assert list(inspect.signature(openend.Monitor).parameters) == ["learning", *MONITOR_KEYWORDS]
     flags = {parameter.name for parameter in commands.commands["monitor"].params}
-    assert OPTIONS.keys() - flags == {"influence"}
+    assert OPTIONS.keys() - flags == {"influence", "watch"}
     checked = planned(100, with_defaults({})).as_options()
-    assert set(MONITOR_KEYWORDS) - checked.keys() == {"prewhiten", "thresholds", "influence"}
+    # A state takes no function as its detector.
+    unchecked = {"prewhiten", "thresholds", "influence", "plugin", "arguments"}
+    assert set(MONITOR_KEYWORDS) - checked.keys() == unchecked
 
 
 def test_a_change_is_of_the_exported_class():

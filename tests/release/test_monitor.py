@@ -22,6 +22,7 @@ def command(monkeypatch):
 def assert_says_as_much(printed, case):
     """The summary may say more of the rows, the level and the change, and add cautions."""
     printed = re.sub(r", from \S+ \([^)]*\) to \S+ \([^)]*\)", "", printed, count=1)
+    printed = re.sub(r"  Size .*\n", "", printed)
     printed = printed.replace("may not hold: see the caution; it is set to last", "holds")
     printed = re.sub(r" The \S+( quantile)? (rose|fell|changed).*\n  Change .*", "", printed)
     printed = re.sub(

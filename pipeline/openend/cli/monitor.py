@@ -78,23 +78,30 @@ def _parsed_by(parse: Callable[[str], Any]) -> Callable[..., Any]:
 _PARSERS = {"horizon": _horizon, "sigma": _sigma, "weight": _weight, "arguments": _arguments}
 
 
-def _flag(name: str) -> click.Option:
-    """Return the flag of one of the monitor's options. One that is on by default gets --no-."""
+def _flag(name: str, with_default: bool) -> click.Option:
+    """Return the flag of one of the monitor's options. One that is on by default gets --no-.
+
+    Without its default it is None unless it is given, and a switch has both forms.
+    """
     option, kinds = OPTIONS[name], typing.get_args(TYPES[name]) or (TYPES[name],)
-    flag, shown = name.replace("_", "-"), {"help": option.help, "metavar": option.metavar}
-    settings: dict[str, Any] = {"default": option.default, **shown}
+    flag = name.replace("_", "-")
+    settings: dict[str, Any] = {"default": option.default, "help": option.help}
+    if not with_default:
+        settings = {"default": None, "help": re.sub(r" ?\[default.*", "", option.help or "")}
     if name in _PARSERS:
         settings["callback"] = _parsed_by(_PARSERS[name])
+    elif kinds[0] is bool and not (with_default or option.default):
+        flag = f"{flag}/--no-{flag}"
     elif kinds[0] is bool:
         flag = f"no-{flag}" if option.default else flag
         settings |= {"is_flag": True, "flag_value": not option.default}
     elif kinds[0] in (int, float):
         settings["type"] = kinds[0]
-    return click.Option([f"--{flag}", name], **settings)
+    return click.Option([f"--{flag}", name], metavar=option.metavar, **settings)
 
 
-def _flags(names: Iterable[str]) -> list[click.Parameter]:
-    return [_flag(name) for name in dict.fromkeys(names) if OPTIONS[name].help]
+def _flags(names: Iterable[str], with_defaults: bool = True) -> list[click.Parameter]:
+    return [_flag(name, with_defaults) for name in dict.fromkeys(names) if OPTIONS[name].help]
 
 
 def _json(values: dict[str, Any]) -> str:
@@ -107,8 +114,10 @@ def _json_lines(run: "FileRun", several: bool) -> Iterable[str]:
         row = {"series": name, "error": series.error} if several else {}
         row |= {**series.to_dict(), "column": run.columns.get(name)}
         engine = series.intake.engine if series.intake else None
-        row["learning_start_label"] = engine.label(1) if engine else None
-        row["learning_end_label"] = engine.label(engine.plan.m) if engine else None
+        row |= {"learning_start_label": None, "learning_end_label": None}
+        if engine:
+            row["learning_start_label"] = engine.label(engine.plan.passed_over + 1)
+            row["learning_end_label"] = engine.label(engine.plan.passed_over + engine.plan.m)
         yield _json(row)
 
 
@@ -155,85 +164,126 @@ class _Terminal:
 _as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON, one object a line.")
 
 
-@click.command(
-    cls=Command, params=_flags(["m", "learn_until", "start", "restart", "period", *OPTIONS])
+_FILE_PARAMETERS = (
+    click.argument("file"),
+    click.option(
+        "--column", multiple=True, metavar="NAME", help="A column of values, by name or number."
+    ),
+    click.option("--all-columns", is_flag=True, help="Monitor every column of values."),
+    click.option(
+        "--by", multiple=True, metavar="COLUMN", help="Monitor a series for each value of it."
+    ),
+    click.option(
+        "--time",
+        metavar="NAME[,NAME...]|none",
+        help="The column of dates or labels, or several, largest unit first. [default: detected]",
+    ),
+    click.option(
+        "--time-format", metavar="FORMAT", help="strptime's codes, or s, ms, us, ns or excel."
+    ),
+    click.option("--sort", is_flag=True, help="Put the rows in order of time."),
+    click.option(
+        "--missing", type=click.Choice(["error", "drop"]), default="error", show_default=True
+    ),
+    click.option(
+        "--missing-value",
+        multiple=True,
+        metavar="X|none",
+        help="A marker of missing values, like -999.",
+    ),
+    click.option(
+        "--delimiter", metavar="comma|semicolon|tab|space|bar", callback=_parsed_by(_delimiter)
+    ),
+    click.option("--decimal", type=click.Choice([".", ","]), help="[default: detected]"),
+    click.option(
+        "--skip", type=click.IntRange(0, 10**9), metavar="N", help="Ignore the first N lines."
+    ),
+    click.option(
+        "--header", type=click.IntRange(1, 10**9), metavar="LINE", help="The line of names."
+    ),
+    click.option(
+        "--rows",
+        metavar="FIRST:LAST",
+        default=":",
+        callback=_parsed_by(_rows),
+        help="The lines that hold the data.",
+    ),
+    click.option("--where", multiple=True, metavar="COLUMN=VALUE", help="Take only these rows."),
+    click.option("--encoding", metavar="NAME", help="Of a text file. [default: detected]"),
+    click.option("--sheet", metavar="NAME", help="The sheet of an xlsx file."),
+    click.option("--member", metavar="NAME", help="The file in a zip archive."),
+    click.option("--preview", is_flag=True, help="Print how the file is understood, and stop."),
+    click.option(
+        "--plot", metavar="FILE", help="Draw the series and the detector (png, pdf, svg)."
+    ),
+    click.option(
+        "--alarm-status", is_flag=True, help=f"Exit with status {ALARM_STATUS} on an alarm."
+    ),
+    click.option(
+        "--new-alarm-status",
+        is_flag=True,
+        help=f"Exit with status {NEW_ALARM_STATUS} on an alarm that this run raises.",
+    ),
+    _as_json,
 )
-@click.argument("file")
-@click.option(
-    "--column", multiple=True, metavar="NAME", help="A column of values, by name or number."
-)
-@click.option("--all-columns", is_flag=True, help="Monitor every column of values.")
-@click.option(
-    "--by", multiple=True, metavar="COLUMN", help="Monitor a series for each value of it."
-)
-@click.option(
-    "--time",
-    metavar="NAME[,NAME...]|none",
-    help="The column of dates or labels, or several, largest unit first. [default: detected]",
-)
-@click.option(
-    "--time-format", metavar="FORMAT", help="strptime's codes, or s, ms, us, ns or excel."
-)
-@click.option("--sort", is_flag=True, help="Put the rows in order of time.")
-@click.option("--missing", type=click.Choice(["error", "drop"]), default="error", show_default=True)
-@click.option(
-    "--missing-value",
-    multiple=True,
-    metavar="X|none",
-    help="A marker of missing values, like -999.",
-)
-@click.option(
-    "--delimiter", metavar="comma|semicolon|tab|space|bar", callback=_parsed_by(_delimiter)
-)
-@click.option("--decimal", type=click.Choice([".", ","]), help="[default: detected]")
-@click.option(
-    "--skip", type=click.IntRange(0, 10**9), metavar="N", help="Ignore the first N lines."
-)
-@click.option("--header", type=click.IntRange(1, 10**9), metavar="LINE", help="The line of names.")
-@click.option(
-    "--rows",
-    metavar="FIRST:LAST",
-    default=":",
-    callback=_parsed_by(_rows),
-    help="The lines that hold the data.",
-)
-@click.option("--where", multiple=True, metavar="COLUMN=VALUE", help="Take only these rows.")
-@click.option("--encoding", metavar="NAME", help="Of a text file. [default: detected]")
-@click.option("--sheet", metavar="NAME", help="The sheet of an xlsx file.")
-@click.option("--member", metavar="NAME", help="The file in a zip archive.")
-@click.option("--preview", is_flag=True, help="Print how the file is understood, and stop.")
-@click.option("--plot", metavar="FILE", help="Draw the series and the detector (png, pdf, svg).")
-@click.option("--alarm-status", is_flag=True, help=f"Exit with status {ALARM_STATUS} on an alarm.")
-@click.option(
-    "--new-alarm-status",
-    is_flag=True,
-    help=f"Exit with status {NEW_ALARM_STATUS} on an alarm that this run raises.",
-)
-@_as_json
-def monitor(
-    file: str,
-    preview: bool,
-    plot: str | None,
-    alarm_status: bool,
-    new_alarm_status: bool,
-    as_json: bool,
-    **flags: Any,
-) -> int:
-    """Monitor the series in FILE for a change; FILE is - for a stream on standard input."""
-    from openend.monitoring import from_file
-    from openend.series.options import ReadOptions
+_IN_ORDER = "m", "learn_until", "start", "restart", "period", *OPTIONS
 
-    given = {name: flags.pop(name) for name in OPTIONS if name in flags}
-    reading = ReadOptions(**flags, start=given["start"], learn_until=given["learn_until"])
-    if preview:
-        for text in from_file.preview(file, reading):
-            say(text)
-        return 0
-    options = for_a_run(given)
-    terminal = _Terminal(options, reading.several, as_json, alarm_status, new_alarm_status)
-    run = from_file.monitor_file(file, reading, options, plot, terminal)
-    intakes = [series.intake for series in run.series.values() if series.intake]
-    return max(map(terminal.status, intakes), default=0)
+
+def _file_command(
+    name: str, text: str, flags: list[click.Parameter], completed: Callable[..., Options]
+) -> click.Command:
+    """Return a command that monitors a file, with options that are `completed` from its flags."""
+
+    def run(
+        file: str,
+        preview: bool,
+        plot: str | None,
+        alarm_status: bool,
+        new_alarm_status: bool,
+        as_json: bool,
+        **values: Any,
+    ) -> int:
+        from openend.monitoring import from_file
+        from openend.series.options import ReadOptions
+
+        given = {key: values.pop(key) for key in OPTIONS if key in values}
+        reading = ReadOptions(**values, start=given["start"], learn_until=given["learn_until"])
+        if preview:
+            for lines in from_file.preview(file, reading):
+                say(lines)
+            return 0
+        options = completed(given)
+        terminal = _Terminal(options, reading.several, as_json, alarm_status, new_alarm_status)
+        found = from_file.monitor_file(file, reading, options, plot, terminal)
+        intakes = [series.intake for series in found.series.values() if series.intake]
+        return max(map(terminal.status, intakes), default=0)
+
+    function: Callable[..., int] = run
+    for parameter in reversed(_FILE_PARAMETERS):
+        function = parameter(function)
+    return click.command(name, cls=Command, help=text, params=flags)(function)
+
+
+def _for_a_watch(given: dict[str, Any]) -> Options:
+    from openend.monitoring.watch_defaults import for_a_watch
+
+    return for_a_watch(given)
+
+
+monitor = _file_command(
+    "monitor",
+    "Monitor the series in FILE for a change; FILE is - for a stream on standard input.",
+    _flags(_IN_ORDER),
+    for_a_run,
+)
+watch = _file_command(
+    "watch",
+    "Watch the series in FILE, with settings that need no choosing.\n\nIt is monitor with the "
+    "defaults --detector L --eta 0.005 --parameter rank --calibrate --restart --horizon inf, and "
+    "it chooses --m from the first values.",
+    _flags(_IN_ORDER, with_defaults=False),
+    _for_a_watch,
+)
 
 
 @click.command(
@@ -270,4 +320,4 @@ def critical_value(
     click.echo(f"{cell}, alpha = {alpha:g}{until}; from {found.source}")
 
 
-COMMANDS = (monitor, critical_value)
+COMMANDS = (watch, monitor, critical_value)

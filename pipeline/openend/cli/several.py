@@ -6,7 +6,7 @@ from openend.monitoring.options import Options
 from openend.monitoring.summary import movement
 from openend.text import in_columns, printable, shown
 
-_HEADINGS = ["Series", "Values", "Status", "Alarm", "Change", "95% interval", "Level"]
+_HEADINGS = ["Series", "Values", "Status", "Alarm", "Change", "Interval", "Level"]
 
 
 def _status(engine: Engine, is_new: bool) -> str:
@@ -42,6 +42,11 @@ def _cells(series: Monitored, has_state: bool) -> list[str]:
     return [*cells, place(last.alarm_index), place(last.index), interval, movement(last)]
 
 
+def _urgency(series: Monitored) -> tuple[bool, bool]:
+    """Return a key that sorts new alarms first, and then earlier ones."""
+    return not series.new_alarm, not (series.intake and series.intake.engine.changes)
+
+
 def _closing_line(found: dict[str, Monitored], family: bool) -> str:
     engines = [series.intake.engine for series in found.values() if series.intake]
     if not engines:
@@ -66,7 +71,7 @@ def _closing_line(found: dict[str, Monitored], family: bool) -> str:
 def table(found: dict[str, Monitored], options: Options) -> str:
     """Return the table, with each series' errors and cautions under it."""
     rows, remarks = [_HEADINGS], []
-    for name, series in found.items():
+    for name, series in sorted(found.items(), key=lambda item: _urgency(item[1])):
         name = printable(name) or "(no name)"
         rows.append([name, *_cells(series, bool(options["state"]))])
         if series.error:

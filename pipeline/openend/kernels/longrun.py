@@ -20,6 +20,12 @@ LARGEST_PHI = 0.98
 # The scale is followed through the gap between a fast and a slow moving average.
 FAST, SLOW = 1 / 2, 1 / 4
 
+# A squared gap is wild if it is so many times the variance of the middle 90% of the learning
+# sample. On normal data a single value must lie about 9 sigma out for that.
+WILD = 30
+# A squared gap above `wild_from` is added to `wild` too. A state that lacks these notes none.
+_LATER_FIELDS = "wild_from", "wild"
+
 # `gaps` is the sum of that gap's squares. An estimate is kept as `ratio`, which is sigma^2 over
 # their mean at its date, and `noise`. It waits as `next_` until the following refresh.
 TRACK = np.dtype(
@@ -27,6 +33,7 @@ TRACK = np.dtype(
         *((name, np.int64) for name in ("n", "refresh_at", "block", "blocks", "pending")),
         *((name, float) for name in ("centre", "fast", "slow", "gaps", "pending_sum")),
         *((name, float) for name in ("ratio", "noise", "next_ratio", "next_noise")),
+        *((name, float) for name in _LATER_FIELDS),
     ]
 )
 SIGMA, NOISE = range(2)  # The rows of `track`'s output.
@@ -103,6 +110,8 @@ def track(x: np.ndarray, states: np.ndarray, sums: np.ndarray, out: np.ndarray) 
         gap = state.fast - state.slow
         state.slow += SLOW * gap
         state.gaps += gap * gap
+        if gap * gap > state.wild_from > 0:
+            state.wild += gap * gap
         state.n += 1
         _keep(state, sums, value)
         scale = state.gaps / state.n
@@ -125,6 +134,8 @@ class SigmaTracker:
         self._states, self._sums = np.zeros(1, TRACK), np.zeros(MOST_BLOCKS)
         self._states["refresh_at"], self._states["block"] = learning.size, 1
         self._states["centre"] = learning.mean()
+        cut = learning.size // 20
+        self._states["wild_from"] = WILD * np.sort(learning)[cut : learning.size - cut].var()
         self.step(learning, np.empty((2, 0)))
 
     def step(self, x: np.ndarray, out: np.ndarray) -> None:
@@ -134,6 +145,12 @@ class SigmaTracker:
     def sigma(self) -> float:
         state = self._states[0]
         return math.sqrt(state["ratio"] * state["gaps"] / state["n"])
+
+    @property
+    def wild_share(self) -> float:
+        """The share of sigma^2 that comes from wild values."""
+        state = self._states[0]
+        return float(state["wild"] / state["gaps"]) if state["wild"] else 0.0
 
     def export(self) -> tuple[dict[str, float], np.ndarray]:
         fields = dict(zip(TRACK.names or (), self._states.item(), strict=True))
@@ -145,6 +162,7 @@ class SigmaTracker:
         if sums.shape != (fields["blocks"],) or not 1 < sums.size <= MOST_BLOCKS:
             raise ValueError("its calibration does not fit together")
         restored = cls(np.arange(2.0))
+        fields = dict.fromkeys(_LATER_FIELDS, 0.0) | dict(fields)
         restored._states[0] = tuple(fields[name] for name in TRACK.names or ())
         restored._sums[: sums.size] = sums
         return restored

@@ -50,8 +50,15 @@ class _Sample:
         return "Use a larger m" + ("." if self.calibrated else ", or --calibrate.")
 
 
-def _correlation(u: np.ndarray) -> float:
+def correlation(u: np.ndarray) -> float:
+    """Return the lag-1 correlation of a centred sample."""
     return float(u[1:] @ u[:-1] / (u @ u)) if u.any() else 0.0
+
+
+def independent_worth(u: np.ndarray) -> float:
+    """Return how many independent values a centred sample is worth, if it is an AR(1)."""
+    phi = max(correlation(u), 0)
+    return u.size * (1 - phi) / (1 + phi)
 
 
 def _sturdy(u: np.ndarray) -> tuple[float, float]:
@@ -62,10 +69,10 @@ def _sturdy(u: np.ndarray) -> tuple[float, float]:
     return math.sqrt(variance), noise
 
 
-def _split(u: np.ndarray) -> tuple[int, np.ndarray] | None:
+def change_in(u: np.ndarray) -> tuple[int, np.ndarray] | None:
     """Return the number of values before a change, and what the means before and after it leave.
 
-    The test is by the CUSUM of the sample, with sigma taken about those means.
+    The test is by the CUSUM of the centred sample, with sigma taken about those means.
     """
     m = u.size
     sums, j = np.cumsum(u)[:-1], np.arange(1, m)
@@ -79,10 +86,10 @@ def _split(u: np.ndarray) -> tuple[int, np.ndarray] | None:
 
 def _is_plain_step(u: np.ndarray) -> bool:
     """Tell whether one step is all that makes a sample look like a random walk."""
-    if not (found := _split(u)):
+    if not (found := change_in(u)):
         return False
     _, rest = found
-    phi = _correlation(rest) if rest.std() > 1e-9 else 0.0
+    phi = correlation(rest) if rest.std() > 1e-9 else 0.0
     return phi < STEP_CORRELATION or u.size * (1 - phi) > 2 * WALK_BOUND
 
 
@@ -101,7 +108,7 @@ def _out_of_proportion(sample: _Sample) -> str | None:
 
 
 def _walk(sample: _Sample) -> str | None:
-    phi = _correlation(sample.u)
+    phi = correlation(sample.u)
     if sample.u.size * (1 - phi) > WALK_BOUND or phi < 0.6 or _is_plain_step(sample.u):
         return None
     return (
@@ -112,7 +119,7 @@ def _walk(sample: _Sample) -> str | None:
 
 
 def _change(sample: _Sample) -> str | None:
-    if not (found := _split(sample.u)):
+    if not (found := change_in(sample.u)):
         return None
     return (
         "The learning sample seems to hold a change or a trend of its own, near observation "
@@ -142,8 +149,7 @@ def _season(sample: _Sample) -> str | None:
 
 
 def _short(sample: _Sample) -> str | None:
-    phi = max(_correlation(sample.u), 0)
-    worth = sample.u.size * (1 - phi) / (1 + phi)
+    worth = independent_worth(sample.u)
     # A calibrated monitor pays for a noisy sigma, so it copes with less.
     if sample.sigma is None or worth >= LEAST_WORTH / (2 if sample.calibrated else 1):
         return None

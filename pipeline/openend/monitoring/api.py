@@ -1,6 +1,7 @@
 """The public ways to monitor: a stream, a whole series, and the series of a data frame."""
 
 import dataclasses
+import math
 from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
@@ -11,12 +12,14 @@ from openend.method.detectors import DETECTORS
 from openend.method.detectors.base import CHANGE, VALUE
 from openend.method.samples import as_observations
 from openend.method.scores import InfluenceFunction
+from openend.monitoring.dating import PLACES
 from openend.monitoring.engine import Engine
 from openend.monitoring.flow import Flow, Monitored, mark_told, warn_of_faults
 from openend.monitoring.intake import Intake
 from openend.monitoring.ledger import Ledger
 from openend.monitoring.options import (
     MonitorOptions,
+    Options,
     check_keywords,
     for_a_run,
     show_keywords,
@@ -27,6 +30,7 @@ from openend.monitoring.result import Result
 from openend.monitoring.resume import check_same
 from openend.monitoring.state import Saved
 from openend.monitoring.state_file import ONE_SERIES, StateFile
+from openend.monitoring.watch_defaults import for_a_watch
 from openend.series.arrays import ArraySource, series_in
 
 if TYPE_CHECKING:
@@ -34,7 +38,7 @@ if TYPE_CHECKING:
 
 # In the table of `monitor_many`: the first change's fields that get a column, and the counts.
 _FLAT = "index", "label", "earliest", "earliest_label", "latest", "latest_label", "before", "after"
-_COUNTS = "alarm_index", "change_index", "index", "earliest", "latest", "n", "m", "n_missing"
+_COUNTS = (*PLACES, *(f"last_{place}" for place in PLACES), "change_index", "n", "m", "n_missing")
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -70,8 +74,8 @@ class Monitor(Result):
     Parameters
     ----------
     learning : the first m observations.
-    detector : "R", "S", "T", "E" or "Q". `monitor` also takes a function f(x, m, **arguments), or
-        the name of one in the file `plugin`.
+    detector : "R", "S", "T", "E", "Q" or "L". `monitor` also takes a function
+        f(x, m, **arguments), or the name of one in the file `plugin`.
     eta : 0.001 by default; E and Q take none.
     gamma : by default 0.25 for R, 0.85 for S, 0.45 for T, and 0 for E and Q.
     weight : in place of eta, "loglog", a table {"label": ..., "t": [...], "h": [...]} or a function
@@ -82,7 +86,8 @@ class Monitor(Result):
     threshold, thresholds, horizon : a number; a CSV file or data frame of thresholds; the total
         number of observations (or math.inf) over which alpha is to hold. Give one, or the last two
         together if the table has horizons.
-    parameter : "mean", "variance" or "quantile"; `quantile` is its level, 0.5 by default.
+    parameter : "mean", "variance", "rank" or "quantile".
+    quantile : the level of that quantile, 0.5 by default.
     influence : in place of `parameter`, a function from an array of observations to an array of
         the same length, whose mean is then monitored.
     calibrate : estimate sigma afresh as the stream grows and allow for its error, so that alpha
@@ -90,7 +95,11 @@ class Monitor(Result):
     restart : after each alarm, learn afresh from the m values after the change, and go on. alpha is
         then for each stretch, and `changes` lists them all.
     period : the number of seasons in a cycle. Their means in the learning sample are subtracted.
+    direction, min_change : "up" or "down", and a size such as 0.5 or "5%". Other changes raise no
+        alarm, and are listed in `ignored_changes`. Either makes the monitor restart.
     """
+
+    _alarms_before: float = math.inf  # Those before the last update, once there has been one.
 
     def __init__(self, learning: Any, **options: Unpack[MonitorOptions]) -> None:
         check_keywords(Monitor, options)
@@ -103,7 +112,14 @@ class Monitor(Result):
 
         If any value is rejected, none is taken. The first alarm stands, also after a restart.
         """
-        return self._engine.update(x)
+        engine = self._engine
+        self._alarms_before = len(engine.changes)
+        return engine.update(x)
+
+    @property
+    def new_alarm(self) -> bool:
+        """Whether the last `update` raised an alarm."""
+        return len(self._engine.changes) > self._alarms_before
 
     def skip(self, count: int = 1) -> None:
         """Pass over missing values, so that the next one falls in the right season."""
@@ -141,7 +157,9 @@ class MonitorResult(Result):
     def __init__(self, intake: Intake) -> None:
         super().__init__(intake.engine)
         self._trace, self.normalized = intake.traced_series(), intake.normalized
-        self._labels = intake.trace[-1].labels  # Those of the monitored observations.
+        self._labels = intake.trace[-1].labels  # Those from observation m + 1 on.
+        if self._labels is not None and len(self._labels) != self.n - self.m:
+            self._labels = list(map(intake.engine.label, range(self.m + 1, self.n + 1)))
 
     def to_frame(self) -> "pd.DataFrame":
         """Return a pandas DataFrame with a row for each monitored observation."""
@@ -167,6 +185,14 @@ class MonitorResult(Result):
         return draw(self._engine, self._trace, self.normalized, path)
 
 
+def _whole_series(x: Any, labels: Any, asked: Options) -> MonitorResult:
+    source = ArraySource(x, labels, start=asked["start"], seasonal=bool(asked["period"]))
+    found = Flow(asked, StateFile(None), traced=True).run({ONE_SERIES: source})[ONE_SERIES]
+    if not found.intake:
+        raise InputError(found.cautions[0])
+    return MonitorResult(found.intake)
+
+
 def monitor(
     x: Any,
     m: int | None = None,
@@ -186,18 +212,36 @@ def monitor(
     """
     check_keywords(monitor, options)
     asked = for_a_run(dict(options, m=m, plug_in=plug_in, start=start, learn_until=learn_until))
-    source = ArraySource(x, labels, start=start, seasonal=bool(asked["period"]))
-    found = Flow(asked, StateFile(None), traced=True).run({ONE_SERIES: source})
-    intake = found[ONE_SERIES].intake
-    assert intake
-    return MonitorResult(intake)
+    return _whole_series(x, labels, asked)
+
+
+def watch(
+    x: Any,
+    m: int | None = None,
+    *,
+    labels: Any = None,
+    plug_in: bool = False,
+    start: Any = None,
+    learn_until: Any = None,
+    **options: Unpack[MonitorOptions],
+) -> MonitorResult:
+    """Monitor x with settings that suit most series: L on ranks, calibrated and restarting.
+
+    Without m or `learn_until`, it chooses the learning sample from the first values. Everything
+    else is as for `monitor`, and an option that is given replaces its default.
+    """
+    check_keywords(watch, options)
+    given = dict(options, m=m, plug_in=plug_in, start=start, learn_until=learn_until)
+    return _whole_series(x, labels, for_a_watch(given))
 
 
 def _row(name: Any, series: Monitored) -> dict[str, Any]:
     row = series.to_dict()
     first = row["changes"][0] if row["changes"] else {}
+    last = row["changes"][-1] if row["changes"] else {}
+    of_last = {f"last_{field}": last.get(field) for field in ("alarm_index", "alarm_label", *_FLAT)}
     leading = {"series": name, "alarm": bool(row.pop("alarm")), "error": series.error}
-    return {**leading, **{field: first.get(field) for field in _FLAT}, **row}
+    return {**leading, **{field: first.get(field) for field in _FLAT}, **row, **of_last}
 
 
 def _table(rows: list[dict[str, Any]]) -> "pd.DataFrame":

@@ -16,10 +16,16 @@ from openend.kernels import dating
 from openend.kernels.sums import centre_of
 from openend.method.detectors.base import Snapshot
 from openend.method.scores.base import Observations, Score
+from openend.method.shape import is_skewed
+from openend.monitoring.skewed_dates import likelihood_ratios
 
 # The 95% point of the likelihood ratio statistic at the true date, -2 log(1 - sqrt(0.95)), for a
 # small shift. It is on the safe side for a large one.
 BOUND = 7.35
+# For skewed scores it is higher, since the alarm has picked a cluster of large ones out of many.
+SKEWED_BOUND = 10
+CONFIDENCE = 0.95
+FEW_VALUES = 10
 SLACK = 4096  # Values that may pile up before the oldest are folded into the hull.
 # The fields of a change that count observations, each with that of its label.
 PLACES = {
@@ -42,8 +48,10 @@ def reach(k: int) -> int:
 class Change:
     """An alarm, and the change behind it as it was estimated then.
 
-    `index` is the first observation after the change, and `earliest` to `latest` a 95% interval for
-    it. `before` and `after` are the monitored quantity on each side. What is not known is None.
+    `index` is the first observation after the change, and `earliest` to `latest` an interval for
+    it. That has the `confidence` 0.95, unless the data are skewed. `before` and `after` are the
+    monitored quantity on each side, and the second rests on `after_count` values. What is not known
+    is None.
     """
 
     alarm_index: int
@@ -56,6 +64,18 @@ class Change:
     latest_label: Any = None
     before: float | None = None
     after: float | None = None
+    after_count: int | None = None
+    confidence: float | None = CONFIDENCE
+
+
+def moved(change: Change, earlier: int) -> Change:
+    """Return a change that counts so many earlier observations too."""
+    return dataclasses.replace(change, **{at: earlier + getattr(change, at) for at in PLACES})
+
+
+def rests_on_few(change: Change) -> bool:
+    """Tell whether the level after a change rests on few values. Skewed ones count for less."""
+    return (change.after_count or math.inf) < FEW_VALUES * (1 if change.confidence else 3)
 
 
 def _interval(j: np.ndarray, plausible: np.ndarray) -> tuple[int, int]:
@@ -72,14 +92,16 @@ class History:
     """The past of one stretch's scores, as far as dating a change needs it.
 
     It is made from a snapshot. Among its numbers, `total` is P_j at j = `last`, where the hulls
-    end, and `variance` is the learning sample's, if known. `recent` holds the scores after that or,
-    for a score that takes its levels from the observations, those.
+    end. `variance` is the learning sample's, if known, and `skewed` says whether that was. `recent`
+    holds the scores after `last` or, for a score that takes its levels from the observations,
+    those.
     """
 
     def __init__(self, score: Score, snapshot: Snapshot) -> None:
         numbers, arrays = snapshot
         self._score, self._centre, self._variance = score, numbers["centre"], numbers["variance"]
         self._last, self._total = int(numbers["last"]), numbers["total"]
+        self._skewed = bool(numbers.get("skewed"))
         # The lower hull is kept as the upper hull of -P.
         self._upper, self._lower, self._grid = (
             np.array(arrays[name], float, order="C")
@@ -93,11 +115,23 @@ class History:
 
     @classmethod
     def from_hulls(
-        cls, score: Score, upper: np.ndarray, lower: np.ndarray, centre: float, variance: Any
+        cls,
+        score: Score,
+        upper: np.ndarray,
+        lower: np.ndarray,
+        centre: float,
+        variance: Any,
+        skewed: bool = False,
     ) -> "History":
         """Return a history that knows only these hulls, which both end at the latest point."""
         last, total = upper[-1].tolist()
-        numbers = {"centre": centre, "last": last, "total": total, "variance": variance}
+        numbers = {
+            "centre": centre,
+            "last": last,
+            "total": total,
+            "variance": variance,
+            "skewed": skewed,
+        }
         arrays = {"old_upper": upper, "old_lower": lower, "old_grid": np.empty((0, 2))}
         return cls(score, Snapshot(numbers, {**arrays, "recent": np.empty(0)}))
 
@@ -108,15 +142,14 @@ class History:
         m, centre = column.size, centre_of(column)
         total = float((column - centre).sum())
         upper, lower = np.array([[m, total]]), np.array([[m, -total]])
-        return cls.from_hulls(score, upper, lower, centre, float(column.var()))
+        return cls.from_hulls(score, upper, lower, centre, float(column.var()), is_skewed(column))
 
     def save(self) -> Snapshot:
         self.fold()
         numbers = {"centre": self._centre, "last": self._last, "total": self._total}
         arrays = {"old_upper": self._upper, "old_lower": self._lower, "old_grid": self._grid}
-        return Snapshot(
-            {**numbers, "variance": self._variance}, {**arrays, "recent": np.array(self.recent)}
-        )
+        numbers |= {"variance": self._variance, "skewed": self._skewed}
+        return Snapshot(numbers, {**arrays, "recent": np.array(self.recent)})
 
     def take(self, values: np.ndarray, scores: np.ndarray) -> None:
         """Take observations, and their scores."""
@@ -171,6 +204,13 @@ class History:
         j, rows = np.unique(points[:, 0], return_index=True)
         return j[j < alarm], points[rows[j < alarm], 1]
 
+    def _plausible_if_skewed(self, scores: np.ndarray, alarm: int, sigma: float) -> np.ndarray:
+        """Return the j at which skewed scores may split. Before the recent ones, that is m."""
+        ratios = likelihood_ratios(scores)[: alarm - self._last]
+        dependence = max(sigma**2 / self._variance, 1)
+        j = self._last + np.flatnonzero(ratios >= ratios.max() - SKEWED_BOUND * dependence)
+        return np.where(j == self._last, self._upper[0, 0], j)
+
     def date(self, alarm: int, sigma: float) -> Change:
         """Estimate the change from all that has been taken, to lie no later than `alarm`."""
         self.fold()
@@ -184,9 +224,12 @@ class History:
         mean_before, mean_after = float(p[best]) / split, float(total - p[best]) / (k - split)
         allowance = self._allowance(sigma, mean_after - mean_before, scores[since:])
         earliest, latest = _interval(j, gains >= gains[best] - allowance)
+        if self._skewed and alarm > self._last:
+            also = self._plausible_if_skewed(scores, alarm, sigma)
+            earliest, latest = min(earliest, int(also[0])), max(latest, int(also[-1]))
         levels: Any = self._centre + mean_before, self._centre + mean_after
         if self._score.levels_from_values:
-            levels = self._score.levels(np.array(self.recent[since:]))
+            levels = self._score.levels(*np.split(np.array(self.recent), [since]))
         before, after = levels
         return Change(
             alarm_index=alarm,
@@ -195,4 +238,6 @@ class History:
             latest=latest + 1,
             before=before,
             after=after,
+            after_count=k - split,
+            confidence=None if self._skewed else CONFIDENCE,
         )

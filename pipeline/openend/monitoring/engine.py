@@ -9,15 +9,23 @@ from typing import Any
 import numpy as np
 
 from openend.errors import InputError, warn
+from openend.method import diagnostics
+from openend.method.ranks import mid_ranks
 from openend.method.samples import LARGEST_VALUE, MOST_OBSERVATIONS, as_observations
 from openend.method.scores.base import Observations
 from openend.method.scores.mean import Mean
 from openend.method.scores.seasons import Seasons
 from openend.method.sequential import PIECE
-from openend.monitoring.dating import PLACES, SLACK, Change, reach
+from openend.monitoring.dating import PLACES, SLACK, Change, moved, reach
 from openend.monitoring.plan import Plan
+from openend.monitoring.relevance import matters
 from openend.monitoring.stretch import Learned, Stretch
 from openend.text import roughly
+
+_WILD_SIGMA = (
+    "A few outlying values make up most of sigma, which may hide a change for a long time. Give "
+    "--parameter rank, which they cannot sway."
+)
 
 
 class Tail:
@@ -56,6 +64,7 @@ class Engine:
     # While a restart waits for its learning sample, the number of values before that sample.
     learning_after: int | None = None
     changes: list[Change] = dataclasses.field(default_factory=list)
+    ignored: list[Change] = dataclasses.field(default_factory=list)  # Those that do not matter.
     change_index: int | None = None  # The paper's estimate at the first alarm.
     lasting_cautions: list[str] = dataclasses.field(default_factory=list)
     doubtful_stretches: int = 0  # Those after the first that had cautions of their own.
@@ -78,7 +87,7 @@ class Engine:
         length: int | None = None,
         suggested_periods: Sequence[int] = (),
     ) -> "Engine":
-        """Return a monitor that has learned from the checked values x.
+        """Return a monitor that has learned from the last m of the checked values x.
 
         For seasons, `steps` says how many steps of time lie between each value and the one before,
         and `length` how many make a period. By default each row is one step.
@@ -87,12 +96,13 @@ class Engine:
         if plan.period:
             seasons = Seasons(plan.period, length or plan.period, isinstance(plan.score, Mean))
             at = _seasons_after(-1, steps, x.size, seasons.length)
-        stretch = Stretch.learn(plan, Observations(x, at, 1), seasons, suggested_periods)
+        learning = Observations(x, at, 1).part(plan.passed_over, x.size)
+        stretch = Stretch.learn(plan, learning, seasons, suggested_periods)
         return cls(
             plan=plan,
             first=stretch.learned,
             stretch=stretch,
-            n=plan.m,
+            n=x.size,
             lasting_cautions=list(stretch.learned.cautions),
             season=0 if at is None else int(at[-1]),
         )
@@ -115,6 +125,12 @@ class Engine:
     def is_doubtful(self) -> bool:
         """Whether a learning sample has given reason to doubt the level."""
         return bool(self.first.cautions or self.doubtful_stretches)
+
+    @property
+    def last_change(self) -> Change | None:
+        """The last change that was found, whether it matters or not."""
+        lasts = [*self.changes[-1:], *self.ignored[-1:]]
+        return max(lasts, key=lambda change: (change.alarm_index, change.index or 0), default=None)
 
     def label(self, k: int | None) -> Any:
         return None if k is None or self.labels is None else self.labels[k - 1]
@@ -204,12 +220,16 @@ class Engine:
         stretch = self.stretch
         if not (change := stretch.change):
             return False
-        places = {place: stretch.earlier + getattr(change, place) for place in PLACES}
-        if self.changes:  # A restart looks again at values that came before the last alarm.
-            places["alarm_index"] = max(places["alarm_index"], self.changes[-1].alarm_index)
-        else:
+        change, plan = moved(change, stretch.earlier), self.plan
+        if last := self.last_change:  # A restart looks again at values before the last alarm.
+            change = dataclasses.replace(
+                change, alarm_index=max(change.alarm_index, last.alarm_index)
+            )
+        elif not (plan.watch or plan.direction or plan.min_change):
             self.change_index = stretch.test.findings.change_index or None
-        self.changes.append(dataclasses.replace(change, **places))
+        is_alarm = matters(change, plan.direction, plan.min_change)
+        found = self.changes if is_alarm else self.ignored
+        found.append(change)
         stretch.change = None
         return True
 
@@ -231,7 +251,7 @@ class Engine:
             if count := self.n - stretch.earlier - stretch.test.n:
                 judged = np.full(count, np.nan)
                 stretch.take(self.tail.after(self.n - count, self.n), judged)
-                last_alarm = self.changes[-1].alarm_index if self.changes else 0
+                last_alarm = self.last_change.alarm_index if self.last_change else 0
                 if normalized is not None:
                     shown = min(count, normalized.size, self.n - last_alarm)
                     normalized[normalized.size - shown :] = judged[count - shown :]
@@ -244,9 +264,24 @@ class Engine:
 
     def _learn_after_change(self) -> None:
         """Let a learning sample begin at the last change, or else at the oldest value kept."""
+        assert self.last_change
+        self.learning_after = max((self.last_change.index or 0) - 1, self._forgotten())
+
+    def _forgotten(self) -> int:
+        """Return the number of values before those that were kept at the stretch's alarm."""
         k = self.stretch.test.n
-        forgotten = max(self.stretch.earlier + k - reach(k), self.n - len(self.tail.values))
-        self.learning_after = max((self.changes[-1].index or 0) - 1, forgotten)
+        return max(self.stretch.earlier + max(k - reach(k), 0), self.n - len(self.tail.values))
+
+    def _revise(self, learning: Observations) -> None:
+        """Date and size the last change again, if a steady learning sample goes past it."""
+        change, end = self.last_change, learning.first + learning.values.size - 1
+        assert change
+        if end <= change.alarm_index or diagnostics.change_in(mid_ranks(learning.values)):
+            return
+        forgotten = self._forgotten()
+        rows = self.tail.after(forgotten, self.n).part(0, end - forgotten)
+        changes = self.changes if self.changes[-1:] == [change] else self.ignored
+        changes[-1] = self.stretch.redated(change, rows)
 
     def _restart(self) -> bool:
         """Begin a new stretch if a learning sample for it is complete, and tell whether one is."""
@@ -254,14 +289,16 @@ class Engine:
         while (earlier := self.learning_after) is not None and self.n - earlier >= m:
             learning = self.tail.after(earlier, self.n).part(0, m)
             try:
-                self.stretch = Stretch.learn(self.plan, learning, self.stretch.learned.seasons)
+                stretch = Stretch.learn(self.plan, learning, self.stretch.learned.seasons)
             except InputError as error:
                 caution = f"A restart had to wait for later values, because {error.problem}."
                 if caution not in self.lasting_cautions:
                     self.lasting_cautions.append(caution)
                 self.learning_after = earlier + m
             else:
-                self.learning_after = None
+                if self.plan.watch and earlier < self.stretch.earlier + self.stretch.test.n:
+                    self._revise(learning)
+                self.stretch, self.learning_after = stretch, None
                 if self.stretch.learned.cautions:
                     self.doubtful_stretches += 1
         return self.learning_after is None
@@ -270,13 +307,17 @@ class Engine:
         """Drop the values that no restart can need."""
         if self.learning_after is None:
             self.tail.keep(reach(self.stretch.test.n))
+        elif self.plan.watch and self.learning_after < self.stretch.earlier + self.stretch.test.n:
+            self.tail.keep(self.n - self._forgotten())  # For revising the change.
         else:
             self.tail.keep(self.n - self.learning_after)
 
     def named_places(self) -> set[int]:
         """Return the observations that a summary names."""
-        named = [getattr(change, place) for change in self.changes for place in PLACES]
-        for earlier in (0, self.stretch.earlier, self.learning_after or 0):
+        named = [
+            getattr(change, place) for change in (*self.changes, *self.ignored) for place in PLACES
+        ]
+        for earlier in (0, self.plan.passed_over, self.stretch.earlier, self.learning_after or 0):
             named += [earlier + 1, earlier + self.plan.m]
         return {k for k in (*named, self.change_index, self.n) if k and k <= self.n}
 
@@ -287,15 +328,29 @@ class Engine:
         return {k for k in (*self.named_places(), *self.stretch.places(), *in_tail) if k <= self.n}
 
     @property
+    def has_restarted(self) -> bool:
+        return self.stretch.earlier > self.plan.passed_over
+
+    @property
+    def _has_wild_sigma(self) -> bool:
+        """Whether a few values dominate the calibrated sigma of a mean that has not alarmed."""
+        test = self.stretch.test
+        if not (test.tracker and isinstance(self.plan.score, Mean)) or test.findings.alarm_index:
+            return False
+        return test.tracker.wild_share > 0.5
+
+    @property
     def cautions(self) -> list[str]:
         earlier = self.stretch.earlier
-        own = self.stretch.learned.cautions if earlier else ()
+        own = self.stretch.learned.cautions if self.has_restarted else ()
         later = [f"From observation {earlier + 1}: {text}" for text in own]
         if others := self.doubtful_stretches - (1 if own else 0):
             later.append(
                 f"The learning sample drew a caution at {others:,} of the earlier restarts, so an "
                 "alarm after one of those may be false. Look at the series with --plot."
             )
+        if self._has_wild_sigma:
+            later.append(_WILD_SIGMA)
         return [*self.lasting_cautions, *later, *self.input_cautions]
 
 

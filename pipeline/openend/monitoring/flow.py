@@ -3,11 +3,15 @@
 One series is many series with a count of one. Among several, a fault in one spares the rest.
 """
 
+import dataclasses
 import math
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
-from openend.errors import InputError, probability, warn
+import numpy as np
+
+from openend.errors import InputError, probability, warn, whole_number
+from openend.method import learning_choice
 from openend.monitoring import resume
 from openend.monitoring.intake import Feed, Intake
 from openend.monitoring.ledger import Gathering, Ledger
@@ -47,7 +51,8 @@ class Monitored(NamedTuple):
             found["n_missing"] = self.intake.ledger.missing + len(self.intake.trailing)
         elif self.gathering:
             ledger = self.gathering.ledger
-            found |= {"alarm": False, "changes": [], "learning": True, "n": self.gathering.n}
+            found |= {"changes": [], "ignored_changes": []}
+            found |= {"alarm": False, "learning": True, "n": self.gathering.n}
             found["cautions"] = list(self.cautions)
             found["n_missing"] = ledger.missing + len(ledger.trailing)
         return found
@@ -110,6 +115,23 @@ class Flow:
             options: Options = {**self._options, "alpha": alpha or self._options["alpha"]}
             self._plans[m, alpha] = planned(m, options)
         return self._plans[m, alpha]
+
+    @property
+    def _chooses_m(self) -> bool:
+        return self._options["m"] is None and self._options["learn_until"] is None
+
+    def _begin_by_choice(self, feed: Feed, ledger: Ledger) -> Intake | Gathering:
+        """Learn from the first rows that will do. Until there are such, gather them."""
+        ledger.asked = self._asked
+        choice = feed.choose(self._options["period"])
+        if not choice.is_complete:
+            return Gathering.of(feed.held, ledger)
+        plan = dataclasses.replace(
+            self._plan(choice.m), passed_over=choice.passed_over, reason=choice.reason
+        )
+        return Intake.begin(
+            plan, feed, ledger, will_save=bool(self._states.path), traced=self._traced
+        )
 
     def _begin(self, feed: Feed, ledger: Ledger) -> Intake | Gathering:
         """Learn from the first rows. If they are too few, a state gathers them."""
@@ -183,6 +205,8 @@ class Flow:
         found: Intake | Gathering
         if isinstance(saved, Saved):
             found = self._resume(source, feed, saved)
+        elif self._chooses_m:
+            found = self._begin_by_choice(feed, ledger)
         else:
             found = self._begin(feed, ledger)
         if isinstance(found, Intake):
@@ -198,6 +222,14 @@ class Flow:
         return Monitored(gathering=found, cautions=tuple(cautions))
 
     def _still_gathering(self, gathering: Gathering) -> str:
+        if self._chooses_m:
+            values = np.array(gathering.ledger.recent.values)
+            choice = learning_choice.choose(values, self._options["period"])
+            return (
+                f"No alarm can be raised yet: there are {gathering.n:,} values, and learning needs "
+                f"at least {choice.passed_over + choice.m:,}. It would take {choice.m:,}, since "
+                f"{choice.reason}. To choose for yourself, give --m."
+            )
         m, until = self._options["m"], self._asked["learn-until"]
         aim = f"of its {m:,} values" if m else f"values, and lasts until {until}"
         return f"No alarm can be raised yet: the learning sample has {gathering.n:,} {aim}."
@@ -252,6 +284,13 @@ class Flow:
                 f"{total:.3g}, not {self._family:g}; to share it anew, begin a new state"
             )
 
+    def _check_options(self) -> None:
+        """Refuse options that no choice of m would mend, even if no series gets that far."""
+        period = self._options["period"]
+        if period is not None:
+            period = whole_number("period", period, 2)
+        self._plan(learning_choice.least_m(period))
+
     def run(self, sources: Mapping[str, Source]) -> dict[str, Monitored]:
         """Monitor each series, and report also on those that only the state has."""
         names = list(dict.fromkeys([*sources, *self._states.names]))
@@ -259,6 +298,8 @@ class Flow:
             self._options = _shared(self._options, len(names))
         if (self._states.several or self._states.path) and (m := self._options["m"]):
             self._plan(m)  # A fault of the options is not one of a series.
+        if self._chooses_m:
+            self._check_options()
         found = {name: self._one_series(name, sources.get(name)) for name in names}
         if self._states.several:
             self._warn_of_level(found)

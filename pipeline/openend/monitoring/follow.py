@@ -36,7 +36,7 @@ class Follower:
         lines = [alarm_line(engine, change) for change in engine.changes[self._printed_alarms :]]
         if engine.learning_after is not None:
             lines.append(learning_line(engine))
-        elif engine.stretch.earlier:
+        elif engine.has_restarted:
             lines.append(f"Monitoring again after observation {engine.n}.")
         self._printed_alarms, self._learning_after = len(engine.changes), engine.learning_after
         try:

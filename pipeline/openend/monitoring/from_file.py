@@ -122,7 +122,7 @@ def _open(
 def _draw(intake: Intake | None, path: str) -> None:
     from openend.monitoring.plot import draw
 
-    if intake and intake.trace and intake.engine.n > intake.engine.plan.m:
+    if intake and intake.trace and intake.normalized.size:
         draw(intake.engine, intake.traced_series(), intake.normalized, path)
     else:
         log.info("The file has no rows that were monitored, so %s was not drawn.", path)
@@ -151,7 +151,8 @@ def _check_faults(found: dict[str, Monitored], count: int) -> None:
 def _check_unsaved(reader: TableReader, intake: Intake) -> None:
     """Check a series that no later run will continue."""
     engine = intake.engine
-    check_m(engine.plan.m, engine.n)
+    if not engine.plan.reason:
+        check_m(engine.plan.m, engine.n)
     alarm_at_end = engine.changes and engine.changes[-1].alarm_index == engine.n
     if alarm_at_end and reader.unfinished_line and not reader.contents.live:
         engine.input_cautions.append(

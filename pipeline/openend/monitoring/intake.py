@@ -6,6 +6,8 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from openend.errors import InputError
+from openend.method import learning_choice
+from openend.method.learning_choice import Choice
 from openend.monitoring.engine import Engine
 from openend.monitoring.ledger import Ledger
 from openend.monitoring.plan import Plan, check_m
@@ -52,6 +54,13 @@ class Feed:
     def pop(self, count: int) -> Series:
         first, self.held = self.held.cut(count)
         return first
+
+    def choose(self, period: int | None) -> Choice:
+        """Read until a learning sample can be chosen, or until the series ends."""
+        while True:
+            choice = learning_choice.choose(self.held.values, period)
+            if choice.is_complete or not self.hold(choice.passed_over + choice.m):
+                return choice
 
     def _count(self, rows: Series, date: object, inclusive: bool = True) -> int:
         return rows.count_before(date, "learn-until", inclusive, self._recent.spelling)
@@ -119,9 +128,9 @@ class Intake:
         cls, plan: Plan, feed: Feed, ledger: Ledger, *, will_save: bool, traced: bool
     ) -> "Intake":
         """Learn from the first rows."""
-        if not feed.hold(plan.m):
+        if not feed.hold(plan.passed_over + plan.m):
             check_m(plan.m, len(feed.held))
-        x, learning = feed.held.values, feed.pop(plan.m)
+        x, learning = feed.held.values, feed.pop(plan.passed_over + plan.m)
         if plan.period:
             engine = Engine.begin(
                 plan, learning.values, *_steps_of_learning(learning, ledger, plan.period)
@@ -137,6 +146,8 @@ class Intake:
         ledger.labels.add(1, learning.labels)
         ledger.note(learning, will_save)
         intake.keep_trace(learning)
+        if traced and plan.passed_over:
+            intake.trajectory.append(np.full(plan.passed_over, np.nan))
         return intake
 
     def keep_trace(self, series: Series) -> None:

@@ -21,7 +21,7 @@ class Option(NamedTuple):
 class MonitorOptions(TypedDict, total=False):
     """The keywords of `Monitor`, which describes them."""
 
-    detector: Annotated[Any, Option("T", "Or a function in --plugin. [default: T]", "R|S|T|E|Q")]
+    detector: Annotated[Any, Option("T", "Or a function in --plugin. [default: T]", "R|S|T|E|Q|L")]
     plugin: Annotated[
         PathLike | None, Option(None, "Run this file, and take --detector from it.", "FILE.py")
     ]
@@ -29,7 +29,7 @@ class MonitorOptions(TypedDict, total=False):
         Any, Option(None, "Keyword arguments of that function, as in TOML.", "'NAME=X, ...'")
     ]
     eta: Annotated[float | None, Option(None, "Not for E and Q. [default: 0.001]")]
-    gamma: Annotated[float | None, Option(None, "[default: R 0.25, S 0.85, T 0.45, E and Q 0]")]
+    gamma: Annotated[float | None, Option(None, "[default: R 0.25, S 0.85, T 0.45, others 0]")]
     weight: Annotated[
         Any,
         Option(
@@ -49,7 +49,7 @@ class MonitorOptions(TypedDict, total=False):
     horizon: Annotated[
         float | None, Option(None, "Hold alpha up to N observations in all.", "N|inf")
     ]
-    parameter: Annotated[str, Option("mean", "[default: mean]", "mean|variance|quantile")]
+    parameter: Annotated[str, Option("mean", "[default: mean]", "mean|variance|quantile|rank")]
     quantile: Annotated[
         float | None, Option(None, "Level of the monitored quantile. [default: 0.5]")
     ]
@@ -57,6 +57,10 @@ class MonitorOptions(TypedDict, total=False):
     calibrate: Annotated[bool, Option(False, "Allow for the error in sigma, so that alpha holds.")]
     restart: Annotated[bool, Option(False, "After each change, learn afresh and go on.")]
     period: Annotated[int | None, Option(None, "Subtract the means of P seasons.", "P")]
+    direction: Annotated[str | None, Option(None, "Alarm only on such changes.", "up|down")]
+    min_change: Annotated[
+        str | float | None, Option(None, "Alarm only on changes of at least this size.", "X|X%")
+    ]
 
 
 class Options(MonitorOptions, total=False):
@@ -73,6 +77,7 @@ class Options(MonitorOptions, total=False):
         PathLike | None,
         Option(None, "Continue from this file, if it exists, and save to it.", "FILE"),
     ]
+    watch: Annotated[bool, Option(False)]  # Choose m if need be, and revise each change.
 
 
 _ANNOTATIONS = {

@@ -22,6 +22,7 @@ from openend.method.sigma import SigmaRule
 from openend.method.user_file import UserFile
 from openend.method.weights import name_of
 from openend.monitoring.options import MonitorOptions, Options
+from openend.monitoring.relevance import checked_direction, checked_size
 from openend.thresholds.limit_table import Limit, OutsideTableError, PValue, steepness
 from openend.thresholds.lookup import Origin, Threshold, find_threshold, horizon_ratio
 
@@ -44,7 +45,9 @@ def _valid_ratio(cell: AnyCell, threshold: float, alpha: float) -> float | None:
 class Plan:
     """A monitor's checked settings, the same for all its stretches.
 
-    Only a calibrated monitor has a `steepness`, that of the tail of its detector's limit.
+    Only a calibrated monitor has a `steepness`, that of the tail of its detector's limit. One that
+    is a `watch` revises its changes. If it chose m, it has the `reason`, and its first learning
+    sample follows so many values that were `passed_over`.
     """
 
     cell: AnyCell
@@ -57,6 +60,11 @@ class Plan:
     restart: bool = False
     period: int | None = None
     plug_in: bool = False
+    direction: str | None = None
+    min_change: str | None = None
+    watch: bool = False
+    passed_over: int = 0
+    reason: str | None = None
 
     @property
     def rule(self) -> Rule:
@@ -94,6 +102,8 @@ class Plan:
             calibrate=bool(self.steepness),
             restart=self.restart,
             period=self.period,
+            direction=self.direction,
+            min_change=self.min_change,
             alpha=self.alpha,
             horizon=self.threshold.horizon,
             sigma=self.sigma.estimator or self.sigma.given,
@@ -196,6 +206,8 @@ def planned(m: int, options: Options) -> Plan:
     if not m:
         raise InputError("the learning sample is empty; m must be at least 1")
     threshold, steep = choose_threshold(cell, m, options)
+    direction = checked_direction(options["direction"])
+    min_change = checked_size(options["min_change"])
     plan = Plan(
         cell=cell,
         m=m,
@@ -204,7 +216,11 @@ def planned(m: int, options: Options) -> Plan:
         score=chosen_score(options["parameter"], options["quantile"], options["influence"]),
         sigma=SigmaRule.chosen(options["sigma"], options["prewhiten"]),
         steepness=steep,
-        restart=bool(options["restart"]),
+        # After a change that does not matter, it must learn afresh to see one that does.
+        restart=bool(options["restart"] or direction or min_change),
+        direction=direction,
+        min_change=min_change,
+        watch=options["watch"],
         period=_checked_period(options["period"], m),
         plug_in=bool(options["plug_in"]),
     )

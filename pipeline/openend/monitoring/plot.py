@@ -11,7 +11,8 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from openend.errors import InputError
 from openend.files import PathLike
-from openend.method.scores import Own, Variance
+from openend.method.scores import Variance
+from openend.monitoring.dating import rests_on_few
 from openend.monitoring.engine import Engine
 from openend.monitoring.summary import movement
 from openend.render import figures
@@ -77,7 +78,7 @@ class _Axis:
 
 def _mark_changes(series: Any, detector: Any, engine: Engine, at: _Axis) -> None:
     score, changes, start = engine.stretch.learned.score, engine.changes, 1
-    level = "standard deviation" if isinstance(score, Variance) else str(score)
+    level = "standard deviation" if isinstance(score, Variance) else score.level_name
 
     def named(what: str, k: int) -> str:
         label = engine.label(k)
@@ -88,7 +89,10 @@ def _mark_changes(series: Any, detector: Any, engine: Engine, at: _Axis) -> None
             name = f"{level} on each side" if style == "-" else None
             series.hlines(heights, at(left), at(right), "black", style, label=name, zorder=4)
 
-    for change in changes:
+    for change in sorted([*changes, *engine.ignored], key=lambda change: change.index or 0):
+        if change in engine.ignored:
+            start = change.index or start
+            continue
         if change.alarm_index >= at.first:
             place, name = at(change.alarm_index), named("alarm", change.alarm_index)
             for panel in (series, detector):
@@ -100,11 +104,13 @@ def _mark_changes(series: Any, detector: Any, engine: Engine, at: _Axis) -> None
             series.axvline(at(change.index), color=GREEN, ls="--", lw=1.2, label=name, zorder=3)
         if change.latest >= at.first:
             ends = at(change.earliest - 0.5), at(change.latest + 0.5)
-            series.axvspan(*ends, color=GREEN, alpha=0.25, lw=0, label="95% interval")
+            interval = "95% interval" if change.confidence else "plausible dates"
+            series.axvspan(*ends, color=GREEN, alpha=0.25, lw=0, label=interval)
         draw_level(change.before, start, change.index)
-        draw_level(change.after, change.index, change.alarm_index)
-        if change is changes[-1]:  # The level was estimated at the alarm, and may not have lasted.
-            draw_level(change.after, change.alarm_index, engine.n, ":")
+        end = max(change.alarm_index, change.index + (change.after_count or 0) - 1)
+        draw_level(change.after, change.index, end)
+        if change is engine.last_change and not rests_on_few(change):
+            draw_level(change.after, end, engine.n, ":")  # It may not have lasted.
         start = change.index
 
 
@@ -136,10 +142,10 @@ def _draw_detector(panel: Any, engine: Engine, normalized: np.ndarray, at: _Axis
 
 
 def _headline(engine: Engine) -> str:
-    changes, score = engine.changes, engine.plan.score
-    if len(changes) != 1:
-        return f"{len(changes):,} alarms" if changes else "No alarm"
-    return "One alarm" if isinstance(score, Own) else f"The {score} {movement(changes[0])}"
+    if not (changes := engine.changes):
+        return "No alarm"
+    newest = f"The {engine.plan.score.level_name} {movement(changes[-1])}"
+    return newest if len(changes) == 1 else f"{newest}, at the last of {len(changes):,} alarms"
 
 
 def draw(engine: Engine, trace: Series, normalized: np.ndarray, path: PathLike | None) -> Figure:

@@ -14,6 +14,7 @@ FIELDS = (
     *("detector", "eta", "gamma", "alpha", "sigma", "threshold", "statistic", "maximum"),
     *("horizon", "level_holds_until", "past_horizon", "p_value", "p_value_bound"),
     *("weight", "calibrate", "restart", "period", "learning", "cautions", "changes"),
+    "ignored_changes",
 )
 
 
@@ -62,6 +63,11 @@ class Result:
     def changes(self) -> list[Change]:
         """For each alarm, the change's date, a 95% interval, and the levels on each side."""
         return list(map(self._labelled, self._engine.changes))
+
+    @property
+    def ignored_changes(self) -> list[Change]:
+        """The changes that `direction` or `min_change` left out, which raised no alarm."""
+        return list(map(self._labelled, self._engine.ignored))
 
     @property
     def cautions(self) -> list[str]:
@@ -172,7 +178,9 @@ class Result:
     def to_dict(self) -> dict[str, Any]:
         """Return the attributes by name, with each change as a dict too."""
         found = {name: getattr(self, name) for name in FIELDS}
-        return {**found, "changes": [dict(vars(change)) for change in found["changes"]]}
+        for name in ("changes", "ignored_changes"):
+            found[name] = [dict(vars(change)) for change in found[name]]
+        return found
 
     def __repr__(self) -> str:
         return summary(self._engine)

@@ -11,7 +11,7 @@ import io
 import json
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from operator import attrgetter
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -37,16 +37,19 @@ from openend.thresholds.lookup import Origin, Threshold
 FORMAT, FORMAT_OF_SEVERAL = "openend monitor", "openend monitors"
 VERSIONS = {FORMAT: 2, FORMAT_OF_SEVERAL: 1}
 # What `needs` may name, each with the part of a plan that uses it.
-FEATURES = {
+FEATURES: dict[str, Callable[[Plan], Any]] = {
     "weight": attrgetter("cell.weight"),
     "calibration": attrgetter("steepness"),
     "restart": attrgetter("restart"),
     "period": attrgetter("period"),
+    "relevance": lambda plan: plan.direction or plan.min_change,
+    "watch": attrgetter("watch"),
 }
 # A state needs this while it has rows but no monitor yet.
 _GATHERING = "gathering"
 # The fields of an engine that the header's `outcome` holds as they are.
 _OUTCOME = "n", "learning_after", "change_index", "lasting_cautions", "doubtful_stretches"
+_CHANGES = "changes", "ignored"
 # The fields of a plan that `settings` holds in a form of their own. The others are as they are.
 _PLAN_PARTS = "cell", "threshold", "sigma", "score"
 _SCORE_ARRAY = "score_"  # The start of the names of a score's arrays.
@@ -118,12 +121,13 @@ def packed(saved: Saved | Gathering) -> bytes:
         )
     learned = stretch.learned if test.running else stretch.learned._replace(sigma=test.sigma)
     outcome = {name: getattr(engine, name) for name in _OUTCOME}
-    changes = list(map(dataclasses.asdict, engine.changes))
+    for name in _CHANGES:
+        outcome[name] = list(map(dataclasses.asdict, getattr(engine, name)))
     header: Fields = {
         "needs": [name for name, used in FEATURES.items() if used(plan)],
         "settings": _settings(plan, learned),
         "findings": test.findings._asdict(),
-        "outcome": {**outcome, "earlier": stretch.earlier, "changes": changes},
+        "outcome": {**outcome, "earlier": stretch.earlier},
     }
     _, arrays = _score_parts(learned.score)
     if test.running:
@@ -209,6 +213,10 @@ def _ledger(header: Fields, arrays: Arrays) -> Ledger:
     return Ledger.of(header.get("source") or {})
 
 
+def _changes(saved: list[Fields]) -> list[Change]:
+    return [Change(**known_fields(Change, change)) for change in saved]
+
+
 def unpacked(header: Fields, arrays: Arrays, own: InfluenceFunction | None) -> Saved | Gathering:
     """Return the state of one series."""
     if _GATHERING in header.get("needs", ()):
@@ -225,7 +233,8 @@ def unpacked(header: Fields, arrays: Arrays, own: InfluenceFunction | None) -> S
         plan=plan,
         first=_learned(header["first_settings"], arrays, own) if plan.restart else stretch.learned,
         stretch=stretch,
-        changes=[Change(**known_fields(Change, change)) for change in outcome["changes"]],
+        changes=_changes(outcome["changes"]),
+        ignored=_changes(outcome.get("ignored", [])),
         season=header["season"] if plan.period else 0,
         **{name: outcome[name] for name in _OUTCOME if name in outcome},
     )

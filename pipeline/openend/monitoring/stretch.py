@@ -8,13 +8,15 @@ import numpy as np
 
 from openend.errors import InputError
 from openend.kernels.longrun import SigmaTracker
-from openend.method import diagnostics, plug_in
+from openend.method import diagnostics, plug_in, shape
 from openend.method.scores.base import Observations, Score
 from openend.method.scores.quantile import Quantile
 from openend.method.scores.seasons import Seasons
 from openend.method.sequential import PIECE, SequentialTest
-from openend.monitoring.dating import Change, History
+from openend.monitoring.dating import Change, History, moved
 from openend.monitoring.plan import Plan
+
+LEAST_TO_REDATE = 20  # Values before the earliest plausible date.
 
 
 class Learned(NamedTuple):
@@ -74,8 +76,13 @@ class Stretch:
             has_period=bool(seasons),
             suggested_periods=suggested_periods,
         )
+        running = plan.cell.definition.start(scores)
+        if plan.cell.definition.needs_normality:
+            running.allow(score.slack(column))
+            if not score.is_bounded:
+                own_cautions += shape.normality_cautions(column)
         learned = Learned(score, sigma, (*cautions, *own_cautions), seasons)
-        test = SequentialTest(plan.rule, plan.cell.definition.start(scores), tracker or sigma)
+        test = SequentialTest(plan.rule, running, tracker or sigma)
         return cls(plan, learned, test, History.begin(score, scores), earlier)
 
     def use_plug_in(self, x: np.ndarray) -> None:
@@ -104,6 +111,20 @@ class Stretch:
         self.change, self.history = history.date(self.test.findings.alarm_index, sigma), None
         if self.plan.restart:
             self.test.end(sigma)
+
+    def redated(self, change: Change, rows: Observations) -> Change:
+        """Return the change that ended the stretch, as rows that go on beyond its alarm show it.
+
+        The change counts from the first observation of all, as the rows do.
+        """
+        before = rows.first - 1
+        count = min(self.plan.m, (change.earliest or 0) - 1 - before)
+        if count < LEAST_TO_REDATE:
+            return change
+        values, scores = self.scored(rows)
+        history = History.begin(self.learned.score, scores[:count])
+        history.take(values[count:], scores[count:])
+        return moved(history.date(change.alarm_index - before, self.test.sigma), before)
 
     def raises_alarm(self, value: float) -> bool:
         """Take a checked value that is its own score. Tell whether it raises the alarm."""

@@ -3,12 +3,11 @@
 import math
 import textwrap
 
-from openend.method.scores import Own
 from openend.method.sigma import ESTIMATORS
-from openend.monitoring.dating import Change
+from openend.monitoring.dating import Change, rests_on_few
 from openend.monitoring.engine import Engine
 from openend.series import fields
-from openend.text import printable, roughly, shown
+from openend.text import counted, printable, roughly, shown
 
 
 def _place(engine: Engine, k: int | None) -> str:
@@ -34,20 +33,24 @@ def movement(change: Change) -> str:
     if decimals > 6 or largest >= 1e12:
         digits = decimals + math.floor(math.log10(largest))
         form = f".{min(max(digits, 1), 16)}e"
-    return f"{'rose' if after > before else 'fell'} from {before:{form}} to {after:{form}}"
+    text = f"{'rose' if after > before else 'fell'} from {before:{form}} to {after:{form}}"
+    percent = 100 * (after - before) / before if before > 0 and after >= 0 else math.nan
+    if 0.01 <= abs(percent) < 1000:  # A larger one mostly says that the level was near zero.
+        text += f" ({percent:+.2g}%)" if abs(percent) < 10 else f" ({percent:+,.0f}%)"
+    return text
+
+
+def _change_sentence(engine: Engine, change: Change) -> str:
+    label, when = shown(engine.label(change.index)), f"at {_place(engine, change.index)}"
+    if fields.kind(label) == "date":
+        when = f"on {label} (observation {change.index})"
+    return f"The {engine.plan.score.level_name} {movement(change)} {when}."
 
 
 def alarm_line(engine: Engine, change: Change) -> str:
     """Return the sentences on an alarm and its change."""
     alarm = f"ALARM at {_place(engine, change.alarm_index)}."
-    if change.index is None:
-        return alarm
-    score, label = engine.plan.score, shown(engine.label(change.index))
-    subject = "influence function's mean" if isinstance(score, Own) else score
-    when = f"at {_place(engine, change.index)}"
-    if fields.kind(label) == "date":
-        when = f"on {label} (observation {change.index})"
-    return f"{alarm} The {subject} {movement(change)} {when}."
+    return alarm if change.index is None else f"{alarm} {_change_sentence(engine, change)}"
 
 
 def learning_line(engine: Engine) -> str:
@@ -63,19 +66,28 @@ def _fact(name: str, text: str) -> str:
     return f"  {name:<10} {printable(text)}"
 
 
-def _verdict(engine: Engine) -> list[str]:
-    if not engine.changes:
-        return [f"No alarm in {engine.n - engine.plan.m:,} monitored observations."]
-    lines = []
-    for change in engine.changes:
-        lines.append(alarm_line(engine, change))
-        if change.index:
-            interval = _range(engine, change.earliest, change.latest)
-            lines.append(_fact("Change", f"{interval}, with 95% confidence"))
-        if engine.change_index and change is engine.changes[0]:
-            paper = f"the paper's estimate is {_place(engine, engine.change_index)}"
-            lines.append(_fact("" if change.index else "Change", paper))
+def _alarm_lines(engine: Engine, change: Change) -> list[str]:
+    lines = [alarm_line(engine, change)]
+    if change.index:
+        claim = "with 95% confidence" if change.confidence else "roughly, since the data are skewed"
+        lines.append(_fact("Change", f"{_range(engine, change.earliest, change.latest)}, {claim}"))
+    if engine.change_index and change is engine.changes[0]:
+        paper = f"the paper's estimate is {_place(engine, engine.change_index)}"
+        lines.append(_fact("" if change.index else "Change", paper))
+    if rests_on_few(change):
+        few = counted(change.after_count or 0, "value")
+        lines.append(_fact("Size", f"the new level rests on only {few}, and may be far off"))
     return lines
+
+
+def _verdict(engine: Engine) -> list[str]:
+    """Return the lines on each alarm and then on each ignored change, the newest first."""
+    lines = [line for change in reversed(engine.changes) for line in _alarm_lines(engine, change)]
+    if not lines:
+        monitored = engine.n - engine.plan.passed_over - engine.plan.m
+        lines.append(f"No alarm in {monitored:,} monitored observations.")
+    ignored = (f"Ignored: {_change_sentence(engine, each)}" for each in reversed(engine.ignored))
+    return [*lines, *ignored]
 
 
 def _validity(engine: Engine) -> str:
@@ -125,6 +137,11 @@ def _facts(engine: Engine) -> dict[str, str]:
     }
     if p_value := plan.p_value(test.findings.maximum):
         facts["p-value"] = f"{p_value.bound or ''} {p_value.value:.3g}".strip()
+    if plan.reason:
+        facts["Choice"] = f"m = {plan.m:,}, since {plan.reason}"
+    if plan.direction or plan.min_change:
+        size = f"by at least {plan.min_change}" if plan.min_change else ""
+        facts["Alarms"] = " ".join(filter(None, ["only for changes", plan.direction, size]))
     if plan.restart:
         facts["Restart"] = "after every alarm; alpha is for each stretch, not for the whole series"
     return facts
@@ -135,8 +152,8 @@ def summary(engine: Engine) -> str:
     lines = _verdict(engine)
     if engine.learning_after is not None:
         lines += [learning_line(engine), "The last stretch that was monitored:"]
-    elif earlier := engine.stretch.earlier:
-        lines.append(f"No alarm in the stretch from {_place(engine, earlier + 1)}:")
+    elif engine.has_restarted:
+        lines.append(f"No alarm in the stretch from {_place(engine, engine.stretch.earlier + 1)}:")
     lines += [_fact(name, text) for name, text in _facts(engine).items()]
     wrapper = textwrap.TextWrapper(100, _fact("Caution", ""), _fact("", ""), break_on_hyphens=False)
     return "\n".join([*lines, *(wrapper.fill(printable(text)) for text in engine.cautions)])

@@ -9,6 +9,7 @@ from typing import Any
 
 from openend.errors import InputError, positive_number, probability, whole_number
 from openend.method.cells import Cell, default_cell
+from openend.method.detectors import OF_THE_PAPER
 from openend.method.own_cell import AnyCell, OwnCell
 from openend.text import listed
 from openend.thresholds.file import Entry, read_thresholds, table_of
@@ -233,7 +234,8 @@ def find_threshold(
     if isinstance(cell, OwnCell):
         problem = f"no threshold ships for your detector {cell.detector!r}"
         raise InputError(f"{problem}. {_SIMULATE_OWN}.")
-    if horizon or cell.eta is None:
+    is_only_a_limit = cell.detector not in OF_THE_PAPER and cell.definition.limit_code is not None
+    if horizon or cell.eta is None or is_only_a_limit:
         return _from_limit(cell, alpha, m, horizon or math.inf)
     return _look_up(None, cell, alpha)
 
@@ -242,7 +244,7 @@ def critical_value(
     detector: str,
     *,
     eta: float | None = None,
-    gamma: float,
+    gamma: float | None = None,
     alpha: float,
     m: int | None = None,
     horizon: float | None = None,
@@ -251,9 +253,9 @@ def critical_value(
     """Return the threshold for a false-alarm probability alpha.
 
     Without a horizon, R, S and T get the paper's extrapolated quantile, for the cells of the
-    shipped grid only; E and Q get the quantile of their limit. With a horizon, which is the total
-    number of observations n or math.inf, all get the quantile of the Brownian limit up to n / m.
-    Only a finite horizon needs m. eta defaults to 0.001, and E and Q take none.
+    shipped grid only; E, Q and L get the quantile of their limit at infinity. With a horizon, which
+    is the total number of observations n or math.inf, all get the quantile of the Brownian limit up
+    to n / m. Only a finite horizon needs m. eta and gamma have the defaults of `Monitor`.
     weight = "loglog" takes the place of eta, and with no horizon stands for an infinite one.
     """
     return find_threshold(

@@ -4,7 +4,7 @@
     z_j = |P_j - j mu_k| / sqrt(k v),    v = j (k - j) / k^2.
 
 It is our own, and not the paper's. Its delay hardly grows with the age of the monitor. A score may
-have a slack, which is taken off each |P_j - j mu_k|. Its change estimate is its own best split.
+have a slack, which is taken off each |P_j - j mu_k|.
 """
 
 import math
@@ -13,23 +13,19 @@ import numpy as np
 
 from openend.kernels import codes, hulls, multiscale, sums
 from openend.kernels.jit import inline, kernel
-from openend.method.detectors.base import CHANGE, VALUE, Detector
+from openend.method.detectors.base import VALUE, Detector
 from openend.method.detectors.running import WithHulls, record
 
 
 @inline
-def _best_vertex(
-    hull: np.ndarray, size: int, k: float, p: float, slack: float, best: float, split: float
-) -> tuple[float, float]:
-    """Return the largest squared term and its j, of those so far and those on an upper hull."""
+def _over_hull(hull: np.ndarray, size: int, k: float, p: float, slack: float, best: float) -> float:
+    """Return the largest squared term on an upper hull, unless `best` is more."""
     inverse = 1 / k
     for i in range(size):
         j = hull[i, 0]
         gap = (k * hull[i, 1] - j * p) * inverse - slack
-        term = multiscale.raised(best, gap, k, j * (k - j) * inverse * inverse)
-        if term > best:
-            best, split = term, j
-    return best, split
+        best = multiscale.raised(best, gap, k, j * (k - j) * inverse * inverse)
+    return best
 
 
 @kernel
@@ -39,13 +35,11 @@ def _advance(
     state = states[0]
     for i in range(len(scores)):
         k, p = sums.take(state, scores[i, 0])
-        best, j = _best_vertex(upper, state.upper_size, k, p, state.slack, 0.0, state.m)
-        best, j = _best_vertex(lower, state.lower_size, k, -p, state.slack, best, j)
+        best = _over_hull(upper, state.upper_size, k, p, state.slack, 0.0)
+        best = _over_hull(lower, state.lower_size, k, -p, state.slack, best)
+        out[i, VALUE] = math.sqrt(best)
         state.upper_size = hulls.add_point(upper, state.upper_size, k, p)
         state.lower_size = hulls.add_point(lower, state.lower_size, k, -p)
-        out[i, VALUE] = math.sqrt(best)
-        if out.shape[1] > CHANGE:
-            out[i, CHANGE] = j + 1
 
 
 class RunningL(WithHulls):
@@ -68,6 +62,5 @@ DETECTOR = Detector(
     power=0.0,
     has_gamma=False,
     needs_normality=True,
-    estimates_change=True,
     limit_code=codes.L,
 )

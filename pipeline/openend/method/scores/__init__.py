@@ -5,6 +5,7 @@ from openend.method.scores.base import Score
 from openend.method.scores.mean import Mean
 from openend.method.scores.own import InfluenceFunction, Own
 from openend.method.scores.quantile import Quantile
+from openend.method.scores.rank import Rank
 from openend.method.scores.variance import Variance
 
 __all__ = [
@@ -13,12 +14,15 @@ __all__ = [
     "Mean",
     "Own",
     "Quantile",
+    "Rank",
     "Score",
     "Variance",
     "chosen_score",
 ]
 
-SCORES: dict[str, type[Score]] = {score.parameter: score for score in (Mean, Variance, Quantile)}
+SCORES: dict[str, type[Score]] = {
+    score.parameter: score for score in (Mean, Variance, Quantile, Rank)
+}
 
 
 def chosen_score(

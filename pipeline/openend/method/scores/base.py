@@ -11,6 +11,7 @@ from typing import ClassVar, NamedTuple, Self
 import numpy as np
 
 from openend.method.samples import as_observations
+from openend.method.shape import standard_moment
 
 
 class Observations(NamedTuple):
@@ -33,6 +34,7 @@ class Score(abc.ABC):
     parameter: ClassVar[str]
     # Whether a change's levels come from the observations, by `levels`, and not from mean scores.
     levels_from_values: ClassVar[bool] = False
+    is_bounded: ClassVar[bool] = False
 
     def fitted(self, learning: Observations) -> Self:
         """Return the score with what it learns from a sample. Raise InputError if it cannot."""
@@ -51,8 +53,25 @@ class Score(abc.ABC):
         """Return the score's own reasons to doubt a learning sample."""
         return []
 
-    def levels(self, later: np.ndarray) -> tuple[float | None, float | None]:
-        """Return the levels before and after a change, from the observations after it."""
+    def slack(self, scores: np.ndarray) -> float:
+        """Return what L takes off each gap between sums, given the learning sample's scores.
+
+        For bounded scores it plays the part of the linear term in Bernstein's inequality, and so
+        vanishes in the limit. It is the largest deviation of one score, and up to twice that if
+        they are skewed.
+        """
+        if not self.is_bounded:
+            return 0.0
+        largest = float(np.abs(scores - scores.mean()).max())
+        return largest * (1 + min(abs(standard_moment(scores, 3)), 1))
+
+    @property
+    def level_name(self) -> str:
+        """What the levels of a change are called."""
+        return str(self)
+
+    def levels(self, earlier: np.ndarray, later: np.ndarray) -> tuple[float | None, float | None]:
+        """Return the levels before and after a change, from the last observations on each side."""
         raise NotImplementedError
 
     def heights(self, level: float) -> list[float]:

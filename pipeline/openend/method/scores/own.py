@@ -33,5 +33,9 @@ class Own(Score):
     def heights(self, level: float) -> list[float]:
         return []
 
+    @property
+    def level_name(self) -> str:
+        return "influence function's mean"
+
     def __str__(self) -> str:
         return "caller's influence function"

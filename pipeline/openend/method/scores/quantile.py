@@ -15,6 +15,7 @@ class Quantile(Score):
 
     parameter = "quantile"
     levels_from_values = True
+    is_bounded = True
 
     level: float = 0.5
     anchor: float | None = None
@@ -34,7 +35,7 @@ class Quantile(Score):
     def __call__(self, rows: Observations) -> np.ndarray:
         return (rows.values > self.anchor).astype(float).reshape(-1, 1)
 
-    def levels(self, later: np.ndarray) -> tuple[float | None, float | None]:
+    def levels(self, earlier: np.ndarray, later: np.ndarray) -> tuple[float | None, float | None]:
         return self.anchor, self._of(later) if later.size else None
 
     def __str__(self) -> str:

@@ -1,0 +1,48 @@
+"""The score for a shift of any distribution: Wilcoxon's test, made sequential."""
+
+import dataclasses
+
+import numpy as np
+
+from openend.method.scores.base import Observations, Score
+
+MOST_TIED = 0.15  # With a larger share of the values at the median, it moves only in leaps.
+
+
+@dataclasses.dataclass(frozen=True)
+class Rank(Score):
+    """A value's mid-rank in the learning sample, which is kept in `ordered`, over m + 1."""
+
+    parameter = "rank"
+    levels_from_values = True
+    is_bounded = True
+
+    ordered: np.ndarray | None = None
+
+    def fitted(self, learning: Observations) -> "Rank":
+        return Rank(np.sort(learning.values))
+
+    def __call__(self, rows: Observations) -> np.ndarray:
+        assert self.ordered is not None
+        below = self.ordered.searchsorted(rows.values, "left")
+        up_to = self.ordered.searchsorted(rows.values, "right")
+        return ((below + up_to + 1) / (2 * (self.ordered.size + 1))).reshape(-1, 1)
+
+    @property
+    def level_name(self) -> str:
+        return "level"
+
+    def levels(self, earlier: np.ndarray, later: np.ndarray) -> tuple[float | None, float | None]:
+        """Return the medians, or the means if ties make a median too coarse, as in small counts."""
+        assert self.ordered is not None
+        earlier = np.concatenate([self.ordered, earlier])
+        before = float(np.median(earlier))
+        if not later.size:
+            return before, None
+        after = float(np.median(later))
+        if after == before or np.mean(earlier == before) > MOST_TIED:
+            return float(earlier.mean()), float(later.mean())
+        return before, after
+
+    def __str__(self) -> str:
+        return "ranks"
