@@ -69,7 +69,9 @@ def test_l_has_a_threshold_and_a_p_value_for_any_horizon_and_no_gamma():
     ]
     assert results[0].threshold < results[1].threshold < results[2].threshold
     assert openend.monitor(noise(300), 100, detector="L").threshold == results[2].threshold
-    at_its_p = openend.monitor(noise(300, 5) + np.arange(300) / 700, 100, detector="L", horizon=300)
+    x = noise(300, 5) + np.arange(300) / 1200
+    at_its_p = openend.monitor(x, 100, detector="L", horizon=300)
+    assert 0.002 < at_its_p.p_value < 0.5  # Within the range that the limits cover.
     same = {"detector": "L", "gamma": 0, "m": 100, "horizon": 300}
     assert openend.critical_value(**same, alpha=at_its_p.p_value) == pytest.approx(at_its_p.maximum)
     with pytest.raises(openend.InputError, match="takes no gamma"):

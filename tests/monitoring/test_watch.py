@@ -51,7 +51,7 @@ def test_watch_is_monitor_with_other_defaults(watch):
         (("--detector", "T"), {"detector": "T", "eta": 0.001, "gamma": 0.45}),
         (("--no-restart",), {"restart": False}),
         (("--no-calibrate",), {"calibrate": False, "restart": True}),
-        (("--sigma", 0.3), {"calibrate": False, "sigma": 0.3}),
+        (("--sigma", 0.3, "--parameter", "rank"), {"calibrate": False, "sigma": 0.3}),
         (("--no-prewhiten",), {"calibrate": False}),
         (("--horizon", 5000, "--alpha", 0.01), {"horizon": 5000, "alpha": 0.01}),
         (("--threshold", 9), {"threshold": 9}),
@@ -192,3 +192,67 @@ def test_a_fleet_has_its_alarms_first_and_each_series_last_change(cli, tmp_path)
     row = openend.monitor_many(frame, 200, restart=True, detector="L", sigma=1).loc["stepping"]
     assert (row["index"], row["last_index"]) == (601, row["changes"][-1]["index"])
     assert row["last_alarm_index"] > 1800 and row["last_after"] == row["changes"][-1]["after"]
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        (("--sigma", 5), "--parameter mean"),
+        (("--no-restart", "--direction", "up"), "Leave out --no-restart"),
+        (("--no-restart", "--min-change", 1), "Leave out --no-restart"),
+        (("--min-change", 0), "a positive number"),
+    ],
+    ids=str,
+)
+def test_an_option_that_would_not_do_what_it_says_is_refused(watch, options, words):
+    watch(STEPS, *options)
+    assert watch.status == 2 and words in watch.err
+
+
+def test_the_plug_in_form_begins_after_the_values_that_are_passed_over():
+    x = NOISE[:500] * np.where(K[:500] < 300, 1, 3)
+    options = {"detector": "T", "parameter": "variance", "plug_in": True}
+    alone, later = (openend.watch(np.append(np.zeros(n), x), **options) for n in (0, 70))
+    assert (later.alarm_index, later.maximum) == (alone.alarm_index + 70, alone.maximum)
+
+
+def test_constant_runs_in_a_row_do_not_enlarge_the_learning_sample():
+    x = np.random.default_rng(1).standard_normal(500)
+    assert openend.watch(np.r_[np.zeros(60), np.ones(100), x]).m == openend.watch(x).m == 50
+
+
+def test_a_stream_tells_an_ignored_change_once(tmp_path):
+    text = "\n".join(map(str, STEPS))
+    done = run(*OPENEND, "watch", "-", "--json", "--direction", "up", input=text)
+    assert done.stderr.count("Ignored:") == len(json.loads(done.stdout)["ignored_changes"]) == 1
+
+
+def test_an_ignored_change_raises_an_alarm_if_it_matters_once_more_is_known():
+    x = 100 + NOISE[:700] + np.select([K[:700] < 300, K[:700] < 335], [0, 2], 50)
+    assert not openend.watch(x[:334], 200, min_change=10).alarm
+    found = openend.watch(x, 200, min_change=10)
+    assert found.changes[0].after == pytest.approx(150, abs=1) and not found.ignored_changes
+
+
+def test_an_alarm_stands_though_its_revised_size_does_not_matter(watch):
+    x = 100 + NOISE[:700] + np.select([K[:700] < 300, K[:700] < 320], [0, 5], 3)
+    early, late = (openend.watch(x[:n], 200).changes[0] for n in (330, 700))
+    watch(x, "--m", 200, "--min-change", (early.after + late.after) / 2 - late.before)
+    assert "ALARM" in watch.out and "judged by its size at the alarm" in watch.out
+
+
+def test_a_change_that_is_dated_too_early_is_learned_from_its_true_date():
+    sizes = []
+    for seed in range(200):
+        x = np.random.default_rng(seed).standard_normal(500) + 3 * (K[:500] >= 300)
+        change = next(each for each in openend.watch(x, 50).changes if each.alarm_index > 300)
+        sizes.append(change.after - change.before)
+    assert min(sizes) > 2  # Four standard errors below 3.
+
+
+def test_a_fleet_whose_monitors_all_fail_is_an_error_though_one_series_still_learns(cli, tmp_path):
+    pd.DataFrame({"a": STEPS[:400], "b": 0.0}).to_csv(tmp_path / "x.csv", index=False)
+    command = "watch", tmp_path / "x.csv", "--all-columns", "--state", tmp_path / "state"
+    assert cli(*command)[0] == 0
+    status, _, err = cli(*command, "--direction", "up")
+    assert status == 2 and "was begun with direction" in err

@@ -87,7 +87,9 @@ def _flag(name: str, with_default: bool) -> click.Option:
     flag = name.replace("_", "-")
     settings: dict[str, Any] = {"default": option.default, "help": option.help}
     if not with_default:
-        settings = {"default": None, "help": re.sub(r" ?\[default.*", "", option.help or "")}
+        settings["default"] = None
+        if name in ("detector", "eta", "parameter"):  # The command's description has its own.
+            settings["help"] = re.sub(r" ?\[default.*", "", option.help or "")
     if name in _PARSERS:
         settings["callback"] = _parsed_by(_PARSERS[name])
     elif kinds[0] is bool and not (with_default or option.default):

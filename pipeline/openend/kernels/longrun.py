@@ -24,7 +24,7 @@ FAST, SLOW = 1 / 2, 1 / 4
 # sample. On normal data a single value must lie about 9 sigma out for that.
 WILD = 30
 # A squared gap above `wild_from` is added to `wild` too. A state that lacks these notes none.
-_LATER_FIELDS = "wild_from", "wild"
+_WILD_FIELDS = "wild_from", "wild"
 
 # `gaps` is the sum of that gap's squares. An estimate is kept as `ratio`, which is sigma^2 over
 # their mean at its date, and `noise`. It waits as `next_` until the following refresh.
@@ -33,7 +33,7 @@ TRACK = np.dtype(
         *((name, np.int64) for name in ("n", "refresh_at", "block", "blocks", "pending")),
         *((name, float) for name in ("centre", "fast", "slow", "gaps", "pending_sum")),
         *((name, float) for name in ("ratio", "noise", "next_ratio", "next_noise")),
-        *((name, float) for name in _LATER_FIELDS),
+        *((name, float) for name in _WILD_FIELDS),
     ]
 )
 SIGMA, NOISE = range(2)  # The rows of `track`'s output.
@@ -162,7 +162,7 @@ class SigmaTracker:
         if sums.shape != (fields["blocks"],) or not 1 < sums.size <= MOST_BLOCKS:
             raise ValueError("its calibration does not fit together")
         restored = cls(np.arange(2.0))
-        fields = dict.fromkeys(_LATER_FIELDS, 0.0) | dict(fields)
+        fields = dict.fromkeys(_WILD_FIELDS, 0.0) | dict(fields)
         restored._states[0] = tuple(fields[name] for name in TRACK.names or ())
         restored._sums[: sums.size] = sums
         return restored

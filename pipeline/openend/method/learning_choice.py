@@ -60,7 +60,8 @@ def choose(x: np.ndarray, period: int | None = None) -> Choice:
     m, why = least, first_reason
     constant = unsteady = 0
     while True:
-        constant += _constant_run(x[constant + unsteady :])
+        while run := _constant_run(x[constant + unsteady :]):
+            constant += run
         start = constant + unsteady
         window = x[start : start + m]
         if window.size < m:

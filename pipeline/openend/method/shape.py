@@ -6,6 +6,10 @@ import numpy as np
 
 from openend.method.diagnostics import correlation
 
+# A sample is flagged by a moment that is both large enough to matter, and so many standard errors
+# from a normal sample's. The kurtosis needs more of those, since its estimate is skewed itself.
+LEAST_SKEWNESS, LEAST_EXCESS_KURTOSIS, LEAST_CORRELATION = 0.3, 0.5, 0.1
+ERRORS, ERRORS_OF_KURTOSIS = 3.3, 4
 _FOR_L = (
     "L looks at stretches too short for a central limit theorem, so false alarms are far more "
     "likely than alpha. Give --parameter rank, which monitors ranks."
@@ -26,10 +30,13 @@ def is_skewed(x: np.ndarray) -> bool:
 def normality_cautions(x: np.ndarray) -> list[str]:
     """Return a sentence if sums over short stretches of a learning sample are far from normal."""
     m = x.size
+    skewness, excess = abs(standard_moment(x, 3)), standard_moment(x, 4) - 3
+    negative = -correlation(x - x.mean())
     faults = {
-        "is skewed": abs(standard_moment(x, 3)) > max(0.3, 3.3 * math.sqrt(6 / m)),
-        "has heavy tails": standard_moment(x, 4) - 3 > max(0.5, 4 * math.sqrt(24 / m)),
-        "is negatively correlated": correlation(x - x.mean()) < -max(0.1, 3.3 / math.sqrt(m)),
+        "is skewed": skewness > max(LEAST_SKEWNESS, ERRORS * math.sqrt(6 / m)),
+        "has heavy tails": excess
+        > max(LEAST_EXCESS_KURTOSIS, ERRORS_OF_KURTOSIS * math.sqrt(24 / m)),
+        "is negatively correlated": negative > max(LEAST_CORRELATION, ERRORS / math.sqrt(m)),
     }
     found = " and ".join(fault for fault, applies in faults.items() if applies)
     return [f"The learning sample {found}. {_FOR_L}"] if found else []

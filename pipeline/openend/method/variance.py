@@ -45,8 +45,7 @@ def long_run_variance(x: Any, prewhiten: bool = True) -> float:
     scale = np.abs(u).max()
     if scale <= 4 * np.spacing(abs(x[0])):
         raise InputError(
-            f"the learning sample is constant (every value is {x[0]:g}), so its variance cannot "
-            "be estimated",
+            "the learning sample is constant, so its variance cannot be estimated",
             "use a larger m, or give sigma",
         )
     if scale < SMALLEST_SIGMA:

@@ -24,8 +24,8 @@ from openend.monitoring.skewed_dates import likelihood_ratios
 BOUND = 7.35
 # For skewed scores it is higher, since the alarm has picked a cluster of large ones out of many.
 SKEWED_BOUND = 10
-CONFIDENCE = 0.95
-FEW_VALUES = 10
+CONFIDENCE = 0.95  # That of BOUND.
+FEW_VALUES, FEW_SKEWED_VALUES = 10, 30
 SLACK = 4096  # Values that may pile up before the oldest are folded into the hull.
 # The fields of a change that count observations, each with that of its label.
 PLACES = {
@@ -75,7 +75,8 @@ def moved(change: Change, earlier: int) -> Change:
 
 def rests_on_few(change: Change) -> bool:
     """Tell whether the level after a change rests on few values. Skewed ones count for less."""
-    return (change.after_count or math.inf) < FEW_VALUES * (1 if change.confidence else 3)
+    few = FEW_VALUES if change.confidence else FEW_SKEWED_VALUES
+    return change.after_count is not None and change.after_count < few
 
 
 def _interval(j: np.ndarray, plausible: np.ndarray) -> tuple[int, int]:

@@ -272,22 +272,49 @@ class Engine:
         k = self.stretch.test.n
         return max(self.stretch.earlier + max(k - reach(k), 0), self.n - len(self.tail.values))
 
+    @property
+    def _will_revise(self) -> bool:
+        """Whether `watch` is learning from values that begin before the last alarm."""
+        earlier, end = self.learning_after, self.stretch.earlier + self.stretch.test.n
+        return self.plan.watch and earlier is not None and earlier < end
+
     def _revise(self, learning: Observations) -> None:
-        """Date and size the last change again, if a steady learning sample goes past it."""
+        """Date and size the last change again, if a steady learning sample goes past it.
+
+        One that was ignored raises an alarm if it matters after all, steady sample or not.
+        """
         change, end = self.last_change, learning.first + learning.values.size - 1
         assert change
-        if end <= change.alarm_index or diagnostics.change_in(mid_ranks(learning.values)):
+        if end <= change.alarm_index:
             return
         forgotten = self._forgotten()
         rows = self.tail.after(forgotten, self.n).part(0, end - forgotten)
-        changes = self.changes if self.changes[-1:] == [change] else self.ignored
-        changes[-1] = self.stretch.redated(change, rows)
+        revised = self.stretch.redated(change, rows)
+        found = self.changes if self.changes[-1:] == [change] else self.ignored
+        if found is self.ignored and matters(revised, self.plan.direction, self.plan.min_change):
+            self.ignored.pop()
+            self.changes.append(revised)
+        elif not diagnostics.change_in(mid_ranks(learning.values)):
+            found[-1] = revised
+
+    def _values_before_change(self, learning: Observations) -> int:
+        """Return how many of a learning sample still have the old level, if it began too early."""
+        change, ranks = self.last_change, mid_ranks(learning.values)
+        assert change
+        count, _ = diagnostics.change_in(ranks) or (0, None)
+        if change.before is None or change.after is None:
+            return 0
+        same_way = (ranks[:count].sum() < 0) == (change.after > change.before)
+        return count if same_way and learning.first + count <= change.alarm_index else 0
 
     def _restart(self) -> bool:
         """Begin a new stretch if a learning sample for it is complete, and tell whether one is."""
         m = self.plan.m
         while (earlier := self.learning_after) is not None and self.n - earlier >= m:
             learning = self.tail.after(earlier, self.n).part(0, m)
+            if self._will_revise and (count := self._values_before_change(learning)):
+                self.learning_after = earlier + count
+                continue
             try:
                 stretch = Stretch.learn(self.plan, learning, self.stretch.learned.seasons)
             except InputError as error:
@@ -296,7 +323,7 @@ class Engine:
                     self.lasting_cautions.append(caution)
                 self.learning_after = earlier + m
             else:
-                if self.plan.watch and earlier < self.stretch.earlier + self.stretch.test.n:
+                if self._will_revise:
                     self._revise(learning)
                 self.stretch, self.learning_after = stretch, None
                 if self.stretch.learned.cautions:
@@ -307,7 +334,7 @@ class Engine:
         """Drop the values that no restart can need."""
         if self.learning_after is None:
             self.tail.keep(reach(self.stretch.test.n))
-        elif self.plan.watch and self.learning_after < self.stretch.earlier + self.stretch.test.n:
+        elif self._will_revise:
             self.tail.keep(self.n - self._forgotten())  # For revising the change.
         else:
             self.tail.keep(self.n - self.learning_after)
@@ -337,7 +364,7 @@ class Engine:
         test = self.stretch.test
         if not (test.tracker and isinstance(self.plan.score, Mean)) or test.findings.alarm_index:
             return False
-        return test.tracker.wild_share > 0.5
+        return test.tracker.wild_share > 0.5  # They then outweigh all the other values.
 
     @property
     def cautions(self) -> list[str]:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from openend.errors import InputError, RunError
 from openend.monitoring.intake import Intake
-from openend.monitoring.summary import alarm_line, learning_line
+from openend.monitoring.summary import alarm_line, ignored_line, learning_line
 from openend.series.stream import Stream
 
 # A stream that is to stop at an alarm first takes the rows that are on their way, for its state.
@@ -18,14 +18,14 @@ PAUSE_AFTER_SAVE = 20  # As a multiple of the time that the save took.
 class Follower:
     """Takes a stream value by value, until it ends or `is_enough` says so of the intake.
 
-    `tell` is given a line for each alarm, and for the start and the end of a restart's learning.
+    `tell` is given a line for each change, and for the start and the end of a restart's learning.
     """
 
     def __init__(
         self, stream: Stream, tell: Callable[[str], None], is_enough: Callable[[Intake], bool]
     ) -> None:
         self._stream, self._tell, self._is_enough = stream, tell, is_enough
-        self._printed_alarms = 0
+        self._printed_alarms = self._printed_ignored = 0
         self._learning_after: int | None = None
         self._failure: RunError | None = None
         self._ending = False
@@ -34,6 +34,8 @@ class Follower:
     def _tell_news(self, intake: Intake) -> None:
         engine = intake.engine
         lines = [alarm_line(engine, change) for change in engine.changes[self._printed_alarms :]]
+        lines += [ignored_line(engine, each) for each in engine.ignored[self._printed_ignored :]]
+        self._printed_ignored = len(engine.ignored)
         if engine.learning_after is not None:
             lines.append(learning_line(engine))
         elif engine.has_restarted:
@@ -49,6 +51,7 @@ class Follower:
         engine = intake.engine
         if (
             self._printed_alarms < len(engine.changes)
+            or self._printed_ignored < len(engine.ignored)
             or self._learning_after != engine.learning_after
         ):
             self._tell_news(intake)
@@ -66,10 +69,8 @@ class Follower:
             self._saved_n, self._next_save = intake.engine.n, start + wait
 
     def __call__(self, intake: Intake, save: Callable[[], None]) -> None:
-        self._printed_alarms, self._learning_after = (
-            intake.told_alarms,
-            intake.engine.learning_after,
-        )
+        self._printed_alarms, self._printed_ignored = intake.told_alarms, len(intake.engine.ignored)
+        self._learning_after = intake.engine.learning_after
         self._stream.between = lambda: self._save_if_due(intake, save)
         try:
             while not self._react(intake) and intake.feed.hold(1):

@@ -142,7 +142,8 @@ def _log_continuation(intake: Intake) -> None:
 
 def _check_faults(found: dict[str, Monitored], count: int) -> None:
     faults = {name: series.error for name, series in found.items() if series.error}
-    if faults and len(faults) == count:
+    begun = {name for name, series in found.items() if series.intake}
+    if faults and (len(faults) == count or (begun and begun <= faults.keys())):
         name, fault = next(iter(faults.items()))
         raise InputError(f"no series could be monitored; in the first, {name!r}, {fault}")
     warn_of_faults(found)

@@ -141,7 +141,7 @@ class Intake:
             suggested = spacing.calendar_periods(learning.times)
             engine = Engine.begin(plan, learning.values, suggested_periods=suggested)
         if plan.plug_in:
-            engine.stretch.use_plug_in(x)
+            engine.stretch.use_plug_in(x[plan.passed_over :])
         intake = cls(engine, feed, ledger, will_save=will_save, traced=traced)
         ledger.labels.add(1, learning.labels)
         ledger.note(learning, will_save)

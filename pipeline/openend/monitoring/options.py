@@ -29,7 +29,10 @@ class MonitorOptions(TypedDict, total=False):
         Any, Option(None, "Keyword arguments of that function, as in TOML.", "'NAME=X, ...'")
     ]
     eta: Annotated[float | None, Option(None, "Not for E and Q. [default: 0.001]")]
-    gamma: Annotated[float | None, Option(None, "[default: R 0.25, S 0.85, T 0.45, others 0]")]
+    gamma: Annotated[
+        float | None,
+        Option(None, "Raises power for early changes. [default: R 0.25, S 0.85, T 0.45, others 0]"),
+    ]
     weight: Annotated[
         Any,
         Option(
@@ -49,7 +52,9 @@ class MonitorOptions(TypedDict, total=False):
     horizon: Annotated[
         float | None, Option(None, "Hold alpha up to N observations in all.", "N|inf")
     ]
-    parameter: Annotated[str, Option("mean", "[default: mean]", "mean|variance|quantile|rank")]
+    parameter: Annotated[
+        str, Option("mean", "What to monitor. [default: mean]", "mean|variance|quantile|rank")
+    ]
     quantile: Annotated[
         float | None, Option(None, "Level of the monitored quantile. [default: 0.5]")
     ]

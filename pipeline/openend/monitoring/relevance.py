@@ -23,7 +23,7 @@ def checked_size(size: Any) -> str | None:
         number = float(text.removesuffix("%"))
     except ValueError:
         number = math.nan
-    if not 0 <= number < math.inf:
+    if not 0 < number < math.inf:
         raise InputError(f"min-change must be a positive number such as 0.5 or 5%, got {size!r}")
     return f"{number:.15g}%" if text.endswith("%") else f"{number:.15g}"
 

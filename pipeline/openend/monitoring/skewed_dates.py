@@ -10,7 +10,7 @@ import numpy as np
 from openend.method.ranks import mid_ranks, unusual
 
 
-def _deviance(hits: np.ndarray, count: np.ndarray) -> np.ndarray:
+def _likelihood(hits: np.ndarray, count: np.ndarray) -> np.ndarray:
     """Return twice the Bernoulli log likelihood of so many hits, at its maximum."""
     misses = count - hits
     of_hits, of_misses = (each * np.log(np.maximum(each, 1) / count) for each in (hits, misses))
@@ -22,7 +22,8 @@ def likelihood_ratios(scores: np.ndarray) -> np.ndarray:
     n, j = scores.size, np.arange(1, scores.size)
     if (odd := unusual(scores)).mean() < 0.5:
         hits, total = np.cumsum(odd)[:-1], odd.sum(keepdims=True)
-        ratios = _deviance(hits, j) + _deviance(total - hits, n - j) - _deviance(total, np.array(n))
+        split = _likelihood(hits, j) + _likelihood(total - hits, n - j)
+        ratios = split - _likelihood(total, np.array(n))
     else:
         ratios = np.cumsum(mid_ranks(scores))[:-1] ** 2 * n / (j * (n - j))
     return np.append(0, ratios)

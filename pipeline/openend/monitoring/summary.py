@@ -6,6 +6,7 @@ import textwrap
 from openend.method.sigma import ESTIMATORS
 from openend.monitoring.dating import Change, rests_on_few
 from openend.monitoring.engine import Engine
+from openend.monitoring.relevance import matters
 from openend.series import fields
 from openend.text import counted, printable, roughly, shown
 
@@ -80,14 +81,22 @@ def _alarm_lines(engine: Engine, change: Change) -> list[str]:
     return lines
 
 
+def ignored_line(engine: Engine, change: Change) -> str:
+    """Say that a change raised no alarm, because of its direction or its size."""
+    return f"Ignored: {_change_sentence(engine, change)}"
+
+
 def _verdict(engine: Engine) -> list[str]:
     """Return the lines on each alarm and then on each ignored change, the newest first."""
     lines = [line for change in reversed(engine.changes) for line in _alarm_lines(engine, change)]
     if not lines:
         monitored = engine.n - engine.plan.passed_over - engine.plan.m
         lines.append(f"No alarm in {monitored:,} monitored observations.")
-    ignored = (f"Ignored: {_change_sentence(engine, each)}" for each in reversed(engine.ignored))
-    return [*lines, *ignored]
+    lines += [ignored_line(engine, change) for change in reversed(engine.ignored)]
+    plan = engine.plan
+    if not all(matters(change, plan.direction, plan.min_change) for change in engine.changes):
+        lines.append("A change was judged by its size at the alarm, which has been revised since.")
+    return lines
 
 
 def _validity(engine: Engine) -> str:

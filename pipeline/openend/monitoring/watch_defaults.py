@@ -2,8 +2,10 @@
 
 import math
 from collections.abc import Mapping
+from numbers import Real
 from typing import Any
 
+from openend.errors import InputError
 from openend.method.detectors import DETECTORS
 from openend.monitoring.options import Options, for_a_run, with_defaults
 
@@ -11,9 +13,24 @@ from openend.monitoring.options import Options, for_a_run, with_defaults
 WATCH_ETA = 0.005
 
 
+def _check_against_defaults(asked: Mapping[str, Any]) -> None:
+    """Refuse options that a default would turn into something else than they seem."""
+    if isinstance(asked.get("sigma"), Real) and not {"parameter", "influence"} & asked.keys():
+        raise InputError(
+            "watch monitors ranks, whose sigma is not in the series' units. Leave out --sigma, or "
+            "give --parameter mean with it, or --parameter rank if it is the sigma of the ranks."
+        )
+    if not asked.get("restart", True) and {"direction", "min_change"} & asked.keys():
+        raise InputError(
+            "--direction and --min-change need restarts, to go on after a change that is ignored. "
+            "Leave out --no-restart."
+        )
+
+
 def for_a_watch(given: Mapping[str, Any]) -> Options:
     """Return every option of `watch`: as it is given, or else with the default that suits those."""
     asked = {name: value for name, value in given.items() if value is not None}
+    _check_against_defaults(asked)
     detector = asked.get("detector", "L")
     is_ours = isinstance(detector, str) and detector.strip().upper() in DETECTORS
     can_calibrate = is_ours and "sigma" not in asked and asked.get("prewhiten", True)
