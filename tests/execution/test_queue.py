@@ -184,6 +184,6 @@ def test_an_array_is_not_submitted_if_the_queue_cannot_be_read(cli, tiny, site, 
     assert sum("--parsable" in call for call in stand_in.calls()) == 2
 
 
-def test_python_cannot_wait_for_an_array(tiny):
-    with pytest.raises(openend.InputError, match="from the command line"):
+def test_an_array_from_python_needs_a_store_that_outlasts_the_call(tiny):
+    with pytest.raises(openend.InputError, match="give out"):
         openend.run_quantiles(tiny, cluster="array")

@@ -16,6 +16,8 @@ from openend.kernels.jit import inline, kernel
 from openend.method.detectors.base import VALUE, Detector
 from openend.method.detectors.running import WithHulls, record
 
+LIKELY_SHARE = 0.8  # Of the last squared L. It affects the speed alone.
+
 
 @inline
 def _over_hull(hull: np.ndarray, size: int, k: float, p: float, slack: float, best: float) -> float:
@@ -32,11 +34,15 @@ def _over_hull(hull: np.ndarray, size: int, k: float, p: float, slack: float, be
 def _advance(
     scores: np.ndarray, states: np.ndarray, upper: np.ndarray, lower: np.ndarray, out: np.ndarray
 ) -> None:
-    state = states[0]
+    state, best = states[0], 0.0
     for i in range(len(scores)):
         k, p = sums.take(state, scores[i, 0])
-        best = _over_hull(upper, state.upper_size, k, p, state.slack, 0.0)
-        best = _over_hull(lower, state.lower_size, k, -p, state.slack, best)
+        # L seldom falls far in a step, so most terms are ruled out by its last value.
+        for floor in (LIKELY_SHARE * best, 0.0):
+            best = _over_hull(upper, state.upper_size, k, p, state.slack, floor)
+            best = _over_hull(lower, state.lower_size, k, -p, state.slack, best)
+            if best > floor:
+                break
         out[i, VALUE] = math.sqrt(best)
         state.upper_size = hulls.add_point(upper, state.upper_size, k, p)
         state.lower_size = hulls.add_point(lower, state.lower_size, k, -p)
