@@ -63,6 +63,7 @@ def toy(monkeypatch):
     )
 
 
+@pytest.mark.long
 def test_a_new_detector_goes_through_a_study_an_experiment_and_a_saved_monitor(
     toy, client, tmp_path
 ):

@@ -36,6 +36,7 @@ def test_a_study_shows_a_bar_that_fills(run_cell, tiny):
 
 
 @pytest.mark.parametrize("code", ["{}", "figure = {}", "{}; print()"])
+@pytest.mark.long
 def test_the_monitors_plot_is_drawn_once(run_cell, code):
     shown = run_cell(code.format("openend.monitor(np.sin(np.arange(300.0) ** 2), 100).plot()"))
     assert sum("image/png" in data for data in shown) == 1

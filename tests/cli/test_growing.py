@@ -28,6 +28,7 @@ def watch(cli, tmp_path):
     return call
 
 
+@pytest.mark.long
 def test_every_cut_of_a_log_leaves_the_state_sound(watch, tmp_path):
     text, start = "".join(LINES[:123]), len("".join(LINES[:121]))
     for end in range(start, len(text) + 1):

@@ -243,6 +243,7 @@ def test_a_stream_keeps_the_rows_and_the_alarm_before_a_bad_row(job):
     assert (job.status, found["n"], found["alarm_index"]) == (4, 210, FIRST)
 
 
+@pytest.mark.long
 def test_a_stream_that_exits_at_its_alarm_takes_the_rows_that_have_come(job, stream):
     stream.stdin.write(HEADER + rows(0, 200))
     assert stream.wait() == 4 and saved_n(job) == 200

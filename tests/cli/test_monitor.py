@@ -115,6 +115,7 @@ def test_critical_value_prints_its_standard_error(cli):
     )
 
 
+@pytest.mark.long
 def test_monitoring_loads_neither_dask_nor_zarr_nor_matplotlib(file):
     code = (
         "import sys, openend.cli; assert not openend.cli.execute(sys.argv[1:]);"

@@ -162,6 +162,7 @@ def test_a_state_may_begin_on_the_last_day_of_learning(job):
     assert job(text(range(181)), m=("--learn-until", "2019-06-30"))["m"] == 181
 
 
+@pytest.mark.long
 def test_a_resumed_stream_does_not_wait_for_m_rows(job, tmp_path):
     job(text(range(900)))
     command = [*OPENEND, "monitor", "-", "--m", "140", "--state", tmp_path / "state"]
@@ -172,6 +173,7 @@ def test_a_resumed_stream_does_not_wait_for_m_rows(job, tmp_path):
         assert child.wait(120) == 4
 
 
+@pytest.mark.long
 def test_a_stream_goes_on_by_date_and_tells_each_alarm_as_it_comes(job, tmp_path):
     options = "--restart", "--period", 7, "--start", "2019-01-08", "--learn-until", "2019-06"
     command = *OPENEND, "monitor", "-", *options, "--state", tmp_path / "s", "--json"

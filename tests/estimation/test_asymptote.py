@@ -26,12 +26,14 @@ def least_rss(y):
 @pytest.mark.parametrize(
     "file", [DATA / "checkpoint_quantiles.csv", ROOT / "results/grid/checkpoints.csv"]
 )
+@pytest.mark.long
 def test_every_real_curve_reaches_the_optimum_of_a_profile_search(file):
     for y in pd.read_csv(file)["quantile"].to_numpy().reshape(-1, P.size):
         assert asymptote.fit(P, y).rss <= least_rss(y) * (1 + 1e-7) + 1e-18
 
 
 @given(st.lists(st.sampled_from([0, 0.001]) | st.floats(1e-4, 0.1), min_size=9, max_size=9))
+@pytest.mark.long
 def test_any_rising_curve_reaches_the_optimum(rises):
     y = 1 + np.cumsum(rises)
     assert asymptote.fit(P, y).rss <= least_rss(y) * (1 + 1e-6) + 1e-18

@@ -1,5 +1,7 @@
 import sys
 
+import pytest
+
 from support import run
 
 IMPORT = """
@@ -24,6 +26,7 @@ def test_dask_jobqueue_still_takes_over_ctrl_c():
     assert not handler_survives("dask_jobqueue")
 
 
+@pytest.mark.long
 def test_our_import_of_it_leaves_ctrl_c_alone_in_any_thread():
     assert handler_survives("openend.execution.slurm.jobqueue")
     assert handler_survives("openend.execution.slurm.jobqueue", in_thread=True)

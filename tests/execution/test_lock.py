@@ -21,6 +21,7 @@ def test_a_dead_driver_on_another_host_is_waited_out(tmp_path, monkeypatch, ahea
 
 
 @pytest.mark.parametrize("ours_ahead", [0, 45, -45])
+@pytest.mark.long
 def test_a_heartbeat_from_another_host_is_respected_whatever_the_clocks_say(
     tmp_path, monkeypatch, ours_ahead
 ):

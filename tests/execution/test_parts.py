@@ -81,6 +81,7 @@ def test_parts_may_run_at_once_and_be_killed(cli, launch, slow, slow_store, tmp_
 
 @pytest.mark.parametrize("prepare", [True, False])
 @pytest.mark.parametrize("kind", FINISHED)
+@pytest.mark.long
 def test_a_part_finishes_a_released_store_of_any_kind(kind, prepare, cli, tmp_path):
     out = shutil.copytree(RELEASE / kind, tmp_path / "out")
     if prepare:
@@ -107,6 +108,7 @@ def test_a_bad_part_is_refused(refused, tmp_path, part):
     assert "I from 1 to N" in refused("work", tmp_path, "--part", part)
 
 
+@pytest.mark.long
 def test_a_part_needs_no_dask(out):
     command = OPENEND[0], "-X", "importtime", *OPENEND[1:], "work", out, "--part", "1/1"
     done = run(*command)

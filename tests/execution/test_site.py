@@ -78,6 +78,7 @@ def test_dask_jobqueue_configuration_fills_what_the_site_leaves_out(cli, dry_run
         ("env-extra", "job-script-prologue"),
     ],
 )
+@pytest.mark.long
 def test_dask_jobqueues_former_keys_hold_until_their_successors_are_set(
     cli, dry_run, former, present
 ):

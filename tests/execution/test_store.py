@@ -118,6 +118,7 @@ def test_fewer_paths_use_the_first_and_keep_the_rest(out, clean, tiny, client):
     assert digests(out / "maxima.zarr") == digests(clean / "maxima.zarr")
 
 
+@pytest.mark.long
 def test_a_fit_in_many_passes_rebuilds_the_same_files(out, clean, monkeypatch):
     for file in out.glob("*.csv"):
         file.unlink()
@@ -198,6 +199,7 @@ def test_lost_checksums_are_restored_without_computing_blocks(out, clean, cli, c
 
 
 @pytest.mark.parametrize("source", ["swapped", "foreign"])
+@pytest.mark.long
 def test_a_wrong_chunk_with_no_recorded_checksum_is_found(
     source, out, clean, simulate, cli, client, tmp_path
 ):
@@ -222,6 +224,7 @@ def test_values_under_another_studys_spec_are_never_reported(out, cli, refused):
     assert "in its spec" in refused("fit", out)
 
 
+@pytest.mark.long
 def test_a_killed_reports_temporary_file_is_removed(out, clean, cli):
     (out / ".openend-0123.partial").write_text("half a table")
     assert cli("fit", out).status == 0

@@ -85,6 +85,7 @@ def test_series_expansions_give_the_known_quantiles():
     assert expansions.quantile("E", 0.05) == pytest.approx(2.4977, abs=5e-5)
 
 
+@pytest.mark.long
 def test_simulated_e_and_q_follow_their_series_at_every_horizon():
     study = LimitStudy(cells=[Cell("E", None, 0), Cell("Q", None, 0)], resolution=64, seed=1)
     suprema = study.compute(0, 20_000)

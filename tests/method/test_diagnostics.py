@@ -33,6 +33,7 @@ def test_each_fault_of_a_learning_sample_is_named(name):
 
 
 @pytest.mark.parametrize("options", [{}, {"calibrate": True}, {"sigma": 1}], ids=str)
+@pytest.mark.long
 def test_walks_and_breaks_are_flagged_and_noise_is_not_whatever_the_options(options):
     shares = [
         np.mean(list(map(bool, cautions(make, **options))))

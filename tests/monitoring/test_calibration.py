@@ -77,6 +77,7 @@ def test_a_large_shift_is_never_taken_for_noise(shift):
     assert 200 < monitor(x, 100, calibrate=True).alarm_index < 300
 
 
+@pytest.mark.long
 def test_calibration_mends_the_level_on_dependent_data():
     procedures = {"detector": "T", "eta": 0.001, "gamma": 0.45, "calibrate": [False, True]}
     config = {"models": {"name": "ar1", "phi": 0.9}, "m": 100, "n": 2100, "horizon": 2100}

@@ -25,6 +25,7 @@ def test_the_learning_samples_seasonal_means_are_subtracted():
     assert abs(dated(result) - 1501) < 10 and dated(monitor(x, 240)) != dated(result)
 
 
+@pytest.mark.long
 def test_fitting_many_seasons_shrinks_neither_sigma_nor_the_learned_variance():
     """With three values a season, residuals have 2 / 3 of the variance, and later values 4 / 3."""
     samples = np.random.default_rng(4).standard_normal((300, 1200))
@@ -41,6 +42,7 @@ def test_fitting_many_seasons_shrinks_neither_sigma_nor_the_learned_variance():
 @pytest.mark.parametrize(
     ("period", "parameter"), [(12, "mean"), (120, "mean"), (24, "variance"), (24, "quantile")]
 )
+@pytest.mark.long
 def test_the_level_is_near_that_without_seasons(period, parameter):
     samples = np.random.default_rng(period).standard_normal((400, 960))
     plain, removed = (

@@ -82,6 +82,7 @@ def test_it_says_what_it_chose_and_why(start, words, first_change):
 
 
 @pytest.mark.parametrize("start", STARTS)
+@pytest.mark.long
 def test_a_state_that_grows_gives_the_batchs_result(watch, start, tmp_path):
     x = STARTS[start]
     for stop in (10, 60, 340, 500, 615, 630, 645, 1230, 1540, 2400):
@@ -241,6 +242,7 @@ def test_an_alarm_stands_though_its_revised_size_does_not_matter(watch):
     assert "ALARM" in watch.out and "judged by its size at the alarm" in watch.out
 
 
+@pytest.mark.long
 def test_a_change_that_is_dated_too_early_is_learned_from_its_true_date():
     sizes = []
     for seed in range(200):

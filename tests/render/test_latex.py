@@ -138,5 +138,6 @@ def test_an_experiments_caption_gives_its_level_and_its_sigma(options, level, si
     assert level in first and sigma in second
 
 
+@pytest.mark.long
 def test_a_label_that_latex_would_run_is_refused(clean, refused, tmp_path):
     assert "label" in refused("fit", clean, "--label", r"x}\input{y", "--out", tmp_path)

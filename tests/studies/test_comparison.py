@@ -36,6 +36,7 @@ def compare(cli, tmp_path):
     return call
 
 
+@pytest.mark.long
 def test_each_study_keeps_its_own_estimate_and_only_a_shared_seed_narrows_the_error(study, compare):
     directories = study(), study(m=41), study(seed=1, levels=0.7, cells=[CELLS, {"detector": "Q"}])
     frame = compare(*directories)

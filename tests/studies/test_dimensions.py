@@ -38,6 +38,7 @@ def by_definition(study, x):
     gamma=st.sampled_from([0, [0.1, 0.45]]),
     seed=st.integers(0, 99),
 )
+@pytest.mark.long
 def test_running_maxima_equal_the_definition(m, checkpoints, dimensions, weight, gamma, seed):
     cells = {"detector": ["R", "T"], "gamma": gamma, "dimension": dimensions, **weight}
     study = quantile_study({"m": m, "seed": seed, "checkpoints": checkpoints, "cells": cells})

@@ -16,6 +16,7 @@ SMALL = {"m": 50, "n": 400, "paths": 200}
 
 @pytest.mark.filterwarnings("ignore::openend.OpenendWarning")
 @pytest.mark.parametrize("model", PAPER_MODELS)
+@pytest.mark.long
 def test_alarms_and_change_estimates_are_exactly_the_monitors(model):
     changes = [{"position": 300, "shift": [0, 0.5]}]
     config = {"models": model, "m": 40, "n": 1500, "changes": changes, "procedures": PROCEDURES}
@@ -31,6 +32,7 @@ def test_alarms_and_change_estimates_are_exactly_the_monitors(model):
         ]
 
 
+@pytest.mark.long
 def test_the_summary_follows_from_the_stored_alarms(client, tmp_path):
     config = {**SMALL, "models": "M5", "changes": {"position": 200, "shift": [0, 2]}}
     row = openend.run_experiment(config, out=tmp_path, client=client).iloc[1]

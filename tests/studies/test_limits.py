@@ -19,6 +19,7 @@ CONFIG["cells"] = [
 ]
 
 
+@pytest.mark.long
 def test_fresh_paths_exceed_the_shipped_values_at_their_level(client, tmp_path):
     frame = openend.run_limits(CONFIG, out=tmp_path, client=client)
     suprema = xarray.open_zarr(tmp_path / "suprema.zarr")["suprema"].load()
@@ -44,6 +45,7 @@ def test_bad_studies_are_refused(changes, words):
         limit_study({**CONFIG, **changes})
 
 
+@pytest.mark.long
 def test_a_table_built_from_a_store_gives_back_its_quantiles(client, tmp_path):
     cells = [{"detector": list("RST"), "eta": [0.1, 0.05], "gamma": [0, 0.2]}]
     cells += [

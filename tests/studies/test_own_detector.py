@@ -23,6 +23,7 @@ def config(function, **entry):
     return {**SMALL, "cells": [{"detector": function, **entry}, {"detector": "Q"}]}
 
 
+@pytest.mark.long
 def test_q_written_as_a_function_equals_the_built_in_q(client, tmp_path):
     frame = openend.run_quantiles(
         config(ordinary_cusum, label="my $Q"), out=tmp_path, client=client
@@ -88,6 +89,7 @@ def capped_by_a_setting(x, m):
     return np.minimum(ordinary_cusum(x, m), SETTINGS["cap"])
 
 
+@pytest.mark.long
 def test_a_changed_setting_is_refused_though_no_path_shows_it(client, tmp_path, monkeypatch):
     study = config(capped_by_a_setting)
     openend.run_quantiles(study, out=tmp_path, client=client)

@@ -56,6 +56,7 @@ def test_a_round_names_the_rows_that_it_did_not_improve(config, client, caplog, 
     assert re.findall(r"\b([RSTEQ]), ", note) == stalled and 0 < len(stalled) < len(last)
 
 
+@pytest.mark.long
 def test_flagged_rows_are_not_chased(client, tmp_path):
     cells = [{"detector": "S", "eta": 0.01}, {"detector": "Q"}]
     config = {"m": 4, "levels": 0.9, "checkpoints": range(1, 6), "cells": cells}

@@ -42,6 +42,7 @@ def test_an_asymptote_lost_in_its_noise_is_flagged_and_refused_by_the_monitor(cl
 
 
 @pytest.mark.filterwarnings("ignore::openend.OpenendWarning")
+@pytest.mark.long
 def test_a_level_that_no_path_exceeds_is_flagged(client, tmp_path):
     plateau = {"m": 10, "checkpoints": range(8, 12), "cells": {"detector": "T", "eta": 2}}
     frame = openend.run_quantiles({**plateau, "levels": [0.9, 0.999]}, paths=500, client=client)
@@ -117,6 +118,7 @@ def test_the_figure_has_a_band_of_two_standard_errors_round_each_asymptote(clean
 
 
 @pytest.mark.filterwarnings("ignore::openend.OpenendWarning")
+@pytest.mark.long
 def test_the_figures_say_when_they_leave_levels_out(clean, drawn, tmp_path):
     openend.fit(clean, levels=[0.6 + i / 25 for i in range(8)], out=tmp_path)
     assert all("6 of 8 levels" in figure.get_suptitle() for figure in drawn.values()) and drawn

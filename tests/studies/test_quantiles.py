@@ -46,6 +46,7 @@ def test_the_papers_asymptotes_agree_with_independent_least_squares():
     assert ((both["quantile"] - both["least_squares"]).abs() <= 3.5 * both["se_mc"]).all()
 
 
+@pytest.mark.long
 def test_a_curve_that_is_still_rising_is_flagged_in_every_output(client, tmp_path):
     config = {
         "paths": 500,

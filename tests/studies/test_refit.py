@@ -63,6 +63,7 @@ def test_an_experiment_has_no_levels(refused):
     assert "has no levels" in refused("fit", DATA / "format-1/experiment", "--levels", 0.9)
 
 
+@pytest.mark.long
 def test_drift_is_the_later_checkpoints_asymptote_less_the_whole_curves(clean, tmp_path):
     whole = pd.read_csv(clean / "quantiles.csv")
     later = openend.fit(clean, checkpoints=[5, 6, 7, 8], out=tmp_path)
