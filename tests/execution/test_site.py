@@ -1,3 +1,4 @@
+import importlib
 import shlex
 
 import dask
@@ -9,6 +10,9 @@ from support import ROOT
 
 @pytest.fixture
 def dry_run(tiny, tmp_path):
+    # The import adds dask-jobqueue's defaults, which would be lost inside `dask.config.set`.
+    importlib.import_module("openend.execution.slurm.jobqueue")
+
     def arguments(site, out="out"):
         (tmp_path / "site.toml").write_text(site)
         return (
