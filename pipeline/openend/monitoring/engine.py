@@ -299,11 +299,12 @@ class Engine:
 
     def _values_before_change(self, learning: Observations) -> int:
         """Return how many of a learning sample still have the old level, if it began too early."""
-        change, ranks = self.last_change, mid_ranks(learning.values)
+        change = self.last_change
         assert change
-        count, _ = diagnostics.change_in(ranks) or (0, None)
         if change.before is None or change.after is None:
             return 0
+        ranks = mid_ranks(learning.values)
+        count, _ = diagnostics.change_in(ranks) or (0, None)
         same_way = (ranks[:count].sum() < 0) == (change.after > change.before)
         return count if same_way and learning.first + count <= change.alarm_index else 0
 
