@@ -1,7 +1,7 @@
 # `make help` lists the targets. Each sets up .venv first, if need be.
 .DEFAULT_GOAL := help
 .NOTPARALLEL:
-.PHONY: help setup quantiles grid multivariate experiments paper limits loglog calibration changes watch-checks peers limit-checks checks \
+.PHONY: help setup quantiles grid multivariate dimensions experiments paper limits loglog calibration changes watch-checks peers limit-checks checks \
 	example test test-slurm soak lint bench pins
 
 # Some sites put their own name in an environment variable called CLUSTER.
@@ -50,6 +50,10 @@ grid: $(READY) ## The whole grid; refreshes the thresholds that ship with the pa
 multivariate: $(READY) ## The authors' second table: R in 2, 5, 10 and 20 dimensions
 	@$(BIN)/openend quantiles configs/multivariate.toml --out "$${OUT:-results/multivariate}" $(RUN) $(PRECISION)
 
+dimensions: $(READY) ## R and T in 2 to 27 dimensions; refreshes the thresholds that ship
+	@$(BIN)/openend quantiles configs/dimensions.toml --out "$${OUT:-results/dimensions}" $(RUN) $(PRECISION)
+	$(if $(TRIAL),,cp results/dimensions/quantiles.csv $(DATA)/quantiles-dimensions.csv)
+
 experiments: $(READY) ## The paper's level and power studies, and its two illustrations
 	@for study in levels power late-change; do \
 		$(BIN)/openend experiment $$study --out "$${OUT:-results}/$$study" $(RUN) || exit; done
@@ -69,8 +73,9 @@ limits: $(READY) ## Critical values for any horizon, with figures; refreshes the
 	@$(BIN)/openend limits configs/limits.toml --out "$${OUT:-results/limits}" $(RUN)
 	@$(BIN)/openend limits configs/limits-loglog.toml --out "$${OUT:-results/limits}/loglog" $(RUN)
 	@$(BIN)/openend limits configs/limits-l.toml --out "$${OUT:-results/limits}/l" $(RUN)
+	@$(BIN)/openend limits configs/limits-dimensions.toml --out "$${OUT:-results/limits}/dimensions" $(RUN)
 	@$(BIN)/python -m openend.studies.limits.table "$${OUT:-results/limits}" "$${OUT:-results/limits}/loglog" \
-		"$${OUT:-results/limits}/l"
+		"$${OUT:-results/limits}/l" "$${OUT:-results/limits}/dimensions"
 	$(if $(TRIAL),,cp results/limits/limits.npz $(DATA)/limits.npz)
 	@$(BIN)/python scripts/limit_findings.py "$${OUT:-results/limits}"
 

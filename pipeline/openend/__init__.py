@@ -20,7 +20,7 @@ if TYPE_CHECKING:
         monitor_many,
         watch,
     )
-    from openend.monitoring.dating import Change
+    from openend.monitoring.dating import Change, Movement
     from openend.thresholds.lookup import critical_value
 
 __all__ = [
@@ -28,6 +28,7 @@ __all__ = [
     "InputError",
     "Monitor",
     "MonitorResult",
+    "Movement",
     "OpenendWarning",
     "RunError",
     "__version__",
@@ -48,7 +49,7 @@ __all__ = [
 _MODULES = {
     "api": ("fit", "load", "run_experiment", "run_limits", "run_quantiles"),
     "monitoring.api": ("Monitor", "MonitorResult", "detectors", "monitor", "monitor_many", "watch"),
-    "monitoring.dating": ("Change",),
+    "monitoring.dating": ("Change", "Movement"),
     "thresholds.lookup": ("critical_value",),
     "method.variance": ("long_run_variance",),
 }

@@ -45,7 +45,8 @@ def test_counts_with_no_autocorrelation_keep_only_the_variance():
         ([1, -1] * 20, "exact pattern"),
         ([1, 2, np.nan, 4, 5, 6], "observation 3"),
         (list("abcdef"), "text"),
-        (np.ones((9, 2)), "one series"),
+        (np.ones((9, 2)), "column 1 is constant"),
+        (np.ones((9, 2, 2)), "one series"),
     ],
 )
 def test_unusable_samples_are_refused(x, words):

@@ -47,10 +47,10 @@ def test_mypy_catches_a_misspelt_keyword(tmp_path):
 def test_every_option_is_a_keyword_a_flag_and_checked_against_a_state():
     assert list(inspect.signature(openend.Monitor).parameters) == ["learning", *MONITOR_KEYWORDS]
     flags = {parameter.name for parameter in commands.commands["monitor"].params}
-    assert OPTIONS.keys() - flags == {"influence", "watch"}
+    assert OPTIONS.keys() - flags == {"influence", "watch", "covariates"} and "covariate" in flags
     checked = planned(100, with_defaults({})).as_options()
-    # A state takes no function as its detector.
-    unchecked = {"prewhiten", "thresholds", "influence", "plugin", "arguments"}
+    # A state takes no function as its detector, and checks joint columns by their names.
+    unchecked = {"prewhiten", "thresholds", "influence", "plugin", "arguments", "joint"}
     assert set(MONITOR_KEYWORDS) - checked.keys() == unchecked
 
 

@@ -172,7 +172,7 @@ def test_a_state_can_gain_fields_and_says_which_a_reader_needs(tmp_path):
 
 
 def test_an_estimator_needs_only_its_entry_in_the_list(monkeypatch, tmp_path):
-    monkeypatch.setitem(ESTIMATORS, "sample", Estimator("from the sample variance", np.var))
+    monkeypatch.setitem(ESTIMATORS, "sample", Estimator("from the sample variance", np.var, np.cov))
     Monitor(X[:100], sigma="sample").save(tmp_path / "state")
     stream = Monitor.load(tmp_path / "state")
     assert stream.sigma == pytest.approx(X[:100].std()) and "the sample variance" in str(stream)

@@ -173,6 +173,12 @@ _FILE_PARAMETERS = (
     ),
     click.option("--all-columns", is_flag=True, help="Monitor every column of values."),
     click.option(
+        "--covariate",
+        multiple=True,
+        metavar="COLUMN",
+        help="Subtract the effect of this column, or of the weekday, hour or month.",
+    ),
+    click.option(
         "--by", multiple=True, metavar="COLUMN", help="Monitor a series for each value of it."
     ),
     click.option(
@@ -249,7 +255,8 @@ def _file_command(
         from openend.series.options import ReadOptions
 
         given = {key: values.pop(key) for key in OPTIONS if key in values}
-        reading = ReadOptions(**values, start=given["start"], learn_until=given["learn_until"])
+        shared = {key: given[key] for key in ("start", "learn_until", "joint")}
+        reading = ReadOptions(**values, **shared)
         if preview:
             for lines in from_file.preview(file, reading):
                 say(lines)
@@ -294,6 +301,7 @@ watch = _file_command(
     params=_flags(["detector", "eta", "weight", "gamma", "alpha", "horizon"]),
 )
 @click.option("--m", type=int, help="Size of the learning sample, for a finite horizon.")
+@click.option("--dimension", type=int, default=1, help="The number of joint columns, or of points.")
 @_as_json
 def critical_value(
     detector: str,
@@ -303,13 +311,14 @@ def critical_value(
     alpha: float,
     horizon: float | None,
     m: int | None,
+    dimension: int,
     as_json: bool,
 ) -> None:
     """Print a threshold and its Monte Carlo standard error."""
     from openend.method.cells import default_cell
     from openend.thresholds.lookup import find_threshold
 
-    cell = default_cell(detector, eta, gamma, weight)
+    cell = default_cell(detector, eta, gamma, weight, dimension)
     found = find_threshold(cell, alpha, m=m, horizon=horizon)
     if as_json:
         values = {"critical_value": found.value, "se": found.se, "alpha": alpha, "m": m}

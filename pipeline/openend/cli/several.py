@@ -3,7 +3,7 @@
 from openend.monitoring.engine import Engine
 from openend.monitoring.flow import Monitored
 from openend.monitoring.options import Options
-from openend.monitoring.summary import movement
+from openend.monitoring.summary import in_brief
 from openend.text import in_columns, printable, shown
 
 _HEADINGS = ["Series", "Values", "Status", "Alarm", "Change", "Interval", "Level"]
@@ -39,7 +39,7 @@ def _cells(series: Monitored, has_state: bool) -> list[str]:
 
     last = engine.changes[-1]
     interval = f"{place(last.earliest)} to {place(last.latest)}"
-    return [*cells, place(last.alarm_index), place(last.index), interval, movement(last)]
+    return [*cells, place(last.alarm_index), place(last.index), interval, in_brief(engine, last)]
 
 
 def _urgency(series: Monitored) -> tuple[bool, bool]:

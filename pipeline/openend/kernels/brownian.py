@@ -51,7 +51,7 @@ class Grid(NamedTuple):
 
 
 @inline
-def _clock(doubling: int, resolution: int) -> tuple[float, float]:
+def clock(doubling: int, resolution: int) -> tuple[float, float]:
     """Return (p, q), at most 1, such that t is proportional to p + q i and h = q / p."""
     if doubling > 900:
         return 0.0, 1.0
@@ -64,7 +64,7 @@ def _tabulate(grid: Grid, decays: np.ndarray, ramps: np.ndarray) -> None:
     size, knots = grid.resolution, grid.cells.knots
     for step in range(grid.decays.shape[0]):
         doubling, i = grid.first + step // size, size + 1 + step % size
-        p, q = _clock(doubling, size)
+        p, q = clock(doubling, size)
         log_h = portable.log(UNIT / size) + doubling * portable.LOG_2
         log_t = portable.log(p + q * i) + max(log_h, 0.0)
         for column in range(decays.size):
@@ -150,7 +150,7 @@ class Gaps(NamedTuple):
 
 
 @inline
-def _point(i: int, b: float, z: float, p: float, q: float) -> Point:
+def point_of(i: int, b: float, z: float, p: float, q: float) -> Point:
     """Return point i of a doubling with the clock (p, q), where z is W(1) sqrt(p q)."""
     inverse = 1 / (p + q * i)
     return Point(i, b, (z + q * b) * inverse, (z * i - p * b) * inverse, p * inverse, q * inverse)
@@ -245,7 +245,7 @@ def _add_to_hulls(both: np.ndarray, sizes: tuple[int, int], i: int, b: float) ->
 
 
 @inline
-def _thin(walk: np.ndarray, size: int) -> None:
+def thin(walk: np.ndarray, size: int) -> None:
     """Keep every second point, in the units of a step that is twice as long."""
     for i in range(1, size + 1):
         walk[i] = walk[2 * i] * 0.7071067811865476
@@ -270,7 +270,7 @@ def running_suprema(grid: Grid, normals: np.ndarray, stops: np.ndarray, out: np.
                 needs[detector] = 0.0
         follows_v = doubling < SETTLED and min(needs[E], needs[Q]) < math.inf
         follows_gaps = min(needs[R], needs[S], needs[T]) < math.inf
-        p, q = _clock(doubling, size)
+        p, q = clock(doubling, size)
         z, gaps = normals[0] * math.sqrt(p * q), Gaps(0.0, 0.0, math.inf, 0.0, 0.0)
         follows_hulls, sizes = needs[L] < math.inf, (0, 0)
         if follows_hulls:
@@ -278,7 +278,7 @@ def running_suprema(grid: Grid, normals: np.ndarray, stops: np.ndarray, out: np.
                 sizes = _add_to_hulls(both_hulls, sizes, i, walk[i])
         for i in range(size + 1, 2 * size + 1):
             walk[i] = walk[i - 1] + normals[size + 1 + step]
-            point = _point(i, walk[i], z, p, q)
+            point = point_of(i, walk[i], z, p, q)
             if follows_v:
                 lowest, highest, (at_e, at_q) = _follow_v(point, math.sqrt(q / p), lowest, highest)
                 for detector, value in ((E, at_e), (Q, at_q)):
@@ -304,4 +304,4 @@ def running_suprema(grid: Grid, normals: np.ndarray, stops: np.ndarray, out: np.
                 for cell in range(records.size):
                     out[cell, column] = records[cell]
                 column += 1
-        _thin(walk, size)
+        thin(walk, size)

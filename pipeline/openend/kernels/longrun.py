@@ -52,6 +52,12 @@ def _correlation(sums: np.ndarray, mean: float) -> float:
 
 
 @kernel
+def cosine_count(n: int) -> int:
+    """Return K, the number of cosine transforms in an estimate from n values."""
+    return max(1, min(round(COSINES * math.sqrt(n)) - 1, MOST_COSINES))
+
+
+@kernel
 def estimate(sums: np.ndarray, block: int) -> tuple[float, float]:
     """Return sigma^2 from sums over blocks of values, and the variance of its estimate's log sigma.
 
@@ -62,7 +68,7 @@ def estimate(sums: np.ndarray, block: int) -> tuple[float, float]:
     for value in sums:  # Loading numba's own mean would import scipy.linalg at every start.
         mean += value
     mean /= size
-    count = max(1, min(round(COSINES * math.sqrt(size * block)) - 1, MOST_COSINES))
+    count = cosine_count(size * block)
     # Each cosine is the real part of a point that turns by a fixed angle at every step.
     turns, points, totals = np.empty((2, count)), np.empty((2, count)), np.zeros(count)
     for k in range(count):
@@ -145,6 +151,11 @@ class SigmaTracker:
     def sigma(self) -> float:
         state = self._states[0]
         return math.sqrt(state["ratio"] * state["gaps"] / state["n"])
+
+    @property
+    def state(self) -> Any:
+        """Its TRACK."""
+        return self._states[0]
 
     @property
     def wild_share(self) -> float:

@@ -18,6 +18,12 @@ def path_generator(seed: int, *key: int) -> np.random.Generator:
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))
 
 
+def component_generators(seed: int, path: int, dimension: int) -> list[np.random.Generator]:
+    """Return the streams of a path's components. The first is that of a path of one dimension."""
+    others = (path_generator(seed, path, component) for component in range(1, dimension))
+    return [path_generator(seed, path), *others]
+
+
 def _by_kernel(rng: np.random.Generator, out: np.ndarray, total: float | None = None) -> None:
     saved = rng.bit_generator.state
     numbers = saved["state"]

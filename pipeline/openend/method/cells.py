@@ -153,12 +153,19 @@ class Cell:
         return weights.w_along(*weight_arrays([self]), k, m)
 
 
-def default_cell(detector: str, eta: float | None, gamma: float | None, weight: Any = None) -> Cell:
+def default_cell(
+    detector: str,
+    eta: float | None = None,
+    gamma: float | None = None,
+    weight: Any = None,
+    dimension: int = 1,
+) -> Cell:
     """Return the cell, with the defaults for what is None."""
     definition, weight = detector_named(detector), Weight.of(weight)
     if eta is None and definition.weighted and not weight:
         eta = DEFAULT_ETA
-    return Cell(detector, eta, definition.default_gamma if gamma is None else gamma, weight)
+    gamma = definition.default_gamma if gamma is None else gamma
+    return Cell(detector, eta, gamma, weight, dimension)
 
 
 def weight_arrays(cells: Sequence[Any]) -> tuple[np.ndarray, np.ndarray]:

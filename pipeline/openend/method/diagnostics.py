@@ -12,7 +12,7 @@ import numpy as np
 from openend.errors import InputError
 from openend.kernels import longrun
 from openend.method import periods
-from openend.method.variance import long_run_variance
+from openend.method.variance import of_one_series
 
 # Below this no check means anything, and the sample is simply too short.
 LEAST_VALUES = 20
@@ -164,7 +164,7 @@ def _disagreement(sample: _Sample) -> str | None:
     if sample.sigma is None:
         return None
     try:
-        papers = sample.papers or math.sqrt(long_run_variance(sample.u))
+        papers = sample.papers or math.sqrt(of_one_series(sample.u))
     except InputError:
         return None
     sturdy, noise = _sturdy(sample.u)
@@ -219,3 +219,17 @@ def cautions(
     if cause := next(filter(None, (check(sample) for check in _CAUSES)), None):
         return [cause]
     return list(filter(None, (check(sample) for check in _SYMPTOMS)))
+
+
+def of_dimension(m: int, dimension: int, calibrated: bool) -> list[str]:
+    """Return a sentence if m is small for estimating a covariance of this dimension."""
+    # Without calibration, false alarms grow with the number of entries in the covariance.
+    advised = 20 * dimension if calibrated else max(40 * dimension, 10 * dimension**2)
+    if m >= advised:
+        return []
+    remedy = "." if calibrated else ", or --calibrate."
+    return [
+        f"The learning sample is short for the dimension {dimension}, so the covariance is "
+        f"uncertain and false alarms are more likely than alpha. Use m of at least "
+        f"{advised:,}{remedy}"
+    ]

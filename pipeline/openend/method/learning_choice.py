@@ -3,17 +3,26 @@
 docs/watch.md gives the reason for each constant.
 """
 
+import contextlib
+import dataclasses
 from typing import NamedTuple
 
 import numpy as np
 
+from openend.errors import InputError
 from openend.method import diagnostics
 from openend.method.ranks import mid_ranks, unusual
+from openend.method.scores.base import Observations
+from openend.method.scores.regression import ROWS_PER_COEFFICIENT, Regression
+from openend.method.variables import ONE_COLUMN, Categories, Variables, as_table
 
 LEAST_M, MOST_M, MOST_M_IF_SPARSE = 50, 800, 6400
 LEAST_WORTH = 40  # Independent values.
 LEAST_UNUSUAL = 10  # Values that differ from the commonest.
 MOST_UNSTEADY = 1000  # Values that are passed over, beside a constant start.
+ROWS_PER_DIMENSION = 40
+# With covariates: more than half a year of days shows an annual cycle, and the most spans it.
+LEAST_WITH_COVARIATES, MOST_FOR_COVARIATES = 200, 400
 
 
 class Choice(NamedTuple):
@@ -36,9 +45,9 @@ def _less_seasons(x: np.ndarray, period: int | None) -> np.ndarray:
 
 
 def _constant_run(x: np.ndarray) -> int:
-    """Return how many values at the start are equal, if they would fill a learning sample."""
-    differs = x != x[:1]
-    count = int(differs.argmax()) if differs.any() else x.size
+    """Return how many rows at the start are equal, if they would fill a learning sample."""
+    differs = (x != x[:1]).any(axis=1)
+    count = int(differs.argmax()) if differs.any() else len(x)
     return count if count >= LEAST_M else 0
 
 
@@ -48,32 +57,83 @@ def _passed(constant: int, unsteady: int) -> str:
     return f"; it comes after {' and '.join(parts)}" if parts else ""
 
 
-def least_m(period: int | None) -> int:
-    """Return the first size that is tried."""
-    return max(LEAST_M, 4 * (period or 0))
+@dataclasses.dataclass(frozen=True)
+class Chooser:
+    """Chooses the first stretch that is steady and long enough. Later values never change it.
 
+    `dimension` is the largest that the scores can have.
+    """
 
-def choose(x: np.ndarray, period: int | None = None) -> Choice:
-    """Return the first stretch that is steady and long enough. Later values never change it."""
-    least = least_m(period)
-    first_reason = "that is the least that will do" if least == LEAST_M else "that is four periods"
-    m, why = least, first_reason
-    constant = unsteady = 0
-    while True:
-        while run := _constant_run(x[constant + unsteady :]):
-            constant += run
-        start = constant + unsteady
-        window = x[start : start + m]
-        if window.size < m:
-            return Choice(start, m, why + _passed(constant, unsteady), is_complete=False)
-        u = mid_ranks(_less_seasons(window, period))
-        change = diagnostics.change_in(u) if u.any() else None
-        if change and unsteady < MOST_UNSTEADY:
-            unsteady += change[0]
-            m, why = least, first_reason
-        elif unusual(window).sum() < LEAST_UNUSUAL and m < MOST_M_IF_SPARSE:
-            m, why = 2 * m, "fewer have too few values that differ from the rest"
-        elif diagnostics.independent_worth(u) < LEAST_WORTH and m < MOST_M:
-            m, why = 2 * m, f"fewer are worth under {LEAST_WORTH} independent ones"
-        else:
-            return Choice(start, m, why + _passed(constant, unsteady))
+    period: int | None = None
+    variables: Variables = ONE_COLUMN
+    dimension: int = 1
+
+    @property
+    def first_try(self) -> tuple[int, str]:
+        """The least size, and the reason for it."""
+        sizes = [
+            (LEAST_M, "that is the least that will do"),
+            (4 * (self.period or 0), "that is four periods"),
+            (
+                ROWS_PER_DIMENSION * self.dimension,
+                f"that is {ROWS_PER_DIMENSION} for each of {self.dimension} dimensions",
+            ),
+        ]
+        if self.variables.covariates:
+            sizes.append((LEAST_WITH_COVARIATES, "that is the least with covariates"))
+        return max(sizes, key=lambda size: size[0])
+
+    def _covariates_need_more(self, window: np.ndarray, categories: Categories) -> str | None:
+        """Return the reason, if any, why a window is too short for learning the covariates."""
+        count, are_steady = 1, True
+        for name, x in zip(
+            self.variables.covariates, self.variables.split(window)[1].T, strict=True
+        ):
+            count += 1 if categories[name] is None else np.unique(x).size - 1
+            if categories[name] is None or name == "month":
+                are_steady &= diagnostics.independent_worth(mid_ranks(x)) >= LEAST_WORTH
+        if len(window) < min(ROWS_PER_COEFFICIENT * count, MOST_M_IF_SPARSE):
+            return f"each coefficient needs {ROWS_PER_COEFFICIENT} values"
+        if not are_steady and len(window) < MOST_FOR_COVARIATES:
+            return "fewer may not span the cycle of a slow covariate"
+        return None
+
+    def _monitored(self, window: np.ndarray, categories: Categories) -> np.ndarray:
+        """Return a window's monitored columns, less what covariates explain, if they fit."""
+        if self.variables.covariates:
+            with contextlib.suppress(InputError):  # Learning from the window then says why.
+                regression = Regression.fit(
+                    self.variables, categories, Observations(window, None, 1)
+                )
+                return as_table(regression(window))
+        return as_table(self.variables.split(window)[0])
+
+    def __call__(self, x: np.ndarray, categories: Categories) -> Choice:
+        m, why = self.first_try
+        constant = unsteady = 0
+        monitored = as_table(x)[:, : self.variables.monitored]
+        while True:
+            while run := _constant_run(monitored[constant + unsteady :]):
+                constant += run
+            start = constant + unsteady
+            window = x[start : start + m]
+            if len(window) < m:
+                return Choice(start, m, why + _passed(constant, unsteady), is_complete=False)
+            if reason := self._covariates_need_more(window, categories):
+                m, why = 2 * m, reason
+                continue
+            columns = self._monitored(window, categories).T
+            ranks = [mid_ranks(_less_seasons(column, self.period)) for column in columns]
+            change = next(filter(None, (diagnostics.change_in(u) for u in ranks if u.any())), None)
+            if change and unsteady < MOST_UNSTEADY:
+                unsteady += change[0]
+                m, why = self.first_try
+            elif (
+                min(unusual(each).sum() for each in columns) < LEAST_UNUSUAL
+                and m < MOST_M_IF_SPARSE
+            ):
+                m, why = 2 * m, "fewer have too few values that differ from the rest"
+            elif min(map(diagnostics.independent_worth, ranks)) < LEAST_WORTH and m < MOST_M:
+                m, why = 2 * m, f"fewer are worth under {LEAST_WORTH} independent ones"
+            else:
+                return Choice(start, m, why + _passed(constant, unsteady))

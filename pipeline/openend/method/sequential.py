@@ -1,17 +1,19 @@
 """The sequential test: a detector over sigma w(t), which alarms once it passes a threshold."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from openend.kernels import alarm
 from openend.kernels.longrun import SIGMA, SigmaTracker
 from openend.method.cells import weight_arrays
-from openend.method.detectors.base import VALUE, Running
+from openend.method.detectors.base import VALUE, Running, RunningVectors
+from openend.method.metric import CovarianceTracker, Metric
 from openend.method.own_cell import AnyCell
 
 PIECE = 4096  # The most scores that a test takes at once. They then stay in the processor's cache.
+Tracker = SigmaTracker | CovarianceTracker
 
 
 class Rule(NamedTuple):
@@ -44,12 +46,12 @@ class SequentialTest:
     The results are the same bits however the scores are cut into pieces.
     """
 
-    def __init__(self, rule: Rule, running: Running | None, sigma: float | SigmaTracker) -> None:
+    def __init__(self, rule: Rule, running: Running | None, sigma: float | Tracker) -> None:
         self.running = running
-        self.tracker = sigma if isinstance(sigma, SigmaTracker) else None
+        self.tracker: Any = sigma if isinstance(sigma, Tracker) else None
         self._rules, self._found = np.zeros(1, alarm.RULE), np.zeros(1, alarm.FINDINGS)
         self._rules["m"] = self._found["n"] = rule.m
-        self._rules["sigma"] = sigma.sigma if isinstance(sigma, SigmaTracker) else sigma
+        self._rules["sigma"] = self.tracker.sigma if self.tracker else sigma
         self._rules["threshold"], self._rules["stops"] = rule.threshold, rule.stops
         self._rules["steepness"] = rule.steepness or 0
         self._rules["shape"], self._knots = weight_arrays([rule.cell])
@@ -77,16 +79,29 @@ class SequentialTest:
         """Return the sigma that judged the score at this position of the last piece."""
         return float(self._sigmas[SIGMA, position]) if self.tracker else self.sigma
 
-    def take(self, scores: np.ndarray) -> tuple[np.ndarray, int | None]:
-        """Take at most PIECE scores, and return the normalized detector at those that it judged.
+    @property
+    def room(self) -> int:
+        """The most scores that it can take now."""
+        return PIECE
 
-        With that comes the position among them of a new alarm, if they raise one.
-        """
+    def foresee(self, scores: np.ndarray, sigma: float) -> None:
+        """Show the detector all the scores that it is about to get."""
+        if self.running:
+            self.running.foresee(scores, sigma)
+
+    def _advance(self, scores: np.ndarray, out: np.ndarray) -> None:
         assert self.running
-        out, before = np.zeros((len(scores), 2)), self.n
         self.running.advance(scores, out)
         if self.tracker:
             self.tracker.step(scores[:, 0], self._sigmas)
+
+    def take(self, scores: np.ndarray) -> tuple[np.ndarray, int | None]:
+        """Take scores that it has room for, and return the normalized detector at those judged.
+
+        With that comes the position among them of a new alarm, if they raise one.
+        """
+        out, before = np.zeros((len(scores), 2)), self.n
+        self._advance(scores, out)
         if not alarm.judge(self._rules, self._knots, self._found, out, self._sigmas):
             return out[:, VALUE], None
         found = self.findings
@@ -109,6 +124,37 @@ class SequentialTest:
     def end(self, sigma: float) -> None:
         """Keep only the findings, and this as their sigma."""
         self.running, self.tracker, self._rules["sigma"] = None, None, sigma
+
+
+class VectorTest(SequentialTest):
+    """Judges vectors of scores, whose long-run covariance is that of a `metric` times sigma^2."""
+
+    def __init__(
+        self, rule: Rule, running: Running | None, sigma: float | Tracker, metric: Metric
+    ) -> None:
+        super().__init__(rule, running, sigma)
+        self.metric = metric
+
+    @property
+    def covariance(self) -> np.ndarray:
+        return self.metric.covariance * self.sigma**2
+
+    @property
+    def room(self) -> int:
+        return min(PIECE, self.tracker.room) if self.tracker else PIECE
+
+    def foresee(self, scores: np.ndarray, sigma: float) -> None:
+        if not isinstance(self.running, RunningVectors):
+            super().foresee(self.metric(scores), sigma)
+
+    def _advance(self, scores: np.ndarray, out: np.ndarray) -> None:
+        assert self.running
+        if self.tracker:
+            if (matrix := self.tracker.refresh()) is not None:
+                assert isinstance(self.running, RunningVectors)
+                self.running.transform(matrix)
+            self.tracker.step(scores, self._sigmas)
+        self.running.advance(self.metric(scores), out)
 
 
 def first_alarm(rule: Rule, scores: np.ndarray) -> Findings:

@@ -4,42 +4,63 @@ import dataclasses
 import functools
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from openend.errors import InputError, positive_number
-from openend.method.samples import SMALLEST_SIGMA
-from openend.method.variance import long_run_variance
+from openend.method.samples import SMALLEST_SIGMA, as_rows, has_several_columns
+from openend.method.variance import of_one_series, of_several
 
 
 @dataclasses.dataclass(frozen=True)
 class Estimator:
-    """An estimator of sigma^2, with the function that takes a learning sample."""
+    """An estimator, with its functions of a learning sample of one column and of several."""
 
     description: str
     variance: Callable[[np.ndarray], float]
+    covariance: Callable[[np.ndarray], np.ndarray]
 
 
 ESTIMATORS = {
-    "prewhitened": Estimator("estimated with prewhitening", long_run_variance),
+    "prewhitened": Estimator("estimated with prewhitening", of_one_series, of_several),
     "unwhitened": Estimator(
-        "estimated without prewhitening", functools.partial(long_run_variance, prewhiten=False)
+        "estimated without prewhitening",
+        functools.partial(of_one_series, prewhiten=False),
+        functools.partial(of_several, prewhiten=False),
     ),
 }
 
 
+def _checked_matrix(sigma: Any) -> list[list[float]]:
+    matrix = as_rows(sigma, "sigma")
+    scales = np.sqrt(np.abs(matrix.diagonal()))
+    if matrix.shape[0] == matrix.shape[1] and scales.all():
+        scaled = matrix / np.outer(scales, scales)
+        if np.allclose(scaled, scaled.T) and np.linalg.eigvalsh(scaled)[0] > 1e-13:
+            return matrix.tolist()
+    raise InputError("a matrix for sigma must be a covariance: symmetric and positive definite")
+
+
 @dataclasses.dataclass(frozen=True)
 class SigmaRule:
-    """How sigma is obtained: by the estimator of this name, or as it is given."""
+    """How sigma is obtained: by the estimator of this name, or as it is given.
+
+    For vectors a given sigma is that of each of several uncorrelated columns, and a `matrix` is
+    their long-run covariance.
+    """
 
     estimator: str | None = None
     given: float | None = None
+    matrix: list[list[float]] | None = None
 
     @classmethod
-    def chosen(cls, sigma: float | str | None, prewhiten: bool = True) -> "SigmaRule":
+    def chosen(cls, sigma: Any, prewhiten: bool = True) -> "SigmaRule":
         """Return the rule for a number, an estimator's name, or None for the paper's estimator."""
         if sigma is None:
             return cls("prewhitened" if prewhiten else "unwhitened")
+        if has_several_columns(sigma):
+            return cls(matrix=_checked_matrix(sigma))
         if not isinstance(sigma, str):
             if (given := positive_number("sigma", sigma)) < SMALLEST_SIGMA:
                 raise InputError(f"sigma must be at least {SMALLEST_SIGMA:g}; rescale the data")
@@ -52,3 +73,15 @@ class SigmaRule:
 
     def __call__(self, learning: np.ndarray) -> float:
         return self.given or math.sqrt(ESTIMATORS[str(self.estimator)].variance(learning))
+
+    def covariance(self, learning: np.ndarray) -> np.ndarray:
+        """Return the long-run covariance of a learning sample's scores."""
+        d = learning.shape[1]
+        if self.estimator:
+            return ESTIMATORS[self.estimator].covariance(learning)
+        if self.given:
+            return self.given**2 * np.eye(d)
+        if len(matrix := np.array(self.matrix)) != d:
+            problem = f"the matrix for sigma has {len(matrix)} rows, and the dimension is {d}"
+            raise InputError(problem, "give one of that size, or leave it out")
+        return matrix

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
@@ -10,8 +11,9 @@ from openend.errors import InputError, whole_number
 from openend.files import PathLike
 from openend.method.detectors import DETECTORS
 from openend.method.detectors.base import CHANGE, VALUE
-from openend.method.samples import as_observations
+from openend.method.samples import as_observations, checked
 from openend.method.scores import InfluenceFunction
+from openend.method.variables import Categories, as_table
 from openend.monitoring.dating import PLACES
 from openend.monitoring.engine import Engine
 from openend.monitoring.flow import Flow, Monitored, mark_told, warn_of_faults
@@ -31,7 +33,9 @@ from openend.monitoring.resume import check_same
 from openend.monitoring.state import Saved
 from openend.monitoring.state_file import ONE_SERIES, StateFile
 from openend.monitoring.watch_defaults import for_a_watch
-from openend.series.arrays import ArraySource, series_in
+from openend.series.arrays import ArraySource
+from openend.series.frames import series_in
+from openend.series.given import further_rows, taken_apart
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -104,17 +108,25 @@ class Monitor(Result):
     def __init__(self, learning: Any, **options: Unpack[MonitorOptions]) -> None:
         check_keywords(Monitor, options)
         check_streams(with_defaults(options), "a Monitor")
-        learning = as_observations(learning, "the learning sample")
-        super().__init__(Engine.begin(planned(learning.size, with_defaults(options)), learning))
+        name, categories = "the learning sample", Categories()
+        given = taken_apart(learning, options.get("covariates"), name)
+        rows = checked(given.undated_rows(name, categories), name, columns=given.variables.titles)
+        plan = planned(len(rows), with_defaults(options), given.variables)
+        super().__init__(Engine.begin(plan, rows, categories=categories))
 
-    def update(self, x: Any) -> bool:
+    def update(self, x: Any, *, covariates: Any = None) -> bool:
         """Take one value or many, in O(log n) amortized time each; return `alarm`.
 
         If any value is rejected, none is taken. The first alarm stands, also after a restart.
         """
         engine = self._engine
         self._alarms_before = len(engine.changes)
-        return engine.update(x)
+        if covariates is None and engine.takes_numbers:
+            return engine.update(x)
+        variables = engine.plan.variables
+        rows = further_rows(x, covariates, variables, engine.categories)
+        engine.take(checked(rows, "the stream", engine.n + 1, variables.titles))
+        return self.alarm
 
     @property
     def new_alarm(self) -> bool:
@@ -166,9 +178,12 @@ class MonitorResult(Result):
         import pandas as pd
 
         k = np.arange(self.m + 1, self.n + 1)
+        variables = self._engine.plan.variables
+        values, _ = variables.split(self._trace.values[self.m :])
+        names = [f"x_{name}" for name in variables.columns] or ["x"]
         columns = {
             "k": k,
-            "x": self._trace.values[self.m :],
+            **dict(zip(names, as_table(values).T, strict=True)),
             "normalized": self.normalized,
             "threshold": self.threshold,
             "alarm": k >= (self.alarm_index or self.n + 1),
@@ -185,8 +200,12 @@ class MonitorResult(Result):
         return draw(self._engine, self._trace, self.normalized, path)
 
 
-def _whole_series(x: Any, labels: Any, asked: Options) -> MonitorResult:
-    source = ArraySource(x, labels, start=asked["start"], seasonal=bool(asked["period"]))
+def _source(x: Any, labels: Any, asked: Mapping[str, Any], **more: Any) -> ArraySource:
+    covariates, start, period = map(asked.get, ("covariates", "start", "period"))
+    return ArraySource(x, labels, covariates=covariates, start=start, seasonal=bool(period), **more)
+
+
+def _whole_series(source: ArraySource, asked: Options) -> MonitorResult:
     found = Flow(asked, StateFile(None), traced=True).run({ONE_SERIES: source})[ONE_SERIES]
     if not found.intake:
         raise InputError(found.cautions[0])
@@ -212,7 +231,7 @@ def monitor(
     """
     check_keywords(monitor, options)
     asked = for_a_run(dict(options, m=m, plug_in=plug_in, start=start, learn_until=learn_until))
-    return _whole_series(x, labels, asked)
+    return _whole_series(_source(x, labels, asked), asked)
 
 
 def watch(
@@ -232,7 +251,8 @@ def watch(
     """
     check_keywords(watch, options)
     given = dict(options, m=m, plug_in=plug_in, start=start, learn_until=learn_until)
-    return _whole_series(x, labels, for_a_watch(given))
+    source = _source(x, labels, given)
+    return _whole_series(source, for_a_watch({**given, "joint": bool(source.variables.columns)}))
 
 
 def _row(name: Any, series: Monitored) -> dict[str, Any]:
@@ -293,17 +313,14 @@ def monitor_many(
     )
     if state:
         check_streams(asked, "a saved state")
-    members, shared_column = series_in(frame, column, by, time)
+    members, shared_column = series_in(frame, column, by, time, asked["joint"], asked["covariates"])
     keys = [tuple(map(str, parts)) for parts, _ in members]
     if len(set(keys)) < len(keys) or not keys:
         raise InputError("the frame must hold at least one series, and no two of the same name")
-    seasonal, drop = bool(asked["period"]), missing == "drop"
     with StateFile(state, several=True).locked() as states:
         sources, shown_as = {}, {}
         for name, (parts, x) in zip(states.read().names_for(keys), members, strict=True):
-            sources[name] = ArraySource(
-                x, start=start, seasonal=seasonal, drop=drop, name="the series"
-            )
+            sources[name] = _source(x, None, asked, drop=missing == "drop", name="the series")
             shown_as[name] = parts[0] if len(parts) == 1 else name  # One part keeps its type.
         choices = {"column": shared_column, "where": None}
         found = Flow(asked, states, choices=choices).run(sources)

@@ -44,6 +44,15 @@ def reach(k: int) -> int:
     return 512 + math.isqrt(64 * k)
 
 
+@dataclasses.dataclass(frozen=True)
+class Movement:
+    """One quantity that moved at a change of several columns or of a distribution."""
+
+    name: str
+    before: float
+    after: float
+
+
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Change:
     """An alarm, and the change behind it as it was estimated then.
@@ -52,6 +61,9 @@ class Change:
     it. That has the `confidence` 0.95, unless the data are skewed. `before` and `after` are the
     monitored quantity on each side, and the second rests on `after_count` values. What is not known
     is None.
+
+    A change of several columns or of a distribution has, in place of those two levels, what `moved`
+    and a `description` in words.
     """
 
     alarm_index: int
@@ -66,9 +78,11 @@ class Change:
     after: float | None = None
     after_count: int | None = None
     confidence: float | None = CONFIDENCE
+    moved: tuple[Movement, ...] = ()
+    description: str | None = None
 
 
-def moved(change: Change, earlier: int) -> Change:
+def shifted(change: Change, earlier: int) -> Change:
     """Return a change that counts so many earlier observations too."""
     return dataclasses.replace(change, **{at: earlier + getattr(change, at) for at in PLACES})
 
@@ -79,7 +93,7 @@ def rests_on_few(change: Change) -> bool:
     return change.after_count is not None and change.after_count < few
 
 
-def _interval(j: np.ndarray, plausible: np.ndarray) -> tuple[int, int]:
+def interval(j: np.ndarray, plausible: np.ndarray) -> tuple[int, int]:
     """Return the ends of the plausible j, each moved out to the next point if some lie between."""
     first, last = np.flatnonzero(plausible)[[0, -1]]
     if first > 0 and j[first] - j[first - 1] > 1:
@@ -87,6 +101,17 @@ def _interval(j: np.ndarray, plausible: np.ndarray) -> tuple[int, int]:
     if last < j.size - 1 and j[last + 1] - j[last] > 1:
         last += 1
     return int(j[first]), int(j[last])
+
+
+def allowance(sigma: float, variance: float, later: float, shift: float) -> float:
+    """Return how much less than the best split a plausible one may gain.
+
+    Sigma is scaled up if the `variance` of one score has grown to `later`. A large shift is dated
+    by single values, which may be noisier than sigma says; the second term makes one of them
+    mislead no more often than among independent values.
+    """
+    growth, excess = max(later / variance, 1), max(math.sqrt(variance) - sigma, 0)
+    return BOUND * growth * sigma**2 + 2 * abs(shift) * excess * math.sqrt(BOUND * growth)
 
 
 class History:
@@ -186,18 +211,6 @@ class History:
         old = np.concatenate([self._upper, self._lower, self._grid])[:, 0].astype(int) + 1
         return {*old.tolist(), *range(self._last + 1, self._last + 1 + len(self.recent))}
 
-    def _allowance(self, sigma: float, shift: float, after: np.ndarray) -> float:
-        """Return how much less than the best split a plausible one may gain.
-
-        Sigma is scaled up if the variance has grown. A large shift is dated by single values, which
-        may be noisier than sigma says; the second term makes one of them mislead no more often than
-        among independent values.
-        """
-        variance = self._variance or sigma**2
-        later = float(after.var(ddof=1)) if after.size > 1 and self._variance else 0.0
-        growth, excess = max(later / variance, 1), max(math.sqrt(variance) - sigma, 0)
-        return BOUND * growth * sigma**2 + 2 * abs(shift) * excess * math.sqrt(BOUND * growth)
-
     def _splits(self, sums: np.ndarray, alarm: int) -> tuple[np.ndarray, np.ndarray]:
         """Return the increasing j before an alarm whose P_j is known, and those P_j."""
         recent = np.column_stack([self._last + 1 + np.arange(sums.size), sums])
@@ -223,8 +236,11 @@ class History:
         split = int(j[best])
         since = max(split - self._last, 0)
         mean_before, mean_after = float(p[best]) / split, float(total - p[best]) / (k - split)
-        allowance = self._allowance(sigma, mean_after - mean_before, scores[since:])
-        earliest, latest = _interval(j, gains >= gains[best] - allowance)
+        later = (
+            float(scores[since:].var(ddof=1)) if since + 1 < scores.size and self._variance else 0
+        )
+        allowed = allowance(sigma, self._variance or sigma**2, later, mean_after - mean_before)
+        earliest, latest = interval(j, gains >= gains[best] - allowed)
         if self._skewed and alarm > self._last:
             also = self._plausible_if_skewed(scores, alarm, sigma)
             earliest, latest = min(earliest, int(also[0])), max(latest, int(also[-1]))

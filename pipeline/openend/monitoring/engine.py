@@ -1,6 +1,5 @@
 """The monitor of one series: stretches one after another, and all that they have found."""
 
-import array
 import dataclasses
 import math
 from collections.abc import Sequence
@@ -16,38 +15,19 @@ from openend.method.scores.base import Observations
 from openend.method.scores.mean import Mean
 from openend.method.scores.seasons import Seasons
 from openend.method.sequential import PIECE
-from openend.monitoring.dating import PLACES, SLACK, Change, moved, reach
+from openend.method.variables import Categories, as_table
+from openend.monitoring.dating import PLACES, SLACK, Change, reach, shifted
+from openend.monitoring.drift import Drift
 from openend.monitoring.plan import Plan
 from openend.monitoring.relevance import matters
 from openend.monitoring.stretch import Learned, Stretch
+from openend.monitoring.tail import Tail
 from openend.text import roughly
 
 _WILD_SIGMA = (
     "A few outlying values make up most of sigma, which may hide a change for a long time. Give "
     "--parameter rank, which they cannot sway."
 )
-
-
-class Tail:
-    """The last observations as they came, with any seasons, for a restart to learn from."""
-
-    def __init__(self) -> None:
-        self.values, self.seasons = array.array("d"), array.array("q")
-
-    def extend(self, values: np.ndarray, seasons: np.ndarray | None) -> None:
-        self.values.frombytes(values.astype(float).tobytes())
-        if seasons is not None:
-            self.seasons.frombytes(seasons.astype(np.int64).tobytes())
-
-    def after(self, earlier: int, n: int) -> Observations:
-        """Return the observations after so many of the n in all."""
-        start = len(self.values) - (n - earlier)
-        seasons = np.array(self.seasons[start:]) if self.seasons else None
-        return Observations(np.array(self.values[start:]), seasons, earlier + 1)
-
-    def keep(self, count: int) -> None:
-        surplus = max(len(self.values) - count, 0)
-        del self.values[:surplus], self.seasons[:surplus]
 
 
 @dataclasses.dataclass(kw_only=True)
@@ -69,13 +49,15 @@ class Engine:
     lasting_cautions: list[str] = dataclasses.field(default_factory=list)
     doubtful_stretches: int = 0  # Those after the first that had cautions of their own.
     season: int = 0  # That of the last value, in steps of time from the start of a period.
-    tail: Tail = dataclasses.field(default_factory=Tail)
+    categories: Categories = dataclasses.field(default_factory=dict)
+    drift: Drift | None = None  # If there are covariates.
     # The rest describes one run's input, and is not saved. `labels` is indexed from 0.
     labels: Any = None
     input_cautions: list[str] = dataclasses.field(default_factory=list)
 
     def __post_init__(self) -> None:
-        self._warned = False
+        self.tail, self._warned = Tail(self.plan.variables.row_shape), False
+        self.takes_numbers = not self.plan.variables.row_shape  # And not rows.
         self._set_quick_until()
 
     @classmethod
@@ -86,8 +68,9 @@ class Engine:
         steps: np.ndarray | None = None,
         length: int | None = None,
         suggested_periods: Sequence[int] = (),
+        categories: Categories | None = None,
     ) -> "Engine":
-        """Return a monitor that has learned from the last m of the checked values x.
+        """Return a monitor that has learned from the last m of the checked values or rows x.
 
         For seasons, `steps` says how many steps of time lie between each value and the one before,
         and `length` how many make a period. By default each row is one step.
@@ -95,14 +78,20 @@ class Engine:
         seasons = at = None
         if plan.period:
             seasons = Seasons(plan.period, length or plan.period, isinstance(plan.score, Mean))
-            at = _seasons_after(-1, steps, x.size, seasons.length)
-        learning = Observations(x, at, 1).part(plan.passed_over, x.size)
-        stretch = Stretch.learn(plan, learning, seasons, suggested_periods)
+            at = _seasons_after(-1, steps, len(x), seasons.length)
+        learning = Observations(x, at, 1).part(plan.passed_over, len(x))
+        categories = {} if categories is None else categories
+        stretch = Stretch.learn(plan, learning, seasons, categories, suggested_periods)
+        drift = Drift(plan.m) if plan.variables.covariates else None
+        if drift:
+            drift.learn(plan.variables, categories, learning)
         return cls(
-            plan=plan,
+            plan=stretch.plan,
+            categories=categories,
+            drift=drift,
             first=stretch.learned,
             stretch=stretch,
-            n=x.size,
+            n=len(x),
             lasting_cautions=list(stretch.learned.cautions),
             season=0 if at is None else int(at[-1]),
         )
@@ -124,7 +113,7 @@ class Engine:
     @property
     def is_doubtful(self) -> bool:
         """Whether a learning sample has given reason to doubt the level."""
-        return bool(self.first.cautions or self.doubtful_stretches)
+        return bool(self.first.cautions or self.doubtful_stretches or self._drift_cautions)
 
     @property
     def last_change(self) -> Change | None:
@@ -132,13 +121,23 @@ class Engine:
         lasts = [*self.changes[-1:], *self.ignored[-1:]]
         return max(lasts, key=lambda change: (change.alarm_index, change.index or 0), default=None)
 
+    @property
+    def coefficients(self) -> list[dict[str, float]]:
+        """The last regression on any covariates, for each monitored column."""
+        if not (regression := self.stretch.learned.regression):
+            return []
+        columns = range(self.plan.variables.monitored)
+        return [regression.coefficients(self.categories, column) for column in columns]
+
     def label(self, k: int | None) -> Any:
         return None if k is None or self.labels is None else self.labels[k - 1]
 
     def _set_quick_until(self) -> None:
         """Set the n up to which a single value needs no check but its own."""
         self._quick_until: float = 0
-        own_score = isinstance(self.plan.score, Mean) and not self.plan.period
+        own_score = (
+            isinstance(self.plan.score, Mean) and self.takes_numbers and not self.plan.period
+        )
         if own_score and self.learning_after is None:
             horizon = None if self._warned else self.level_holds_until
             self._quick_until = min(horizon or math.inf, MOST_OBSERVATIONS)
@@ -188,21 +187,28 @@ class Engine:
         self, x: np.ndarray, steps: np.ndarray | None = None, normalized: np.ndarray | None = None
     ) -> None:
         """Take checked values. `normalized` gets the detector at each, or NaN while learning."""
-        if not x.size:
+        if not len(x):
             return
         at = None
         if seasons := self.stretch.learned.seasons:
-            at = _seasons_after(self.season, steps, x.size, seasons.length)
+            at = _seasons_after(self.season, steps, len(x), seasons.length)
         rows = Observations(x, at, self.n + 1)
         if self.plan.restart:
             self._take_in_stretches(rows, normalized)
         else:
-            self.stretch.take(rows, normalized)
-            self.n += x.size
+            self._monitor(rows, normalized)
+            self.n += len(x)
             self._record_change()
         if at is not None:
             self.season = int(at[-1])
         self._check_horizon()
+
+    def _monitor(self, rows: Observations, normalized: np.ndarray | None) -> None:
+        before = self.stretch.test.n
+        self.stretch.take(rows, normalized)
+        if self.drift:
+            taken = rows.part(0, self.stretch.test.n - before)
+            self.drift.see(self.plan.variables, self.categories, taken)
 
     def start_restarting(self, last: Observations) -> None:
         """Restart from now on. Of the observations so far, only the `last` can be learned from."""
@@ -220,7 +226,7 @@ class Engine:
         stretch = self.stretch
         if not (change := stretch.change):
             return False
-        change, plan = moved(change, stretch.earlier), self.plan
+        change, plan = shifted(change, stretch.earlier), self.plan
         if last := self.last_change:  # A restart looks again at values before the last alarm.
             change = dataclasses.replace(
                 change, alarm_index=max(change.alarm_index, last.alarm_index)
@@ -238,10 +244,10 @@ class Engine:
         self.stretch.scored(rows)
         if normalized is not None:
             normalized[:] = np.nan
-        for start in range(0, rows.values.size, PIECE):
+        for start in range(0, len(rows.values), PIECE):
             piece = rows.part(start, start + PIECE)
             self.tail.extend(piece.values, piece.seasons)
-            self.n += piece.values.size
+            self.n += len(piece.values)
             self._catch_up(None if normalized is None else normalized[start : start + PIECE])
 
     def _catch_up(self, normalized: np.ndarray | None) -> None:
@@ -250,7 +256,7 @@ class Engine:
             stretch = self.stretch
             if count := self.n - stretch.earlier - stretch.test.n:
                 judged = np.full(count, np.nan)
-                stretch.take(self.tail.after(self.n - count, self.n), judged)
+                self._monitor(self.tail.after(self.n - count, self.n), judged)
                 last_alarm = self.last_change.alarm_index if self.last_change else 0
                 if normalized is not None:
                     shown = min(count, normalized.size, self.n - last_alarm)
@@ -270,7 +276,7 @@ class Engine:
     def _forgotten(self) -> int:
         """Return the number of values before those that were kept at the stretch's alarm."""
         k = self.stretch.test.n
-        return max(self.stretch.earlier + max(k - reach(k), 0), self.n - len(self.tail.values))
+        return max(self.stretch.earlier + max(k - reach(k), 0), self.n - len(self.tail))
 
     @property
     def _will_revise(self) -> bool:
@@ -278,12 +284,18 @@ class Engine:
         earlier, end = self.learning_after, self.stretch.earlier + self.stretch.test.n
         return self.plan.watch and earlier is not None and earlier < end
 
+    def _ranks(self, learning: Observations) -> list[np.ndarray]:
+        """Return the ranks of each monitored column, less what the last stretch's covariates do."""
+        regression = self.stretch.learned.regression
+        values = regression(learning.values) if regression else learning.values
+        return list(map(mid_ranks, as_table(values).T))
+
     def _revise(self, learning: Observations) -> None:
         """Date and size the last change again, if a steady learning sample goes past it.
 
         One that was ignored raises an alarm if it matters after all, steady sample or not.
         """
-        change, end = self.last_change, learning.first + learning.values.size - 1
+        change, end = self.last_change, learning.first + len(learning.values) - 1
         assert change
         if end <= change.alarm_index:
             return
@@ -294,7 +306,7 @@ class Engine:
         if found is self.ignored and matters(revised, self.plan.direction, self.plan.min_change):
             self.ignored.pop()
             self.changes.append(revised)
-        elif not diagnostics.change_in(mid_ranks(learning.values)):
+        elif not any(map(diagnostics.change_in, self._ranks(learning))):
             found[-1] = revised
 
     def _values_before_change(self, learning: Observations) -> int:
@@ -303,7 +315,7 @@ class Engine:
         assert change
         if change.before is None or change.after is None:
             return 0
-        ranks = mid_ranks(learning.values)
+        [ranks] = self._ranks(learning)
         count, _ = diagnostics.change_in(ranks) or (0, None)
         same_way = (ranks[:count].sum() < 0) == (change.after > change.before)
         return count if same_way and learning.first + count <= change.alarm_index else 0
@@ -317,7 +329,8 @@ class Engine:
                 self.learning_after = earlier + count
                 continue
             try:
-                stretch = Stretch.learn(self.plan, learning, self.stretch.learned.seasons)
+                seasons = self.stretch.learned.seasons
+                stretch = Stretch.learn(self.plan, learning, seasons, self.categories)
             except InputError as error:
                 caution = f"A restart had to wait for later values, because {error.problem}."
                 if caution not in self.lasting_cautions:
@@ -326,7 +339,9 @@ class Engine:
             else:
                 if self._will_revise:
                     self._revise(learning)
-                self.stretch, self.learning_after = stretch, None
+                self.plan, self.stretch, self.learning_after = stretch.plan, stretch, None
+                if self.drift:
+                    self.drift.learn(self.plan.variables, self.categories, learning)
                 if self.stretch.learned.cautions:
                     self.doubtful_stretches += 1
         return self.learning_after is None
@@ -352,7 +367,7 @@ class Engine:
     def places(self) -> set[int]:
         """Return the observations that a summary names, or that a later one could."""
         self.trim()
-        in_tail = range(self.n - len(self.tail.values) + 1, self.n + 1)
+        in_tail = range(self.n - len(self.tail) + 1, self.n + 1)
         return {k for k in (*self.named_places(), *self.stretch.places(), *in_tail) if k <= self.n}
 
     @property
@@ -363,9 +378,15 @@ class Engine:
     def _has_wild_sigma(self) -> bool:
         """Whether a few values dominate the calibrated sigma of a mean that has not alarmed."""
         test = self.stretch.test
-        if not (test.tracker and isinstance(self.plan.score, Mean)) or test.findings.alarm_index:
+        is_scalar_mean = isinstance(self.plan.score, Mean) and not self.plan.has_vectors
+        if not (test.tracker and is_scalar_mean) or test.findings.alarm_index:
             return False
         return test.tracker.wild_share > 0.5  # They then outweigh all the other values.
+
+    @property
+    def _drift_cautions(self) -> list[str]:
+        found = self.drift.cautions if self.drift else {}
+        return [found[name] for name in self.plan.variables.covariates if name in found]
 
     @property
     def cautions(self) -> list[str]:
@@ -379,7 +400,7 @@ class Engine:
             )
         if self._has_wild_sigma:
             later.append(_WILD_SIGMA)
-        return [*self.lasting_cautions, *later, *self.input_cautions]
+        return [*self.lasting_cautions, *later, *self._drift_cautions, *self.input_cautions]
 
 
 def _seasons_after(season: int, steps: np.ndarray | None, count: int, length: int) -> np.ndarray:

@@ -11,13 +11,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from openend.errors import InputError, probability, warn, whole_number
-from openend.method import learning_choice
+from openend.method.learning_choice import Chooser
+from openend.method.variables import ONE_COLUMN, Variables
 from openend.monitoring import resume
 from openend.monitoring.intake import Feed, Intake
 from openend.monitoring.ledger import Gathering, Ledger
 from openend.monitoring.options import Options
 from openend.monitoring.place import Place
-from openend.monitoring.plan import Plan, check_m, planned
+from openend.monitoring.plan import Plan, check_m, largest_dimension, planned
 from openend.monitoring.result import FIELDS, Result
 from openend.monitoring.state import Saved
 from openend.monitoring.state_file import StateFile
@@ -108,13 +109,21 @@ class Flow:
         dates = {key: None if date is None else spelled(date) for key, date in dates.items()}
         self._family = probability("alpha", options["alpha"]) if options["family"] else None
         self._asked = {**dates, **(choices or {}), "family": self._family}
-        self._plans: dict[tuple[int, float | None], Plan] = {}
+        self._plans: dict[tuple[int, float | None, Variables], Plan] = {}
+        self._variables = ONE_COLUMN  # All the series of a run have the same.
 
     def _plan(self, m: int, alpha: float | None = None) -> Plan:
-        if (m, alpha) not in self._plans:
+        if (key := (m, alpha, self._variables)) not in self._plans:
             options: Options = {**self._options, "alpha": alpha or self._options["alpha"]}
-            self._plans[m, alpha] = planned(m, options)
-        return self._plans[m, alpha]
+            self._plans[key] = planned(m, options, self._variables)
+        return self._plans[key]
+
+    @property
+    def _chooser(self) -> Chooser:
+        period = self._options["period"]
+        if period is not None:
+            period = whole_number("period", period, 2)
+        return Chooser(period, self._variables, largest_dimension(self._options, self._variables))
 
     @property
     def _chooses_m(self) -> bool:
@@ -123,7 +132,7 @@ class Flow:
     def _begin_by_choice(self, feed: Feed, ledger: Ledger) -> Intake | Gathering:
         """Learn from the first rows that will do. Until there are such, gather them."""
         ledger.asked = self._asked
-        choice = feed.choose(self._options["period"])
+        choice = feed.choose(self._chooser)
         if not choice.is_complete:
             return Gathering.of(feed.held, ledger)
         plan = dataclasses.replace(
@@ -174,7 +183,9 @@ class Flow:
     def _put_back(self, source: Source, feed: Feed, gathering: Gathering) -> list[str]:
         """Put the rows that earlier runs have gathered before the new ones. Return any cautions."""
         assert self._states.path
-        resume.check_same(self._states.path, gathering.ledger.asked, self._asked, "start")
+        asked = gathering.ledger.asked
+        resume.check_columns(self._states.path, asked.get("joint") or (), self._variables.columns)
+        resume.check_same(self._states.path, asked, self._asked, "start", "covariates")
         place = self._place(source, feed, gathering.ledger, gathering.n, 0)
         feed.put_back(gathering.take_out())
         return place.cautions
@@ -223,8 +234,11 @@ class Flow:
 
     def _still_gathering(self, gathering: Gathering) -> str:
         if self._chooses_m:
-            values = np.array(gathering.ledger.recent.values)
-            choice = learning_choice.choose(values, self._options["period"])
+            recent = gathering.ledger.recent
+            values = np.array(recent.values)
+            if gathering.n and values.shape[1:] != self._variables.row_shape:  # It had no rows.
+                return f"No alarm can be raised yet: there are only {gathering.n:,} values."
+            choice = self._chooser(values, recent.categories)
             return (
                 f"No alarm can be raised yet: there are {gathering.n:,} values, and learning needs "
                 f"at least {choice.passed_over + choice.m:,}. It would take {choice.m:,}, since "
@@ -284,21 +298,25 @@ class Flow:
                 f"{total:.3g}, not {self._family:g}; to share it anew, begin a new state"
             )
 
+    def _set_variables(self, variables: Variables) -> None:
+        self._variables = variables
+        self._asked["joint"] = list(variables.columns)
+        self._asked["covariates"] = ", ".join(variables.covariates) or None
+
     def _check_options(self) -> None:
-        """Refuse options that no choice of m would mend, even if no series gets that far."""
-        period = self._options["period"]
-        if period is not None:
-            period = whole_number("period", period, 2)
-        self._plan(learning_choice.least_m(period))
+        """Refuse faults that are those of the options, even if no series gets far enough."""
+        if self._chooses_m:
+            self._plan(self._chooser.first_try[0])
+        elif (self._states.several or self._states.path) and (m := self._options["m"]):
+            self._plan(m)
 
     def run(self, sources: Mapping[str, Source]) -> dict[str, Monitored]:
         """Monitor each series, and report also on those that only the state has."""
         names = list(dict.fromkeys([*sources, *self._states.names]))
         if self._family:
             self._options = _shared(self._options, len(names))
-        if (self._states.several or self._states.path) and (m := self._options["m"]):
-            self._plan(m)  # A fault of the options is not one of a series.
-        if self._chooses_m:
+        if sources:
+            self._set_variables(next(iter(sources.values())).variables)
             self._check_options()
         found = {name: self._one_series(name, sources.get(name)) for name in names}
         if self._states.several:

@@ -179,10 +179,10 @@ def _run(
         saved = None if reading.several else states.load(ONE_SERIES)
         column = saved.ledger.asked.get("column") if saved else None
         return FileRun(Flow(options, states).run({}), {ONE_SERIES: column}, None)
-    one_column = len(reader.chosen) == 1 and (reading.by or not reading.several)
     chosen, layout = reader.chosen[0], reader.contents.layout
+    one_column = len(reader.chosen) == 1 and (reading.by or not reading.several)
     choices = {
-        "column": chosen.name if one_column else None,
+        "column": chosen.name if one_column and not chosen.joint else None,
         "times": list(map(layout.short_title, chosen.times)) if chosen.timed_rows else [],
         "where": ", ".join(sorted(reading.where)) or None,
     }

@@ -6,8 +6,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from openend.errors import InputError
-from openend.method import learning_choice
-from openend.method.learning_choice import Choice
+from openend.method.learning_choice import Choice, Chooser
 from openend.monitoring.engine import Engine
 from openend.monitoring.ledger import Ledger
 from openend.monitoring.plan import Plan, check_m
@@ -55,10 +54,10 @@ class Feed:
         first, self.held = self.held.cut(count)
         return first
 
-    def choose(self, period: int | None) -> Choice:
+    def choose(self, chooser: Chooser) -> Choice:
         """Read until a learning sample can be chosen, or until the series ends."""
         while True:
-            choice = learning_choice.choose(self.held.values, period)
+            choice = chooser(self.held.values, self._recent.categories)
             if choice.is_complete or not self.hold(choice.passed_over + choice.m):
                 return choice
 
@@ -131,15 +130,17 @@ class Intake:
         if not feed.hold(plan.passed_over + plan.m):
             check_m(plan.m, len(feed.held))
         x, learning = feed.held.values, feed.pop(plan.passed_over + plan.m)
+        categories = ledger.recent.categories
         if plan.period:
-            engine = Engine.begin(
-                plan, learning.values, *_steps_of_learning(learning, ledger, plan.period)
-            )
+            steps, length = _steps_of_learning(learning, ledger, plan.period)
+            engine = Engine.begin(plan, learning.values, steps, length, categories=categories)
             if learning.times is not None and not ledger.step:
                 engine.lasting_cautions.append(_UNEVEN)
         else:
             suggested = spacing.calendar_periods(learning.times)
-            engine = Engine.begin(plan, learning.values, suggested_periods=suggested)
+            engine = Engine.begin(
+                plan, learning.values, suggested_periods=suggested, categories=categories
+            )
         if plan.plug_in:
             engine.stretch.use_plug_in(x[plan.passed_over :])
         intake = cls(engine, feed, ledger, will_save=will_save, traced=traced)
@@ -202,7 +203,7 @@ class Intake:
 
     def _monitor(self, values: np.ndarray, steps: np.ndarray | None) -> None:
         if self.traced:
-            self.trajectory.append(np.empty(values.size))
+            self.trajectory.append(np.empty(len(values)))
         self.engine.take(values, steps, self.trajectory[-1] if self.traced else None)
 
     def _one_by_one(
@@ -210,13 +211,13 @@ class Intake:
     ) -> int:
         """Monitor values until there are `enough`, and return how many were taken."""
         for i, value in enumerate(values.tolist()):
-            if steps is None and not self.traced:
+            if steps is None and values.ndim == 1 and not self.traced:
                 self.engine.update(value)
             else:
                 self._monitor(values[i : i + 1], None if steps is None else steps[i : i + 1])
             if enough():
                 return i + 1
-        return values.size
+        return len(values)
 
     def take_held(self, enough: Callable[[], bool] | None = None) -> None:
         """Monitor what the feed holds: at once, or value by value until there are `enough`."""

@@ -66,7 +66,7 @@ class Ledger:
     digest: str | None = None  # All that a state of 0.1.0 knows of its values.
     heading: str | None = None  # The words of the line above the data, in the last file.
     # The date and the value of each observation in a line that was held back as half written.
-    held_back: list[tuple[str, float]] = dataclasses.field(default_factory=list)
+    held_back: list[tuple[str, Any]] = dataclasses.field(default_factory=list)
     untold: int = 0  # So many of the last alarms may not have reached anybody.
 
     @classmethod
@@ -74,6 +74,7 @@ class Ledger:
         """Return the ledger that a state holds. An empty dict gives a new one."""
         labels = saved.get("labels", {})
         recent = Recent(saved.get("values", []), saved.get("dates", []), labels.get("1"))
+        recent.categories = saved.get("categories", {})
         plain = {key: saved[key] for key in _PLAIN_FIELDS if key in saved}
         trailing = tuple(saved.get("trailing_dates", [""] * saved.get("trailing", 0)))
         return cls(saved.get("asked", {}), recent, LabelBook(labels), trailing=trailing, **plain)
@@ -82,6 +83,7 @@ class Ledger:
         """Return the ledger as a state holds it."""
         fields = {**vars(self), "labels": self.labels.known}
         fields |= {"values": self.recent.values, "dates": self.recent.dates}
+        fields["categories"] = self.recent.categories
         fields |= {"trailing": len(self.trailing), "trailing_dates": self.trailing}
         del fields["recent"], fields["digest"]
         return fields
@@ -108,7 +110,8 @@ class Gathering:
     def of(cls, rows: Series, ledger: Ledger) -> "Gathering":
         """Enter the rows in a ledger that has none."""
         labels = [] if rows.labels is None else list(map(spelled, rows.labels))
-        ledger.recent = Recent(rows.values.tolist(), labels if rows.timed else [])
+        dates, categories = labels if rows.timed else [], ledger.recent.categories
+        ledger.recent = Recent(rows.values.tolist(), dates, categories=categories)
         ledger.labels = LabelBook({str(k): label for k, label in enumerate(labels, 1)})
         ledger.checksum, ledger.missing = checksum(rows.values), int(rows.skipped.sum())
         ledger.trailing = rows.trailing

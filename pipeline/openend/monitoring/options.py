@@ -41,7 +41,7 @@ class MonitorOptions(TypedDict, total=False):
     ]
     alpha: Annotated[float, Option(0.05, "Probability of a false alarm. [default: 0.05]")]
     sigma: Annotated[
-        float | str | None,
+        Any,
         Option(
             None, "Long-run standard deviation, or its estimator. [default: prewhitened]", "X|NAME"
         ),
@@ -53,8 +53,16 @@ class MonitorOptions(TypedDict, total=False):
         float | None, Option(None, "Hold alpha up to N observations in all.", "N|inf")
     ]
     parameter: Annotated[
-        str, Option("mean", "What to monitor. [default: mean]", "mean|variance|quantile|rank")
+        str,
+        Option(
+            "mean", "What to monitor. [default: mean]", "mean|variance|quantile|rank|distribution"
+        ),
     ]
+    points: Annotated[
+        int | None, Option(None, "A distribution's points for each column. [default: 5, 4, 3]", "R")
+    ]
+    joint: Annotated[bool, Option(False, "Monitor the chosen columns together, as one vector.")]
+    covariates: Annotated[Any, Option(None)]  # A file's are chosen by --covariate.
     quantile: Annotated[
         float | None, Option(None, "Level of the monitored quantile. [default: 0.5]")
     ]

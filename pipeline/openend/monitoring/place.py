@@ -14,7 +14,7 @@ from openend.errors import InputError
 from openend.monitoring.intake import Feed
 from openend.monitoring.ledger import Ledger, checksum
 from openend.series import spacing
-from openend.series.labelled import Series, Source
+from openend.series.labelled import Series, Source, are_equal, written_out
 from openend.text import counted, shown, spelled
 
 
@@ -40,7 +40,7 @@ def _overlaps(known: Series, new: Series) -> dict[int, np.ndarray]:
         rows = np.arange(max(count - len(known), 0), min(count, len(new)))
         under = rows + len(known) - count
         if (new.times[rows] == known.times[under]).all():
-            found[count] = new.values[rows] == known.values[under]
+            found[count] = are_equal(new.values[rows], known.values[under])
     return found
 
 
@@ -81,7 +81,7 @@ class _Comparison:
                 self.late.append(old.labels[row])
                 continue
             self.shared += 1
-            if old.values[row] not in taken:
+            if not are_equal(taken, old.values[row]).any():
                 self.revised.append(old.labels[row])
 
     def cautions(self) -> list[str]:
@@ -137,7 +137,7 @@ class Place:
         held, label = self._feed.held, self._ledger.labels[self._n - 1]
         if held.labels is None or not self._recent.values:
             return []
-        rows = np.flatnonzero(held.values == self._recent.values[-1]).tolist()
+        rows = np.flatnonzero(are_equal(held.values, self._recent.values[-1])).tolist()
         return [row for row in rows if spelled(held.labels[row]) == label]
 
     def _begins_later(self) -> bool:
@@ -151,7 +151,7 @@ class Place:
         if spelled(held.labels[0]) == recent.first:
             # If all the rows so far share one time, a new row may have it too.
             all_tied = recent.dates[-1:] == [recent.first] and len(recent.values) == self._n
-            return all_tied and held.values[0] != recent.values[0]
+            return all_tied and not np.array_equal(held.values[0], recent.values[0])
         if held.times is None or recent.first_time is None:
             return len(self._rows_like_the_last()) == 1
         return bool(held.times[0] != recent.first_time)
@@ -201,14 +201,14 @@ class Place:
             last = f"{recent.dates[-1]}, the last one of {self._path}"
             raise refusal(f"{self._name} has dates unlike {last}")
         values = np.array(recent.values[-recent.times.size :])
-        return Series(values, np.zeros(values.size, int), recent.dates, True, recent.times)
+        return Series(values, np.zeros(len(values), int), recent.dates, True, recent.times)
 
     def _mend_last_date(self, known: Series, row: int) -> None:
         """Date the last observation like the held row if that is it, or like the one before."""
         new = self._feed.held
         assert known.times is not None and new.times is not None
         steps_later = (new.times[row] - known.times[-2]) / spacing.usual_step(known.times)
-        if round(steps_later) <= 1 or new.values[row] == known.values[-1]:
+        if round(steps_later) <= 1 or np.array_equal(new.values[row], known.values[-1]):
             self._ledger.labels.add(self._n, new.labels[row : row + 1])
             self._redate(new.labels[row : row + 1], new.times[row : row + 1])
         else:
@@ -284,8 +284,8 @@ class Place:
     def _pass_old_labels(self) -> None:
         """Pass over undated rows up to the last one taken, if they lead up to it as those did."""
         old = self._pass(self._rows_like_the_last()[0] + 1).values
-        shared = min(old.size, len(self._recent.values))
-        if old.size > self._n or (old[-shared:] != self._recent.values[-shared:]).any():
+        shared = min(len(old), len(self._recent.values))
+        if len(old) > self._n or (old[-shared:] != self._recent.values[-shared:]).any():
             raise refusal(
                 f"the rows of {self._name} above {shown(self._ledger.labels[self._n - 1])} are not "
                 f"those that {self._path} has taken before it; rows without dates must be oldest "
@@ -313,12 +313,12 @@ class Place:
         if times is None or recent.times is None:
             return
         times = times[: len(dates) + 1]
-        is_repeated = times[-2] == times[-1] and values[-1] == later.values[0]
+        is_repeated = times[-2] == times[-1] and np.array_equal(values[-1], later.values[0])
         is_new = not self._n or spacing.follows(recent.times, np.append(recent.times[-1], times[0]))
         if is_new and not is_repeated and spacing.follows(recent.times, times[-2:]):
             self._feed.put_back(Series.of(np.array(values), list(dates), True, times[:-1]))
             self._ledger.held_back = []
-            row = f"{values[-1]:.10g} ({dates[-1]})"
+            row = f"{written_out(values[-1])} ({dates[-1]})"
             self.notes.append(f"Took the row that had no line end as it stood: {row}.")
 
     def find(self, most_kept: float) -> None:

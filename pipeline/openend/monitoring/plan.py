@@ -1,13 +1,15 @@
 """What the options come to for a learning sample of m values, before any value is seen."""
 
+import contextlib
 import dataclasses
 import functools
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 from openend.errors import InputError, whole_number
 from openend.method import plug_in
-from openend.method.cells import default_cell
+from openend.method.cells import MOST_DIMENSIONS, default_cell
+from openend.method.metric import least_m_to_calibrate
 from openend.method.own_cell import (
     ARGUMENTS_ARE_NOT_OURS,
     AnyCell,
@@ -15,19 +17,21 @@ from openend.method.own_cell import (
     checked_arguments,
     own_function,
 )
-from openend.method.scores import Score, chosen_score
+from openend.method.scores import Distribution, Score, chosen_score
 from openend.method.scores.seasons import MOST_SEASONS
 from openend.method.sequential import Rule
 from openend.method.sigma import SigmaRule
 from openend.method.user_file import UserFile
+from openend.method.variables import ONE_COLUMN, Variables
 from openend.method.weights import name_of
 from openend.monitoring.options import MonitorOptions, Options
 from openend.monitoring.relevance import checked_direction, checked_size
-from openend.thresholds.limit_table import Limit, OutsideTableError, PValue, steepness
-from openend.thresholds.lookup import Origin, Threshold, find_threshold, horizon_ratio
+from openend.thresholds.limit_table import Limit, NoThresholdError, OutsideTableError, PValue
+from openend.thresholds.lookup import Origin, Threshold, find_threshold, horizon_ratio, steepness
 
 # With fewer values, the estimate of sigma's own noise is too poor to correct for it.
 LEAST_TO_CALIBRATE = 30
+LEAST_ROWS_PER_DIMENSION = 10  # For estimating a covariance.
 
 # Many series share these two, and each takes about as long as monitoring 10,000 values.
 _limit = functools.lru_cache(maxsize=32)(Limit)
@@ -41,6 +45,13 @@ def _valid_ratio(cell: AnyCell, threshold: float, alpha: float) -> float | None:
         return None
 
 
+class Critical(NamedTuple):
+    """A threshold, and the steepness of its tail if the monitor is calibrated."""
+
+    threshold: Threshold
+    steepness: float | None
+
+
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Plan:
     """A monitor's checked settings, the same for all its stretches.
@@ -48,6 +59,9 @@ class Plan:
     Only a calibrated monitor has a `steepness`, that of the tail of its detector's limit. One that
     is a `watch` revises its changes. If it chose m, it has the `reason`, and its first learning
     sample follows so many values that were `passed_over`.
+
+    A distribution's dimension is known only from each learning sample. Its plan has the thresholds
+    `by_dimension`, and each stretch takes its own.
     """
 
     cell: AnyCell
@@ -65,6 +79,39 @@ class Plan:
     watch: bool = False
     passed_over: int = 0
     reason: str | None = None
+    variables: Variables = ONE_COLUMN
+    by_dimension: dict[int, Critical] = dataclasses.field(default_factory=dict)
+
+    @property
+    def has_vectors(self) -> bool:
+        """Whether its scores are vectors, if only of length 1."""
+        return bool(self.variables.columns) or isinstance(self.score, Distribution)
+
+    def in_dimension(self, dimension: int) -> "Plan":
+        """Return the plan for a stretch whose scores have this dimension."""
+        if dimension == self.cell.dimension:
+            return self
+        cell = dataclasses.replace(self.cell, dimension=dimension)
+        if dimension not in self.by_dimension:
+            raise NoThresholdError(
+                f"the distribution has {dimension} points, and there is no threshold for {cell}",
+                "give fewer --points, or --thresholds from a study that has this dimension",
+            )
+        return dataclasses.replace(self, cell=cell, **self.by_dimension[dimension]._asdict())
+
+    def check_size(self) -> None:
+        """Refuse a learning sample that is too small for estimating the covariance."""
+        d = self.cell.dimension
+        least = LEAST_ROWS_PER_DIMENSION * d
+        if self.steepness:
+            least = max(least, least_m_to_calibrate(d))
+        if self.sigma.estimator and self.m < least:
+            what = "points" if isinstance(self.score, Distribution) else "columns"
+            raise InputError(
+                f"m = {self.m:,} is too small for the dimension of {d} {what}, which needs at "
+                f"least {least:,}",
+                f"use m of {4 * LEAST_ROWS_PER_DIMENSION * d:,} or more, or fewer {what}",
+            )
 
     @property
     def rule(self) -> Rule:
@@ -95,6 +142,8 @@ class Plan:
         return MonitorOptions(
             parameter=self.score.parameter,
             quantile=getattr(self.score, "level", None),
+            points=getattr(self.score, "r", None),
+            covariates=", ".join(self.variables.covariates) or None,
             detector=identity.detector,
             weight=f"{identity.weight} {identity.weight_digest}".strip() or None,
             eta=identity.eta,
@@ -106,7 +155,7 @@ class Plan:
             min_change=self.min_change,
             alpha=self.alpha,
             horizon=self.threshold.horizon,
-            sigma=self.sigma.estimator or self.sigma.given,
+            sigma=self.sigma.estimator or self.sigma.given or self.sigma.matrix,
             threshold=self.threshold.value,
         )
 
@@ -122,7 +171,7 @@ def check_m(m: Any, n: int) -> int:
     return m
 
 
-def choose_threshold(cell: AnyCell, m: int, options: Options) -> tuple[Threshold, float | None]:
+def choose_threshold(cell: AnyCell, m: int, options: Options) -> Critical:
     """Return the threshold, and the steepness of its tail if the monitor is to be calibrated."""
     horizon, given, table = options["horizon"], options["threshold"], options["thresholds"]
     if options["calibrate"]:
@@ -140,15 +189,26 @@ def choose_threshold(cell: AnyCell, m: int, options: Options) -> tuple[Threshold
                 f"calibrate needs m of at least {LEAST_TO_CALIBRATE}, got {m}; use a longer "
                 "learning sample"
             )
-        if horizon is None and given is None and table is None:
+        is_open = horizon is None and given is None and table is None
+        if is_open and cell.definition.has_limit(cell.dimension):
             horizon = math.inf
     threshold = find_threshold(
         cell, options["alpha"], m=m, horizon=horizon, threshold=given, thresholds=table
     )
     if not options["calibrate"]:
-        return threshold, None
+        return Critical(threshold, None)
     assert not isinstance(cell, OwnCell)
-    return threshold, steepness(cell, horizon_ratio(threshold.horizon or math.inf, m))
+    return Critical(threshold, steepness(cell, horizon_ratio(threshold.horizon or math.inf, m)))
+
+
+def _by_dimension(cell: AnyCell, m: int, options: Options) -> dict[int, Critical]:
+    """Return the thresholds that there are for each dimension up to the cell's, if any."""
+    found = {}
+    for dimension in range(1, cell.dimension + 1):
+        with contextlib.suppress(NoThresholdError):
+            smaller = dataclasses.replace(cell, dimension=dimension)
+            found[dimension] = choose_threshold(smaller, m, options)
+    return found or {cell.dimension: choose_threshold(cell, m, options)}
 
 
 def _checked_period(period: Any, m: int) -> int | None:
@@ -167,6 +227,8 @@ def _check_plug_in(plan: Plan) -> None:
     other_form = "use the influence-function form"
     if plan.steepness:
         raise InputError("the plug-in form cannot be calibrated", other_form)
+    if plan.variables != ONE_COLUMN:
+        raise InputError("the plug-in form takes one column, and no covariates", other_form)
     if plan.restart or plan.period:
         raise InputError("the plug-in form has no restart or period", other_form)
     if (
@@ -176,19 +238,19 @@ def _check_plug_in(plan: Plan) -> None:
         raise InputError("the plug-in form needs detector R, S or T and a variance or a quantile")
 
 
-def _chosen_cell(options: Options) -> AnyCell:
+def _chosen_cell(options: Options, dimension: int = 1) -> AnyCell:
     shape = options["eta"], options["gamma"], options["weight"]
     function = own_function(options["detector"], UserFile.read(options["plugin"]))
     if not function:
         if options["arguments"]:
             raise InputError(ARGUMENTS_ARE_NOT_OURS)
-        return default_cell(options["detector"], *shape)
+        return default_cell(options["detector"], *shape, dimension)
     if any(each is not None for each in shape):
         raise InputError(
             "a function returns the detector already normalized; leave out eta, gamma and weight"
         )
     arguments = checked_arguments(options["arguments"] or {})
-    return OwnCell(name_of(function), function, arguments=arguments)
+    return OwnCell(name_of(function), function, arguments=arguments, dimension=dimension)
 
 
 def check_streams(options: Options, use: str) -> None:
@@ -200,12 +262,44 @@ def check_streams(options: Options, use: str) -> None:
         )
 
 
-def planned(m: int, options: Options) -> Plan:
-    """Check the options, and return their plan for a learning sample of m values."""
-    cell = _chosen_cell(options)
+def _check_distribution(plan: Plan) -> None:
+    if plan.direction or plan.min_change:
+        raise InputError(
+            "a change in distribution has no one direction or size",
+            "leave out direction and min-change, or monitor a quantile",
+        )
+    if plan.sigma.given:
+        raise InputError(
+            "a distribution's scores have a covariance matrix, and no single sigma", "leave it out"
+        )
+
+
+def _chosen_score(options: Options, variables: Variables) -> Score:
+    if (columns := variables.monitored) > MOST_DIMENSIONS:
+        raise InputError(
+            f"at most {MOST_DIMENSIONS} columns can be monitored together, got {columns:,}",
+            "choose fewer, and see that each observation is a row",
+        )
+    return chosen_score(
+        options["parameter"], options["quantile"], options["influence"], options["points"], columns
+    )
+
+
+def largest_dimension(options: Options, variables: Variables) -> int:
+    """Return the dimension of the scores. A distribution's may turn out smaller."""
+    score = _chosen_score(options, variables)
+    return score.r**variables.monitored if isinstance(score, Distribution) else variables.monitored
+
+
+def planned(m: int, options: Options, variables: Variables = ONE_COLUMN) -> Plan:
+    """Check the options, and return their plan for a learning sample of m rows."""
+    score = _chosen_score(options, variables)
+    cell = _chosen_cell(options, largest_dimension(options, variables))
     if not m:
         raise InputError("the learning sample is empty; m must be at least 1")
-    threshold, steep = choose_threshold(cell, m, options)
+    by_dimension = _by_dimension(cell, m, options) if isinstance(score, Distribution) else {}
+    cell = dataclasses.replace(cell, dimension=max(by_dimension)) if by_dimension else cell
+    threshold, steep = by_dimension.get(cell.dimension) or choose_threshold(cell, m, options)
     direction = checked_direction(options["direction"])
     min_change = checked_size(options["min_change"])
     plan = Plan(
@@ -213,7 +307,7 @@ def planned(m: int, options: Options) -> Plan:
         m=m,
         alpha=float(options["alpha"]),
         threshold=threshold,
-        score=chosen_score(options["parameter"], options["quantile"], options["influence"]),
+        score=score,
         sigma=SigmaRule.chosen(options["sigma"], options["prewhiten"]),
         steepness=steep,
         # After a change that does not matter, it must learn afresh to see one that does.
@@ -223,7 +317,15 @@ def planned(m: int, options: Options) -> Plan:
         watch=options["watch"],
         period=_checked_period(options["period"], m),
         plug_in=bool(options["plug_in"]),
+        variables=variables,
+        by_dimension=by_dimension,
     )
+    if isinstance(score, Distribution):
+        _check_distribution(plan)
+    elif plan.has_vectors:
+        plan.check_size()
+    elif plan.sigma.matrix:
+        raise InputError("a matrix for sigma is for several columns; give a number")
     if plan.plug_in:
         _check_plug_in(plan)
     return plan

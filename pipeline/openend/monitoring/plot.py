@@ -1,6 +1,7 @@
 """The series with its alarms and changes, above the normalized detector."""
 
 import contextlib
+import textwrap
 from pathlib import Path
 from typing import Any
 
@@ -11,17 +12,19 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from openend.errors import InputError
 from openend.files import PathLike
-from openend.method.scores import Variance
-from openend.monitoring.dating import rests_on_few
+from openend.method.scores import Distribution, Variance
+from openend.method.variables import as_table
+from openend.monitoring.dating import Change, rests_on_few
 from openend.monitoring.engine import Engine
-from openend.monitoring.summary import movement
+from openend.monitoring.summary import what_changed
 from openend.render import figures
 from openend.series.labelled import Series
 from openend.text import shown
 from openend.thresholds.lookup import Origin, find_threshold
 
 MOST_POINTS = 6000
-SIZE = 11, 6.2
+MOST_PANELS = 6  # Of joint columns.
+WIDTH, DETECTOR_HEIGHT, SERIES_HEIGHT, COLUMN_HEIGHT = 11, 2.5, 3.7, 1.3
 # The detector's axis ends at so many thresholds, so that the crossing is not flattened.
 HEIGHT = 2.5
 BLUE, RED, GREEN = figures.COLOURS[:3]
@@ -77,41 +80,79 @@ class _Axis:
 
 
 def _mark_changes(series: Any, detector: Any, engine: Engine, at: _Axis) -> None:
-    score, changes, start = engine.stretch.learned.score, engine.changes, 1
-    level = "standard deviation" if isinstance(score, Variance) else score.level_name
-
     def named(what: str, k: int) -> str:
         label = engine.label(k)
-        return what if len(changes) > 1 else f"{what}, {k if label is None else _short(label)}"
+        return what if engine.changes[1:] else f"{what}, {k if label is None else _short(label)}"
+
+    for change in engine.changes:
+        if change.alarm_index >= at.first:
+            place, name = at(change.alarm_index), named("alarm", change.alarm_index)
+            for panel in (*series, detector):
+                panel.axvline(place, color=RED, lw=1, label=name)
+        if not (change.index and change.earliest and change.latest):
+            continue
+        for panel in series:
+            if change.index >= at.first:
+                name = named("change", change.index)
+                panel.axvline(at(change.index), color=GREEN, ls="--", lw=1.2, label=name, zorder=3)
+            if change.latest >= at.first:
+                ends = at(change.earliest - 0.5), at(change.latest + 0.5)
+                interval = "95% interval" if change.confidence else "plausible dates"
+                panel.axvspan(*ends, color=GREEN, alpha=0.25, lw=0, label=interval)
+
+
+def _levels(change: Change, name: str) -> tuple[float | None, float | None]:
+    """Return the levels on each side of a change, of the only column or of one by its name."""
+    moved = [(each.before, each.after) for each in change.moved if each.name == name]
+    return moved[0] if moved else (change.before, change.after)
+
+
+def _mark_levels(panel: Any, engine: Engine, column: int, at: _Axis) -> None:
+    score, names, start = engine.stretch.learned.score, engine.plan.variables.columns, 1
+    if isinstance(score, Distribution):
+        return
+    level = "standard deviation" if isinstance(score, Variance) else score.level_name
+    score = score.column(column) if names else score
 
     def draw_level(value: float | None, left: int, right: int, style: str = "-") -> None:
         if value is not None and right > at.first and (heights := score.heights(value)):
             name = f"{level} on each side" if style == "-" else None
-            series.hlines(heights, at(left), at(right), "black", style, label=name, zorder=4)
+            panel.hlines(heights, at(left), at(right), "black", style, label=name, zorder=4)
 
-    for change in sorted([*changes, *engine.ignored], key=lambda change: change.index or 0):
-        if change in engine.ignored:
-            start = change.index or start
-            continue
-        if change.alarm_index >= at.first:
-            place, name = at(change.alarm_index), named("alarm", change.alarm_index)
-            for panel in (series, detector):
-                panel.axvline(place, color=RED, lw=1, label=name)
-        if not (change.index and change.earliest and change.latest):
-            continue
-        if change.index >= at.first:
-            name = named("change", change.index)
-            series.axvline(at(change.index), color=GREEN, ls="--", lw=1.2, label=name, zorder=3)
-        if change.latest >= at.first:
-            ends = at(change.earliest - 0.5), at(change.latest + 0.5)
-            interval = "95% interval" if change.confidence else "plausible dates"
-            series.axvspan(*ends, color=GREEN, alpha=0.25, lw=0, label=interval)
-        draw_level(change.before, start, change.index)
-        end = max(change.alarm_index, change.index + (change.after_count or 0) - 1)
-        draw_level(change.after, change.index, end)
-        if change is engine.last_change and not rests_on_few(change):
-            draw_level(change.after, end, engine.n, ":")  # It may not have lasted.
-        start = change.index
+    changes = sorted([*engine.changes, *engine.ignored], key=lambda change: change.index or 0)
+    # The figure subtracts the first fit to any covariates, and later levels are of other fits.
+    for change in changes[:1] if engine.first.regression else changes:
+        if change.index and change not in engine.ignored:
+            before, after = _levels(change, names[column] if names else "")
+            draw_level(before, start, change.index)
+            end = max(change.alarm_index, change.index + (change.after_count or 0) - 1)
+            draw_level(after, change.index, end)
+            if change is engine.last_change and not rests_on_few(change):
+                draw_level(after, end, engine.n, ":")  # It may not have lasted.
+        start = change.index or start
+
+
+def _shown_columns(engine: Engine) -> list[int]:
+    """Return the columns that get a panel. If they are too many, the last to move come first."""
+    names = engine.plan.variables.columns
+    moved = [each.name for change in reversed(engine.changes) for each in change.moved]
+    places = [names.index(name) for name in (*moved, *names) if name in names] or [0]
+    return sorted(list(dict.fromkeys(places))[:MOST_PANELS])
+
+
+def _draw_column(panel: Any, engine: Engine, rows: np.ndarray, column: int, at: _Axis) -> None:
+    def line(table: np.ndarray, **style: Any) -> None:
+        k, values = _outline(at.first, as_table(table)[:, column])
+        panel.plot(at(k), values, lw=0.6, marker="." if k.size < 30 else "", **style)
+
+    if regression := engine.first.regression:
+        line(rows, color="0.75", label="as observed")
+        line(regression(rows), color=BLUE, alpha=0.8, label="less the covariates' effects")
+    else:
+        line(rows, color=BLUE, alpha=0.6)
+    if names := engine.plan.variables.columns:
+        panel.set_ylabel(_short(names[column]))
+    _mark_levels(panel, engine, column, at)
 
 
 def _mark_learning(panels: Any, engine: Engine, normalized: np.ndarray, at: _Axis) -> None:
@@ -144,25 +185,28 @@ def _draw_detector(panel: Any, engine: Engine, normalized: np.ndarray, at: _Axis
 def _headline(engine: Engine) -> str:
     if not (changes := engine.changes):
         return "No alarm"
-    newest = f"The {engine.plan.score.level_name} {movement(changes[-1])}"
+    newest = figures.literal(textwrap.shorten(what_changed(engine, changes[-1]), 110))
     return newest if len(changes) == 1 else f"{newest}, at the last of {len(changes):,} alarms"
 
 
 def draw(engine: Engine, trace: Series, normalized: np.ndarray, path: PathLike | None) -> Figure:
     """Draw values and a detector that both end with the last observation."""
+    columns = _shown_columns(engine)
+    heights = [max(SERIES_HEIGHT / len(columns), COLUMN_HEIGHT)] * len(columns) + [DETECTOR_HEIGHT]
+    size = WIDTH, sum(heights)
     if path is None:
         from matplotlib import pyplot
 
-        figure = pyplot.figure(figsize=SIZE, layout="constrained", FigureClass=figures.ShownOnce)
+        figure = pyplot.figure(figsize=size, layout="constrained", FigureClass=figures.ShownOnce)
     else:
-        figure = Figure(figsize=SIZE, layout="constrained")
-    series, detector = panels = figure.subplots(2, 1, sharex=True, height_ratios=(3, 2))
+        figure = Figure(figsize=size, layout="constrained")
+    *series, detector = panels = figure.subplots(len(heights), sharex=True, height_ratios=heights)
     at = _Axis(engine, trace)
-    k, values = _outline(at.first, trace.values)
-    series.plot(at(k), values, lw=0.6, color=BLUE, alpha=0.6, marker="." if k.size < 30 else "")
-    series.set_title(_headline(engine), loc="left", size=11)
+    for panel, column in zip(series, columns, strict=True):
+        _draw_column(panel, engine, trace.values, column, at)
     _mark_learning(panels, engine, normalized, at)
     _mark_changes(series, detector, engine, at)
+    series[0].set_title(_headline(engine), loc="left", size=11)
     _draw_detector(detector, engine, normalized, at)
     for panel in panels:
         figures.tidy(panel)

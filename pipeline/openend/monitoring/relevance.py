@@ -28,15 +28,21 @@ def checked_size(size: Any) -> str | None:
     return f"{number:.15g}%" if text.endswith("%") else f"{number:.15g}"
 
 
-def matters(change: Change, direction: str | None, least: str | None) -> bool:
-    """Tell whether a change is to raise an alarm. One of unknown size does."""
-    if change.before is None or change.after is None:
-        return True
-    rise = change.after - change.before
+def _counts(before: float, after: float, direction: str | None, least: str | None) -> bool:
+    rise = after - before
     if (direction == "up" and rise < 0) or (direction == "down" and rise > 0):
         return False
     if least is None:
         return True
     if least.endswith("%"):
-        return 100 * abs(rise) >= float(least[:-1]) * abs(change.before)
+        return 100 * abs(rise) >= float(least[:-1]) * abs(before)
     return abs(rise) >= float(least)
+
+
+def matters(change: Change, direction: str | None, least: str | None) -> bool:
+    """Tell whether a change is to raise an alarm, in any of its columns. One of no size does."""
+    if change.moved:
+        return any(_counts(each.before, each.after, direction, least) for each in change.moved)
+    if change.before is None or change.after is None:
+        return True
+    return _counts(change.before, change.after, direction, least)

@@ -4,6 +4,10 @@ import dataclasses
 import math
 from typing import Any
 
+import numpy as np
+
+from openend.method.scores import Distribution
+from openend.method.sequential import VectorTest
 from openend.monitoring.dating import PLACES, Change
 from openend.monitoring.engine import Engine
 from openend.monitoring.summary import summary
@@ -16,6 +20,13 @@ FIELDS = (
     *("weight", "calibrate", "restart", "period", "learning", "cautions", "changes"),
     "ignored_changes",
 )
+
+
+def _as_dict(change: Change) -> dict[str, Any]:
+    found = {**vars(change), "moved": list(map(dataclasses.asdict, change.moved))}
+    if not change.description:
+        del found["moved"], found["description"]
+    return found
 
 
 class Result:
@@ -100,6 +111,34 @@ class Result:
         return self._engine.stretch.test.sigma
 
     @property
+    def columns(self) -> list[str]:
+        """The names of the columns that are monitored together; empty for one column."""
+        return list(self._engine.plan.variables.columns)
+
+    @property
+    def dimension(self) -> int:
+        """The number of joint columns, or of a distribution's points."""
+        return self._engine.plan.cell.dimension
+
+    @property
+    def covariance(self) -> np.ndarray:
+        """The long-run covariance in use, with a row for each dimension."""
+        test = self._engine.stretch.test
+        return test.covariance if isinstance(test, VectorTest) else np.array([[test.sigma**2]])
+
+    @property
+    def points(self) -> np.ndarray | None:
+        """The points at which a distribution is monitored, one in each row."""
+        score = self._engine.stretch.learned.score
+        return np.array(score.points) if isinstance(score, Distribution) else None
+
+    @property
+    def coefficients(self) -> dict[str, Any] | None:
+        """The regression on the covariates, by term. Joint columns each have such a dict."""
+        fits = self._engine.coefficients
+        return dict(zip(self.columns, fits, strict=True)) if fits[1:] else next(iter(fits), None)
+
+    @property
     def p_value(self) -> float | None:
         """With a horizon, the smallest alpha at which there would have been an alarm so far."""
         return found.value if (found := self._p_value()) else None
@@ -176,10 +215,20 @@ class Result:
         return self._engine.plan.period
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the attributes by name, with each change as a dict too."""
+        """Return the attributes by name, with each change as a dict too.
+
+        Those of joint columns, a distribution or covariates are there only if the monitor has them.
+        """
         found = {name: getattr(self, name) for name in FIELDS}
         for name in ("changes", "ignored_changes"):
-            found[name] = [dict(vars(change)) for change in found[name]]
+            found[name] = list(map(_as_dict, found[name]))
+        if self._engine.plan.has_vectors:
+            found |= {"columns": self.columns, "dimension": self.dimension}
+            found["covariance"] = self.covariance.tolist()
+        if self.points is not None:
+            found["points"] = self.points.tolist()
+        if self.coefficients:
+            found["coefficients"] = self.coefficients
         return found
 
     def __repr__(self) -> str:

@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +19,7 @@ from openend.monitoring.state import Saved
 from openend.monitoring.stretch import Stretch
 from openend.series import spacing
 from openend.series.labelled import Recent
+from openend.text import listed
 
 
 def check_same(path: Path, saved: Mapping[str, Any], wanted: Mapping[str, Any], *keys: str) -> None:
@@ -28,6 +29,13 @@ def check_same(path: Path, saved: Mapping[str, Any], wanted: Mapping[str, Any], 
         rounded = key == "sigma" and isinstance(old, float) and isinstance(new, float)
         if old != new and not (rounded and math.isclose(old or 0, new or 0)):
             raise refusal(f"{path} was begun with {key} = {old}, and these options give {new}")
+
+
+def check_columns(path: Path, saved: Sequence[str], wanted: Sequence[str]) -> None:
+    """Refuse to continue a state with other joint columns, or with the same in another order."""
+    if list(saved) != list(wanted):
+        old, new = (listed(names) or "one column" for names in (saved, wanted))
+        raise refusal(f"{path} was begun on {old}, and this run has {new}")
 
 
 def check_asked(path: Path, saved: Saved, asked: dict[str, Any], m: int | None) -> None:
@@ -40,6 +48,9 @@ def check_asked(path: Path, saved: Saved, asked: dict[str, Any], m: int | None) 
 
 def check_plan(path: Path, saved: Plan, wanted: Plan, options: Options) -> None:
     """Refuse to continue a state under options that come to another plan, but for a restart."""
+    check_columns(path, saved.variables.columns, wanted.variables.columns)
+    if saved.cell.dimension in wanted.by_dimension:
+        wanted = wanted.in_dimension(saved.cell.dimension)
     names = list(saved.as_options())
     # A threshold that was not asked for stays as it was, even if a release ships a new table.
     if options["threshold"] is None and options["thresholds"] is None:
@@ -52,7 +63,9 @@ def check_plan(path: Path, saved: Plan, wanted: Plan, options: Options) -> None:
 def _learn_again(engine: Engine, place: Place) -> None:
     """Check the sigma of a state without a checksum, and add any cautions that it lacks."""
     learning = np.concatenate([part.values for part in place.old])[: engine.plan.m]
-    fresh = Stretch.learn(engine.plan, Observations(learning, None, 1), None).learned
+    fresh = Stretch.learn(
+        engine.plan, Observations(learning, None, 1), None, engine.categories
+    ).learned
     if not math.isclose(fresh.sigma, engine.first.sigma):
         raise place.revised()
     lacking = [caution for caution in fresh.cautions if caution not in engine.lasting_cautions]
@@ -62,6 +75,7 @@ def _learn_again(engine: Engine, place: Place) -> None:
 def _monitored_again(plan: Plan, place: Place, recent: Recent) -> Intake:
     """Monitor the old rows of a whole series again."""
     ledger = Ledger.of({})
+    ledger.recent.categories = recent.categories
     ledger.recent.times = None if recent.times is None else recent.times[:0]
     feed = Feed(iter(place.old), Recent(spelling=recent.spelling))
     again = Intake.begin(plan, feed, ledger, will_save=False, traced=True)
@@ -88,12 +102,12 @@ def _last_observations(engine: Engine, ledger: Ledger) -> Observations:
     """Return the last observations that a state has, as far as their seasons are known."""
     values, times = np.array(ledger.recent.values), ledger.recent.times
     if not (seasons := engine.stretch.learned.seasons):
-        return Observations(values, None, engine.n - values.size + 1)
+        return Observations(values, None, engine.n - len(values) + 1)
     if not ledger.step or times is None:
         return Observations(values[:0], np.empty(0, int), engine.n + 1)
     elapsed = np.append(0, np.cumsum(spacing.in_steps(times, ledger.step)))
     at = (engine.season + elapsed - elapsed[-1]) % seasons.length
-    return Observations(values, at, engine.n - values.size + 1)
+    return Observations(values, at, engine.n - len(values) + 1)
 
 
 def _start_restarting(intake: Intake, place: Place) -> None:

@@ -22,16 +22,21 @@ from openend.errors import InputError
 from openend.kernels.longrun import SigmaTracker
 from openend.method.cells import Cell
 from openend.method.detectors.base import Snapshot
+from openend.method.metric import CovarianceTracker, Metric
 from openend.method.scores import SCORES, InfluenceFunction, Mean, Own, Score
+from openend.method.scores.regression import Regression
 from openend.method.scores.seasons import Seasons
-from openend.method.sequential import SequentialTest
+from openend.method.sequential import SequentialTest, VectorTest
 from openend.method.sigma import ESTIMATORS, SigmaRule
+from openend.method.variables import Variables
 from openend.monitoring import migrations
-from openend.monitoring.dating import Change, History
+from openend.monitoring.dating import Change, History, Movement
+from openend.monitoring.drift import Drift
 from openend.monitoring.engine import Engine
 from openend.monitoring.ledger import Gathering, Ledger
-from openend.monitoring.plan import Plan
+from openend.monitoring.plan import Critical, Plan
 from openend.monitoring.stretch import Learned, Stretch
+from openend.monitoring.vector_dating import VectorHistory
 from openend.thresholds.lookup import Origin, Threshold
 
 FORMAT, FORMAT_OF_SEVERAL = "openend monitor", "openend monitors"
@@ -44,6 +49,8 @@ FEATURES: dict[str, Callable[[Plan], Any]] = {
     "period": attrgetter("period"),
     "relevance": lambda plan: plan.direction or plan.min_change,
     "watch": attrgetter("watch"),
+    "vectors": attrgetter("has_vectors"),
+    "covariates": attrgetter("variables.covariates"),
 }
 # A state needs this while it has rows but no monitor yet.
 _GATHERING = "gathering"
@@ -51,7 +58,7 @@ _GATHERING = "gathering"
 _OUTCOME = "n", "learning_after", "change_index", "lasting_cautions", "doubtful_stretches"
 _CHANGES = "changes", "ignored"
 # The fields of a plan that `settings` holds in a form of their own. The others are as they are.
-_PLAN_PARTS = "cell", "threshold", "sigma", "score"
+_PLAN_PARTS = "cell", "threshold", "sigma", "score", "by_dimension"
 _SCORE_ARRAY = "score_"  # The start of the names of a score's arrays.
 Arrays = dict[str, np.ndarray]
 Fields = dict[str, Any]
@@ -97,6 +104,12 @@ def _settings(plan: Plan, learned: Learned) -> Fields:
         "threshold": dataclasses.asdict(plan.threshold),
         "sigma": learned.sigma,
         "estimator": plan.sigma.estimator,
+        "sigma_rule": vars(plan.sigma),
+        "by_dimension": [
+            [dimension, vars(threshold), steepness]
+            for dimension, (threshold, steepness) in plan.by_dimension.items()
+        ],
+        "regression": learned.regression and learned.regression.as_dict(),
         "influence": migrations.UNUSED_BY_A_SCORE | _score_parts(learned.score)[0],
         "cautions": learned.cautions,
     }
@@ -136,8 +149,15 @@ def packed(saved: Saved | Gathering) -> bytes:
     if stretch.history:
         header["history"], of_history = stretch.history.save()
         arrays |= of_history
-    if test.tracker:
+    if isinstance(test, VectorTest):
+        arrays["centre"], arrays["covariance"] = test.metric.centre, test.metric.covariance
+    if isinstance(test.tracker, CovarianceTracker):
+        header["calibration"], of_tracker = test.tracker.save()
+        arrays |= of_tracker
+    elif test.tracker:
         header["calibration"], arrays["block_sums"] = test.tracker.export()
+    if engine.drift:
+        header["categories"], header["drift"] = engine.categories, vars(engine.drift)
     if learned.seasons and learned.seasons.offsets is not None:
         header["season"], arrays["offsets"] = engine.season, learned.seasons.offsets
     if plan.restart:
@@ -168,16 +188,28 @@ def _score(saved: Fields, arrays: Arrays, own: InfluenceFunction | None) -> Scor
     return kind(**known_fields(kind, saved | of_score))
 
 
+def _threshold(saved: Fields) -> Threshold:
+    return Threshold(**known_fields(Threshold, {**saved, "origin": Origin(saved["origin"])}))
+
+
+def _variables(settings: Fields) -> Variables:
+    return Variables(*map(tuple, settings.get("variables", ())))
+
+
 def _plan(settings: Fields, score: Score) -> Plan:
-    estimator, threshold = settings["estimator"], settings["threshold"]
+    estimator = settings["estimator"]
+    given = {"estimator": estimator, "given": None if estimator else settings["sigma"]}
     if estimator not in (None, *ESTIMATORS):
         raise _TooNewError(f"uses the estimator {estimator!r}")
     parts = {
         "cell": Cell(**known_fields(Cell, settings["cell"])),
-        "threshold": Threshold(
-            **known_fields(Threshold, {**threshold, "origin": Origin(threshold["origin"])})
-        ),
-        "sigma": SigmaRule(estimator, None if estimator else settings["sigma"]),
+        "threshold": _threshold(settings["threshold"]),
+        "sigma": SigmaRule(**known_fields(SigmaRule, settings.get("sigma_rule", given))),
+        "variables": _variables(settings),
+        "by_dimension": {
+            dimension: Critical(_threshold(threshold), steepness)
+            for dimension, threshold, steepness in settings.get("by_dimension", ())
+        },
         "score": score,
     }
     return Plan(**known_fields(Plan, settings | parts))
@@ -188,12 +220,27 @@ def _learned(settings: Fields, arrays: Arrays, own: InfluenceFunction | None) ->
     if period := settings.get("period"):
         offsets = arrays["offsets"]
         seasons = Seasons(period, len(offsets), isinstance(score, Mean), offsets)
-    return Learned(score, settings["sigma"], tuple(map(str, settings.get("cautions", ()))), seasons)
+    fit, cautions = settings.get("regression"), tuple(map(str, settings.get("cautions", ())))
+    regression = Regression.of(_variables(settings), fit) if fit else None
+    return Learned(score, settings["sigma"], cautions, seasons, regression)
 
 
-def _stretch(header: Fields, arrays: Arrays, own: InfluenceFunction | None) -> Stretch:
-    learned = _learned(header["settings"], arrays, own)
-    plan = _plan(header["settings"], learned.score)
+def _vector_stretch(header: Fields, arrays: Arrays, plan: Plan, learned: Learned) -> Stretch:
+    metric, vectors = Metric(arrays["centre"], arrays["covariance"]), plan.cell.definition.vectors
+    running = tracker = history = None
+    if "sums" in header and vectors:
+        running = vectors(Snapshot(header["sums"], arrays))
+        if running.dimension != metric.centre.size or running.dimension != plan.cell.dimension:
+            raise ValueError("its dimensions differ")
+        if plan.steepness:
+            tracker = CovarianceTracker.restore(Snapshot(header["calibration"], arrays), metric)
+        if "history" in header:
+            history = VectorHistory(learned.score, plan.variables, metric, Snapshot({}, arrays))
+    test = VectorTest(plan.rule, running, tracker or learned.sigma, metric)
+    return Stretch(plan, learned, test, history)
+
+
+def _scalar_stretch(header: Fields, arrays: Arrays, plan: Plan, learned: Learned) -> Stretch:
     running = tracker = history = None
     if "sums" in header:  # It is absent while a restart learns.
         restore: Any = plan.cell.definition.restore
@@ -203,8 +250,18 @@ def _stretch(header: Fields, arrays: Arrays, own: InfluenceFunction | None) -> S
         if "history" in header:
             history = History(learned.score, Snapshot(header["history"], arrays))
     test = SequentialTest(plan.rule, running, tracker or learned.sigma)
-    test.restore(header["findings"])
-    return Stretch(plan, learned, test, history, header.get("outcome", {}).get("earlier", 0))
+    return Stretch(plan, learned, test, history)
+
+
+def _stretch(header: Fields, arrays: Arrays, own: InfluenceFunction | None) -> Stretch:
+    learned = _learned(header["settings"], arrays, own)
+    plan = _plan(header["settings"], learned.score)
+    stretch = (_vector_stretch if plan.has_vectors else _scalar_stretch)(
+        header, arrays, plan, learned
+    )
+    stretch.test.restore(header["findings"])
+    stretch.earlier = header.get("outcome", {}).get("earlier", 0)
+    return stretch
 
 
 def _ledger(header: Fields, arrays: Arrays) -> Ledger:
@@ -213,8 +270,9 @@ def _ledger(header: Fields, arrays: Arrays) -> Ledger:
     return Ledger.of(header.get("source") or {})
 
 
-def _changes(saved: list[Fields]) -> list[Change]:
-    return [Change(**known_fields(Change, change)) for change in saved]
+def _change(saved: Fields) -> Change:
+    moved = tuple(Movement(**known_fields(Movement, each)) for each in saved.get("moved", ()))
+    return Change(**known_fields(Change, {**saved, "moved": moved}))
 
 
 def unpacked(header: Fields, arrays: Arrays, own: InfluenceFunction | None) -> Saved | Gathering:
@@ -233,14 +291,18 @@ def unpacked(header: Fields, arrays: Arrays, own: InfluenceFunction | None) -> S
         plan=plan,
         first=_learned(header["first_settings"], arrays, own) if plan.restart else stretch.learned,
         stretch=stretch,
-        changes=_changes(outcome["changes"]),
-        ignored=_changes(outcome.get("ignored", [])),
+        changes=list(map(_change, outcome["changes"])),
+        ignored=list(map(_change, outcome.get("ignored", []))),
+        categories=header.get("categories", {}),
+        drift=Drift(**known_fields(Drift, header["drift"])) if "drift" in header else None,
         season=header["season"] if plan.period else 0,
         **{name: outcome[name] for name in _OUTCOME if name in outcome},
     )
     if plan.restart:
         engine.tail.extend(arrays["tail"], arrays["tail_seasons"])
-    return Saved(engine, _ledger(header, arrays))
+    ledger = _ledger(header, arrays)
+    ledger.recent.categories = engine.categories
+    return Saved(engine, ledger)
 
 
 @contextlib.contextmanager

@@ -9,12 +9,19 @@ import numpy as np
 from openend.errors import InputError
 from openend.kernels.longrun import SigmaTracker
 from openend.method import diagnostics, plug_in, shape
+from openend.method.collinear import check_independent
+from openend.method.metric import CovarianceTracker, Metric
+from openend.method.ranks import mid_ranks
+from openend.method.scores import Distribution
 from openend.method.scores.base import Observations, Score
 from openend.method.scores.quantile import Quantile
+from openend.method.scores.regression import Regression
 from openend.method.scores.seasons import Seasons
-from openend.method.sequential import PIECE, SequentialTest
-from openend.monitoring.dating import Change, History, moved
+from openend.method.sequential import SequentialTest, VectorTest
+from openend.method.variables import Categories, as_table
+from openend.monitoring.dating import Change, History, shifted
 from openend.monitoring.plan import Plan
+from openend.monitoring.vector_dating import VectorHistory
 
 LEAST_TO_REDATE = 20  # Values before the earliest plausible date.
 
@@ -22,13 +29,86 @@ LEAST_TO_REDATE = 20  # Values before the earliest plausible date.
 class Learned(NamedTuple):
     """What a learning sample gave: the fitted score, sigma, and reasons to doubt them.
 
-    The score is taken of what `seasons`, if any, leave. A calibrated sigma is the first of many.
+    The score is taken of what any `regression` and `seasons` leave. A calibrated sigma is the first
+    of many. That of vectors is beside their metric.
     """
 
     score: Score
     sigma: float
     cautions: tuple[str, ...] = ()
     seasons: Seasons | None = None
+    regression: Regression | None = None
+
+    def adjusted(self, rows: Observations) -> Observations:
+        """Return the monitored values less the effects of any covariates and seasons."""
+        if self.regression:
+            rows = rows._replace(values=self.regression(rows.values))
+        if self.seasons:
+            rows = rows._replace(values=self.seasons(rows).reshape(rows.values.shape))
+        return rows
+
+
+def _scalar_test(
+    plan: Plan, score: Score, scores: np.ndarray, earlier: int, suggested_periods: Sequence[int]
+) -> tuple[SequentialTest, list[str]]:
+    """Return the test that begins with a learning sample of one column, and cautions on that."""
+    column = scores[:, 0]
+    sigma = plan.sigma(column)  # This refuses a sample that is constant, calibrated or not.
+    tracker = SigmaTracker(column) if plan.steepness else None
+    if tracker and not (sigma := tracker.sigma) > 0:
+        raise InputError("the learning sample follows an exact pattern", "use a larger m")
+    cautions = diagnostics.cautions(
+        column,
+        sigma if plan.sigma.estimator else None,
+        calibrated=bool(tracker),
+        earlier=earlier,
+        papers=plan.sigma.estimator == "prewhitened" and not tracker,
+        has_period=bool(plan.period),
+        suggested_periods=suggested_periods,
+    )
+    running = plan.cell.definition.start(scores)
+    if plan.cell.definition.needs_normality:
+        running.allow(score.slack(column))
+        if not score.is_bounded:
+            cautions += shape.normality_cautions(column)
+    return SequentialTest(plan.rule, running, tracker or sigma), cautions
+
+
+def _vector_test(plan: Plan, scores: np.ndarray) -> VectorTest:
+    """Return the test that begins with a learning sample of vectors."""
+    plan.check_size()
+    if plan.sigma.estimator and not isinstance(plan.score, Distribution):
+        check_independent(scores, list(map(repr, plan.variables.columns)))
+    if plan.steepness:
+        tracker = CovarianceTracker.start(scores)
+        metric = tracker.metric
+    else:
+        metric = Metric(scores.mean(axis=0), plan.sigma.covariance(scores))
+    detector = plan.cell.definition
+    running = (detector.vectors or detector).start(metric(scores))
+    return VectorTest(plan.rule, running, tracker if plan.steepness else 1.0, metric)
+
+
+def _vector_cautions(
+    plan: Plan, learning: Observations, suggested_periods: Sequence[int]
+) -> list[str]:
+    """Return the first column's reason to doubt a learning sample, and any in its size."""
+    cautions = []
+    for name, x in zip(plan.variables.columns or [""], as_table(learning.values).T, strict=True):
+        found = diagnostics.cautions(
+            mid_ranks(x) if plan.score.is_bounded else x,
+            None,
+            calibrated=bool(plan.steepness),
+            earlier=learning.first - 1,
+            has_period=bool(plan.period),
+            suggested_periods=suggested_periods,
+        )
+        if found:
+            cautions = [f"In {name!r}: {text}" if name else text for text in found]
+            break
+    if plan.sigma.estimator:
+        cautions += diagnostics.of_dimension(plan.m, plan.cell.dimension, bool(plan.steepness))
+    return cautions
 
 
 @dataclasses.dataclass
@@ -42,7 +122,7 @@ class Stretch:
     plan: Plan
     learned: Learned
     test: SequentialTest
-    history: History | None
+    history: History | VectorHistory | None
     earlier: int = 0
     change: Change | None = None
 
@@ -52,38 +132,38 @@ class Stretch:
         plan: Plan,
         learning: Observations,
         seasons: Seasons | None,
+        categories: Categories,
         suggested_periods: Sequence[int] = (),
     ) -> "Stretch":
         """Begin a stretch with this learning sample. Raise InputError if it will not do."""
-        earlier, own_cautions = learning.first - 1, []
+        earlier, own_cautions, regression = learning.first - 1, [], None
+        if plan.variables.covariates:
+            regression = Regression.fit(plan.variables, categories, learning)
+            own_cautions += regression.cautions(plan.m)
+            learning = learning._replace(values=regression(learning.values))
         if seasons:
             seasons, adjusted = seasons.fit(learning)
             own_cautions += seasons.cautions(learning)
-            learning = learning._replace(values=adjusted[:, 0])
+            learning = learning._replace(values=adjusted.reshape(learning.values.shape))
         score, scores = plan.score.fit(learning)
         own_cautions += score.cautions(learning)
-        column = scores[:, 0]
-        sigma = plan.sigma(column)  # This refuses a sample that is constant, calibrated or not.
-        tracker = SigmaTracker(column) if plan.steepness else None
-        if tracker and not (sigma := tracker.sigma) > 0:
-            raise InputError("the learning sample follows an exact pattern", "use a larger m")
-        cautions = diagnostics.cautions(
-            column,
-            sigma if plan.sigma.estimator else None,
-            calibrated=bool(tracker),
-            earlier=earlier,
-            papers=plan.sigma.estimator == "prewhitened" and not tracker,
-            has_period=bool(seasons),
-            suggested_periods=suggested_periods,
-        )
-        running = plan.cell.definition.start(scores)
-        if plan.cell.definition.needs_normality:
-            running.allow(score.slack(column))
-            if not score.is_bounded:
-                own_cautions += shape.normality_cautions(column)
-        learned = Learned(score, sigma, (*cautions, *own_cautions), seasons)
-        test = SequentialTest(plan.rule, running, tracker or sigma)
-        return cls(plan, learned, test, History.begin(score, scores), earlier)
+        test: SequentialTest
+        if plan.has_vectors:
+            plan = plan.in_dimension(scores.shape[1])
+            test = _vector_test(plan, scores)
+            cautions = _vector_cautions(plan, learning, suggested_periods)
+        else:
+            test, cautions = _scalar_test(plan, score, scores, earlier, suggested_periods)
+        learned = Learned(score, test.sigma, (*cautions, *own_cautions), seasons, regression)
+        stretch = cls(plan, learned, test, None, earlier)
+        stretch.history = stretch._history_of(scores)
+        return stretch
+
+    def _history_of(self, learning: np.ndarray) -> History | VectorHistory:
+        score = self.learned.score
+        if isinstance(self.test, VectorTest):
+            return VectorHistory.begin(score, self.plan.variables, self.test.metric, learning)
+        return History.begin(score, learning)
 
     def use_plug_in(self, x: np.ndarray) -> None:
         """Test the whole series x with the plug-in detector, in place of that of its scores."""
@@ -100,15 +180,19 @@ class Stretch:
         self.test = SequentialTest(self.plan.rule, running, sigma)
 
     def scored(self, rows: Observations) -> tuple[np.ndarray, np.ndarray]:
-        """Return the values less any seasons, and their scores."""
-        if self.learned.seasons:
-            rows = rows._replace(values=self.learned.seasons(rows)[:, 0])
+        """Return the adjusted values, and their scores."""
+        rows = self.learned.adjusted(rows)
         return rows.values, self.learned.score(rows)
 
-    def _date(self, history: History, position: int) -> None:
+    def _date(self, history: History | VectorHistory, position: int) -> None:
         """Date the change behind an alarm at this position of the test's last piece."""
         sigma = self.test.sigma_at(position) if self.test.tracker else self.learned.sigma
-        self.change, self.history = history.date(self.test.findings.alarm_index, sigma), None
+        found = self.test.findings
+        self.change, self.history = history.date(found.alarm_index, sigma), None
+        lacks_estimate = self.plan.cell.definition.estimates_change and not found.change_index
+        if lacks_estimate and isinstance(history, VectorHistory):
+            estimate = history.papers_estimate(found.alarm_index)
+            self.test.restore(found._replace(change_index=estimate)._asdict())
         if self.plan.restart:
             self.test.end(sigma)
 
@@ -122,15 +206,16 @@ class Stretch:
         if count < LEAST_TO_REDATE:
             return change
         values, scores = self.scored(rows)
-        history = History.begin(self.learned.score, scores[:count])
+        history = self._history_of(scores[:count])
         history.take(values[count:], scores[count:])
-        return moved(history.date(change.alarm_index - before, self.test.sigma), before)
+        return shifted(history.date(change.alarm_index - before, self.test.sigma), before)
 
     def raises_alarm(self, value: float) -> bool:
         """Take a checked value that is its own score. Tell whether it raises the alarm."""
         alarmed, history = self.test.take_one(value), self.history
         if history is None:
             return False
+        assert isinstance(history, History)
         history.recent.append(value)
         if alarmed:
             self._date(history, 0)
@@ -144,10 +229,10 @@ class Stretch:
         Under a plan that restarts, it takes none after its alarm.
         """
         values, scores = self.scored(rows)
-        if self.test.running:
-            self.test.running.foresee(scores, self.learned.sigma)
-        for start in range(0, len(scores), PIECE):
-            judged, alarm_at = self.test.take(scores[start : start + PIECE])
+        self.test.foresee(scores, self.learned.sigma)
+        start = 0
+        while start < len(scores):
+            judged, alarm_at = self.test.take(scores[start : start + self.test.room])
             if normalized is not None:
                 normalized[start : start + judged.size] = judged
             if history := self.history:
@@ -157,6 +242,7 @@ class Stretch:
                     self._date(history, alarm_at)
             if self.change and self.plan.restart:
                 return
+            start += judged.size
 
     def places(self) -> set[int]:
         """Return the observations of the whole series that a later change could name."""

@@ -1,14 +1,18 @@
 """A monitor's findings, in words."""
 
+import itertools
 import math
 import textwrap
 
+from openend.method.scores import Distribution
 from openend.method.sigma import ESTIMATORS
-from openend.monitoring.dating import Change, rests_on_few
+from openend.monitoring.dating import Change, Movement, rests_on_few
 from openend.monitoring.engine import Engine
 from openend.monitoring.relevance import matters
 from openend.series import fields
-from openend.text import counted, printable, roughly, shown
+from openend.text import counted, listed, printable, roughly, shown
+
+MOST_TERMS = 50  # Of a regression, in a summary.
 
 
 def _place(engine: Engine, k: int | None) -> str:
@@ -23,7 +27,7 @@ def _range(engine: Engine, first: int | None, last: int | None) -> str:
     return text if start is None or end is None else f"{text} ({shown(start)} to {shown(end)})"
 
 
-def movement(change: Change) -> str:
+def movement(change: Change | Movement) -> str:
     """Say how the level moved, with enough digits to show the difference."""
     before, after = change.before, change.after
     if before is None or after is None or before == after:
@@ -41,11 +45,32 @@ def movement(change: Change) -> str:
     return text
 
 
+def _only_column(engine: Engine, change: Change) -> Movement | None:
+    is_one = len(change.moved) == 1 and not isinstance(engine.plan.score, Distribution)
+    return change.moved[0] if is_one else None
+
+
+def in_brief(engine: Engine, change: Change) -> str:
+    """Say what a change was, without a subject."""
+    if moved := _only_column(engine, change):
+        return printable(f"{moved.name} {movement(moved)}")
+    return printable(change.description or movement(change))
+
+
+def what_changed(engine: Engine, change: Change, when: str = "") -> str:
+    """Return a sentence on a change, without its full stop."""
+    level = engine.plan.score.level_name
+    if moved := _only_column(engine, change):
+        return printable(f"The {level} of {moved.name} {movement(moved)}{when}")
+    how = f": {printable(change.description)}" if change.description else ""
+    return f"The {level} {movement(change)}{when}{how}"
+
+
 def _change_sentence(engine: Engine, change: Change) -> str:
     label, when = shown(engine.label(change.index)), f"at {_place(engine, change.index)}"
     if fields.kind(label) == "date":
         when = f"on {label} (observation {change.index})"
-    return f"The {engine.plan.score.level_name} {movement(change)} {when}."
+    return f"{what_changed(engine, change, f' {when}')}."
 
 
 def alarm_line(engine: Engine, change: Change) -> str:
@@ -67,6 +92,15 @@ def _fact(name: str, text: str) -> str:
     return f"  {name:<10} {printable(text)}"
 
 
+def _facts_of(name: str, texts: list[str]) -> list[str]:
+    return [_fact("" if row else name, text) for row, text in enumerate(texts)]
+
+
+def _wrapped(name: str, text: str) -> str:
+    wrapper = textwrap.TextWrapper(100, _fact(name, ""), _fact("", ""), break_on_hyphens=False)
+    return wrapper.fill(printable(text))
+
+
 def _alarm_lines(engine: Engine, change: Change) -> list[str]:
     lines = [alarm_line(engine, change)]
     if change.index:
@@ -75,6 +109,8 @@ def _alarm_lines(engine: Engine, change: Change) -> list[str]:
     if engine.change_index and change is engine.changes[0]:
         paper = f"the paper's estimate is {_place(engine, engine.change_index)}"
         lines.append(_fact("" if change.index else "Change", paper))
+    if not _only_column(engine, change):
+        lines += _facts_of("Moved", [f"{each.name} {movement(each)}" for each in change.moved])
     if rests_on_few(change):
         few = counted(change.after_count or 0, "value")
         lines.append(_fact("Size", f"the new level rests on only {few}, and may be far off"))
@@ -128,6 +164,8 @@ def _validity(engine: Engine) -> str:
 def _facts(engine: Engine) -> dict[str, str]:
     plan, test, earlier = engine.plan, engine.stretch.test, engine.stretch.earlier
     detector = f"{plan.cell}, on the {plan.score}"
+    if plan.variables.columns:
+        detector += f" of {listed(plan.variables.columns, 10)}"
     if plan.plug_in:
         detector += " (plug-in form)"
     if plan.period:
@@ -135,11 +173,14 @@ def _facts(engine: Engine) -> dict[str, str]:
     how = ESTIMATORS[plan.sigma.estimator].description if plan.sigma.estimator else "as given"
     if plan.steepness:
         how = "the latest of the calibrated estimates"
+    sigma = f"{test.sigma:.6g}"
+    if plan.has_vectors:
+        sigma = f"a {plan.cell.dimension} by {plan.cell.dimension} covariance"
     error = f" (standard error {plan.threshold.se:.4f})" if plan.threshold.se else ""
     facts = {
         "Detector": detector,
         "Learning": f"{_range(engine, earlier + 1, earlier + plan.m)} of {engine.n:,}",
-        "Sigma": f"{test.sigma:.6g}, {how}",
+        "Sigma": f"{sigma}, {how}",
         "Threshold": f"{plan.threshold.value:.4f}{error}, from {plan.threshold.source}",
         "Maximum": f"{test.findings.maximum:.4f}",
         "Level": f"alpha = {plan.alpha:g} {_validity(engine)}",
@@ -156,6 +197,16 @@ def _facts(engine: Engine) -> dict[str, str]:
     return facts
 
 
+def _fit_lines(engine: Engine) -> list[str]:
+    """Return the coefficients of any regression, for each monitored column."""
+    lines = []
+    for column, fit in itertools.zip_longest(engine.plan.variables.columns, engine.coefficients):
+        if fit:
+            terms = listed([f"{term} {size:+.4g}" for term, size in fit.items()], MOST_TERMS)
+            lines.append(_wrapped("Fit", f"for {column}: {terms}" if column else terms))
+    return lines
+
+
 def summary(engine: Engine) -> str:
     """Return all that is to be said of one series."""
     lines = _verdict(engine)
@@ -164,5 +215,5 @@ def summary(engine: Engine) -> str:
     elif engine.has_restarted:
         lines.append(f"No alarm in the stretch from {_place(engine, engine.stretch.earlier + 1)}:")
     lines += [_fact(name, text) for name, text in _facts(engine).items()]
-    wrapper = textwrap.TextWrapper(100, _fact("Caution", ""), _fact("", ""), break_on_hyphens=False)
-    return "\n".join([*lines, *(wrapper.fill(printable(text)) for text in engine.cautions)])
+    cautions = [_wrapped("Caution", text) for text in engine.cautions]
+    return "\n".join([*lines, *_fit_lines(engine), *cautions])

@@ -28,8 +28,15 @@ def _check_against_defaults(asked: Mapping[str, Any]) -> None:
 
 
 def for_a_watch(given: Mapping[str, Any]) -> Options:
-    """Return every option of `watch`: as it is given, or else with the default that suits those."""
+    """Return every option of `watch`: as it is given, or else with the default that suits those.
+
+    L has one dimension, and ranks would bend the relations among columns. So vectors get T, and
+    joint columns are taken as they are.
+    """
     asked = {name: value for name, value in given.items() if value is not None}
+    has_vectors = asked.get("joint") or asked.get("parameter") == "distribution"
+    if has_vectors:
+        asked = {"detector": "T", "parameter": "mean"} | asked
     _check_against_defaults(asked)
     detector = asked.get("detector", "L")
     is_ours = isinstance(detector, str) and detector.strip().upper() in DETECTORS
@@ -42,7 +49,8 @@ def for_a_watch(given: Mapping[str, Any]) -> Options:
     }
     if is_ours and detector.strip().upper() == "L" and "weight" not in asked:
         defaults["eta"] = WATCH_ETA
-    if is_ours and not {"threshold", "thresholds"} & asked.keys():
+    has_limit = is_ours and DETECTORS[detector.strip().upper()].has_limit(2 if has_vectors else 1)
+    if has_limit and not {"threshold", "thresholds"} & asked.keys():
         defaults["horizon"] = math.inf
     options = defaults | asked | {"watch": True}
     return for_a_run(options) if {"m", "learn_until"} & asked.keys() else with_defaults(options)

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from openend.errors import InputError
 from openend.series.delimited import DELIMITERS
 from openend.series.formats import Contents
-from openend.series.labelled import Recent
+from openend.series.labelled import Recent, written_out
 from openend.series.read import Observation, TableSource
 from openend.series.table import TableReader
 from openend.text import counted, in_columns, listed, printable
@@ -16,7 +16,7 @@ MOST_SHOWN_COLUMNS, MOST_SHOWN_SERIES = 40, 3
 
 def _dated(observation: Observation) -> str:
     label = "no date" if observation.label is None else observation.label
-    return f"{observation.value:.10g} ({label})"
+    return f"{written_out(observation.value)} ({label})"
 
 
 def _ends(source: TableSource) -> str:
@@ -41,7 +41,8 @@ def account(reader: TableReader, sources: dict[str, TableSource], several: bool)
         notes = [listed(notes, 5, " ")] if notes else []
     else:
         [source] = sources.values()
-        text = f"Read {counted(source.count, 'value')} from {source.columns.description}, {start}"
+        noun = "row" if source.columns.joint else "value"
+        text = f"Read {counted(source.count, noun)} from {source.columns.description}, {start}"
         text += f", {_ends(source)}." if read else "."
     return printable(" ".join([text, *_dropped(sources.values()), *reader.notes(notes)]))
 
@@ -65,7 +66,7 @@ def table_preview(contents: Contents) -> list[str]:
 
 def _series_preview(source: TableSource, time_titles: str) -> list[str]:
     def row(each: Observation) -> list[str]:
-        return [str(each.line), printable(each.label or ""), f"{each.value:.10g}"]
+        return [str(each.line), printable(each.label or ""), written_out(each.value)]
 
     rows = [["Line", time_titles or "No date", printable(source.columns.name)]]
     rows += map(row, source.first)

@@ -7,6 +7,7 @@ import shlex
 from collections.abc import Sequence
 
 from openend.errors import InputError
+from openend.method.variables import Variables
 from openend.series import fields, hints, times
 from openend.series.delimited import Row
 from openend.series.layout import TIME_NAME, YEAR, TableLayout, plain
@@ -37,6 +38,9 @@ class Columns:
     A row's label is its `times` joined, which only name it unless there are `timed_rows`. `groups`
     are columns that might tell several series apart. If the rows are not timed, `suspects` are
     columns that might hold their dates.
+
+    Columns that are monitored together have their names in `joint`. Each of the `covariates` has
+    its column, or None if it comes from the dates.
     """
 
     times: list[int]
@@ -47,6 +51,12 @@ class Columns:
     suffixes: list[str] = dataclasses.field(default_factory=list)
     groups: list[int] = dataclasses.field(default_factory=list)
     suspects: list[int] = dataclasses.field(default_factory=list)
+    joint: tuple[str, ...] = ()
+    covariates: dict[str, int | None] = dataclasses.field(default_factory=dict)
+
+    @property
+    def variables(self) -> Variables:
+        return Variables(self.joint, tuple(self.covariates))
 
     @property
     def across(self) -> bool:
@@ -57,6 +67,11 @@ class Columns:
 def _named(names: list[str], wanted: str) -> list[int]:
     found = [i for i, text in enumerate(names) if plain(text) == plain(wanted)]
     return [i for i in found if names[i] == wanted.strip()] or found
+
+
+def has_column(layout: TableLayout, wanted: str) -> bool:
+    """Tell whether the header has this name, in any case."""
+    return bool(_named(layout.names, wanted))
 
 
 def _with_name(layout: TableLayout, wanted: str) -> list[int]:

@@ -6,6 +6,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from openend.method.variables import Categories, Variables
 from openend.series import bounds, times
 from openend.series.times import UNKNOWN, Spelling, Times
 from openend.text import spelled
@@ -19,6 +20,21 @@ def picked(cells: Any, indices: np.ndarray) -> Any:
     if isinstance(cells, list | tuple | range):
         return [cells[i] for i in indices.tolist()]
     return cells[indices]
+
+
+def are_missing(values: np.ndarray) -> np.ndarray:
+    """Tell which values, or which rows in any of their values, are NaN."""
+    return np.isnan(values) if values.ndim == 1 else np.isnan(values).any(axis=1)
+
+
+def are_equal(values: np.ndarray, others: Any) -> np.ndarray:
+    """Tell which values or rows equal the others, or equal a single other."""
+    return values == others if values.ndim == 1 else (values == others).all(axis=1)
+
+
+def written_out(row: Any) -> str:
+    """Return a value, or those of a row, as text."""
+    return ", ".join(f"{value:.10g}" for value in np.atleast_1d(row))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -43,6 +59,7 @@ class Spelled:
 class Series:
     """A series, or a part of one, oldest first.
 
+    `values` has a row for each observation if there are several columns or covariates.
     `skipped` counts the missing values that were dropped just before each value. `trailing` has
     the dates of those after the last, and `opening` is that of the first row, dropped or not; a
     row without a date has "". Labels are `timed` if they tell the time, and do not just name rows.
@@ -64,20 +81,20 @@ class Series:
     @classmethod
     def of(cls, values: np.ndarray, labels: Any, timed: bool, found: np.ndarray | None) -> "Series":
         """Return the series of these rows, without those whose value is NaN."""
-        if not (missing := np.isnan(values)).any():
-            return cls(values, np.zeros(values.size, int), labels, timed, found)
+        if not (missing := are_missing(values)).any():
+            return cls(values, np.zeros(len(values), int), labels, timed, found)
         kept = np.flatnonzero(~missing)
-        skipped = np.diff(kept, prepend=-1, append=values.size) - 1
+        skipped = np.diff(kept, prepend=-1, append=len(values)) - 1
         trailing, opening = ("",) * skipped[-1], ""
         if timed:
-            trailing = tuple(map(spelled, labels[values.size - skipped[-1] :]))
+            trailing = tuple(map(spelled, labels[len(values) - skipped[-1] :]))
             opening = spelled(labels[0])
         labels = None if labels is None else picked(labels, kept)
         found = None if found is None else found[kept]
         return cls(values[kept], skipped[:-1], labels, timed, found, trailing, opening)
 
     def __len__(self) -> int:
-        return self.values.size
+        return len(self.values)
 
     def _part(self, rows: slice, trailing: tuple[str, ...]) -> "Series":
         labels = None if self.labels is None else self.labels[rows]
@@ -103,7 +120,7 @@ class Series:
         skipped[len(self)] += len(self.trailing)
         if not self:
             return dataclasses.replace(later, skipped=skipped, opening=opening)
-        values = np.append(self.values, later.values)
+        values = np.concatenate([self.values, later.values])
         labels = found = None
         if self.labels is not None and later.labels is not None:
             labels = [*self.labels, *later.labels]
@@ -126,15 +143,16 @@ class Recent:
 
     It has the last `values` and their `dates`, and the `first` date of all. Whoever reads new rows
     reads these dates with them, and sets `times` and `first_time`: to None if they are unlike.
-    They also set the `spelling` in which all are read.
+    They also set the `spelling` in which all are read, and add to the covariates' `categories`.
     """
 
-    values: list[float] = dataclasses.field(default_factory=list)
+    values: list[Any] = dataclasses.field(default_factory=list)
     dates: list[str] = dataclasses.field(default_factory=list)
     first: str | None = None
     times: np.ndarray | None = None
     first_time: Any = None
     spelling: Spelling = UNKNOWN
+    categories: Categories = dataclasses.field(default_factory=dict)
 
     def context(self) -> tuple[str, ...]:
         """Return the dates to read with new ones."""
@@ -184,6 +202,7 @@ class Source(Protocol):
     """
 
     unfinished_rows: Series
+    variables: Variables
 
     @property
     def cautions(self) -> list[str]: ...

@@ -1,9 +1,12 @@
 """Values such as -999 that parse, but most likely stand for a missing one."""
 
+import collections
 import math
 from typing import Any, NamedTuple
 
 import numpy as np
+
+from openend.method.variables import Categories, Variables, as_table
 
 _NINES = [
     float(f"{'9' * whole}.{'9' * part}") for whole in range(1, 11) for part in range(11 - whole)
@@ -39,7 +42,7 @@ def _are_whole(values: np.ndarray) -> bool:
     return bool((values == values.round()).all())
 
 
-class MarkerWatch:
+class _ColumnWatch:
     """Keeps the range of the ordinary values, and the first place of each usual marker."""
 
     def __init__(self) -> None:
@@ -87,3 +90,22 @@ class MarkerWatch:
             f"{self._low:g} and {self._high:g}"
         )
         return Suspect(value, places[value], reason, sure=value not in _DOUBTFUL)
+
+
+class MarkerWatch:
+    """Watches each column of numbers in rows that hold these variables."""
+
+    def __init__(self, variables: Variables) -> None:
+        self._variables = variables
+        self._columns: dict[int, _ColumnWatch] = collections.defaultdict(_ColumnWatch)
+
+    def see(self, rows: np.ndarray, places: Any, categories: Categories) -> None:
+        """Take rows, each with the line or observation at which it stands."""
+        if rows.shape[1:] == self._variables.row_shape:  # A state's may be of other columns.
+            for column in self._variables.numbers(categories):
+                self._columns[column].see(np.ascontiguousarray(as_table(rows)[:, column]), places)
+
+    def take_suspect(self) -> Suspect | None:
+        """Return the likeliest marker among the rows seen since the last call."""
+        suspects = [found for watch in self._columns.values() if (found := watch.take_suspect())]
+        return min(suspects, key=lambda each: (not each.sure, each.at), default=None)

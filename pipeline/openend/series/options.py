@@ -11,6 +11,8 @@ class ReadOptions:
 
     column: tuple[str, ...] = ()
     all_columns: bool = False
+    joint: bool = False
+    covariate: tuple[str, ...] = ()
     by: tuple[str, ...] = ()
     where: tuple[str, ...] = ()
     time: str | None = None
@@ -39,11 +41,13 @@ class ReadOptions:
         object.__setattr__(self, "column", tuple(dict.fromkeys(self.column)))
         if self.all_columns and self.column:
             raise InputError("--all-columns and --column each choose the series; give only one")
+        if self.joint and not self.column:
+            object.__setattr__(self, "all_columns", True)
 
     @property
     def by_column(self) -> bool:
         """Whether each of several columns is a series."""
-        return self.all_columns or len(self.column) > 1
+        return not self.joint and (self.all_columns or len(self.column) > 1)
 
     @property
     def several(self) -> bool:

@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from openend.errors import InputError, LineError
-from openend.series import bounds, order
+from openend.series import bounds, covariates, order
 from openend.series.columns import Columns
 from openend.series.excerpt import Excerpt
 from openend.series.formats import Contents
-from openend.series.labelled import Recent, Series, Spelled
+from openend.series.labelled import Recent, Series, Spelled, are_missing
 from openend.series.markers import MarkerWatch
 from openend.series.options import ReadOptions
 from openend.series.row_times import RowTimes
@@ -25,15 +25,18 @@ ENDS = 5  # So many observations at each end of a series are kept, to be shown.
 
 
 class Observation(NamedTuple):
-    """A value, with the line on which it stands and its label."""
+    """A value, or those of joint columns, with the line on which it stands and its label."""
 
     line: int
     label: str | None
-    value: float
+    value: Any
 
 
 class _Cells(NamedTuple):
-    """A series' cells, missing ones too: the value, line, label and time of each, and the cell."""
+    """A series' cells, missing ones too: the value, line, label and time of each, and the cell.
+
+    With joint columns or covariates each value is a row, and its cell is the first that is missing.
+    """
 
     values: np.ndarray
     lines: np.ndarray
@@ -65,10 +68,16 @@ class TableSource:
         self._contents, self.columns, self._excerpts = contents, columns, excerpts
         self._options, self._settled_at = options, settled_at
         markers = [marker.strip().lower() for marker in options.missing_value]
-        self._watch = None if "none" in markers else MarkerWatch()
+        self.variables = columns.variables
+        self._watch = None if "none" in markers else MarkerWatch(self.variables)
         if self._watch:
             markers += [marker.lower() for marker in contents.layout.markers]
         self._numbers = Numbers(contents, decimal_mark, markers)
+        # Each further column may be in another currency.
+        self._further: dict[int, Numbers] = collections.defaultdict(
+            lambda: Numbers(contents, self._numbers.mark, markers)
+        )
+        self._per_line = len(columns.suffixes) or 1  # Observations.
         self._times = RowTimes(contents, columns, options)
         self._mixing: list[str] = []
         self._marker_cautions: dict[float, str] = {}
@@ -79,13 +88,34 @@ class TableSource:
         self.last: list[Observation] = []
         self.unfinished_rows = Series.empty()
 
+    def _with_further(self, cells: _Cells, excerpt: Excerpt, recent: Recent) -> _Cells:
+        """Return the first column's cells as rows, with the other joint columns and covariates."""
+        table, written, categories = [cells.values], cells.written.astype(object), recent.categories
+        complete = ~np.isnan(cells.values)
+        joint = [(None, column) for column in self.columns.values[1 : self.variables.monitored]]
+        for name, column in [*joint, *self.columns.covariates.items()]:
+            if column is None:
+                table.append(
+                    covariates.from_dates(str(name), cells.labels, cells.times, categories)
+                )
+            elif name and covariates.are_categories(name, excerpt.cells[column], categories):
+                table.append(covariates.coded(name, excerpt.cells[column], categories))
+            else:
+                table.append(self._further[column].read(excerpt.cells[column], excerpt.lines))
+                first_missing = complete & np.isnan(table[-1])
+                written[first_missing] = excerpt.cells[column][first_missing]
+                complete &= ~first_missing
+        return cells._replace(values=np.column_stack(table), written=written)
+
     def _cells(self, excerpt: Excerpt, recent: Recent) -> _Cells:
         """Return the cells of an excerpt, oldest first."""
-        written = [excerpt.cells[i] for i in self.columns.values]
+        written = [excerpt.cells[i] for i in self.columns.values[: self._per_line]]
         table = np.column_stack([self._numbers.read(cells, excerpt.lines) for cells in written])
         labels, found, places = self._times.of(excerpt, recent)
         flat = written[0] if len(written) == 1 else np.column_stack(written).ravel()
         cells = _Cells(table.ravel(), excerpt.lines.repeat(len(written)), labels, found, flat)
+        if self.variables.row_shape:
+            cells = self._with_further(cells, excerpt, recent)
         return cells if places is None else cells.picked(places)
 
     def _from_start(self, cells: _Cells, recent: Recent) -> _Cells:
@@ -107,28 +137,33 @@ class TableSource:
     def _keep_ends(self, series: Series, lines: np.ndarray) -> None:
         def observations(rows: range) -> list[Observation]:
             labels = [None if series.labels is None else series.labels[row] for row in rows]
-            return list(
-                map(Observation, lines[rows].tolist(), labels, series.values[rows].tolist())
-            )
+            values, _ = self.variables.split(series.values[rows])
+            return list(map(Observation, lines[rows].tolist(), labels, values.tolist()))
 
         rows = range(len(series))
         self.first += observations(rows[: ENDS - len(self.first)])
         self.last = [*self.last, *observations(rows[-ENDS:])][-ENDS:]
 
+    def _missing(self, values: np.ndarray, lines: np.ndarray) -> LineError:
+        problem = "a value is missing"
+        if self.variables.row_shape:
+            problem += f" in {self.variables.titles[np.isnan(values[lines.argmin()]).argmax()]}"
+        remedy = "fill it in, or give --missing drop"
+        return LineError(self._contents.name, lines.min(), problem, remedy)
+
     def _series(self, excerpt: Excerpt, repeated: int, recent: Recent) -> Series:
         """Return the series of an excerpt, whose first `repeated` rows have been dealt with."""
-        known = repeated * len(self.columns.values)
+        known = repeated * self._per_line
         cells = self._cells(excerpt, recent).picked(slice(known, None))
         values, lines, labels, found, written = self._from_start(cells, recent)
-        missing = np.isnan(values)
+        missing = are_missing(values)
         if missing.any() and self._options.missing != "drop":
-            remedy = "fill it in, or give --missing drop"
-            raise LineError(self._contents.name, lines[missing].min(), "a value is missing", remedy)
+            raise self._missing(values[missing], lines[missing])
         timed = self.columns.timed_rows or self.columns.across
         series = Series.of(values, None if labels is None else Spelled(labels), timed, found)
         if self._watch:
-            self._watch.see(series.values, lines[~missing])
-        self._rows, self.count = self._rows + values.size, self.count + len(series)
+            self._watch.see(series.values, lines[~missing], recent.categories)
+        self._rows, self.count = self._rows + len(values), self.count + len(series)
         self.dropped.update(map(spelled, written[missing]))
         self._keep_ends(series, lines[~missing])
         return series
@@ -186,7 +221,9 @@ class TableSource:
     def parts(self, recent: Recent) -> Iterator[Series]:
         recent.spelling = self._times.spelling
         if self._watch:
-            self._watch.see(np.array(recent.values, float), [0] * len(recent.values))
+            self._watch.see(
+                np.array(recent.values, float), [0] * len(recent.values), recent.categories
+            )
             self._watch.take_suspect()
         last: list[Excerpt] = []
         for new in self._excerpts:
@@ -218,7 +255,8 @@ class TableSource:
         notes = list(self._times.notes.values())
         if self._early:
             notes.append(f"Passed over {self._early:,} values before {self._options.start}.")
-        if flags := self._numbers.flags:
+        readers = *self._further.values(), self._numbers
+        if flags := {flag: line for each in readers for flag, line in each.flags.items()}:
             shown, first = listed(list(flags), 5), min(flags.values())
             notes.append(f"Read numbers without their marks ({shown}), from line {first}.")
         return notes

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from openend.errors import InputError, LineError
-from openend.series import columns, formats
+from openend.series import columns, formats, variables
 from openend.series.delimited import Batch, split
 from openend.series.excerpt import Excerpt
 from openend.series.fields import UNCALCULATED
@@ -64,18 +64,20 @@ class TableReader:
         if len(met) > 2:
             layout = dataclasses.replace(layout, body=met)
         self._by = [columns.find(layout, column, "--by", name) for column in options.by]
-        self.chosen = columns.choose(layout, name, options, [*self._where, *self._by])
+        self.chosen = variables.choose(layout, name, options, [*self._where, *self._by])
         first, values = self.chosen[0], [i for each in self.chosen for i in each.values]
         if options.skip is None and len(values) == 1:
             _check_first_row(layout, values[0], name)
-        self._needed = {*values, *first.times, *self._where, *self._by}
+        covariates = [i for i in first.covariates.values() if i is not None]
+        self._needed = {*values, *covariates, *first.times, *self._where, *self._by}
         self._used = list({*self._needed, *first.groups, *first.suspects})
         self._left_out = 0  # By --where.
         self._screen = Screen(contents, dataclasses.replace(first, values=values))
-        self._width = len(values)
+        self._width = len(values) + len(covariates)
         self._mark = options.decimal if contents.delimiter else options.decimal or "."
         if not self._mark:
-            cells = [row[i] for row in layout.body for i in values[:100]]
+            numbers = values[:100] + [i for i in covariates if layout.kinds[i] == "number"]
+            cells = [row[i] for row in layout.body for i in numbers]
             self._mark = decimal_mark(cells, contents)
 
     def _check_calculated(self, batch: Batch) -> None:

@@ -172,6 +172,14 @@ def utc_offset(label: Any) -> np.timedelta64:
     return -_microseconds(_clock(f"0:00{_offset(found)}") if found else 0.0)
 
 
+def on_the_clock(labels: Any, found: np.ndarray) -> np.ndarray:
+    """Return the times that were read from some labels as their own clock shows them."""
+    clock = _CLOCK.fullmatch(_cut(spelled(labels[0]))[1].lower())
+    if not (clock and clock["zone"]):
+        return found
+    return found + np.array(list(map(utc_offset, labels)))
+
+
 def _iso(labels: Iterable[str]) -> np.ndarray | None:
     try:
         return _seconds(list(map(datetime.datetime.fromisoformat, labels)))

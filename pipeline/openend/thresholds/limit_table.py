@@ -14,7 +14,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from openend.errors import InputError
-from openend.method.cells import Cell, default_cell
+from openend.method.cells import default_cell
 from openend.method.own_cell import AnyCell
 from openend.thresholds import expansions
 
@@ -25,7 +25,11 @@ SMALLEST_USUAL_P = 0.001
 LimitTable = Mapping[str, np.ndarray]
 
 
-class OutsideTableError(InputError):
+class NoThresholdError(InputError):
+    """A table has no threshold for a cell."""
+
+
+class OutsideTableError(NoThresholdError):
     """The shipped table does not cover a request."""
 
 
@@ -61,6 +65,20 @@ def _check_range(name: str, value: float, knots: np.ndarray) -> None:
         )
 
 
+def _with_errors(table: LimitTable, key: str) -> np.ndarray:
+    return np.stack([np.log(table[key].astype(float)), table[f"{key}_se"]], axis=-1)
+
+
+def _in_several_dimensions(cell: AnyCell, table: LimitTable) -> np.ndarray:
+    """Return the part of the table for such a cell. It has only a detector's default cell."""
+    key = f"{cell.detector}_vectors"
+    usual = default_cell(cell.detector, dimension=cell.dimension)
+    dimensions = table[f"{key}_dimension"].tolist() if key in table else []
+    if cell.dimension not in dimensions or not cell.identity.matches(usual.identity):
+        raise OutsideTableError(f"the table of limits does not have {cell}")
+    return _with_errors(table, key)[dimensions.index(cell.dimension)]
+
+
 @dataclasses.dataclass(frozen=True)
 class PValue:
     """A p-value, with the `bound` "<" or ">" if the true one lies beyond the table."""
@@ -80,13 +98,14 @@ class Limit:
         if cell.definition.limit_code is None or name not in table:
             raise OutsideTableError(f"the table of limits does not have the detector {name}")
         if cell.dimension > 1:
-            raise OutsideTableError("the table of limits has only one dimension")
+            self._values = _in_several_dimensions(cell, table)
+            return
         if key not in table or (cell.weight and cell.weight.t):
             raise OutsideTableError(
                 f"the table of limits does not have the weight {cell.weight_name}"
             )
         # Axes: eta, gamma, horizon, alpha, and then the log quantile or its standard error.
-        values = np.stack([np.log(table[key].astype(float)), table[f"{key}_se"]], axis=-1)
+        values = _with_errors(table, key)
         if cell.eta is not None:
             _check_range("eta", cell.eta, table["eta"])
             values = _blend(values, table["eta"] ** 0.15, cell.eta**0.15)
@@ -157,16 +176,3 @@ class Limit:
             holds = self.quantile(alpha, math.exp(middle))[0] <= threshold
             low, high = (middle, high) if holds else (low, middle)
         return math.exp(low)
-
-
-def steepness(cell: Cell, ratio: float) -> float:
-    """Return the c for which the limit's tail falls like exp(-c z^2 / 2) around its 5% value.
-
-    A cell that the table lacks gets that of its detector's default cell.
-    """
-    try:
-        limit = Limit(cell)
-    except OutsideTableError:
-        limit = Limit(default_cell(cell.detector, None, None))
-    low, high = (limit.quantile(alpha, max(ratio, SHORTEST))[0] for alpha in (0.1, 0.025))
-    return float(f"{2 * math.log(4) / (high**2 - low**2):.4g}")

@@ -13,7 +13,7 @@ from openend.method.detectors import OF_THE_PAPER
 from openend.method.own_cell import AnyCell, OwnCell
 from openend.text import listed
 from openend.thresholds.file import Entry, read_thresholds, table_of
-from openend.thresholds.limit_table import Limit, OutsideTableError
+from openend.thresholds.limit_table import SHORTEST, Limit, NoThresholdError, OutsideTableError
 
 
 class Origin(enum.StrEnum):
@@ -54,8 +54,9 @@ class Threshold:
 
 
 @functools.cache
-def _grid() -> list[Entry]:
-    resource = importlib.resources.files("openend") / "data" / "quantiles.csv"
+def _grid(of_vectors: bool) -> list[Entry]:
+    name = "quantiles-dimensions.csv" if of_vectors else "quantiles.csv"
+    resource = importlib.resources.files("openend") / "data" / name
     with importlib.resources.as_file(resource) as path:
         return read_thresholds(path, "utf-8")
 
@@ -69,12 +70,13 @@ _SIMULATE_OWN = (
 def _recipe(command: str, cell: Cell, alpha: float, paths: int) -> str:
     if cell.weight and cell.weight.t:
         return "Simulate it in a quantile study that has this very weight, and give its table"
-    command = "quantiles" if cell.definition.limit_code is None else command
+    command = command if cell.definition.has_limit(cell.dimension) else "quantiles"
+    dimension = f"dimension = {cell.dimension}\\n" if cell.dimension > 1 else ""
     eta = "" if cell.eta is None else f"eta = {cell.eta!r}\\n"
     weight = f'weight = "{cell.weight.label}"\\n' if cell.weight else ""
     config = (
         f"paths = {max(paths, math.ceil(100 / alpha))}\\nlevels = {1 - alpha:.15g}\\n[[cells]]\\n"
-        f'detector = "{cell.detector}"\\n{eta}{weight}gamma = {cell.gamma!r}\\n'
+        f'detector = "{cell.detector}"\\n{eta}{weight}gamma = {cell.gamma!r}\\n{dimension}'
     )
     table = "limits.csv, with any --horizon" if command == "limits" else "quantiles.csv"
     return (
@@ -141,7 +143,10 @@ def _look_up(
 ) -> Threshold:
     """Return the entry of the caller's table, or of the shipped grid if that is None."""
     origin = Origin.GRID if thresholds is None else Origin.FILE
-    entries, source = (_grid(), _SOURCES[origin]) if thresholds is None else table_of(thresholds)
+    if thresholds is None:
+        entries, source = _grid(cell.dimension > 1), _SOURCES[origin]
+    else:
+        entries, source = table_of(thresholds)
     of_checkpoints = any(entry.p is not None for entry in entries)
     if horizon and not (of_checkpoints or any(entry.horizon for entry in entries)):
         raise InputError(
@@ -158,11 +163,11 @@ def _look_up(
         if weight and any(each.weight == weight and each.weight_digest != digest for each in cells):
             problem += " Its weight of that name has other knots."
         if isinstance(cell, OwnCell):
-            raise InputError(f"{problem} {_lacks_own(entries, cell)}")
+            raise NoThresholdError(f"{problem} {_lacks_own(entries, cell)}")
         remedy = f"{_recipe(command, cell, alpha, 15_000)}."
-        if not digest and cell.definition.limit_code is not None:
+        if not digest and cell.definition.limit_code is not None and cell.dimension == 1:
             remedy += " Or give only --horizon N or inf, which covers a continuous range of cells."
-        raise InputError(f"{problem} {remedy}")
+        raise NoThresholdError(f"{problem} {remedy}")
     if of_checkpoints:
         found = _at_checkpoint(found, m, horizon, source)
     elif horizon:
@@ -176,7 +181,7 @@ def _look_up(
         remedy = "Run its study again with more --paths or later checkpoints"
         if thresholds is None and isinstance(cell, Cell):
             remedy = _recipe(command, cell, alpha, 300_000)
-        raise InputError(
+        raise NoThresholdError(
             f"the entry of {source} for {request} is flagged as {found[0].flag}. {remedy}. "
             "Or give --threshold, or --horizon with the study's checkpoints.csv or with no table."
         )
@@ -204,7 +209,10 @@ def _from_limit(cell: Cell, alpha: float, m: int | None, horizon: float) -> Thre
         limit = Limit(cell)
         value, error = limit.quantile(alpha, horizon_ratio(horizon, m or 1))
     except OutsideTableError as problem:
-        raise InputError(f"{problem}. {_recipe('limits', cell, alpha, 100_000)}.") from None
+        remedy = _recipe("limits", cell, alpha, 100_000)
+        if cell.dimension > 1 and not cell.definition.has_limit(cell.dimension):
+            remedy = "In several dimensions only T has a limit; leave out --horizon, or use T"
+        raise NoThresholdError(f"{problem}. {remedy}.") from None
     origin = Origin.SERIES if limit.by_series else Origin.LIMITS
     return Threshold(value=value, origin=origin, se=error, horizon=horizon)
 
@@ -240,6 +248,26 @@ def find_threshold(
     return _look_up(None, cell, alpha)
 
 
+def steepness(cell: Cell, ratio: float) -> float:
+    """Return the c for which the supremum's tail falls like exp(-c z^2 / 2) around its 5% value.
+
+    A cell that the table lacks gets that of its detector's default cell. Without a limit, it is
+    read from the extrapolated quantiles.
+    """
+    usual = default_cell(cell.detector, dimension=cell.dimension)
+    if cell.definition.has_limit(cell.dimension):
+        try:
+            limit = Limit(cell)
+        except OutsideTableError:
+            limit = Limit(usual)
+        alphas = 0.1, 0.025
+        low, high = (limit.quantile(alpha, max(ratio, SHORTEST))[0] for alpha in alphas)
+    else:
+        alphas = 0.1, 0.01
+        low, high = (_look_up(None, usual, alpha).value for alpha in alphas)
+    return float(f"{2 * math.log(alphas[0] / alphas[1]) / (high**2 - low**2):.4g}")
+
+
 def critical_value(
     detector: str,
     *,
@@ -249,6 +277,7 @@ def critical_value(
     m: int | None = None,
     horizon: float | None = None,
     weight: str | None = None,
+    dimension: int = 1,
 ) -> float:
     """Return the threshold for a false-alarm probability alpha.
 
@@ -258,6 +287,5 @@ def critical_value(
     to n / m. Only a finite horizon needs m. eta and gamma have the defaults of `Monitor`.
     weight = "loglog" takes the place of eta, and with no horizon stands for an infinite one.
     """
-    return find_threshold(
-        default_cell(detector, eta, gamma, weight), alpha, m=m, horizon=horizon
-    ).value
+    cell = default_cell(detector, eta, gamma, weight, dimension)
+    return find_threshold(cell, alpha, m=m, horizon=horizon).value

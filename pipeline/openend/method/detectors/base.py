@@ -48,6 +48,25 @@ class Running(abc.ABC):
         return set()
 
 
+class RunningVectors(Running):
+    """A running detector of whitened scores of some `dimension`. It is made from a snapshot."""
+
+    dimension: int
+
+    @abc.abstractmethod
+    def __init__(self, snapshot: Snapshot) -> None:
+        """Undo `save`. Raise ValueError on a snapshot that does not fit together."""
+
+    @classmethod
+    @abc.abstractmethod
+    def start(cls, learning: np.ndarray) -> "RunningVectors":
+        """Return the detector after a learning sample."""
+
+    @abc.abstractmethod
+    def transform(self, matrix: np.ndarray) -> None:
+        """Become what it would be if every score so far had been multiplied by the matrix."""
+
+
 class Search(NamedTuple):
     """How the fast search of simulated paths computes a detector; see kernels/search.py.
 
@@ -69,6 +88,8 @@ class Detector:
     start: Callable[[np.ndarray], Running]
     # Undoes `Running.save`, and raises ValueError on a snapshot that does not fit together.
     restore: Callable[[Snapshot], Running] | None = None
+    # What a monitor runs in several dimensions. A user's function takes those as it is.
+    vectors: type[RunningVectors] | None = None
     # Without a change the detector grows like t to this power, which w(t) divides out.
     power: float
     # Near t = 1 it shrinks like (t - 1) to this power.
@@ -89,6 +110,12 @@ class Detector:
     def takes_vectors(self) -> bool:
         """Whether a quantile study can search paths of several dimensions for it."""
         return self.search is not None and self.search.code in codes.FOR_VECTORS
+
+    def has_limit(self, dimension: int) -> bool:
+        """Tell whether a limits study can simulate it in so many dimensions."""
+        if dimension > 1:
+            return self.limit_code == codes.LIMIT_FOR_VECTORS
+        return self.limit_code is not None
 
     def along(self, scores: np.ndarray, m: int, columns: int = 1, sigma: float = 1) -> np.ndarray:
         """Return the output of `advance` for k = m + 1, ..., n, with so many columns."""

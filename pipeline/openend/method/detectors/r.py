@@ -8,6 +8,7 @@ from openend.kernels import codes, hulls, sums
 from openend.kernels.jit import kernel
 from openend.method.detectors.base import CHANGE, VALUE, Detector, Search
 from openend.method.detectors.running import WithHulls
+from openend.method.detectors.vectors import VectorR
 
 
 @kernel
@@ -39,6 +40,7 @@ DETECTOR = Detector(
     name="R",
     start=RunningR,
     restore=RunningR.restore,
+    vectors=VectorR,
     power=1.5,
     critical_gamma=0.5,
     default_gamma=0.25,

@@ -11,6 +11,7 @@ from openend.kernels import codes, hulls, sums
 from openend.kernels.jit import kernel
 from openend.method.detectors.base import CHANGE, VALUE, Detector, Search
 from openend.method.detectors.running import WithHulls, record
+from openend.method.detectors.vectors import VectorT
 
 
 @kernel
@@ -54,6 +55,7 @@ DETECTOR = Detector(
     name="T",
     start=RunningT,
     restore=RunningT.restore,
+    vectors=VectorT,
     power=2.0,
     critical_gamma=1.0,
     default_gamma=0.45,

@@ -10,12 +10,11 @@ from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from openend.method.samples import as_observations
 from openend.method.shape import standard_moment
 
 
 class Observations(NamedTuple):
-    """Consecutive checked values, from observation `first` on, with the season of each if any."""
+    """Consecutive checked values or rows from observation `first` on, with any seasons."""
 
     values: np.ndarray
     seasons: np.ndarray | None
@@ -28,7 +27,10 @@ class Observations(NamedTuple):
 
 @dataclasses.dataclass(frozen=True)
 class Score(abc.ABC):
-    """A score. Its fields are saved with a monitor; those that `fit` sets are None until then."""
+    """A score. Its fields are saved with a monitor; those that `fit` sets are None until then.
+
+    Of several columns it scores each apart, and the last axis of what it has fitted is by column.
+    """
 
     # Its name in the option `parameter`, and in saved monitors.
     parameter: ClassVar[str]
@@ -48,6 +50,11 @@ class Score(abc.ABC):
         """Return the fitted score, and the scores of the learning sample itself."""
         score = self.fitted(learning)
         return score, score(learning)
+
+    def column(self, place: int) -> Self:
+        """Return a score that was fitted on several columns as that of one of them."""
+        arrays = {name: x for name, x in vars(self).items() if isinstance(x, np.ndarray)}
+        return dataclasses.replace(self, **{name: x[..., place] for name, x in arrays.items()})
 
     def cautions(self, learning: Observations) -> list[str]:
         """Return the score's own reasons to doubt a learning sample."""
@@ -80,8 +87,3 @@ class Score(abc.ABC):
 
     def __str__(self) -> str:
         return self.parameter
-
-
-def checked_column(scores: object, rows: Observations) -> np.ndarray:
-    """Return one score for each row as an array of shape (n, 1), if all are finite."""
-    return as_observations(scores, "the influence function's result", rows.first).reshape(-1, 1)

@@ -5,6 +5,7 @@ import dataclasses
 import numpy as np
 
 from openend.method.scores.base import Observations, Score
+from openend.method.variables import as_table
 
 
 @dataclasses.dataclass(frozen=True)
@@ -14,4 +15,4 @@ class Mean(Score):
     parameter = "mean"
 
     def __call__(self, rows: Observations) -> np.ndarray:
-        return rows.values.reshape(-1, 1)
+        return as_table(rows.values)

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from openend.errors import InputError
-from openend.method.scores.base import Observations, Score, checked_column
+from openend.method.samples import as_observations
+from openend.method.scores.base import Observations, Score
 
 InfluenceFunction = Callable[[np.ndarray], Any]
 
@@ -22,13 +23,14 @@ class Own(Score):
 
     def __call__(self, rows: Observations) -> np.ndarray:
         assert self.function is not None
-        scores = checked_column(self.function(rows.values.copy()), rows)
+        result = self.function(rows.values.copy())
+        scores = as_observations(result, "the influence function's result", rows.first)
         if len(scores) != rows.values.size:
             raise InputError(
                 f"the influence function returned {len(scores)} values for {rows.values.size}",
                 "it must return one for each observation",
             )
-        return scores
+        return scores.reshape(-1, 1)
 
     def heights(self, level: float) -> list[float]:
         return []

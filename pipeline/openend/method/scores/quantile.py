@@ -1,12 +1,14 @@
 """The score for a change in a quantile."""
 
 import dataclasses
+from typing import Any
 
 import numpy as np
 
 from openend.errors import InputError
 from openend.kernels.plug_in import quantile_rank
 from openend.method.scores.base import Observations, Score
+from openend.method.variables import as_table
 
 
 @dataclasses.dataclass(frozen=True)
@@ -18,14 +20,14 @@ class Quantile(Score):
     is_bounded = True
 
     level: float = 0.5
-    anchor: float | None = None
+    anchor: Any = None
 
-    def _of(self, values: np.ndarray) -> float:
-        return float(np.sort(values)[quantile_rank(self.level, values.size) - 1])
+    def _of(self, values: np.ndarray) -> Any:
+        return np.sort(values, axis=0)[quantile_rank(self.level, len(values)) - 1]
 
     def fitted(self, learning: Observations) -> "Quantile":
         anchor = self._of(learning.values)
-        if anchor == learning.values.max():
+        if np.any(anchor == learning.values.max(axis=0)):
             raise InputError(
                 f"no value of the learning sample lies above its {self}",
                 "use a larger m or a lower quantile",
@@ -33,10 +35,10 @@ class Quantile(Score):
         return Quantile(self.level, anchor)
 
     def __call__(self, rows: Observations) -> np.ndarray:
-        return (rows.values > self.anchor).astype(float).reshape(-1, 1)
+        return as_table((rows.values > self.anchor).astype(float))
 
     def levels(self, earlier: np.ndarray, later: np.ndarray) -> tuple[float | None, float | None]:
-        return self.anchor, self._of(later) if later.size else None
+        return float(self.anchor), float(self._of(later)) if later.size else None
 
     def __str__(self) -> str:
         return f"{self.level:.15g} quantile"

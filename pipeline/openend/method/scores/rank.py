@@ -20,10 +20,13 @@ class Rank(Score):
     ordered: np.ndarray | None = None
 
     def fitted(self, learning: Observations) -> "Rank":
-        return Rank(np.sort(learning.values))
+        return Rank(np.sort(learning.values, axis=0))
 
     def __call__(self, rows: Observations) -> np.ndarray:
         assert self.ordered is not None
+        if rows.values.ndim > 1:
+            columns = enumerate(rows.values.T)
+            return np.hstack([self.column(c)(rows._replace(values=x)) for c, x in columns])
         below = self.ordered.searchsorted(rows.values, "left")
         up_to = self.ordered.searchsorted(rows.values, "right")
         return ((below + up_to + 1) / (2 * (self.ordered.size + 1))).reshape(-1, 1)

@@ -9,8 +9,16 @@ import math
 import numpy as np
 
 from openend.method.scores.base import Observations, Score
+from openend.method.variables import as_table
 
 MOST_SEASONS = 1_000_000
+
+
+def seasonal_means(x: np.ndarray, seasons: np.ndarray, length: int) -> np.ndarray:
+    """Return the mean of values or rows in each season, and 0 for a season without any."""
+    counts = np.maximum(np.bincount(seasons, minlength=length), 1)
+    means = [np.bincount(seasons, column, length) / counts for column in as_table(x).T]
+    return np.column_stack(means).reshape(length, *x.shape[1:])
 
 
 @dataclasses.dataclass(frozen=True)
@@ -38,16 +46,16 @@ class Seasons(Score):
         """
         x, seasons = learning.values, learning.seasons
         assert seasons is not None
-        counts, centre = np.bincount(seasons, minlength=self.length), x.mean()
-        offsets = np.bincount(seasons, x - centre, self.length) / np.maximum(counts, 1)
-        m, p = x.size, int(np.count_nonzero(counts))
+        centre = x.mean(axis=0)
+        offsets = seasonal_means(x - centre, seasons, self.length)
+        m, p = len(x), np.unique(seasons).size
         wanted = (m - 1) * (1 + (p / (2 * m)) ** 2) if self.for_mean else m + p
         scores = centre + math.sqrt(wanted / max(m - p, 1)) * (x - centre - offsets[seasons])
-        return dataclasses.replace(self, offsets=offsets), scores.reshape(-1, 1)
+        return dataclasses.replace(self, offsets=offsets), as_table(scores)
 
     def __call__(self, rows: Observations) -> np.ndarray:
         assert self.offsets is not None
-        return (rows.values - self.offsets[rows.seasons]).reshape(-1, 1)
+        return as_table(rows.values - self.offsets[rows.seasons])
 
     def cautions(self, learning: Observations) -> list[str]:
         assert learning.seasons is not None

@@ -2,10 +2,13 @@
 
 import dataclasses
 import math
+from typing import Any
 
 import numpy as np
 
-from openend.method.scores.base import Observations, Score, checked_column
+from openend.method.samples import checked
+from openend.method.scores.base import Observations, Score
+from openend.method.variables import as_table
 
 
 @dataclasses.dataclass(frozen=True)
@@ -14,13 +17,14 @@ class Variance(Score):
 
     parameter = "variance"
 
-    anchor: float | None = None
+    anchor: Any = None
 
     def fitted(self, learning: Observations) -> "Variance":
-        return Variance(float(learning.values.mean()))
+        return Variance(learning.values.mean(axis=0))
 
     def __call__(self, rows: Observations) -> np.ndarray:
-        return checked_column((rows.values - self.anchor) ** 2, rows)
+        squares = (rows.values - self.anchor) ** 2
+        return as_table(checked(squares, "the influence function's result", rows.first))
 
     def heights(self, level: float) -> list[float]:
         """Show a variance as one standard deviation to either side."""

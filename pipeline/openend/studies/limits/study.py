@@ -9,8 +9,8 @@ import numpy as np
 
 from openend.errors import InputError, whole_number
 from openend.execution.study import Layout, Outline
-from openend.kernels import brownian
-from openend.kernels.normals import fill_normal, path_generator
+from openend.kernels import brownian, vector_brownian
+from openend.kernels.normals import component_generators, fill_normal
 from openend.method.cells import Cell, cell_coordinates
 from openend.studies import cellspec
 from openend.studies.limits.span import first_doubling, last_doubling, make_grid
@@ -51,7 +51,7 @@ class LimitStudy:
         if self.resolution.bit_count() != 1:
             raise InputError(f"resolution must be a power of 2, got {self.resolution}")
         for cell in self.cells:
-            if cell.definition.limit_code is None or cell.dimension > 1:
+            if not cell.definition.has_limit(cell.dimension):
                 where = "in several dimensions" if cell.dimension > 1 else "here"
                 raise InputError(
                     f"detector {cell.detector} has no Brownian limit {where}; use a quantile "
@@ -65,7 +65,7 @@ class LimitStudy:
                 )
             if cell.eta is not None and cell.eta < SMALLEST_ETA:
                 raise InputError(f"eta must be at least {SMALLEST_ETA} here, got {cell.eta:g}")
-        if (draws := self.layout().draws) > MOST_STEPS:
+        if (draws := brownian.draws_needed(self.resolution, *self.doublings)) > MOST_STEPS:
             raise InputError(
                 f"a path may have at most {MOST_STEPS:,} steps, and this study needs {draws:,}; "
                 "lower resolution or raise the smallest eta"
@@ -77,6 +77,10 @@ class LimitStudy:
         """Return the doubling at which paths begin, and the one that stands for infinity."""
         firsts = map(first_doubling, self.cells)
         return min(firsts), max(map(last_doubling, self.cells))
+
+    @property
+    def _dimension(self) -> int:
+        return max(cell.dimension for cell in self.cells)
 
     @classmethod
     def from_spec(cls, spec: dict[str, Any]) -> "LimitStudy":
@@ -104,6 +108,8 @@ class LimitStudy:
 
     def layout(self) -> Layout:
         draws = brownian.draws_needed(self.resolution, *self.doublings)
+        weights = len({(cell.eta, cell.weight) for cell in self.cells})
+        vectors = sum(cell.dimension > 1 for cell in self.cells)
         return Layout(
             variable="suprema",
             coordinates={
@@ -112,16 +118,35 @@ class LimitStudy:
             },
             # Rounding to single precision is 10,000 times below the Monte Carlo error.
             dtype="float32",
-            draws=draws,
-            working_bytes=8 * draws * (1 + len({(c.eta, c.weight) for c in self.cells})),
+            draws=draws * self._dimension,
+            working_bytes=8 * draws * (self._dimension + weights + vectors),
         )
 
     def compute(self, start: int, stop: int) -> np.ndarray:
         span = self.resolution, *self.doublings
-        grid, stops = make_grid(self.cells, *span), brownian.steps_until(HORIZONS, *span)
-        normals = np.empty(brownian.draws_needed(*span))
-        suprema = np.empty((stop - start, len(self.cells), len(HORIZONS)))
+        stops = brownian.steps_until(HORIZONS, *span)
+        dimensions = np.array([cell.dimension for cell in self.cells])
+        scalars = tuple(cell for cell in self.cells if cell.dimension == 1)
+        vectors = tuple(cell for cell in self.cells if cell.dimension > 1)
+        grids = {cells: make_grid(cells, *span) for cells in (scalars, vectors) if cells}
+        if vectors:
+            factors, lengths = (
+                vector_brownian.factors_of(grids[vectors]),
+                dimensions[dimensions > 1],
+            )
+        normals = np.empty((self._dimension, brownian.draws_needed(*span)))
+        of_scalars = np.empty((stop - start, len(scalars), len(HORIZONS)))
+        of_vectors = np.empty((stop - start, len(vectors), len(HORIZONS)))
         for row, path in enumerate(range(start, stop)):
-            fill_normal(path_generator(self.seed, path), normals)
-            brownian.running_suprema(grid, normals, stops, suprema[row])
+            rngs = component_generators(self.seed, path, self._dimension)
+            for rng, component in zip(rngs, normals, strict=True):
+                fill_normal(rng, component)
+            if scalars:
+                brownian.running_suprema(grids[scalars], normals[0], stops, of_scalars[row])
+            if vectors:
+                vector_brownian.running_suprema(
+                    grids[vectors], factors, lengths, normals, stops, of_vectors[row]
+                )
+        suprema = np.empty((stop - start, len(self.cells), len(HORIZONS)))
+        suprema[:, dimensions == 1], suprema[:, dimensions > 1] = of_scalars, of_vectors
         return suprema

@@ -2,7 +2,7 @@
 
 Run it as `python -m openend.studies.limits.table DIR [DIR...]`, which `make limits` does.
 
-Each further study adds a detector or a named weight, and the files go to the first directory.
+Each further study adds a detector, a weight or dimensions, and the files go to the first directory.
 
 Cells and horizons between the table's own stay out of it. interpolation.csv compares their
 quantiles with what interpolation in the table gives, on the same paths.
@@ -125,6 +125,23 @@ def build_weight(study: LimitStudy, histograms: Histograms) -> dict[str, np.ndar
     return table
 
 
+def build_vectors(study: LimitStudy, histograms: Histograms) -> dict[str, np.ndarray]:
+    """Return the further arrays for a study of a detector's default cell in several dimensions."""
+    key = f"{study.cells[0].detector}_vectors"
+    values = np.array([_by_horizon(study, histograms, cell) for cell in study.cells])
+    return {
+        f"{key}_dimension": np.array([cell.dimension for cell in study.cells]),
+        key: np.array([_monotone(each) for each in values[..., 0].astype(np.float32)]),
+        f"{key}_se": values[..., 1].astype(np.float16),
+    }
+
+
+def _part_of(study: LimitStudy, histograms: Histograms) -> dict[str, np.ndarray]:
+    if study.cells[0].dimension > 1:
+        return build_vectors(study, histograms)
+    return (build_weight if study.cells[0].weight else build)(study, histograms)
+
+
 def interpolation_errors(
     study: LimitStudy, histograms: Histograms, table: LimitTable
 ) -> pd.DataFrame:
@@ -132,7 +149,7 @@ def interpolation_errors(
     alphas, rows = _halved(np.sort(ALPHAS[ALPHAS >= 0.01]), 1), []
     for i, cell in enumerate(study.cells):
         limit = Limit(cell, table)
-        if limit.by_series:
+        if limit.by_series or cell.dimension > 1:
             continue
         # E and Q reach finite horizons by an exact scaling, not by interpolation.
         errors = [
@@ -172,7 +189,7 @@ def main(directories: list[Path]) -> None:
         if not isinstance(study, LimitStudy):
             raise click.UsageError(f"{directory} holds no limits study")
         histograms = distributions(study, store)
-        part = (build_weight if study.cells[0].weight else build)(study, histograms)
+        part = _part_of(study, histograms)
         table |= {key: array for key, array in part.items() if key not in table}
         frames.append(interpolation_errors(study, histograms, table))
     write_atomically(directories[0] / "limits.npz", archive(table))

@@ -8,7 +8,7 @@ import numpy as np
 
 from openend.errors import InputError, whole_number
 from openend.execution.study import Layout, Outline
-from openend.kernels.normals import fill_normal, path_generator
+from openend.kernels.normals import component_generators, fill_normal
 from openend.kernels.search import PathSearch
 from openend.kernels.vector_path import VectorPath
 from openend.method.cells import Cell, cell_coordinates
@@ -187,8 +187,7 @@ class QuantileStudy:
         )
 
     def _generators(self, path: int) -> list[np.random.Generator]:
-        later = [path_generator(self.seed, path, c) for c in range(1, self.dimension)]
-        return [path_generator(self.seed, path), *later]
+        return component_generators(self.seed, path, self.dimension)
 
     def _path(self, path: int) -> np.ndarray:
         """Return a path, with a row for each component."""

@@ -1,0 +1,76 @@
+"""Covariates as columns of a row: numbers as they are, and categories by their codes."""
+
+import collections
+import itertools
+from typing import Any
+
+import numpy as np
+
+from openend.errors import InputError
+from openend.method.variables import Categories
+from openend.series import fields, times
+from openend.text import spelled
+
+MOST_CATEGORIES = 1000
+NO_CATEGORY = "(none)"  # An empty cell is a category too, as in a column of holidays.
+_BLANKS = "", "NA", "<NA>", "nan", "NaN"
+_WEEKDAYS = "Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday"
+# The covariates that come from the dates. Each has NumPy's unit, its categories, and the place
+# among those of the start of 1970, which was a Thursday.
+_CYCLES = {
+    "weekday": ("D", _WEEKDAYS, 3),
+    "hour": ("h", tuple(map(str, range(24))), 0),
+    "month": ("M", tuple(map(str.title, times.MONTHS)), 0),
+}
+CALENDAR = tuple(_CYCLES)
+
+
+def _holds_categories(name: str, cells: Any) -> bool:
+    if name.lower() in CALENDAR or str(getattr(cells, "dtype", "")) == "category":
+        return True
+    if getattr(getattr(cells, "dtype", None), "kind", "O") in "fiu":
+        return False
+    texts = list(itertools.islice(filter(None, map(spelled, cells)), 1000))
+    kinds = collections.Counter(map(fields.kind, texts))
+    if kinds["date"] > kinds["text"] + kinds["number"]:
+        raise InputError(
+            f"the covariate {name!r} holds dates", "give weekday, hour or month in its place"
+        )
+    return kinds["text"] + list(map(str.lower, texts)).count("none") > kinds["number"]
+
+
+def are_categories(name: str, cells: Any, categories: Categories) -> bool:
+    """Tell whether a covariate holds categories. Its first cells settle that for good."""
+    if name not in categories:
+        categories[name] = [] if _holds_categories(name, cells) else None
+    return categories[name] is not None
+
+
+def coded(name: str, cells: Any, categories: Categories) -> np.ndarray:
+    """Return the codes of a covariate's cells, and add any new ones to its categories."""
+    known = categories[name] or []
+    codes = {text: code for code, text in enumerate(known)}
+    texts = (NO_CATEGORY if text in _BLANKS else text for text in map(spelled, cells))
+    found = np.array([codes.setdefault(text, len(codes)) for text in texts], float)
+    if len(codes) > MOST_CATEGORIES:
+        raise InputError(
+            f"the covariate {name!r} has more than {MOST_CATEGORIES:,} categories",
+            "group them, or if they are numbers, write them plainly",
+        )
+    categories[name] = list(codes)
+    return found
+
+
+def from_dates(
+    name: str, labels: Any, found: np.ndarray | None, categories: Categories
+) -> np.ndarray:
+    """Return the codes of the weekday, the hour or the month of labels that have these times."""
+    if found is None or found.dtype.kind != "M":
+        raise InputError(
+            f"the covariate {name} comes from the dates, and not every row has one",
+            "give each row a date, or give the covariate as a column",
+        )
+    unit, cycle, first = _CYCLES[name]
+    categories.setdefault(name, [])
+    elapsed = times.on_the_clock(labels, found).astype(f"M8[{unit}]").astype(np.int64)
+    return coded(name, cycle, categories)[(elapsed + first) % len(cycle)]
