@@ -120,7 +120,7 @@ def test_what_takes_only_one_dimension_or_a_smaller_path_says_so():
         quantile_study({"checkpoints": 24, "cells": cells})
     with pytest.raises(openend.InputError, match="use a quantile study"):
         openend.run_limits({"cells": cells})
-    with pytest.raises(openend.InputError, match="leave dimension out"):
+    with pytest.raises(openend.InputError, match="at the top of the config"):
         openend.run_experiment({"m": 20, "n": 40, "models": "M1", "procedures": cells})
 
 

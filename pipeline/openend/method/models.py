@@ -10,7 +10,7 @@ import numpy as np
 from openend.errors import InputError, finite_number, whole_number
 from openend.kernels.jit import kernel
 from openend.kernels.normals import fill_normal
-from openend.method.samples import as_observations
+from openend.method.samples import as_observations, as_rows, has_several_columns
 
 Generator = Callable[[np.random.Generator, int], Any]
 BURN_IN = 100
@@ -174,11 +174,13 @@ class BlockResampler:
     """The circular block bootstrap of a series that holds no change."""
 
     def __init__(self, series: Any, block: int | None) -> None:
-        self.series = as_observations(series, "the series to resample")
-        whole_number("the length of the series to resample", self.series.size, 10)
-        length = round(math.sqrt(self.series.size)) if block is None else block
-        self.block = whole_number("block", length, 1, self.series.size // 2)
+        as_series = as_rows if has_several_columns(series) else as_observations
+        self.series = as_series(series, "the series to resample")
+        count = whole_number("the length of the series to resample", len(self.series), 10)
+        length = round(math.sqrt(count)) if block is None else block
+        self.block = whole_number("block", length, 1, count // 2)
 
     def __call__(self, rng: np.random.Generator, n: int) -> np.ndarray:
-        starts = rng.integers(self.series.size, size=-(-n // self.block))
-        return self.series.take((starts[:, None] + np.arange(self.block)).ravel()[:n], mode="wrap")
+        starts = rng.integers(len(self.series), size=-(-n // self.block))
+        rows = (starts[:, None] + np.arange(self.block)).ravel()[:n]
+        return self.series.take(rows, axis=0, mode="wrap")

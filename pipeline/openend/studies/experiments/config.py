@@ -9,6 +9,7 @@ from typing import Annotated, Any
 import pydantic
 
 from openend.errors import InputError, warn, whole_number
+from openend.method.cells import checked_dimension
 from openend.method.models import BlockResampler, Generator, Parametric
 from openend.method.own_cell import AnyCell, OwnCell
 from openend.method.sigma import ESTIMATORS
@@ -36,6 +37,7 @@ class _Model(Section):
     generator: Any = None
     series: Any = None
     block: Whole | None = None
+    correlation: float = 0.0
 
     def build(self, plugin: UserFile | None) -> tuple[str, Generator]:
         parameters = self.model_extra or {}
@@ -47,7 +49,8 @@ class _Model(Section):
             if self.name is None:
                 raise InputError('name is missing; give one such as "M1" or "ar1"')
             model = Parametric.named(self.name, parameters)
-            shown = ", ".join(f"{key}={value:.12g}" for key, value in parameters.items())
+            given = parameters | ({"correlation": self.correlation} if self.correlation else {})
+            shown = ", ".join(f"{key}={value:.12g}" for key, value in given.items())
             name = self.name.upper() if self.name[0] == "m" else self.name
             return self.label or (f"{name}({shown})" if shown else name), model
         if parameters:
@@ -103,6 +106,8 @@ class _Experiment(Section):
     monitored: Whole | None = None
     sigma: Any = "estimated"
     prewhiten: bool = True
+    dimension: Whole = 1
+    shifted_columns: Whole = 1
     models: Many[Annotated[_Model, pydantic.BeforeValidator(_as_model)]]
     changes: Many[_Changes] = []
     procedures: Many[_Procedures] = [_Procedures(detector=["T"], eta=[0.001], gamma=[0.45])]
@@ -114,6 +119,10 @@ class _Experiment(Section):
         for number, model in enumerate(self.models, 1):
             with located(f"models, entry {number}"):
                 label, generator = model.build(plugin)
+                if model.correlation and (
+                    self.dimension == 1 or not isinstance(generator, Parametric)
+                ):
+                    raise InputError("correlation is for our own models, with a dimension above 1")
                 if not (model.m or self.m):
                     raise InputError("m is missing; give the size of the learning sample")
                 for m in model.m or self.m:
@@ -127,6 +136,7 @@ class _Experiment(Section):
                         n=self.n or m + (self.monitored or 0),
                         sigma=_sigma(self.sigma if model.sigma is None else model.sigma, generator),
                         changes=tuple(dict.fromkeys(changes)) or (None,),
+                        correlation=model.correlation,
                     )
                     whole_number("the number of scenarios", len(designs), 1, MOST_SCENARIOS)
         labels = {label.lower() for label, _ in designs}
@@ -158,8 +168,13 @@ def _procedures(contents: _Experiment, plugin: UserFile | None) -> list[tuple[An
     for entry, cells in zip(contents.procedures, expanded, strict=True):
         found |= dict.fromkeys(itertools.product(cells, entry.calibrate))
     if any(cell.dimension > 1 for cell in checked_cells(cell for cell, _ in found)):
-        raise InputError("an experiment's samples have one dimension; leave dimension out")
-    return list(found)
+        raise InputError(
+            "an experiment has one dimension for all; give it at the top of the config"
+        )
+    dimension = checked_dimension(contents.dimension)
+    return [
+        (dataclasses.replace(cell, dimension=dimension), calibrate) for cell, calibrate in found
+    ]
 
 
 def experiment(
@@ -200,6 +215,7 @@ def experiment(
         paths=contents.paths,
         seed=contents.seed,
         prewhiten=contents.prewhiten,
+        shifted_columns=contents.shifted_columns,
         label=contents.label,
     )
     return study if paths is None else dataclasses.replace(study, paths=paths)

@@ -28,6 +28,8 @@ MOST_ESTIMATES = 30_000_000
 def _samples(study: Experiment) -> int:
     shifted = [row["n"] for row in study.scenarios if row["shift"]]
     steps = len(study.procedures) * sum(shifted) + DRAWING_COST * sum(d.n for d in study.designs)
+    if study.dimension > 1:  # The monitor runs again.
+        steps = DRAWING_COST * study.layout().draws
     most = min(MOST_STEPS / steps, MOST_ESTIMATES / len(study.scenarios) / len(study.procedures))
     return min(study.paths, max(int(most), LEAST_SAMPLES))
 
@@ -51,6 +53,12 @@ def _misses(study: Experiment, path: int, alarms: np.ndarray) -> Iterator[list[f
             ]
 
 
+def _joint_misses(study: Experiment, path: int) -> Iterator[list[float]]:
+    for scenario, row in zip(study.scenarios, study.jointly(path), strict=True):
+        first = scenario["change_position"] + 1 if scenario["shift"] else np.inf
+        yield [found.least_squares - first if found.alarm >= first else np.nan for found in row]
+
+
 def _as_reported(study: Experiment, store: Store) -> pd.DataFrame:
     """Return the columns as they were last written for this very study, or else blank."""
     same = reported(store.out) == (study.kind, json.loads(json.dumps(study.spec())))
@@ -70,13 +78,16 @@ def errors(study: Experiment, store: Store) -> pd.DataFrame:
     """Return these COLUMNS of rejections.csv."""
     same_stream = store.described.attributes["random_stream"] == normals.fingerprint()
     count = _samples(study) if any(row["shift"] for row in study.scenarios) else 0
-    if count and not (
-        same_stream and not any(isinstance(d.generator, Absent) for d in study.designs)
-    ):
+    lacks_code = any(isinstance(design.generator, Absent) for design in study.designs)
+    lacks_code |= study.dimension > 1 and None in study.functions()
+    if count and (lacks_code or not same_stream):
         return _as_reported(study, store)
     misses = np.empty((count, len(study.scenarios), len(study.procedures)), np.float32)
     for path, events in enumerate(events for block in store.read(count) for events in block):
-        misses[path] = list(_misses(study, path, events[..., 0]))
+        if study.dimension > 1:
+            misses[path] = list(_joint_misses(study, path))
+        else:
+            misses[path] = list(_misses(study, path, events[..., 0]))
     table = pd.DataFrame(misses.reshape(count, misses.shape[1] * misses.shape[2]))
     medians = table.median().astype(float), table.abs().median().astype(float)
     return pd.DataFrame(dict(zip(COLUMNS, (*medians, count), strict=True)))

@@ -74,4 +74,8 @@ def conditions(study: Experiment) -> list[str]:
         sigma = "known"
     elif any(known.values()):
         sigma = f"known for {', '.join(filter(known.get, known))}, and otherwise estimated"
-    return [_thresholds_sentence(study), f"The long-run variance is {sigma}."]
+    sentences = [_thresholds_sentence(study), f"The long-run variance is {sigma}."]
+    if study.dimension > 1:
+        moved = f"a change moves {study.shifted_columns} of them"
+        sentences.append(f"The samples have {study.dimension} columns, and {moved}.")
+    return sentences

@@ -17,11 +17,13 @@ from openend.method.cells import cell_coordinates
 from openend.method.detectors.function import FunctionError
 from openend.method.models import BlockResampler, Generator, Parametric
 from openend.method.own_cell import AnyCell, cell_of_spec
-from openend.method.samples import as_observations
+from openend.method.samples import as_observations, as_rows, has_several_columns
 from openend.method.sequential import Rule, first_alarm
 from openend.method.sigma import SigmaRule
+from openend.method.variables import as_table
 from openend.method.variance import LEAST_VALUES
 from openend.studies import cellspec, own_cells
+from openend.studies.experiments import joint
 from openend.studies.scan import Scan
 from openend.studies.user_code import digest_of_settings
 
@@ -36,9 +38,10 @@ class Shift:
     position: int
     size: float
 
-    def applied(self, x: np.ndarray) -> np.ndarray:
+    def applied(self, x: np.ndarray, columns: int = 1) -> np.ndarray:
+        """Return a sample with the change in its first so many columns."""
         shifted = x.copy()
-        shifted[self.position :] += self.size
+        as_table(shifted)[self.position :, :columns] += self.size
         return shifted
 
 
@@ -67,7 +70,8 @@ def _generator(model: Any) -> Generator:
 class Design:
     """Samples of n observations from one model. Its changes are all applied to the same samples.
 
-    A change of None is the null hypothesis. `sigma` is as the monitor takes it.
+    A change of None is the null hypothesis. `sigma` is as the monitor takes it. Several columns of
+    one of our models have the `correlation`.
     """
 
     model: str
@@ -76,10 +80,13 @@ class Design:
     n: int
     sigma: float | str | None = None
     changes: tuple[Shift | None, ...] = (None,)
+    correlation: float = 0.0
 
     def __post_init__(self) -> None:
         whole_number("m", self.m, 1 if SigmaRule.chosen(self.sigma).given else LEAST_VALUES)
         whole_number(f"n, which includes m = {self.m},", self.n, self.m + 1, LARGEST_N)
+        if not 0 <= self.correlation < 1:
+            raise InputError(f"correlation must be at least 0 and below 1, got {self.correlation}")
         for change in filter(None, self.changes):
             whole_number("the position of a change", change.position, self.m, self.n - 1)
             finite_number("shift", change.size)
@@ -94,7 +101,8 @@ class Design:
 class Experiment:
     """A study of when each procedure alarms on the samples of each design.
 
-    Sample i of design d is its generator's output for path_generator(seed, i, d).
+    Sample i of design d is its generator's output for path_generator(seed, i, d). It has as many
+    columns as the procedures have dimensions, and a change moves the first `shifted_columns`.
     """
 
     kind: ClassVar[str] = "experiment"
@@ -105,6 +113,7 @@ class Experiment:
     paths: int
     seed: int
     prewhiten: bool = True
+    shifted_columns: int = 1
     # If any procedure is calibrated: for each, the monitor's steepness, or None if it is not.
     steepness: tuple[float | None, ...] = ()
     # The name of its LaTeX tables, and a digest of a user's functions and series.
@@ -116,14 +125,23 @@ class Experiment:
         cellspec.checked_seed(self.seed)
         cellspec.checked_table_label(self.label)
         whole_number("the number of scenarios", len(self.scenarios), 1, MOST_SCENARIOS)
+        whole_number("shifted_columns", self.shifted_columns, 1, self.dimension)
+        if (values := self.dimension * max(design.n for design in self.designs)) > LARGEST_N:
+            problem = f"a sample may have {LARGEST_N:,} values in all its columns, got {values:,}"
+            raise InputError(problem, "lower n or the dimension")
         self.layout().check_size(self.paths)
         if own_cells.lack_digests(self.procedures):
             x, design = self.sample(0, 0), self.designs[0]
-            x = x.reshape(-1, 1) / self._sigma(x, 0, design)
+            if self.dimension == 1:
+                x = x.reshape(-1, 1) / self._sigma(x, 0, design)
             cells = own_cells.identified(self.procedures, x, design.m, self._named(0, design))
             object.__setattr__(self, "procedures", cells)
         if not self.settings and None not in self.functions():
             object.__setattr__(self, "settings", self._digest_of_settings())
+
+    @property
+    def dimension(self) -> int:
+        return max((cell.dimension for cell in self.procedures), default=1)
 
     def _digest_of_settings(self) -> str | None:
         """Return a digest of a user's functions and series, since one sample shows too little."""
@@ -167,6 +185,7 @@ class Experiment:
         groups = itertools.groupby(
             spec["scenarios"], lambda row: (row["model"], row["m"], row["n"])
         )
+        correlations = spec.get("correlations", [0.0] * len(spec["models"]))
         designs = [
             Design(
                 model=name,
@@ -175,9 +194,10 @@ class Experiment:
                 n=n,
                 sigma=sigma,
                 changes=tuple(map(_change, rows)),
+                correlation=correlation,
             )
-            for ((name, m, n), rows), model, sigma in zip(
-                groups, spec["models"], spec["sigma"], strict=True
+            for ((name, m, n), rows), model, sigma, correlation in zip(
+                groups, spec["models"], spec["sigma"], correlations, strict=True
             )
         ]
         return cls(
@@ -185,12 +205,14 @@ class Experiment:
             procedures=tuple(map(cell_of_spec, spec["procedures"])),
             thresholds=tuple(spec["thresholds"]),
             steepness=tuple(spec.get("steepness", ())),
+            shifted_columns=spec.get("shifted_columns", 1),
             label=spec.get("label"),
             settings=spec.get("settings"),
             **{key: spec[key] for key in ("paths", "seed", "prewhiten")},
         )
 
     def spec(self) -> dict[str, Any]:
+        correlations = [design.correlation for design in self.designs]
         return {
             "paths": self.paths,
             "seed": self.seed,
@@ -204,6 +226,8 @@ class Experiment:
             **cellspec.given(
                 {
                     "steepness": self.steepness or None,
+                    "correlations": correlations if any(correlations) else None,
+                    "shifted_columns": self.shifted_columns if self.dimension > 1 else None,
                     "label": self.label,
                     "settings": self.settings,
                 }
@@ -253,6 +277,8 @@ class Experiment:
         }
         # A calibrated monitor goes through every step, where the search passes over most.
         cost = 3 + 15 * sum(map(bool, self.steepness))
+        if self.dimension > 1:
+            cost = joint.COST * self.dimension * len(self.procedures)
         return Layout(
             variable="alarms",
             coordinates={
@@ -261,7 +287,7 @@ class Experiment:
                 "event": {"event": ["alarm", "change"]},
             },
             draws=cost * sum(row["n"] for row in self.scenarios),
-            working_bytes=60 * max(design.n for design in self.designs),
+            working_bytes=60 * self.dimension * max(design.n for design in self.designs),
         )
 
     def _named(self, path: int, design: Design) -> str:
@@ -269,18 +295,27 @@ class Experiment:
 
     def sample(self, path: int, index: int) -> np.ndarray:
         """Return sample `path` of design `index`, before any change."""
-        design = self.designs[index]
+        design, d = self.designs[index], self.dimension
+        rng = path_generator(self.seed, path, index)
+        if d > 1 and isinstance(design.generator, Parametric):
+            return joint.drawn(design.generator, rng, design.n, d, design.correlation)
         try:
-            output = design.generator(path_generator(self.seed, path, index), design.n)
+            output = design.generator(rng, design.n)
         except Exception as error:
             raise InputError(
                 f"the generator raised {type(error).__name__} on {self._named(path, design)}: "
                 f"{error}; it is called as generator(rng, n)"
             ) from error
-        x = as_observations(output, self._named(path, design))
-        if x.size != design.n:
+        as_sample = as_rows if has_several_columns(output) else as_observations
+        x = as_sample(output, self._named(path, design))
+        if as_table(x).shape[1:] != (d,):
             raise InputError(
-                f"{self._named(path, design)} has length {x.size}; "
+                f"{self._named(path, design)} has the shape {x.shape}, and dimension is {d}",
+                "give dimension the number of columns",
+            )
+        if len(x) != design.n:
+            raise InputError(
+                f"{self._named(path, design)} has length {len(x)}; "
                 f"generator(rng, n) must return n = {design.n} values"
             )
         return x
@@ -291,8 +326,31 @@ class Experiment:
         except InputError as error:
             raise InputError(f"in {self._named(path, design)}, {error}") from None
 
+    def _rule(self, column: int, m: int) -> Rule:
+        steepness = self.steepness[column] if self.steepness else None
+        return Rule(self.procedures[column], m, self.thresholds[column], steepness)
+
+    def jointly(self, path: int) -> list[list[joint.Found]]:
+        """Return what each procedure finds in each scenario, if samples have several columns."""
+        found = []
+        for index, design in enumerate(self.designs):
+            x, sigma = self.sample(path, index), SigmaRule.chosen(design.sigma, self.prewhiten)
+            if sigma.given:
+                known = joint.covariance(sigma.given, self.dimension, design.correlation)
+                sigma = SigmaRule.chosen(known)
+            rules = [self._rule(column, design.m) for column in range(len(self.procedures))]
+            for change in design.changes:
+                shifted = change.applied(x, self.shifted_columns) if change else x
+                try:
+                    found.append([joint.monitored(rule, sigma, shifted) for rule in rules])
+                except InputError as error:
+                    raise InputError(f"in {self._named(path, design)}, {error}") from None
+        return found
+
     def compute(self, start: int, stop: int) -> np.ndarray:
         """Return the k of each alarm and its change estimate, with 0 for none."""
+        if self.dimension > 1:
+            return np.array(list(map(self.jointly, range(start, stop))), float)[..., :2]
         events = np.zeros((stop - start, len(self.scenarios), len(self.procedures), 2))
         steepness = self.steepness or [None] * len(self.procedures)
         plain = [column for column, steep in enumerate(steepness) if not steep]
@@ -319,6 +377,5 @@ class Experiment:
 
     def _calibrated(self, x: np.ndarray, m: int, column: int) -> tuple[int, int]:
         """Run the monitor's own test for a calibrated procedure."""
-        rule = Rule(self.procedures[column], m, self.thresholds[column], self.steepness[column])
-        found = first_alarm(rule, x.reshape(-1, 1))
+        found = first_alarm(self._rule(column, m), x.reshape(-1, 1))
         return found.alarm_index, found.change_index
