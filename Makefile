@@ -1,7 +1,7 @@
 # `make help` lists the targets. Each sets up .venv first, if need be.
 .DEFAULT_GOAL := help
 .NOTPARALLEL:
-.PHONY: help setup quantiles grid multivariate dimensions experiments paper limits loglog calibration changes watch-checks peers limit-checks checks \
+.PHONY: help setup quantiles grid multivariate dimensions experiments paper limits loglog calibration changes watch-checks joint-checks peers limit-checks checks \
 	example test test-slurm soak lint bench pins
 
 # Some sites put their own name in an environment variable called CLUSTER.
@@ -93,6 +93,9 @@ changes: $(COMPLETE) ## Dating and restarts; the level with seasons, trends and 
 
 watch-checks: $(READY) ## False alarms, delays and dates of L and of watch
 	@$(BIN)/python scripts/watch.py "$${OUT:-results/watch}" $${PATHS:+--paths "$$PATHS"}
+
+joint-checks: $(READY) ## False alarms, delays and dates with joint columns and with covariates
+	@$(BIN)/python scripts/joint.py "$${OUT:-results/joint}" $${PATHS:+--paths "$$PATHS"}
 
 # river goes into a folder of its own, so that it changes none of the pinned versions.
 .venv/peers/river: | $(COMPLETE)

@@ -6,7 +6,7 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import click
 
-from benchmarks import dimensions, driver, experiments, kernels, monitor, pipeline, reading
+from benchmarks import dimensions, driver, experiments, joint, kernels, monitor, pipeline, reading
 
 GROUPS = {
     "kernels": kernels.run,
@@ -14,6 +14,7 @@ GROUPS = {
     "pipeline": pipeline.run,
     "driver": driver.run,
     "monitor": monitor.run,
+    "joint": joint.run,
     "reading": reading.run,
     "experiments": experiments.run,
 }

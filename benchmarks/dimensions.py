@@ -18,7 +18,7 @@ DEFINITION_STEPS = 2**14  # The whole path would take up to ten minutes.
 
 
 @numba.njit
-def _definition(x: np.ndarray, m: int) -> float:
+def vector_definition(x: np.ndarray, m: int) -> float:
     """Return the largest R as npcp defines it: over every j for every k, from partial sums."""
     n, d = x.shape
     sums, largest = x.copy(), 0.0
@@ -52,8 +52,10 @@ def run() -> Iterator[Result]:
             yield Result(work, time / one, "x a scalar path", basis, most=most * d)
     for d in DIMENSIONS:
         x = path_generator(2021, 0).standard_normal((M + DEFINITION_STEPS, d))
-        _definition(x[: M + 1], M)
-        slow = seconds(functools.partial(_definition, x, M)) * ((N - M) / DEFINITION_STEPS) ** 2
+        vector_definition(x[: M + 1], M)
+        slow = (
+            seconds(functools.partial(vector_definition, x, M)) * ((N - M) / DEFINITION_STEPS) ** 2
+        )
         work = f"R in {d} dimensions against the definition"
         yield Result(work, slow / times["R"][d], "x faster", f"{slow:.0f} s, projected")
     config = Path(__file__).parents[1] / "configs/multivariate.toml"

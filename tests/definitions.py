@@ -174,3 +174,19 @@ def change(x, m, k, sigma):
     allowed = 7.35 * growth * sigma**2 + 2 * abs(after - before) * excess * np.sqrt(7.35 * growth)
     plausible = m + 1 + np.flatnonzero(gains >= gains.max() - allowed)
     return j + 1, plausible[0], plausible[-1], before, after
+
+
+def whitened(x, covariance):
+    """Return rows in the metric of a covariance, by its symmetric root."""
+    values, vectors = np.linalg.eigh(covariance)
+    return x @ vectors / np.sqrt(values) @ vectors.T
+
+
+def vector_change(x, m, k, covariance):
+    """Return the first row after the split of the first k that least squares prefers."""
+    z = whitened(x[:k], covariance)
+
+    def squares(j):
+        return sum(((part - part.mean(axis=0)) ** 2).sum() for part in (z[:j], z[j:]))
+
+    return min(range(m, k), key=squares) + 1

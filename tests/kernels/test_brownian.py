@@ -6,7 +6,7 @@ from scipy.special import zeta
 
 from definitions import log_log
 from openend.estimation.histogram import Histograms
-from openend.kernels import brownian
+from openend.kernels import brownian, vector_brownian
 from openend.method.cells import Cell
 from openend.studies.limits.span import make_grid
 from openend.studies.limits.study import HORIZONS, LimitStudy
@@ -103,3 +103,34 @@ def test_histogram_quantiles_and_errors_match_the_sample():
     np.testing.assert_allclose(quantiles, np.quantile(x, levels), rtol=1e-3)
     np.testing.assert_allclose(errors, 0.5 * np.sqrt(levels / (1 - levels) / len(x)), rtol=0.12)
     assert histograms.exceedance((0,), 1.0) == pytest.approx(np.mean(x > 1), abs=1e-4)
+
+
+def vector_t_by_definition(normals, size, first, last, cell):
+    """Return T's running supremum, with the root mean square of the components' gaps."""
+    beta, d = -zeta(0.5) / math.sqrt(2 * math.pi), len(normals)
+    h, values, rest = 0.1 * 2.0**first / size, [], iter(normals.T[size + 1 :])
+    w = normals[:, 0] + np.cumsum([np.zeros(d), *normals.T[1 : size + 1]], axis=0) * math.sqrt(h)
+    for _ in range(first, last):
+        for _ in range(size):
+            w = np.vstack([w, w[-1] + next(rest) * math.sqrt(h)])
+            s = 1 + h * np.arange(len(w))
+            t, gap = s[-1], s[-1] * w - s[:, None] * w[-1]
+            root = math.sqrt(np.trapezoid(gap**2, s, axis=0).sum())
+            slope = np.linalg.norm(np.trapezoid(gap * s[:, None], s, axis=0)) / root
+            lifted = (root + beta * math.sqrt(h) * slope) / math.sqrt(d)
+            values.append(lifted / t ** (2 + cell.eta) / (1 - 1 / t) ** cell.gamma)
+        w, h = w[::2], 2 * h
+    return np.maximum.accumulate(values)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_t_in_several_dimensions_equals_an_evaluation_at_every_point(seed):
+    cells, span = [Cell("T", 0.01, 0.45, dimension=2), Cell("T", 0.1, 0, dimension=4)], (32, -8, 8)
+    grid = make_grid(tuple(cells), *span)
+    normals = np.random.default_rng(seed).standard_normal((4, 1 + 17 * 32))
+    found, stops = np.empty((2, 16 * 32)), np.arange(1, 16 * 32 + 1)
+    factors = vector_brownian.factors_of(grid)
+    vector_brownian.running_suprema(grid, factors, np.array([2, 4]), normals, stops, found)
+    for cell, row in zip(cells, found, strict=True):
+        expected = vector_t_by_definition(normals[: cell.dimension], *span, cell)
+        np.testing.assert_allclose(row, expected, rtol=1e-8)

@@ -139,8 +139,9 @@ def of_distribution(
         sides = before[:, column], after[:, column]
         tails = _tails(name, cuts, *sides)
         middle = max(_middles(name, cuts, *sides), key=_errors, default=tails)
-        # Whatever the tails gain the middle loses, so it counts only if it is far clearer.
-        features.append(middle if middle.errors > 1.5 * tails.errors else tails)
+        # Whatever the tails gain the middle loses, so it counts only if they are unclear.
+        is_middle = tails.errors < CLEAR and middle.errors > 1.5 * tails.errors
+        features.append(middle if is_middle else tails)
     for one, other in itertools.combinations(range(len(names)), 2):
         pair = f"{names[one]} and {names[other]}"
         features.append(_dependence(pair, before[:, [one, other]], after[:, [one, other]]))

@@ -251,21 +251,19 @@ def find_threshold(
 def steepness(cell: Cell, ratio: float) -> float:
     """Return the c for which the supremum's tail falls like exp(-c z^2 / 2) around its 5% value.
 
-    A cell that the table lacks gets that of its detector's default cell. Without a limit, it is
-    read from the extrapolated quantiles.
+    A cell that the table lacks gets that of its detector's default cell.
     """
     usual = default_cell(cell.detector, dimension=cell.dimension)
-    if cell.definition.has_limit(cell.dimension):
-        try:
-            limit = Limit(cell)
-        except OutsideTableError:
-            limit = Limit(usual)
-        alphas = 0.1, 0.025
-        low, high = (limit.quantile(alpha, max(ratio, SHORTEST))[0] for alpha in alphas)
-    else:
-        alphas = 0.1, 0.01
-        low, high = (_look_up(None, usual, alpha).value for alpha in alphas)
-    return float(f"{2 * math.log(alphas[0] / alphas[1]) / (high**2 - low**2):.4g}")
+    if not cell.definition.has_limit(cell.dimension):
+        # This is R, and d R^2 is at most a quarter of a chi-square at each split. Its tail falls
+        # like q^d exp(-2 d q^2). Extrapolated quantiles are too noisy to show that slope.
+        return float(f"{cell.dimension * (4 - _look_up(None, usual, 0.1).value ** -2):.4g}")
+    try:
+        limit = Limit(cell)
+    except OutsideTableError:
+        limit = Limit(usual)
+    low, high = (limit.quantile(alpha, max(ratio, SHORTEST))[0] for alpha in (0.1, 0.025))
+    return float(f"{2 * math.log(4) / (high**2 - low**2):.4g}")
 
 
 def critical_value(
