@@ -38,8 +38,8 @@ def _growth(x: np.ndarray, detector: str, most: float | None) -> Iterator[Result
 
 def run() -> Iterator[Result]:
     x = np.random.default_rng(2021).standard_normal((10 * SHORT, D))
-    for name in ("", ", calibrated"):
-        works = (_batch(part, calibrate=bool(name)) for part in (x, x[:, 0].copy()))
+    for name, calibrate in (("", False), (", calibrated", True)):
+        works = (_batch(part, calibrate=calibrate) for part in (x, x[:, 0].copy()))
         joint, one = best_times(*works)
         work, basis = f"A million rows of {D} columns, T{name}", f"{joint:.3f} against {one:.3f} s"
         yield Result(work, joint / one, "x one column", basis, most=2 * D)

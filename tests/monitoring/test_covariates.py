@@ -189,3 +189,33 @@ def test_the_figure_shows_the_series_less_the_effects(tmp_path):
     observed, adjusted = (line.get_ydata() for line in panel.lines[:2])
     np.testing.assert_array_equal(observed, X["use"])
     np.testing.assert_allclose(adjusted - X["use"][:365].mean(), residuals(X, 365)[0], atol=1e-8)
+
+
+def test_every_way_to_give_one_row_gives_the_same():
+    row, streams = X.iloc[365], [openend.Monitor(X[:365], covariates=BOTH) for _ in range(5)]
+    use, temperature, day = *row, row.name.day_name()
+    streams[0].update(X[365:366])
+    streams[1].update(row, covariates={"weekday": day})
+    streams[2].update(use, covariates=[temperature, day])
+    streams[3].update(X["use"][365:366], covariates={"temperature": temperature})
+    streams[4].update(use, covariates=pd.Series({"weekday": day, "temperature": temperature}))
+    assert len({stream.statistic for stream in streams}) == 1
+    by_day = openend.Monitor(X["use"][:365], covariates="Weekday")
+    by_day.update(use, covariates=day)
+    assert by_day.n == 366 and not any("new category" in text for text in by_day.cautions)
+
+
+def test_a_rejected_update_adds_no_category():
+    stream = openend.Monitor(X["use"][:365], covariates={"kind": np.resize(["a", "b"], 365)})
+    with pytest.raises(openend.InputError, match="is nan"):
+        stream.update(np.full(998, np.nan), covariates={"kind": [f"k{i}" for i in range(998)]})
+    stream.update(100.0, covariates="c")
+    assert "new category 'c'" in stream.cautions[-1]
+
+
+def test_a_covariate_that_is_blank_so_far_holds_categories(cli, tmp_path):
+    X[["use"]].assign(holiday="").to_csv(file := tmp_path / "x.csv")
+    assert "holiday=(none)" in cli("monitor", file, "--m", 365, "--covariate", "holiday").out
+    stream = openend.Monitor(X["use"][:365], covariates={"holiday": [""] * 365})
+    with pytest.raises(openend.InputError, match="now holds numbers"):
+        stream.update(100.0, covariates=3.5)

@@ -117,9 +117,10 @@ def test_the_command_takes_points_and_gives_them_as_json(cli):
     ("shape", "options", "words"),
     [
         ((900, 4), {}, "at most 3 columns"),
-        (40, {}, "too small for the dimension of 5 points"),
+        (40, {}, "too small for 5 points"),
         (900, {"direction": "up"}, "no one direction"),
         (900, {"sigma": 1}, "no single sigma"),
+        (900, {"points": 1, "detector": "S"}, "use R or T"),
         (900, {"points": 0}, "points"),
         (900, {"parameter": "mean", "points": 3}, "needs parameter distribution"),
     ],

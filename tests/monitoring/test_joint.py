@@ -145,8 +145,14 @@ def test_every_kind_of_table_and_of_row_gives_the_same():
         np.testing.assert_array_equal(openend.monitor(table, 400).normalized, expected.normalized)
     assert openend.monitor(x.reset_index(), 400).alarm_label == expected.alarm_label
     stream, backwards = openend.Monitor(x[:400]), x[NAMES[::-1]]
-    for rows in (backwards.iloc[400], dict(backwards.iloc[401]), list(plain[402]), backwards[403:]):
+    for rows in (
+        backwards.iloc[400],
+        dict(backwards.iloc[401]),
+        list(plain[402]),
+        backwards[403:500],
+    ):
         stream.update(rows)
+    stream.update(pd.DataFrame(plain[500:]))
     assert stream.statistic == expected.statistic
     assert list(expected.to_frame())[1:6] == [f"x_{name}" for name in NAMES]
 
@@ -170,7 +176,7 @@ def test_a_row_that_does_not_fit_is_not_taken(row, words):
 @pytest.mark.parametrize(
     ("x", "m", "options", "words"),
     [
-        (TWO, 40, {}, "m = 40 is too small for the dimension of 5 columns"),
+        (TWO, 40, {}, "m = 40 is too small for 5 columns"),
         (TWO.assign(f=TWO["b"] * 1.8 + 32), 400, {}, "'f' repeats 'b'"),
         (TWO.assign(f=TWO["a"] + TWO["d"]), 400, {}, "'f' is determined by 'a' and 'd'"),
         (TWO.assign(f=3), 400, {"calibrate": True}, "'f' is constant"),

@@ -69,7 +69,7 @@ def test_a_generator_and_a_resampled_table_run_to_a_report(client, tmp_path):
         ({"dimension": 1}, "dimension above 1"),
         ({"models": {"name": "M1", "correlation": 1}}, "below 1"),
         ({"shifted_columns": 4}, "shifted_columns"),
-        ({"m": 20, "procedures": CONFIG["procedures"][1]}, "too small for the dimension"),
+        ({"m": 20, "procedures": CONFIG["procedures"][1]}, "too small for 3 columns"),
         ({"procedures": {"detector": "S", "eta": 0.001}}, "use R or T"),
         ({"n": 5_000_000}, "in all its columns"),
     ],

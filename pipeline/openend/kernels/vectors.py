@@ -18,7 +18,7 @@ _MOST_PENDING = 128  # The tree has under 32 levels, and as many roots.
 
 @kernel
 def mapped(rows: np.ndarray, centre: np.ndarray, matrix: np.ndarray) -> np.ndarray:
-    """Return matrix (row - centre) for each row. Unlike in BLAS, no bit depends on the others."""
+    """Return matrix (row - centre) for each row. Unlike in BLAS, batching changes no bit."""
     out = np.empty((len(rows), len(matrix)))
     for i in range(len(rows)):
         for c in range(len(matrix)):

@@ -21,7 +21,7 @@ LEAST_WORTH = 40  # Independent values.
 LEAST_UNUSUAL = 10  # Values that differ from the commonest.
 MOST_UNSTEADY = 1000  # Values that are passed over, beside a constant start.
 ROWS_PER_DIMENSION = 40
-# With covariates: more than half a year of days shows an annual cycle, and the most spans it.
+# With covariates: 200 days reveal an annual cycle, and 400 cover it.
 LEAST_WITH_COVARIATES, MOST_FOR_COVARIATES = 200, 400
 
 

@@ -8,8 +8,9 @@ import numpy as np
 from openend.kernels import alarm
 from openend.kernels.longrun import SIGMA, SigmaTracker
 from openend.method.cells import weight_arrays
+from openend.method.covariance_tracker import CovarianceTracker
 from openend.method.detectors.base import VALUE, Running, RunningVectors
-from openend.method.metric import CovarianceTracker, Metric
+from openend.method.metric import Metric
 from openend.method.own_cell import AnyCell
 
 PIECE = 4096  # The most scores that a test takes at once. They then stay in the processor's cache.
@@ -116,6 +117,10 @@ class SequentialTest:
         if self.tracker:
             self.tracker.step(self._one[0], self._sigmas)
         return alarm.judge(self._rules, self._knots, self._found, self._one_out, self._sigmas)
+
+    def set_change_index(self, k: int) -> None:
+        """Take the paper's estimate of the change, for a detector that does not give it."""
+        self._found["change_index"] = k
 
     def stop_at_alarm(self) -> None:
         """Judge nothing past an alarm from now on."""

@@ -35,7 +35,8 @@ from openend.monitoring.state_file import ONE_SERIES, StateFile
 from openend.monitoring.watch_defaults import for_a_watch
 from openend.series.arrays import ArraySource
 from openend.series.frames import series_in
-from openend.series.given import further_rows, taken_apart
+from openend.series.given import taken_apart
+from openend.series.updates import further_rows
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -123,9 +124,11 @@ class Monitor(Result):
         self._alarms_before = len(engine.changes)
         if covariates is None and engine.takes_numbers:
             return engine.update(x)
-        variables = engine.plan.variables
-        rows = further_rows(x, covariates, variables, engine.categories)
-        engine.take(checked(rows, "the stream", engine.n + 1, variables.titles))
+        variables, categories = engine.plan.variables, dict(engine.categories)
+        rows = further_rows(x, covariates, variables, categories)
+        rows = checked(rows, "the stream", engine.n + 1, variables.titles)
+        engine.categories |= categories
+        engine.take(rows)
         return self.alarm
 
     @property

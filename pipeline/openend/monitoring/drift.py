@@ -20,11 +20,13 @@ FAST, MOST_DEVIATIONS = 1 / 16, 0.75
 class Drift:
     """Follows each covariate, and keeps one caution for each that has ever left what was learned.
 
-    By covariate, `learned` has the codes of its categories, or its range, mean and deviation.
+    By covariate, `learned` has the range, mean and deviation of numbers, and `codes` the
+    categories that were seen.
     """
 
     m: int
     learned: dict[str, list[float]] = dataclasses.field(default_factory=dict)
+    codes: dict[str, list[float]] = dataclasses.field(default_factory=dict)
     averages: dict[str, list[float]] = dataclasses.field(default_factory=dict)
     cautions: dict[str, str] = dataclasses.field(default_factory=dict)
 
@@ -36,12 +38,14 @@ class Drift:
                 self.learned[name] = [float(x.min()), float(x.max()), mean, float(x.std())]
                 self.averages[name] = [mean, mean]
             else:
-                self.learned[name] = np.unique(x).tolist()
+                self.codes[name] = np.unique(x).tolist()
 
     def _see_number(self, name: str, x: np.ndarray, first: int) -> None:
         low, high, mean, deviation = self.learned[name]
         x = np.ascontiguousarray(x)
-        fast, slow = map(moving_average, (x, x), (FAST, 2 / self.m), self.averages[name])
+        last_fast, last_slow = self.averages[name]
+        fast = moving_average(x, FAST, last_fast)
+        slow = moving_average(x, 2 / self.m, last_slow)
         self.averages[name] = [float(fast[-1]), float(slow[-1])]
         away = (fast < low) | (fast > high) | (np.abs(slow - mean) > MOST_DEVIATIONS * deviation)
         if away.any():
@@ -53,7 +57,7 @@ class Drift:
             )
 
     def _see_category(self, name: str, x: np.ndarray, first: int, texts: list[str]) -> None:
-        if (new := ~np.isin(x, self.learned[name])).any():
+        if (new := ~np.isin(x, self.codes[name])).any():
             self.cautions[name] = (
                 f"At observation {first + new.argmax()}, the covariate {name!r} has the new "
                 f"category {texts[int(x[new.argmax()])]!r}. Nothing is subtracted for a category "

@@ -56,7 +56,8 @@ class Engine:
     input_cautions: list[str] = dataclasses.field(default_factory=list)
 
     def __post_init__(self) -> None:
-        self.tail, self._warned = Tail(self.plan.variables.row_shape), False
+        self.tail = Tail(self.plan.variables.row_shape)
+        self._warned = False
         self.takes_numbers = not self.plan.variables.row_shape  # And not rows.
         self._set_quick_until()
 

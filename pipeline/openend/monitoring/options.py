@@ -59,7 +59,12 @@ class MonitorOptions(TypedDict, total=False):
         ),
     ]
     points: Annotated[
-        int | None, Option(None, "A distribution's points for each column. [default: 5, 4, 3]", "R")
+        int | None,
+        Option(
+            None,
+            "A distribution's points for each column. [default: 5, 4 or 3, for 1, 2 or 3 columns]",
+            "R",
+        ),
     ]
     joint: Annotated[bool, Option(False, "Monitor the chosen columns together, as one vector.")]
     covariates: Annotated[Any, Option(None)]  # A file's are chosen by --covariate.

@@ -1,15 +1,13 @@
 """What the options come to for a learning sample of m values, before any value is seen."""
 
-import contextlib
 import dataclasses
 import functools
-import math
-from typing import Any, NamedTuple
+from typing import Any
 
 from openend.errors import InputError, whole_number
 from openend.method import plug_in
 from openend.method.cells import MOST_DIMENSIONS, default_cell
-from openend.method.metric import least_m_to_calibrate
+from openend.method.covariance_tracker import least_m_to_calibrate
 from openend.method.own_cell import (
     ARGUMENTS_ARE_NOT_OURS,
     AnyCell,
@@ -24,13 +22,12 @@ from openend.method.sigma import SigmaRule
 from openend.method.user_file import UserFile
 from openend.method.variables import ONE_COLUMN, Variables
 from openend.method.weights import name_of
+from openend.monitoring.critical import Critical, choose_threshold, for_each_dimension
 from openend.monitoring.options import MonitorOptions, Options
 from openend.monitoring.relevance import checked_direction, checked_size
 from openend.thresholds.limit_table import Limit, NoThresholdError, OutsideTableError, PValue
-from openend.thresholds.lookup import Origin, Threshold, find_threshold, horizon_ratio, steepness
+from openend.thresholds.lookup import Origin, Threshold, horizon_ratio
 
-# With fewer values, the estimate of sigma's own noise is too poor to correct for it.
-LEAST_TO_CALIBRATE = 30
 LEAST_ROWS_PER_DIMENSION = 10  # For estimating a covariance.
 
 # Many series share these two, and each takes about as long as monitoring 10,000 values.
@@ -43,13 +40,6 @@ def _valid_ratio(cell: AnyCell, threshold: float, alpha: float) -> float | None:
         return _limit(cell).reach(threshold, alpha)
     except OutsideTableError:
         return None
-
-
-class Critical(NamedTuple):
-    """A threshold, and the steepness of its tail if the monitor is calibrated."""
-
-    threshold: Threshold
-    steepness: float | None
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -108,8 +98,7 @@ class Plan:
         if self.sigma.estimator and self.m < least:
             what = "points" if isinstance(self.score, Distribution) else "columns"
             raise InputError(
-                f"m = {self.m:,} is too small for the dimension of {d} {what}, which needs at "
-                f"least {least:,}",
+                f"m = {self.m:,} is too small for {d} {what}, which need at least {least:,}",
                 f"use m of {4 * LEAST_ROWS_PER_DIMENSION * d:,} or more, or fewer {what}",
             )
 
@@ -171,46 +160,6 @@ def check_m(m: Any, n: int) -> int:
     return m
 
 
-def choose_threshold(cell: AnyCell, m: int, options: Options) -> Critical:
-    """Return the threshold, and the steepness of its tail if the monitor is to be calibrated."""
-    horizon, given, table = options["horizon"], options["threshold"], options["thresholds"]
-    if options["calibrate"]:
-        if isinstance(cell, OwnCell):
-            raise InputError(
-                f"calibrate needs a detector's limit, which is not known for {cell.detector!r}; "
-                "leave it out, and use a larger m or give sigma"
-            )
-        if options["sigma"] is not None or not options["prewhiten"]:
-            raise InputError(
-                "calibrate estimates sigma in its own way; leave out sigma and prewhiten"
-            )
-        if m < LEAST_TO_CALIBRATE:
-            raise InputError(
-                f"calibrate needs m of at least {LEAST_TO_CALIBRATE}, got {m}; use a longer "
-                "learning sample"
-            )
-        is_open = horizon is None and given is None and table is None
-        if is_open and cell.definition.has_limit(cell.dimension):
-            horizon = math.inf
-    threshold = find_threshold(
-        cell, options["alpha"], m=m, horizon=horizon, threshold=given, thresholds=table
-    )
-    if not options["calibrate"]:
-        return Critical(threshold, None)
-    assert not isinstance(cell, OwnCell)
-    return Critical(threshold, steepness(cell, horizon_ratio(threshold.horizon or math.inf, m)))
-
-
-def _by_dimension(cell: AnyCell, m: int, options: Options) -> dict[int, Critical]:
-    """Return the thresholds that there are for each dimension up to the cell's, if any."""
-    found = {}
-    for dimension in range(1, cell.dimension + 1):
-        with contextlib.suppress(NoThresholdError):
-            smaller = dataclasses.replace(cell, dimension=dimension)
-            found[dimension] = choose_threshold(smaller, m, options)
-    return found or {cell.dimension: choose_threshold(cell, m, options)}
-
-
 def _checked_period(period: Any, m: int) -> int | None:
     if period is None:
         return None
@@ -263,6 +212,10 @@ def check_streams(options: Options, use: str) -> None:
 
 
 def _check_distribution(plan: Plan) -> None:
+    if not (isinstance(plan.cell, OwnCell) or plan.cell.definition.vectors):
+        raise InputError(
+            f"detector {plan.cell.detector} cannot monitor a distribution", "use R or T"
+        )
     if plan.direction or plan.min_change:
         raise InputError(
             "a change in distribution has no one direction or size",
@@ -297,7 +250,7 @@ def planned(m: int, options: Options, variables: Variables = ONE_COLUMN) -> Plan
     cell = _chosen_cell(options, largest_dimension(options, variables))
     if not m:
         raise InputError("the learning sample is empty; m must be at least 1")
-    by_dimension = _by_dimension(cell, m, options) if isinstance(score, Distribution) else {}
+    by_dimension = for_each_dimension(cell, m, options) if isinstance(score, Distribution) else {}
     cell = dataclasses.replace(cell, dimension=max(by_dimension)) if by_dimension else cell
     threshold, steep = by_dimension.get(cell.dimension) or choose_threshold(cell, m, options)
     direction = checked_direction(options["direction"])

@@ -82,7 +82,9 @@ class _Axis:
 def _mark_changes(series: Any, detector: Any, engine: Engine, at: _Axis) -> None:
     def named(what: str, k: int) -> str:
         label = engine.label(k)
-        return what if engine.changes[1:] else f"{what}, {k if label is None else _short(label)}"
+        if len(engine.changes) > 1:
+            return what
+        return f"{what}, {k if label is None else _short(label)}"
 
     for change in engine.changes:
         if change.alarm_index >= at.first:

@@ -40,7 +40,7 @@ def _counts(before: float, after: float, direction: str | None, least: str | Non
 
 
 def matters(change: Change, direction: str | None, least: str | None) -> bool:
-    """Tell whether a change is to raise an alarm, in any of its columns. One of no size does."""
+    """Tell whether a change, in any column, is to raise an alarm. One of unknown size is."""
     if change.moved:
         return any(_counts(each.before, each.after, direction, least) for each in change.moved)
     if change.before is None or change.after is None:

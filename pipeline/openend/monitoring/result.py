@@ -135,8 +135,9 @@ class Result:
     @property
     def coefficients(self) -> dict[str, Any] | None:
         """The regression on the covariates, by term. Joint columns each have such a dict."""
-        fits = self._engine.coefficients
-        return dict(zip(self.columns, fits, strict=True)) if fits[1:] else next(iter(fits), None)
+        if not (fits := self._engine.coefficients):
+            return None
+        return dict(zip(self.columns, fits, strict=True)) if self.columns else fits[0]
 
     @property
     def p_value(self) -> float | None:

@@ -10,7 +10,8 @@ from openend.errors import InputError
 from openend.kernels.longrun import SigmaTracker
 from openend.method import diagnostics, plug_in, shape
 from openend.method.collinear import check_independent
-from openend.method.metric import CovarianceTracker, Metric
+from openend.method.covariance_tracker import CovarianceTracker
+from openend.method.metric import Metric
 from openend.method.ranks import mid_ranks
 from openend.method.scores import Distribution
 from openend.method.scores.base import Observations, Score
@@ -30,7 +31,7 @@ class Learned(NamedTuple):
     """What a learning sample gave: the fitted score, sigma, and reasons to doubt them.
 
     The score is taken of what any `regression` and `seasons` leave. A calibrated sigma is the first
-    of many. That of vectors is beside their metric.
+    of many. For vectors, the long-run covariance is sigma^2 times that of the test's metric.
     """
 
     score: Score
@@ -92,7 +93,7 @@ def _vector_test(plan: Plan, scores: np.ndarray) -> VectorTest:
 def _vector_cautions(
     plan: Plan, learning: Observations, suggested_periods: Sequence[int]
 ) -> list[str]:
-    """Return the first column's reason to doubt a learning sample, and any in its size."""
+    """Return the cautions of the first column that has any, and any on the sample's size."""
     cautions = []
     for name, x in zip(plan.variables.columns or [""], as_table(learning.values).T, strict=True):
         found = diagnostics.cautions(
@@ -191,8 +192,7 @@ class Stretch:
         self.change, self.history = history.date(found.alarm_index, sigma), None
         lacks_estimate = self.plan.cell.definition.estimates_change and not found.change_index
         if lacks_estimate and isinstance(history, VectorHistory):
-            estimate = history.papers_estimate(found.alarm_index)
-            self.test.restore(found._replace(change_index=estimate)._asdict())
+            self.test.set_change_index(history.papers_estimate(found.alarm_index))
         if self.plan.restart:
             self.test.end(sigma)
 

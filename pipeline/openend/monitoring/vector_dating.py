@@ -74,6 +74,7 @@ class VectorHistory:
         count = max(len(values) - reach(k), 0)
         old = points[: len(self._points) + count]
         j = old[:, 0].astype(np.int64)
+        # A point stays while its age is at most 64 times the largest power of 2 that divides j.
         kept = 64 * (j & -j) >= k - j
         kept[[0, -1]] = True
         self._points, self._unfolded = old[kept], 0
@@ -109,7 +110,8 @@ class VectorHistory:
         """Estimate the change from all that has been taken, to lie no later than `alarm`."""
         self.fold()
         values, scores, points = self._recent_rows()
-        k, (j, cusums) = int(points[-1, 0]), self._cusums(points, alarm)
+        k = int(points[-1, 0])
+        j, cusums = self._cusums(points, alarm)
         gains = np.square(cusums).sum(axis=1) * k / (j * (k - j))
         best = int(gains.argmax())
         split, up_to_split = int(j[best]), points[best, 1:]

@@ -257,6 +257,7 @@ def _only_series(layout: TableLayout, name: str, excluded: list[int]) -> int:
         )
     # A named column with no value yet in the first rows may well be the one that is meant.
     empty = [i for i, text in enumerate(layout.names) if text and layout.kinds[i] == "missing"]
+    empty = [i for i in empty if i not in excluded]
     if len(candidates) > 1 or (empty and len(layout.body) >= 500):
         if likeness := hints.time_across([layout.name(i) for i in candidates]):
             raise InputError(

@@ -28,9 +28,11 @@ CALENDAR = tuple(_CYCLES)
 def _holds_categories(name: str, cells: Any) -> bool:
     if name.lower() in CALENDAR or str(getattr(cells, "dtype", "")) == "category":
         return True
+    filled = (text for text in map(spelled, cells) if text not in _BLANKS)
+    if not (texts := list(itertools.islice(filled, 1000))):
+        return True  # A column of holidays may be blank for long.
     if getattr(getattr(cells, "dtype", None), "kind", "O") in "fiu":
         return False
-    texts = list(itertools.islice(filter(None, map(spelled, cells)), 1000))
     kinds = collections.Counter(map(fields.kind, texts))
     if kinds["date"] > kinds["text"] + kinds["number"]:
         raise InputError(
@@ -39,29 +41,22 @@ def _holds_categories(name: str, cells: Any) -> bool:
     return kinds["text"] + list(map(str.lower, texts)).count("none") > kinds["number"]
 
 
-def are_categories(name: str, cells: Any, categories: Categories) -> bool:
-    """Tell whether a covariate holds categories. Its first cells settle that for good."""
-    if name not in categories:
-        categories[name] = [] if _holds_categories(name, cells) else None
-    return categories[name] is not None
-
-
-def coded(name: str, cells: Any, categories: Categories) -> np.ndarray:
+def _coded(name: str, cells: Any, categories: Categories) -> np.ndarray:
     """Return the codes of a covariate's cells, and add any new ones to its categories."""
     known = categories[name] or []
-    codes = {text: code for code, text in enumerate(known)}
+    by_text = {text: code for code, text in enumerate(known)}
     texts = (NO_CATEGORY if text in _BLANKS else text for text in map(spelled, cells))
-    found = np.array([codes.setdefault(text, len(codes)) for text in texts], float)
-    if len(codes) > MOST_CATEGORIES:
+    found = np.array([by_text.setdefault(text, len(by_text)) for text in texts], float)
+    if len(by_text) > MOST_CATEGORIES:
         raise InputError(
             f"the covariate {name!r} has more than {MOST_CATEGORIES:,} categories",
             "group them, or if they are numbers, write them plainly",
         )
-    categories[name] = list(codes)
+    categories[name] = list(by_text)
     return found
 
 
-def from_dates(
+def _from_dates(
     name: str, labels: Any, found: np.ndarray | None, categories: Categories
 ) -> np.ndarray:
     """Return the codes of the weekday, the hour or the month of labels that have these times."""
@@ -73,4 +68,25 @@ def from_dates(
     unit, cycle, first = _CYCLES[name]
     categories.setdefault(name, [])
     elapsed = times.on_the_clock(labels, found).astype(f"M8[{unit}]").astype(np.int64)
-    return coded(name, cycle, categories)[(elapsed + first) % len(cycle)]
+    return _coded(name, cycle, categories)[(elapsed + first) % len(cycle)]
+
+
+def codes(
+    name: str, cells: Any, labels: Any, found: np.ndarray | None, categories: Categories
+) -> np.ndarray | None:
+    """Return the codes of a covariate's categories, or None if it holds numbers.
+
+    Without cells it comes from the labels, which have the times `found`. Its first cells settle
+    for good which kind it is.
+    """
+    if cells is None:
+        return _from_dates(name, labels, found, categories)
+    if name not in categories:
+        categories[name] = [] if _holds_categories(name, cells) else None
+    elif categories[name] == [NO_CATEGORY] and not _holds_categories(name, cells):
+        raise InputError(
+            f"the covariate {name!r} was blank at first and so was taken for categories, but it "
+            "now holds numbers",
+            "begin afresh with rows in which it has values",
+        )
+    return None if categories[name] is None else _coded(name, cells, categories)

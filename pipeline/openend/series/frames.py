@@ -100,7 +100,8 @@ def series_in(
     """Return the series in a frame, each with the columns of its covariates."""
     import pandas as pd
 
-    if isinstance(frame, Mapping) and column is by is time is covariates is None and not joint:
+    has_no_choices = not joint and all(each is None for each in (column, by, time, covariates))
+    if isinstance(frame, Mapping) and has_no_choices:
         if any(isinstance(x, Mapping) or has_several_columns(x) for x in frame.values()):
             raise InputError(
                 "a dict must hold series, not tables", "give one frame, with by and joint"
@@ -117,7 +118,8 @@ def series_in(
     if not keys:
         return FrameSeries([((name,), _part(frame, sets[name] + causes, True)) for name in sets])
     # The rows' numbers in a long frame are no times of one series.
-    labelled, members = not isinstance(frame.index, pd.RangeIndex), []
+    labelled = not isinstance(frame.index, pd.RangeIndex)
+    members = []
     for key, group in frame.groupby(keys, sort=False, dropna=False, observed=True):
         for name, names in sets.items():
             parts = (*key, name) if len(sets) > 1 else key

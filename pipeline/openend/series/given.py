@@ -37,11 +37,9 @@ class Given(NamedTuple):
         ]
 
     def _covariate(self, name: str, found: np.ndarray | None, categories: Categories) -> np.ndarray:
-        if (cells := self.covariates[name]) is None:
-            return coding.from_dates(name, self.labels, found, categories)
-        if coding.are_categories(name, cells, categories):
-            return coding.coded(name, cells, categories)
-        return as_floats(cells, f"the covariate {name!r}")
+        cells = self.covariates[name]
+        codes = coding.codes(name, cells, self.labels, found, categories)
+        return as_floats(cells, f"the covariate {name!r}") if codes is None else codes
 
     def rows(
         self, values: list[np.ndarray], found: np.ndarray | None, categories: Categories
@@ -70,7 +68,8 @@ def _has_names(table: Any) -> bool:
     return isinstance(table, Mapping) or hasattr(table, "columns") or hasattr(table, "data_vars")
 
 
-def _numbered(columns: Sequence[Any], noun: str) -> Named:
+def numbered(columns: Sequence[Any], noun: str) -> Named:
+    """Return columns under names such as "column 1"."""
     return {f"{noun} {place}": cells for place, cells in enumerate(columns, 1)}
 
 
@@ -81,7 +80,7 @@ def _by_name(frame: Any) -> Named:
     return found
 
 
-def _columns_of(x: Any, name: str) -> tuple[Named, Any]:
+def columns_of(x: Any, name: str) -> tuple[Named, Any]:
     """Return the columns of x, and its labels if it has some."""
     if isinstance(x, Mapping) and x:
         if len({np.shape(cells) for cells in x.values()}) > 1 or not np.ndim(
@@ -94,7 +93,7 @@ def _columns_of(x: Any, name: str) -> tuple[Named, Any]:
     if not has_several_columns(x):
         return {str(getattr(x, "name", None) or "x"): x}, frames.labels_of(x)
     if isinstance(x, np.ndarray | list | tuple):
-        return _numbered(list(as_real(x, name).T), "column"), None
+        return numbered(list(as_real(x, name).T), "column"), None
     frame = frames.dated(frames.as_frame(x), [])
     return _by_name(frame), frame.index
 
@@ -115,35 +114,43 @@ def _check_aligned(name: str, cells: Any, labels: Any) -> None:
 
 
 def _parts(covariates: Any, columns: Named) -> list[Any]:
-    """Return a list of names or of series as it is, and anything else as the only part."""
+    """Return the entries of a list of covariates. Any other list holds values, and is one part."""
     if not isinstance(covariates, list | tuple):
         return [] if covariates is None else [covariates]
-    few = len(covariates) < max(map(np.size, columns.values()), default=0)
-    names = frames.names_in(covariates)
-    are_parts = any(name in columns or name in coding.CALENDAR for name in names)
-    if are_parts or (few and names) or all(hasattr(part, "name") for part in covariates):
+    if all(hasattr(part, "name") for part in covariates):  # These are Series.
         return list(covariates)
-    return [covariates]
+    names = frames.names_in(covariates)
+    if any(name in columns or name.lower() in coding.CALENDAR for name in names):
+        return list(covariates)
+    # Text that is too short to be a category for each row must be misspelt names.
+    rows = max(map(np.size, columns.values()), default=0)
+    return list(covariates) if names and len(covariates) < rows else [covariates]
 
 
-def _covariates(covariates: Any, columns: Named, labels: Any) -> Named:
+def _named(name: str, columns: Named) -> tuple[str, Any]:
+    """Return a covariate that was given by its name, and take it out of the columns."""
+    if name in columns:
+        return name, columns.pop(name)
+    if name.lower() in coding.CALENDAR:
+        return name.lower(), None
+    choices = listed([*columns, *coding.CALENDAR])
+    raise InputError(f"there is no covariate {name!r}", f"give values, or one of {choices}")
+
+
+def covariates_of(covariates: Any, columns: Named, labels: Any) -> Named:
     """Return the covariates by name. Those that are named among the `columns` leave them."""
     found: list[tuple[Any, Any]] = []
     for part in _parts(covariates, columns):
         if isinstance(part, str):
-            if part not in columns and part not in coding.CALENDAR:
-                choices = listed([*columns, *coding.CALENDAR] if columns else coding.CALENDAR)
-                raise InputError(
-                    f"there is no covariate {part!r}", f"give values, or one of {choices}"
-                )
-            found.append((part, columns.pop(part, None)))
+            found.append(_named(part, columns))
         elif _has_names(part):
             found += _by_name(part if isinstance(part, Mapping) else frames.as_frame(part)).items()
         else:
             found += [(getattr(part, "name", None), cells) for cells in _unnamed(part)]
     named = {}
     for place, (name, cells) in enumerate(found, 1):
-        if (name := str(name or f"covariate {place}")) in named:
+        name = str(name or f"covariate {place}")
+        if name in named:
             raise InputError(f"the covariate {name!r} is given twice; leave one out")
         _check_aligned(name, cells, labels)
         named[name] = cells if cells is None or np.ndim(cells) else [cells]
@@ -152,48 +159,8 @@ def _covariates(covariates: Any, columns: Named, labels: Any) -> Named:
 
 def taken_apart(x: Any, covariates: Any = None, name: str = "x") -> Given:
     """Return the columns of x, which is called `name`, and the covariates."""
-    columns, labels = _columns_of(x, name)
-    causes = _covariates(covariates, columns, labels)
+    columns, labels = columns_of(x, name)
+    causes = covariates_of(covariates, columns, labels)
     if not columns:
         raise InputError(f"{name} has no column to monitor beside the covariates; add one")
     return Given(columns, causes, labels)
-
-
-def _as_rows(x: Any, width: int) -> Any:
-    """Return one row, which may be a dict or a Series, as a table. Return a table as it is."""
-    pandas = sys.modules.get("pandas")
-    if width > 1 and pandas and isinstance(x, pandas.Series):
-        x = x.to_numpy() if isinstance(x.index, pandas.RangeIndex) else x.to_dict()
-    if isinstance(x, Mapping):
-        return {name: cells if np.ndim(cells) else [cells] for name, cells in x.items()}
-    is_flat = isinstance(x, np.ndarray | list | tuple) and not has_several_columns(x)
-    return [x] if width > 1 and is_flat and np.ndim(x) == 1 else x
-
-
-def _in_order(found: Named, wanted: Sequence[str], noun: str) -> Named:
-    """Return what was found under the names of a monitor: by name, or if it has none, by place."""
-    if len(found) == len(wanted):
-        if found.keys() == set(wanted):
-            return {name: found[name] for name in wanted}
-        if any(list(names) == list(_numbered(wanted, noun)) for names in (found, wanted)):
-            return dict(zip(wanted, found.values(), strict=True))
-    raise InputError(
-        f"the monitor's {noun}s are {listed(wanted) or 'none'}, and the update has "
-        f"{listed(list(found)) or 'none'}",
-        f"give the same {noun}s as in the learning sample",
-    )
-
-
-def further_rows(x: Any, covariates: Any, variables: Variables, known: Categories) -> np.ndarray:
-    """Return one row or many that are to follow a learning sample with these variables."""
-    columns, labels = _columns_of(_as_rows(x, variables.monitored), "the stream")
-    if covariates is None:
-        names = (*columns, *coding.CALENDAR)
-        covariates = [name for name in variables.covariates if name in names]
-    elif not frames.names_in(covariates):
-        covariates = _as_rows(covariates, len(variables.covariates))
-    causes = _covariates(covariates, columns, labels)
-    if variables.columns or len(columns) != 1:
-        columns = _in_order(columns, variables.columns or ["one"], "column")
-    given = Given(columns, _in_order(causes, variables.covariates, "covariate"), labels)
-    return given.undated_rows("the stream", known)

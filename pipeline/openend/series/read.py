@@ -35,7 +35,7 @@ class Observation(NamedTuple):
 class _Cells(NamedTuple):
     """A series' cells, missing ones too: the value, line, label and time of each, and the cell.
 
-    With joint columns or covariates each value is a row, and its cell is the first that is missing.
+    With joint columns or covariates each value is a row, and its cell is one that is missing.
     """
 
     values: np.ndarray
@@ -90,21 +90,23 @@ class TableSource:
 
     def _with_further(self, cells: _Cells, excerpt: Excerpt, recent: Recent) -> _Cells:
         """Return the first column's cells as rows, with the other joint columns and covariates."""
-        table, written, categories = [cells.values], cells.written.astype(object), recent.categories
-        complete = ~np.isnan(cells.values)
-        joint = [(None, column) for column in self.columns.values[1 : self.variables.monitored]]
-        for name, column in [*joint, *self.columns.covariates.items()]:
-            if column is None:
-                table.append(
-                    covariates.from_dates(str(name), cells.labels, cells.times, categories)
-                )
-            elif name and covariates.are_categories(name, excerpt.cells[column], categories):
-                table.append(covariates.coded(name, excerpt.cells[column], categories))
-            else:
-                table.append(self._further[column].read(excerpt.cells[column], excerpt.lines))
-                first_missing = complete & np.isnan(table[-1])
-                written[first_missing] = excerpt.cells[column][first_missing]
-                complete &= ~first_missing
+        table, written = [cells.values], cells.written.astype(object)
+
+        def add_numbers(column: int) -> None:
+            values = self._further[column].read(excerpt.cells[column], excerpt.lines)
+            if (missing := np.isnan(values)).any():
+                written[missing] = excerpt.cells[column][missing]
+            table.append(values)
+
+        for joint in self.columns.values[1 : self.variables.monitored]:
+            add_numbers(joint)
+        for name, column in self.columns.covariates.items():
+            own = None if column is None else excerpt.cells[column]
+            codes = covariates.codes(name, own, cells.labels, cells.times, recent.categories)
+            if codes is not None:
+                table.append(codes)
+            elif column is not None:
+                add_numbers(column)
         return cells._replace(values=np.column_stack(table), written=written)
 
     def _cells(self, excerpt: Excerpt, recent: Recent) -> _Cells:

@@ -55,7 +55,8 @@ def choose(layout: TableLayout, name: str, options: ReadOptions, fixed: list[int
     """Choose the series with their covariates. The columns in `fixed` have another use."""
     found = _covariates(layout, options.covariate, name)
     # A column of months or of hours may be a part of the time.
-    taken = [i for title, i in found.items() if i is not None and title.lower() not in CALENDAR[1:]]
+    others = (i for title, i in found.items() if title.lower() not in ("hour", "month"))
+    taken = [i for i in others if i is not None]
     chosen = columns.choose(layout, name, options, fixed + taken)
     if options.all_columns and len(chosen) > 1:
         chosen = [each for each in chosen if each.values[0] not in found.values()] or chosen

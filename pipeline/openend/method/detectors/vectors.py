@@ -22,7 +22,8 @@ class VectorT(RunningVectors):
 
     @classmethod
     def start(cls, learning: np.ndarray) -> "VectorT":
-        (m, d), total = learning.shape, learning.sum(axis=0)
+        m, d = learning.shape
+        total = learning.sum(axis=0)
         arrays = {"vector_total": total, "vector_mean": total / m}
         arrays["vector_squares"] = np.zeros((d, d))
         return cls(Snapshot({"m": m, "k": m, "mass": m * m}, arrays))

@@ -22,7 +22,7 @@ def _indicators(table: np.ndarray, points: np.ndarray) -> np.ndarray:
 
 
 def _in_boxes(column: np.ndarray, r: int) -> np.ndarray:
-    """Tell for i = 1, ..., r which ranks over m + 1 lie above i - 1 and up to i, over r + 1.
+    """Mark in row i the values with i / (r + 1) < rank / (m + 1) <= (i + 1) / (r + 1).
 
     A tied value has all the ranks of its ties.
     """
@@ -31,10 +31,15 @@ def _in_boxes(column: np.ndarray, r: int) -> np.ndarray:
     return ((r + 1) * highest > edges[:-1]) & ((r + 1) * lowest <= edges[1:])
 
 
+def quantile_grid(table: np.ndarray, r: int) -> np.ndarray:
+    """Return each column's quantiles at 1, ..., r over r + 1."""
+    return np.quantile(table, np.arange(1, r + 1) / (r + 1), axis=0)
+
+
 def _candidates(table: np.ndarray, r: int) -> np.ndarray:
     """Return the points of the grid of quantiles that have enough rows in the box below them."""
     count = table.shape[1]
-    quantiles = np.quantile(table, np.arange(1, r + 1) / (r + 1), axis=0)
+    quantiles = quantile_grid(table, r)
     boxes = [_in_boxes(column, r) for column in table.T]
     points = []
     for backwards in itertools.product(range(r), repeat=count):

@@ -30,8 +30,9 @@ class Effect(NamedTuple):
     def __call__(self, covariate: np.ndarray) -> np.ndarray:
         if self.codes is None:
             return (covariate - self.centre)[:, None] * self.sizes
-        places = self.codes[:-1].searchsorted(covariate)
-        return self.sizes[places] * (self.codes[places] == covariate)[:, None]
+        places = np.minimum(self.codes.searchsorted(covariate), self.codes.size - 1)
+        is_known = self.codes[places] == covariate
+        return np.where(is_known[:, None], self.sizes[places], 0.0)
 
 
 def _check_size(m: int, counts: dict[str, int]) -> None:
@@ -113,7 +114,9 @@ class Regression:
 
     def cautions(self, m: int) -> list[str]:
         sizes = (1 if each.codes is None else each.codes.size - 1 for each in self.effects)
-        if m >= (advised := ROWS_PER_COEFFICIENT * (count := 1 + sum(sizes))):
+        count = 1 + sum(sizes)
+        advised = ROWS_PER_COEFFICIENT * count
+        if m >= advised:
             return []
         return [
             f"The {count:,} coefficients fit the learning sample more closely than they will fit "
@@ -148,7 +151,7 @@ class Regression:
     def of(cls, variables: Variables, saved: dict[str, Any]) -> "Regression":
         """Undo `as_dict`."""
         effects = (
-            Effect(np.array(sizes), centre, codes and np.array(codes))
+            Effect(np.array(sizes), centre, None if codes is None else np.array(codes))
             for sizes, centre, codes in saved["effects"]
         )
         return cls(variables, np.array(saved["means"]), tuple(effects))

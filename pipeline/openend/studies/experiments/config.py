@@ -14,8 +14,8 @@ from openend.method.models import BlockResampler, Generator, Parametric
 from openend.method.own_cell import AnyCell, OwnCell
 from openend.method.sigma import ESTIMATORS
 from openend.method.user_file import UserFile, function_named
+from openend.monitoring.critical import choose_threshold
 from openend.monitoring.options import with_defaults
-from openend.monitoring.plan import choose_threshold
 from openend.schema import Config, Many, Section, Whole, located, packaged, parsed
 from openend.studies.cell_config import Cells, expand_each
 from openend.studies.cellspec import checked_cells

@@ -1,0 +1,62 @@
+"""The threshold that a monitor's options ask for."""
+
+import contextlib
+import dataclasses
+import math
+from typing import NamedTuple
+
+from openend.errors import InputError
+from openend.method.own_cell import AnyCell, OwnCell
+from openend.monitoring.options import Options
+from openend.thresholds.limit_table import NoThresholdError
+from openend.thresholds.lookup import Threshold, find_threshold, horizon_ratio, steepness
+
+# With fewer values, the estimate of sigma's own noise is too poor to correct for it.
+LEAST_TO_CALIBRATE = 30
+
+
+class Critical(NamedTuple):
+    """A threshold, and the steepness of its tail if the monitor is calibrated."""
+
+    threshold: Threshold
+    steepness: float | None
+
+
+def choose_threshold(cell: AnyCell, m: int, options: Options) -> Critical:
+    """Return the threshold, and the steepness of its tail if the monitor is to be calibrated."""
+    horizon, given, table = options["horizon"], options["threshold"], options["thresholds"]
+    if options["calibrate"]:
+        if isinstance(cell, OwnCell):
+            raise InputError(
+                f"calibrate needs a detector's limit, which is not known for {cell.detector!r}; "
+                "leave it out, and use a larger m or give sigma"
+            )
+        if options["sigma"] is not None or not options["prewhiten"]:
+            raise InputError(
+                "calibrate estimates sigma in its own way; leave out sigma and prewhiten"
+            )
+        if m < LEAST_TO_CALIBRATE:
+            raise InputError(
+                f"calibrate needs m of at least {LEAST_TO_CALIBRATE}, got {m}; use a longer "
+                "learning sample"
+            )
+        is_open = horizon is None and given is None and table is None
+        if is_open and cell.definition.has_limit(cell.dimension):
+            horizon = math.inf
+    threshold = find_threshold(
+        cell, options["alpha"], m=m, horizon=horizon, threshold=given, thresholds=table
+    )
+    if not options["calibrate"]:
+        return Critical(threshold, None)
+    assert not isinstance(cell, OwnCell)
+    return Critical(threshold, steepness(cell, horizon_ratio(threshold.horizon or math.inf, m)))
+
+
+def for_each_dimension(cell: AnyCell, m: int, options: Options) -> dict[int, Critical]:
+    """Return the thresholds that there are for each dimension up to the cell's, if any."""
+    found = {}
+    for dimension in range(1, cell.dimension + 1):
+        with contextlib.suppress(NoThresholdError):
+            smaller = dataclasses.replace(cell, dimension=dimension)
+            found[dimension] = choose_threshold(smaller, m, options)
+    return found or {cell.dimension: choose_threshold(cell, m, options)}
