@@ -173,8 +173,8 @@ def test_a_files_faults_in_a_covariate_are_named(refused, tmp_path):
     line = "monitor", tmp_path / "x.csv", "--m", 365, "--covariate", "temperature"
     for cell, words in {
         "": "line 7: a value is missing in the covariate 'temperature'",
-        "warm": "line 7: 'warm' is not a number",
-        "-999": "-999 looks like a marker",
+        "warm": "line 7: in the covariate 'temperature', 'warm' is not a number",
+        "-999": "in the covariate 'temperature', -999 looks like a marker",
     }.items():
         x = X.astype(str)
         x.iloc[5, 1] = cell
@@ -219,3 +219,9 @@ def test_a_covariate_that_is_blank_so_far_holds_categories(cli, tmp_path):
     stream = openend.Monitor(X["use"][:365], covariates={"holiday": [""] * 365})
     with pytest.raises(openend.InputError, match="now holds numbers"):
         stream.update(100.0, covariates=3.5)
+
+
+def test_codes_that_mix_digits_and_letters_are_categories(cli, tmp_path):
+    X.assign(shift=np.resize(["1", "2", "X"], 1500)).to_csv(file := tmp_path / "x.csv")
+    flags = "--covariate", "temperature", "--covariate", "shift", "--preview"
+    assert "'temperature' (numbers), 'shift' (categories)" in cli("monitor", file, *flags).out

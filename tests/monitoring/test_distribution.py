@@ -129,3 +129,8 @@ def test_what_cannot_be_is_refused(shape, options, words):
     x = np.random.default_rng(3).normal(size=shape)
     with pytest.raises(openend.InputError, match=words):
         openend.Monitor(x, **{"parameter": "distribution", **options})
+
+
+def test_too_many_points_are_refused_before_any_row_is_gathered(refused, tmp_path):
+    flags = "--parameter", "distribution", "--points", 40, "--state", tmp_path / "state"
+    assert "dimension = 40" in refused("watch", DATA / "vectors/scale_change.csv", *flags)

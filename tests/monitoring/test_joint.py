@@ -265,3 +265,18 @@ def test_calibration_holds_the_level_where_the_plain_monitor_does_not():
         return np.mean([openend.monitor(x, 200, **options).alarm for x in samples])
 
     assert 0.02 <= rate(True) <= 0.08 < 0.12 < rate(False)
+
+
+def test_a_labelled_covariance_and_a_named_tuple_go_by_their_names():
+    x, backwards = TWO[:500] * [1, 10, 100, 1, 1], NAMES[::-1]
+    expected = openend.monitor(x, 400, sigma=x.cov().to_numpy())
+    stream = openend.Monitor(x[:400], sigma=x[backwards].cov())
+    for row in x[backwards][400:490].itertuples(index=False):
+        stream.update(row)
+    stream.update([])
+    stream.update(x[backwards][490:].to_dict("records"))
+    assert stream.statistic == pytest.approx(expected.statistic) and stream.n == 500
+    with pytest.raises(openend.InputError, match="sigma has the columns a, b, c, d, z"):
+        openend.monitor(x, 400, sigma=x.rename(columns={"e": "z"}).cov())
+    with pytest.raises(openend.InputError, match="not tables"):
+        openend.monitor_many({"one": x, "other": x}, 400, joint=True)

@@ -24,7 +24,7 @@ from openend.series.options import ReadOptions
 from openend.series.read import TableSource
 from openend.series.stream import Stream
 from openend.series.table import TableReader
-from openend.text import printable
+from openend.text import counted, printable
 
 log = logging.getLogger("openend")
 
@@ -133,7 +133,7 @@ def _log_continuation(intake: Intake) -> None:
         return
     sentences = [*intake.notes]
     sentences.append(
-        f"Continued from observation {start} with {intake.engine.n - start} new values."
+        f"Continued from observation {start} with {counted(intake.engine.n - start, 'new value')}."
     )
     if intake.engine.changes:
         sentences.append("There is a new alarm." if intake.new_alarm else "There is no new alarm.")

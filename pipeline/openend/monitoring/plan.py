@@ -4,6 +4,8 @@ import dataclasses
 import functools
 from typing import Any
 
+import numpy as np
+
 from openend.errors import InputError, whole_number
 from openend.method import plug_in
 from openend.method.cells import MOST_DIMENSIONS, default_cell
@@ -25,6 +27,7 @@ from openend.method.weights import name_of
 from openend.monitoring.critical import Critical, choose_threshold, for_each_dimension
 from openend.monitoring.options import MonitorOptions, Options
 from openend.monitoring.relevance import checked_direction, checked_size
+from openend.text import listed
 from openend.thresholds.limit_table import Limit, NoThresholdError, OutsideTableError, PValue
 from openend.thresholds.lookup import Origin, Threshold, horizon_ratio
 
@@ -238,6 +241,19 @@ def _chosen_score(options: Options, variables: Variables) -> Score:
     )
 
 
+def _in_order_of(columns: tuple[str, ...], sigma: Any) -> Any:
+    """Return a covariance whose columns have names in the order of the monitored ones."""
+    names = getattr(sigma, "columns", None)
+    if names is None or list(names) == list(range(len(names))) or not columns:
+        return sigma
+    names = list(map(str, names))
+    if sorted(names) != sorted(columns):
+        problem = f"sigma has the columns {listed(names)}, and x has {listed(columns)}"
+        raise InputError(problem, "give it the same names, or give it as an array")
+    order = list(map(names.index, columns))
+    return np.asarray(sigma)[np.ix_(order, order)]
+
+
 def largest_dimension(options: Options, variables: Variables) -> int:
     """Return the dimension of the scores. A distribution's may turn out smaller."""
     score = _chosen_score(options, variables)
@@ -251,7 +267,8 @@ def planned(m: int, options: Options, variables: Variables = ONE_COLUMN) -> Plan
     if not m:
         raise InputError("the learning sample is empty; m must be at least 1")
     by_dimension = for_each_dimension(cell, m, options) if isinstance(score, Distribution) else {}
-    cell = dataclasses.replace(cell, dimension=max(by_dimension)) if by_dimension else cell
+    if by_dimension and variables.columns:  # Of several columns, many points may be left out.
+        cell = dataclasses.replace(cell, dimension=max(by_dimension))
     threshold, steep = by_dimension.get(cell.dimension) or choose_threshold(cell, m, options)
     direction = checked_direction(options["direction"])
     min_change = checked_size(options["min_change"])
@@ -261,7 +278,9 @@ def planned(m: int, options: Options, variables: Variables = ONE_COLUMN) -> Plan
         alpha=float(options["alpha"]),
         threshold=threshold,
         score=score,
-        sigma=SigmaRule.chosen(options["sigma"], options["prewhiten"]),
+        sigma=SigmaRule.chosen(
+            _in_order_of(variables.columns, options["sigma"]), options["prewhiten"]
+        ),
         steepness=steep,
         # After a change that does not matter, it must learn afresh to see one that does.
         restart=bool(options["restart"] or direction or min_change),

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from openend.errors import InputError
 from openend.method.scores.base import Observations
 from openend.monitoring.engine import Engine
 from openend.monitoring.intake import Feed, Intake
@@ -35,7 +36,10 @@ def check_columns(path: Path, saved: Sequence[str], wanted: Sequence[str]) -> No
     """Refuse to continue a state with other joint columns, or with the same in another order."""
     if list(saved) != list(wanted):
         old, new = (listed(names) or "one column" for names in (saved, wanted))
-        raise refusal(f"{path} was begun on {old}, and this run has {new}")
+        problem = f"{path} was begun on {old}, and this run has {new}"
+        if sorted(saved) == sorted(wanted):
+            raise InputError(problem, "choose the columns in the earlier order, with --column")
+        raise refusal(problem)
 
 
 def check_asked(path: Path, saved: Saved, asked: dict[str, Any], m: int | None) -> None:

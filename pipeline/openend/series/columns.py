@@ -268,7 +268,7 @@ def _only_series(layout: TableLayout, name: str, excluded: list[int]) -> int:
         titles = listed([layout.title(i) for i in sorted(candidates + empty)])
         raise InputError(
             f"{name} has several columns that could be the series; choose with --column among: "
-            f"{titles}; or give --all-columns"
+            f"{titles}; or give --all-columns, or --joint"
         )
     return candidates[0]
 

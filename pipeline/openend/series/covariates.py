@@ -11,7 +11,7 @@ from openend.method.variables import Categories
 from openend.series import fields, times
 from openend.text import spelled
 
-MOST_CATEGORIES = 1000
+MOST_CATEGORIES, MOST_CODES = 1000, 20
 NO_CATEGORY = "(none)"  # An empty cell is a category too, as in a column of holidays.
 _BLANKS = "", "NA", "<NA>", "nan", "NaN"
 _WEEKDAYS = "Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday"
@@ -38,7 +38,9 @@ def _holds_categories(name: str, cells: Any) -> bool:
         raise InputError(
             f"the covariate {name!r} holds dates", "give weekday, hour or month in its place"
         )
-    return kinds["text"] + list(map(str.lower, texts)).count("none") > kinds["number"]
+    words = kinds["text"] + list(map(str.lower, texts)).count("none")
+    are_codes = words > len(texts) / 20 and len(set(texts)) <= MOST_CODES  # As 1, 2 and X are.
+    return words > kinds["number"] or are_codes
 
 
 def _coded(name: str, cells: Any, categories: Categories) -> np.ndarray:

@@ -40,7 +40,10 @@ def as_frame(frame: Any) -> Any:
     if hasattr(frame, "to_pandas"):  # polars, Arrow and xarray.
         frame = frame.to_pandas()
     if isinstance(frame, Mapping) or (isinstance(frame, np.ndarray) and frame.ndim == 2):
-        frame = pd.DataFrame(frame)
+        try:
+            frame = pd.DataFrame(frame)
+        except ValueError:
+            raise InputError("the columns must be sequences of one length") from None
     if not isinstance(frame, pd.DataFrame):
         raise InputError(
             "frame must be a data frame, an array with a column for each series, or a dict of "
@@ -100,13 +103,12 @@ def series_in(
     """Return the series in a frame, each with the columns of its covariates."""
     import pandas as pd
 
-    has_no_choices = not joint and all(each is None for each in (column, by, time, covariates))
-    if isinstance(frame, Mapping) and has_no_choices:
+    if isinstance(frame, Mapping):
         if any(isinstance(x, Mapping) or has_several_columns(x) for x in frame.values()):
-            raise InputError(
-                "a dict must hold series, not tables", "give one frame, with by and joint"
-            )
-        return FrameSeries([((name,), x) for name, x in frame.items()])
+            remedy = "give one frame, with by and joint"
+            raise InputError("a dict must hold series, not tables", remedy)
+        if not joint and all(each is None for each in (column, by, time, covariates)):
+            return FrameSeries([((name,), x) for name, x in frame.items()])
     frame = as_frame(frame)
     keys, chosen = _columns(frame, by, "by"), _columns(frame, column, "column")
     frame = dated(frame, keys + chosen, time)

@@ -107,5 +107,11 @@ class MarkerWatch:
 
     def take_suspect(self) -> Suspect | None:
         """Return the likeliest marker among the rows seen since the last call."""
-        suspects = [found for watch in self._columns.values() if (found := watch.take_suspect())]
+        suspects = []
+        for column, watch in self._columns.items():
+            if found := watch.take_suspect():
+                where = (
+                    f"in {self._variables.titles[column]}, " if self._variables.row_shape else ""
+                )
+                suspects.append(found._replace(reason=where + found.reason))
         return min(suspects, key=lambda each: (not each.sure, each.at), default=None)

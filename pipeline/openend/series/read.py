@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from openend.errors import InputError, LineError
+from openend.method.variables import Categories
 from openend.series import bounds, covariates, order
 from openend.series.columns import Columns
 from openend.series.excerpt import Excerpt
@@ -18,7 +19,7 @@ from openend.series.markers import MarkerWatch
 from openend.series.options import ReadOptions
 from openend.series.row_times import RowTimes
 from openend.series.values import Numbers
-from openend.text import listed, spelled
+from openend.text import counted, listed, spelled
 
 OVERLAP = 3  # Rows of a stream that are read again with the next, to check their order.
 ENDS = 5  # So many observations at each end of a series are kept, to be shown.
@@ -72,11 +73,10 @@ class TableSource:
         self._watch = None if "none" in markers else MarkerWatch(self.variables)
         if self._watch:
             markers += [marker.lower() for marker in contents.layout.markers]
-        self._numbers = Numbers(contents, decimal_mark, markers)
-        # Each further column may be in another currency.
-        self._further: dict[int, Numbers] = collections.defaultdict(
-            lambda: Numbers(contents, self._numbers.mark, markers)
-        )
+        # Each place in a row has its own reader, since it may be in another currency.
+        titles = self.variables.titles if self.variables.row_shape else [""]
+        self._numbers = [Numbers(contents, decimal_mark, markers, title) for title in titles]
+        self._categories: Categories = {}
         self._per_line = len(columns.suffixes) or 1  # Observations.
         self._times = RowTimes(contents, columns, options)
         self._mixing: list[str] = []
@@ -93,7 +93,7 @@ class TableSource:
         table, written = [cells.values], cells.written.astype(object)
 
         def add_numbers(column: int) -> None:
-            values = self._further[column].read(excerpt.cells[column], excerpt.lines)
+            values = self._numbers[len(table)].read(excerpt.cells[column], excerpt.lines)
             if (missing := np.isnan(values)).any():
                 written[missing] = excerpt.cells[column][missing]
             table.append(values)
@@ -112,7 +112,7 @@ class TableSource:
     def _cells(self, excerpt: Excerpt, recent: Recent) -> _Cells:
         """Return the cells of an excerpt, oldest first."""
         written = [excerpt.cells[i] for i in self.columns.values[: self._per_line]]
-        table = np.column_stack([self._numbers.read(cells, excerpt.lines) for cells in written])
+        table = np.column_stack([self._numbers[0].read(cells, excerpt.lines) for cells in written])
         labels, found, places = self._times.of(excerpt, recent)
         flat = written[0] if len(written) == 1 else np.column_stack(written).ravel()
         cells = _Cells(table.ravel(), excerpt.lines.repeat(len(written)), labels, found, flat)
@@ -206,7 +206,9 @@ class TableSource:
     def _read_unfinished(self, excerpt: Excerpt, recent: Recent) -> None:
         """Read a line that is held back, if it can be, and leave no trace of it in the account."""
         contents = dataclasses.replace(self._contents, lines=None, live=False)
-        alone = TableSource(contents, self.columns, [excerpt], self._options, self._numbers.mark, 0)
+        alone = TableSource(
+            contents, self.columns, [excerpt], self._options, self._numbers[0].mark, 0
+        )
         with contextlib.suppress(InputError):
             [self.unfinished_rows] = alone.parts(recent)
 
@@ -221,7 +223,7 @@ class TableSource:
         return True
 
     def parts(self, recent: Recent) -> Iterator[Series]:
-        recent.spelling = self._times.spelling
+        recent.spelling, self._categories = self._times.spelling, recent.categories
         if self._watch:
             self._watch.see(
                 np.array(recent.values, float), [0] * len(recent.values), recent.categories
@@ -255,10 +257,15 @@ class TableSource:
     def notes(self) -> list[str]:
         """Sentences on what was passed over, or read with doubt."""
         notes = list(self._times.notes.values())
+        kinds = {name: "categories" if own else "numbers" for name, own in self._categories.items()}
+        if kinds:
+            each = [f"{name!r} ({kind})" for name, kind in kinds.items()]
+            notes.append(f"The covariates are {listed(each)}.")
         if self._early:
-            notes.append(f"Passed over {self._early:,} values before {self._options.start}.")
-        readers = *self._further.values(), self._numbers
-        if flags := {flag: line for each in readers for flag, line in each.flags.items()}:
+            notes.append(
+                f"Passed over {counted(self._early, 'value')} before {self._options.start}."
+            )
+        if flags := {flag: line for each in self._numbers for flag, line in each.flags.items()}:
             shown, first = listed(list(flags), 5), min(flags.values())
             notes.append(f"Read numbers without their marks ({shown}), from line {first}.")
         return notes

@@ -21,6 +21,10 @@ def _is_flat(x: Any) -> bool:
 def _as_table(x: Any, variables: Variables) -> Any:
     """Return one row, which may be a list, a dict or a Series, as a table."""
     pandas = sys.modules.get("pandas")
+    if hasattr(x, "_asdict"):
+        x = x._asdict()
+    if isinstance(x, list) and x and all(isinstance(row, Mapping) for row in x):
+        return {name: [row.get(name) for row in x] for name in x[0]}
     if pandas and isinstance(x, pandas.Series):
         if x.index.isin([*variables.columns, *variables.covariates]).any():
             x = x.to_dict()
@@ -64,12 +68,15 @@ def _in_order(found: Named, wanted: Sequence[str], noun: str) -> Named:
 
 def further_rows(x: Any, covariates: Any, variables: Variables, known: Categories) -> np.ndarray:
     """Return one row or many that are to follow a learning sample with these variables."""
+    if isinstance(x, list | tuple) and not x:
+        return np.empty((0, *variables.row_shape))
     columns, labels = columns_of(_as_table(x, variables), "the stream")
     if all(np.size(cells) == 1 for cells in columns.values()):
         covariates = _of_one_row(covariates, variables)
     causes = covariates_of(covariates, columns, labels)
     if len(causes) < len(variables.covariates):  # The others may be in x, or come from its dates.
-        at_hand = [name for name in variables.covariates if name in (*columns, *CALENDAR)]
+        names = [*columns, *(() if labels is None else CALENDAR)]
+        at_hand = [name for name in variables.covariates if name in names]
         causes |= covariates_of([name for name in at_hand if name not in causes], columns, labels)
     if variables.columns:
         columns = _in_order(columns, variables.columns, "column")

@@ -49,16 +49,20 @@ class Numbers:
     """Reads the values of one series. The decimal `mark` stays open until some value shows it.
 
     `markers` stand for missing values. `flags` has the line on which each flag was first seen.
+    Messages name the column by its `title`, if it is one of several.
     """
 
-    def __init__(self, contents: Contents, mark: str | None, markers: list[str]) -> None:
+    def __init__(
+        self, contents: Contents, mark: str | None, markers: list[str], title: str = ""
+    ) -> None:
+        self._where = f"in {title}, " if title else ""
         self._contents, self.mark, self._words = contents, mark, set(markers)
         numeric = (fields.number(marker.replace(",", "."), ".") for marker in markers)
         self._markers = [marker for marker in numeric if marker is not None]
         self.flags: dict[str, int] = {}
 
     def _error(self, line: int, problem: str) -> LineError:
-        return LineError(self._contents.name, line, problem)
+        return LineError(self._contents.name, line, self._where + problem)
 
     def _plain(self, cells: np.ndarray) -> np.ndarray | None:
         """Return the values at once, if every cell is the text of a plain number."""

@@ -42,7 +42,8 @@ def _check_size(m: int, counts: dict[str, int]) -> None:
         raise InputError(
             f"the covariates need {total:,} coefficients, {counts[widest]:,} of them for "
             f"{widest!r}, and {limit}",
-            "use another m, or fewer covariates or categories",
+            "each different text is a category, so write numbers plainly, or else use another m "
+            "or fewer covariates",
         )
 
 
