@@ -17,10 +17,10 @@ if TYPE_CHECKING:
         MonitorResult,
         detectors,
         monitor,
-        monitor_many,
         watch,
     )
     from openend.monitoring.dating import Change, Movement
+    from openend.monitoring.many import monitor_many
     from openend.thresholds.lookup import critical_value
 
 __all__ = [
@@ -48,7 +48,8 @@ __all__ = [
 # Imported on first use, so that someone who only monitors never loads Dask, zarr or matplotlib.
 _MODULES = {
     "api": ("fit", "load", "run_experiment", "run_limits", "run_quantiles"),
-    "monitoring.api": ("Monitor", "MonitorResult", "detectors", "monitor", "monitor_many", "watch"),
+    "monitoring.api": ("Monitor", "MonitorResult", "detectors", "monitor", "watch"),
+    "monitoring.many": ("monitor_many",),
     "monitoring.dating": ("Change", "Movement"),
     "thresholds.lookup": ("critical_value",),
     "method.variance": ("long_run_variance",),

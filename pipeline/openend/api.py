@@ -77,17 +77,47 @@ def run_quantiles(
     prepare: bool = False,
     dry_run: bool = False,
 ) -> Any:
-    """Run a quantile study, by default the paper's, and return the rows of quantiles.csv.
+    """Simulate running maxima, and fit their quantiles. Progress goes to the logger "openend".
 
-    `config` is a TOML file or a dict with the same keys, and `paths`, `m` and `seed` replace its
-    own. With under four checkpoints nothing is fitted, and the rows are those of checkpoints.csv.
-    Without `out`, a temporary directory is used and removed. To say where to run, give `client` (a
-    Dask client, which is left running), or `workers`, `cluster` and `site` as on the command line.
-    With `target_se`, paths are added until every unflagged se_mc is at most that, and `paths` is a
-    cap. `plugin` is a Python file with the functions that the config names.
+    Parameters
+    ----------
+    config : path or dict, optional
+        A TOML file, or a dict with the same keys. By default it is the paper's study.
+    out : path, optional
+        The directory of the store, tables and figures. A run into the same one resumes. By default
+        it is a temporary one, which workers on other machines cannot see.
+    paths : int, optional
+        The number of paths, in place of the config's.
+    client : distributed.Client, optional
+        A Dask client to compute with. It is left running.
+    workers, cluster, site : optional
+        In place of a client, as on the command line: the number of worker processes, where they
+        run, and a file or dict of Slurm settings. By default there is a local worker for each core.
+    prepare, dry_run : bool, default False
+        Only make the store for `openend work`, or only give the job script and the cost.
+    target_se : float, optional
+        Add paths until every se_mc that is not flagged is at most this. `paths` is then a cap.
+    m, seed : int, optional
+        The size of the learning sample and the seed, in place of the config's.
+    plugin : path, optional
+        A Python file with the functions that the config names.
 
-    With `prepare`, `dry_run` or cluster="array" there is no table yet, and the result is the text
-    that the command would print.
+    Returns
+    -------
+    pandas.DataFrame or str
+        The rows of quantiles.csv, or with under four checkpoints those of checkpoints.csv. With
+        `prepare`, `dry_run` or cluster="array" it is the text that the command would print.
+
+    Examples
+    --------
+    >>> import openend
+    >>> config = {"m": 50, "checkpoints": range(5, 10), "cells": {"detector": "T", "eta": 0.1}}
+    >>> table = openend.run_quantiles(config, paths=2000, workers=1)
+    >>> table[["level", "quantile"]].round(2)
+       level  quantile
+    0   0.99      0.95
+    1   0.95      0.83
+    2   0.90      0.79
     """
     return _run(
         KINDS["quantiles"],
@@ -116,7 +146,30 @@ def run_limits(
     prepare: bool = False,
     dry_run: bool = False,
 ) -> Any:
-    """Run a limits study and return the rows of limits.csv. Arguments are as in run_quantiles."""
+    """Simulate the detectors' Brownian limits, for horizons up to infinity.
+
+    Parameters
+    ----------
+    config : path or dict, optional
+        A TOML file, or a dict with the same keys. By default it is the study behind the shipped
+        table, which takes about half a core-hour.
+    out, paths, client, workers, cluster, site, prepare, dry_run
+        As for `run_quantiles`.
+
+    Returns
+    -------
+    pandas.DataFrame or str
+        The rows of limits.csv, or text as for `run_quantiles`.
+
+    Examples
+    --------
+    >>> import openend
+    >>> config = {"levels": 0.95, "cells": {"detector": "T", "eta": 0.1}}
+    >>> table = openend.run_limits(config, paths=2000, workers=1)
+    >>> table[["horizon", "quantile"]].tail(1).round(2)
+        horizon  quantile
+    35      inf      0.83
+    """
     return _run(
         KINDS["limits"],
         config,
@@ -143,11 +196,33 @@ def run_experiment(
     prepare: bool = False,
     dry_run: bool = False,
 ) -> Any:
-    """Run an experiment and return the rows of rejections.csv.
+    """Estimate false alarms, power and delay on simulated samples.
 
-    `config` is "levels", "power", "late-change", a TOML file or a dict. In a dict, a model may be a
-    function generator(rng, n), or {"series": x, "block": length} to resample x in blocks.
-    `thresholds` is a CSV file or a data frame. Other arguments are as in run_quantiles.
+    Parameters
+    ----------
+    config : str, path or dict
+        "levels", "power" or "late-change" for the paper's, or a TOML file, or a dict. In a dict, a
+        model may be a function generator(rng, n), or {"series": x, "block": length} to resample x.
+    thresholds : path or data frame, optional
+        Thresholds in place of those that ship.
+    plugin : path, optional
+        A Python file with the functions that the config names.
+    out, paths, client, workers, cluster, site, prepare, dry_run
+        As for `run_quantiles`.
+
+    Returns
+    -------
+    pandas.DataFrame or str
+        The rows of rejections.csv, or text as for `run_quantiles`.
+
+    Examples
+    --------
+    >>> import openend
+    >>> changes = {"position": 400, "shift": [0, 0.5]}
+    >>> config = {"models": "M1", "m": 200, "n": 1000, "changes": changes}
+    >>> table = openend.run_experiment(config, paths=200, workers=1)
+    >>> table["unconditional_percent"].tolist()
+    [2.5, 100.0]
     """
     return _run(
         KINDS["experiment"],
@@ -163,10 +238,26 @@ def run_experiment(
 
 
 def load(directory: PathLike) -> "xarray.Dataset":
-    """Return the store in a study's directory as an xarray data set. Nothing is written.
+    """Open a study's store, without writing anything. It needs the package xarray.
 
-    Cells are selected by name, as in .sel(detector="T", gamma=0.45, p=18). Values are read when
-    they are used, and those of paths that are not yet computed are NaN.
+    Parameters
+    ----------
+    directory : path
+        The study's `out`.
+
+    Returns
+    -------
+    xarray.Dataset
+        Cells are selected by name. Values are read when they are used, and those of paths that are
+        not yet computed are NaN.
+
+    Examples
+    --------
+    >>> import openend
+    >>> config = {"m": 50, "checkpoints": range(5, 10), "cells": {"detector": "T", "eta": 0.1}}
+    >>> table = openend.run_quantiles(config, out="study", paths=2000, workers=1)
+    >>> openend.load("study")["maxima"].sel(detector="T", p=9).shape
+    (2000,)
     """
     return dataset.load(Path(directory))
 
@@ -180,11 +271,35 @@ def fit(
     out: PathLike | None = None,
     label: str | None = None,
 ) -> "pd.DataFrame":
-    """Build the tables and figures of a finished store, and return its main table.
+    """Build the tables and figures of a finished store, which is left as it is.
 
-    They may use some of its checkpoints, other levels and only its first paths, and go to `out` in
-    place of `directory`. `label` is the LaTeX table's. The store is left as it is, and may be
-    read-only.
+    Parameters
+    ----------
+    directory : path
+        The study's `out`. It may be read-only if another `out` is given here.
+    checkpoints : list of int, optional
+        Fit only these.
+    levels : float or list of float, optional
+        The levels to report, in place of the config's.
+    paths : int, optional
+        Use only the first so many paths.
+    out : path, optional
+        Where to write the files, in place of `directory`.
+    label : str, optional
+        The label of the LaTeX table.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The study's main table.
+
+    Examples
+    --------
+    >>> import openend
+    >>> config = {"m": 50, "checkpoints": range(5, 10), "cells": {"detector": "T", "eta": 0.1}}
+    >>> table = openend.run_quantiles(config, out="study", paths=2000, workers=1)
+    >>> openend.fit("study", levels=[0.975], out="refit")["level"].tolist()
+    [0.975]
     """
     target = None if out is None else Path(out)
     return runs.refit(

@@ -9,7 +9,21 @@ from typing import Any
 class InputError(ValueError):
     """An argument, config or file cannot be used. The command line exits with status 2.
 
-    Its message is the `problem`, followed by the `remedy` if that is given apart.
+    Parameters
+    ----------
+    problem : str
+        What is wrong, and where.
+    remedy : str, optional
+        How to mend it, unless the problem says so. It ends the message.
+
+    Examples
+    --------
+    >>> import openend
+    >>> try:
+    ...     openend.monitor([1.0, 2.0, 3.0], m=0)
+    ... except openend.InputError as error:
+    ...     print(error)
+    m must be at least 1, got 0
     """
 
     def __init__(self, problem: str, remedy: str | None = None) -> None:
@@ -26,11 +40,32 @@ class LineError(InputError):
 
 
 class RunError(RuntimeError):
-    """A run could not finish; running it again resumes. The command line exits with status 1."""
+    """A study could not finish. The command line exits with status 1.
+
+    What was computed is kept in `out`, so the same call resumes it.
+
+    Examples
+    --------
+    >>> import openend
+    >>> try:
+    ...     table = openend.run_quantiles(out="paper", paths=500, workers=1)
+    ... except openend.RunError as error:
+    ...     print("Run this again to resume:", error)
+    """
 
 
 class OpenendWarning(UserWarning):
-    """The request was carried out, but its result needs care."""
+    """The request was carried out, but its result needs care.
+
+    Examples
+    --------
+    >>> import warnings, numpy as np, openend
+    >>> x = np.random.default_rng(1).normal(size=600)
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     result = openend.monitor(x, 200, horizon=500)  # The series is longer than that.
+    >>> caught[0].category is openend.OpenendWarning
+    True
+    """
 
 
 def warn(message: str) -> None:

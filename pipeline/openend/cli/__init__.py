@@ -12,12 +12,15 @@ from typing import Any
 import click
 
 from openend.cli import monitor, status, studies
+from openend.cli.command import Group
 from openend.cli.output import remark
 from openend.errors import InputError, OpenendWarning, RunError
 from openend.version import __version__
 
 
-@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.group(
+    cls=Group, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100}
+)
 @click.version_option(__version__, prog_name="openend")
 def openend() -> None:
     """Watch a time series for a change, and simulate the critical values for doing so."""

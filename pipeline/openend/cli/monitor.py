@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from openend.cli.command import Command
+from openend.cli.command import FILE, Command
+from openend.cli.help import MONITOR_GROUPS
 from openend.cli.output import remark, say
 from openend.monitoring.options import OPTIONS, TYPES, Options, for_a_run
 
@@ -75,6 +76,15 @@ def _parsed_by(parse: Callable[[str], Any]) -> Callable[..., Any]:
     return lambda _context, _parameter, text: None if text is None else parse(text)
 
 
+_WATCH_DEFAULTS = {
+    "m": "chosen from the first values",
+    "detector": "L, or T for several dimensions",
+    "eta": "0.005 for L, and otherwise 0.001",
+    "parameter": "rank, or mean with --joint",
+    "calibrate": "on",
+    "restart": "on",
+    "horizon": "inf",
+}
 _PARSERS = {"horizon": _horizon, "sigma": _sigma, "weight": _weight, "arguments": _arguments}
 
 
@@ -88,8 +98,9 @@ def _flag(name: str, with_default: bool) -> click.Option:
     settings: dict[str, Any] = {"default": option.default, "help": option.help}
     if not with_default:
         settings["default"] = None
-        if name in ("detector", "eta", "parameter"):  # The command's description has its own.
+        if name in _WATCH_DEFAULTS:
             settings["help"] = re.sub(r" ?\[default.*", "", option.help or "")
+            settings["help"] += f" [default: {_WATCH_DEFAULTS[name]}]"
     if name in _PARSERS:
         settings["callback"] = _parsed_by(_PARSERS[name])
     elif kinds[0] is bool and not (with_default or option.default):
@@ -99,11 +110,13 @@ def _flag(name: str, with_default: bool) -> click.Option:
         settings |= {"is_flag": True, "flag_value": not option.default}
     elif kinds[0] in (int, float):
         settings["type"] = kinds[0]
+    if option.metavar in ("FILE", "FILE.py", "CSV"):
+        settings["type"] = FILE
     return click.Option([f"--{flag}", name], metavar=option.metavar, **settings)
 
 
 def _flags(names: Iterable[str], with_defaults: bool = True) -> list[click.Parameter]:
-    return [_flag(name, with_defaults) for name in dict.fromkeys(names) if OPTIONS[name].help]
+    return [_flag(name, with_defaults) for name in names if OPTIONS[name].help]
 
 
 def _json(values: dict[str, Any]) -> str:
@@ -167,9 +180,12 @@ _as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON, one
 
 
 _FILE_PARAMETERS = (
-    click.argument("file"),
+    click.argument("file", type=FILE),
     click.option(
-        "--column", multiple=True, metavar="NAME", help="A column of values, by name or number."
+        "--column",
+        multiple=True,
+        metavar="NAME",
+        help="The column of values, by name or number. Repeat it for several.",
     ),
     click.option("--all-columns", is_flag=True, help="Monitor every column of values."),
     click.option(
@@ -179,7 +195,10 @@ _FILE_PARAMETERS = (
         help="Subtract the effect of this column, or of the weekday, hour or month.",
     ),
     click.option(
-        "--by", multiple=True, metavar="COLUMN", help="Monitor a series for each value of it."
+        "--by",
+        multiple=True,
+        metavar="COLUMN",
+        help="Monitor a series for each value of this column.",
     ),
     click.option(
         "--time",
@@ -187,11 +206,17 @@ _FILE_PARAMETERS = (
         help="The column of dates or labels, or several, largest unit first. [default: detected]",
     ),
     click.option(
-        "--time-format", metavar="FORMAT", help="strptime's codes, or s, ms, us, ns or excel."
+        "--time-format",
+        metavar="FORMAT",
+        help="How the dates are written: strptime's codes, or s, ms, us, ns or excel.",
     ),
     click.option("--sort", is_flag=True, help="Put the rows in order of time."),
     click.option(
-        "--missing", type=click.Choice(["error", "drop"]), default="error", show_default=True
+        "--missing",
+        type=click.Choice(["error", "drop"]),
+        default="error",
+        show_default=True,
+        help="Stop at a missing value, or drop its row.",
     ),
     click.option(
         "--missing-value",
@@ -200,14 +225,22 @@ _FILE_PARAMETERS = (
         help="A marker of missing values, like -999.",
     ),
     click.option(
-        "--delimiter", metavar="comma|semicolon|tab|space|bar", callback=_parsed_by(_delimiter)
+        "--delimiter",
+        metavar="NAME",
+        help="comma, semicolon, tab, space or bar. [default: detected]",
+        callback=_parsed_by(_delimiter),
     ),
-    click.option("--decimal", type=click.Choice([".", ","]), help="[default: detected]"),
+    click.option(
+        "--decimal", type=click.Choice([".", ","]), help="The decimal mark. [default: detected]"
+    ),
     click.option(
         "--skip", type=click.IntRange(0, 10**9), metavar="N", help="Ignore the first N lines."
     ),
     click.option(
-        "--header", type=click.IntRange(1, 10**9), metavar="LINE", help="The line of names."
+        "--header",
+        type=click.IntRange(1, 10**9),
+        metavar="LINE",
+        help="The line that has the columns' names.",
     ),
     click.option(
         "--rows",
@@ -217,12 +250,17 @@ _FILE_PARAMETERS = (
         help="The lines that hold the data.",
     ),
     click.option("--where", multiple=True, metavar="COLUMN=VALUE", help="Take only these rows."),
-    click.option("--encoding", metavar="NAME", help="Of a text file. [default: detected]"),
+    click.option(
+        "--encoding", metavar="NAME", help="The encoding of a text file. [default: detected]"
+    ),
     click.option("--sheet", metavar="NAME", help="The sheet of an xlsx file."),
     click.option("--member", metavar="NAME", help="The file in a zip archive."),
     click.option("--preview", is_flag=True, help="Print how the file is understood, and stop."),
     click.option(
-        "--plot", metavar="FILE", help="Draw the series and the detector (png, pdf, svg)."
+        "--plot",
+        type=FILE,
+        metavar="FILE",
+        help="Draw the series and the detector (png, pdf, svg).",
     ),
     click.option(
         "--alarm-status", is_flag=True, help=f"Exit with status {ALARM_STATUS} on an alarm."
@@ -230,11 +268,10 @@ _FILE_PARAMETERS = (
     click.option(
         "--new-alarm-status",
         is_flag=True,
-        help=f"Exit with status {NEW_ALARM_STATUS} on an alarm that this run raises.",
+        help=f"Exit with status {NEW_ALARM_STATUS} on an alarm that no earlier run has reported.",
     ),
     _as_json,
 )
-_IN_ORDER = "m", "learn_until", "start", "restart", "period", *OPTIONS
 
 
 def _file_command(
@@ -270,7 +307,9 @@ def _file_command(
     function: Callable[..., int] = run
     for parameter in reversed(_FILE_PARAMETERS):
         function = parameter(function)
-    return click.command(name, cls=Command, help=text, params=flags)(function)
+    return click.command(name, cls=Command, help=text, params=flags, groups=MONITOR_GROUPS)(
+        function
+    )
 
 
 def _for_a_watch(given: dict[str, Any]) -> Options:
@@ -281,16 +320,16 @@ def _for_a_watch(given: dict[str, Any]) -> Options:
 
 monitor = _file_command(
     "monitor",
-    "Monitor the series in FILE for a change; FILE is - for a stream on standard input.",
-    _flags(_IN_ORDER),
+    "Learn from the start of the series in FILE, and monitor the rest for a change.\n\n"
+    "Give --m or --learn-until. FILE is - for a stream on standard input.",
+    _flags(OPTIONS),
     for_a_run,
 )
 watch = _file_command(
     "watch",
-    "Watch the series in FILE, with settings that need no choosing.\n\nIt is monitor with the "
-    "defaults --detector L --eta 0.005 --parameter rank --calibrate --restart --horizon inf, and "
-    "it chooses --m from the first values.",
-    _flags(_IN_ORDER, with_defaults=False),
+    "Watch the series in FILE for shifts in its level, with settings that need no choosing.\n\n"
+    "This is monitor with other defaults. FILE is - for a stream on standard input.",
+    _flags(OPTIONS, with_defaults=False),
     _for_a_watch,
 )
 
@@ -300,8 +339,16 @@ watch = _file_command(
     cls=Command,
     params=_flags(["detector", "eta", "weight", "gamma", "alpha", "horizon"]),
 )
-@click.option("--m", type=int, help="Size of the learning sample, for a finite horizon.")
-@click.option("--dimension", type=int, default=1, help="The number of joint columns, or of points.")
+@click.option(
+    "--m", type=int, metavar="N", help="Size of the learning sample, for a finite horizon."
+)
+@click.option(
+    "--dimension",
+    type=int,
+    default=1,
+    metavar="D",
+    help="The number of joint columns, or of a distribution's points. [default: 1]",
+)
 @_as_json
 def critical_value(
     detector: str,

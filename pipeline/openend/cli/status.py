@@ -7,6 +7,7 @@ from typing import Any
 
 import click
 
+from openend.cli.command import DIRECTORY, Command
 from openend.text import printable
 
 MOST_SHOWN = 10
@@ -91,8 +92,8 @@ def _closing_lines(facts: dict[str, Any]) -> list[str]:
     return ["Nothing is at work on it. To finish it, run the command that began it again."]
 
 
-@click.command()
-@click.argument("directory", metavar="DIR", type=Path)
+@click.command(cls=Command)
+@click.argument("directory", metavar="DIR", type=DIRECTORY)
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 @click.option("--check", is_flag=True, help="Exit with status 1 unless the store is complete.")
 def status(directory: Path, as_json: bool, check: bool) -> int:

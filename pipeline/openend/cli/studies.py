@@ -9,22 +9,35 @@ from typing import Any
 
 import click
 
-from openend.cli.command import Command
+from openend.cli.command import DIRECTORY, FILE, Command
+from openend.cli.help import STUDY_GROUPS
 from openend.execution import launchers
 from openend.studies.kinds import KINDS, Kind
 
 log = logging.getLogger("openend")
 
 _RUN_OPTIONS = (
-    click.option("--out", required=True, type=Path, metavar="DIR", help="The output directory."),
-    click.option("--paths", type=int, help="Paths, in place of the config's. More extend a store."),
-    click.option("--workers", type=int, help="Worker processes. [default: one for each core]"),
+    click.option(
+        "--out", required=True, type=DIRECTORY, metavar="DIR", help="The output directory."
+    ),
+    click.option(
+        "--paths",
+        type=int,
+        metavar="N",
+        help="The number of paths, in place of the config's. More extend a store.",
+    ),
+    click.option(
+        "--workers", type=int, metavar="N", help="Worker processes. [default: one for each core]"
+    ),
     click.option(
         "--cluster",
-        metavar="|".join([*launchers.NAMES, "ADDRESS"]),
-        help="Where workers run. [default: local, or slurm if --site is given]",
+        metavar="WHERE",
+        help=f"One of {', '.join(launchers.NAMES)}, or a Dask scheduler's address. "
+        "[default: local, or slurm if --site is given]",
     ),
-    click.option("--site", metavar="FILE", help="Slurm settings: partition, account, jobs..."),
+    click.option(
+        "--site", type=FILE, metavar="FILE", help="Slurm settings, such as the partition."
+    ),
     click.option("--prepare", is_flag=True, help="Make the store for `openend work`, and stop."),
     click.option("--dry-run", is_flag=True, help="Print the job script and the cost, and stop."),
 )
@@ -35,10 +48,13 @@ _TARGET = click.option(
     "--target-se",
     type=float,
     metavar="X",
-    help="Add paths until every se_mc is at most X; --paths is then a cap.",
+    help="Add paths until every Monte Carlo standard error is at most X. --paths is then a cap.",
 )
 _PLUGIN = click.option(
-    "--plugin", metavar="FILE.py", help="Run this file, and take the study's own functions from it."
+    "--plugin",
+    type=FILE,
+    metavar="FILE.py",
+    help="Run this file, and take the study's own functions from it.",
 )
 
 
@@ -94,19 +110,20 @@ def _study_command(name: str, kind: Kind, text: str, finalising: bool = True) ->
             log.info("The results are in %s.", out)
 
     config = click.argument(
-        "config", metavar=kind.config_metavar, required=bool(kind.config_metavar)
+        "config", type=FILE, metavar=kind.config_metavar, required=bool(kind.config_metavar)
     )
     parameters = [config, *_RUN_OPTIONS, _PLUGIN, _LABEL]
     if kind.has_rounds:
         parameters.append(_TARGET)
     for flag in kind.flags:
+        of_type: Any = FILE if flag.metavar == "CSV" else flag.type
         parameters.append(
-            click.option(f"--{flag.keyword}", type=flag.type, metavar=flag.metavar, help=flag.help)
+            click.option(f"--{flag.keyword}", type=of_type, metavar=flag.metavar, help=flag.help)
         )
     function: Callable[..., None] = run
     for parameter in reversed(parameters):
         function = parameter(function)
-    return click.command(name, cls=Command, help=text)(function)
+    return click.command(name, cls=Command, help=text, groups=STUDY_GROUPS)(function)
 
 
 def _numbers(_: click.Context, __: click.Parameter, text: str | None) -> list[float] | None:
@@ -117,12 +134,12 @@ def _numbers(_: click.Context, __: click.Parameter, text: str | None) -> list[fl
 
 
 @click.command(cls=Command)
-@click.argument("directory", metavar="DIR", type=Path)
+@click.argument("directory", metavar="DIR", type=DIRECTORY)
 @click.option("--checkpoints", metavar="P,P,...", callback=_numbers, help="Fit only these.")
 @click.option("--levels", metavar="X,X,...", callback=_numbers, help="Report these levels.")
-@click.option("--paths", type=int, help="Use only the first so many paths.")
+@click.option("--paths", type=int, metavar="N", help="Use only the first so many paths.")
 @_LABEL
-@click.option("--out", type=Path, metavar="DIR2", help="Write the files here. [default: DIR]")
+@click.option("--out", type=DIRECTORY, metavar="DIR2", help="Write the files here. [default: DIR]")
 @_guarded()
 def fit(directory: Path, **options: Any) -> None:
     """Build the tables and figures of a finished store, which is left as it is."""
@@ -139,7 +156,7 @@ def _part(_: click.Context, __: click.Parameter, text: str) -> tuple[int, int]:
 
 
 @click.command(cls=Command)
-@click.argument("directory", metavar="DIR", type=Path)
+@click.argument("directory", metavar="DIR", type=DIRECTORY)
 @click.option("--part", required=True, metavar="I/N", callback=_part, help="Share I of N, from 1.")
 @_PLUGIN
 @_guarded()
@@ -155,8 +172,8 @@ def work(directory: Path, part: tuple[int, int], plugin: str | None) -> None:
 
 
 @click.command(cls=Command)
-@click.argument("directories", metavar="DIR DIR [DIR...]", nargs=-1, type=Path)
-@click.option("--out", type=Path, metavar="DIR", help="Write the CSV, LaTeX and figure here.")
+@click.argument("directories", metavar="DIR DIR [DIR...]", nargs=-1, type=DIRECTORY)
+@click.option("--out", type=DIRECTORY, metavar="DIR", help="Write the CSV, LaTeX and figure here.")
 @_LABEL
 @_guarded()
 def compare(directories: tuple[Path, ...], out: Path | None, label: str | None) -> None:
@@ -170,7 +187,9 @@ def compare(directories: tuple[Path, ...], out: Path | None, label: str | None) 
 
 COMMANDS = (
     *(_study_command(name, kind, kind.help) for name, kind in KINDS.items()),
-    _study_command("simulate", KINDS["quantiles"], "Like quantiles, but stop at the store.", False),
+    _study_command(
+        "simulate", KINDS["quantiles"], "Simulate as quantiles does, but stop at the store.", False
+    ),
     fit,
     work,
     compare,

@@ -108,10 +108,29 @@ def of_several(x: np.ndarray, prewhiten: bool = True) -> np.ndarray:
 
 
 def long_run_variance(x: Any, prewhiten: bool = True) -> Any:
-    """Return the long-run variance sigma^2 of a series, or the covariance matrix of several.
+    """Estimate the long-run variance sigma^2 of a series, or the covariance of several.
 
-    This is the estimator of Andrews (1991) that Holmes and Kojadinovic (2021) use, and equals
-    len(x) times R's sandwich::lrvar(x, prewhite=prewhiten). docs/method.md gives its steps.
+    This is the estimator of Andrews (1991) that Holmes and Kojadinovic (2021) use. It equals
+    len(x) times R's sandwich::lrvar(x, prewhite=prewhiten).
+
+    Parameters
+    ----------
+    x : array_like
+        At least 5 values, or a table with a column for each series.
+    prewhiten : bool, default True
+        Whether to fit an autoregression of order 1 first.
+
+    Returns
+    -------
+    float or numpy.ndarray
+        A number for one series, and a matrix for a table.
+
+    Examples
+    --------
+    >>> import numpy as np, openend
+    >>> x = np.random.default_rng(1).normal(scale=2, size=10_000)
+    >>> round(openend.long_run_variance(x))
+    4
     """
     if not has_several_columns(x):
         return of_one_series(as_observations(x), prewhiten)

@@ -1,4 +1,4 @@
-"""The public ways to monitor: a stream, a whole series, and the series of a data frame."""
+"""The public ways to monitor: a stream, or a whole series."""
 
 import dataclasses
 import math
@@ -14,9 +14,8 @@ from openend.method.detectors.base import CHANGE, VALUE
 from openend.method.samples import as_observations, checked
 from openend.method.scores import InfluenceFunction
 from openend.method.variables import Categories, as_table
-from openend.monitoring.dating import PLACES
 from openend.monitoring.engine import Engine
-from openend.monitoring.flow import Flow, Monitored, mark_told, warn_of_faults
+from openend.monitoring.flow import Flow
 from openend.monitoring.intake import Intake
 from openend.monitoring.ledger import Ledger
 from openend.monitoring.options import (
@@ -29,21 +28,15 @@ from openend.monitoring.options import (
 )
 from openend.monitoring.plan import check_m, check_streams, planned
 from openend.monitoring.result import Result
-from openend.monitoring.resume import check_same
 from openend.monitoring.state import Saved
 from openend.monitoring.state_file import ONE_SERIES, StateFile
 from openend.monitoring.watch_defaults import for_a_watch
 from openend.series.arrays import ArraySource
-from openend.series.frames import series_in
 from openend.series.given import taken_apart
 from openend.series.updates import further_rows
 
 if TYPE_CHECKING:
     import pandas as pd
-
-# In the table of `monitor_many`: the first change's fields that get a column, and the counts.
-_FLAT = "index", "label", "earliest", "earliest_label", "latest", "latest_label", "before", "after"
-_COUNTS = (*PLACES, *(f"last_{place}" for place in PLACES), "change_index", "n", "m", "n_missing")
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -60,9 +53,28 @@ class Detectors:
 
 
 def detectors(x: Any, m: int) -> Detectors:
-    """Return R, S, T, E and Q for k = m + 1, ..., n, in O(n log n) time.
+    """Return the paper's five detectors at every observation, in O(n log n) time.
 
     They are those of Holmes and Kojadinovic (2021), not yet divided by sigma w(k / m).
+
+    Parameters
+    ----------
+    x : array_like
+        The whole series, of n values.
+    m : int
+        The size of the learning sample.
+
+    Returns
+    -------
+    Detectors
+        The arrays `R`, `S`, `T`, `E` and `Q`, and the change estimates `change_R` and `change_E`.
+        Entry i holds k = m + 1 + i.
+
+    Examples
+    --------
+    >>> import openend
+    >>> openend.detectors([0, 0, 0, 0, 2, 2], m=4).Q
+    array([1., 2.])
     """
     scores = as_observations(x).reshape(-1, 1)
     m = check_m(m, len(scores))
@@ -76,32 +88,79 @@ def detectors(x: Any, m: int) -> Detectors:
 class Monitor(Result):
     """A monitor that watches a stream for a change, after a learning sample that holds none.
 
+    It prints as a summary, and its findings and settings are read-only properties. Indices start at
+    1, and count the learning sample.
+
     Parameters
     ----------
-    learning : the first m observations.
-    detector : "R", "S", "T", "E", "Q" or "L". `monitor` also takes a function
-        f(x, m, **arguments), or the name of one in the file `plugin`.
-    eta : 0.001 by default; E and Q take none.
-    gamma : by default 0.25 for R, 0.85 for S, 0.45 for T, and 0 for E and Q.
-    weight : in place of eta, "loglog", a table {"label": ..., "t": [...], "h": [...]} or a function
+    learning : array_like or data frame
+        The first m observations. Several columns are monitored together.
+    detector : str, default "T"
+        R, S, T, E, Q or L. `monitor` also takes a function f(x, m, **arguments), or the name of
+        one.
+    plugin : path, optional
+        The Python file in which to find that name.
+    arguments : dict, optional
+        That function's keyword arguments.
+    eta : float, default 0.001
+        The exponent of the weight t^eta. E and Q take none.
+    gamma : float, optional
+        Raises power for early changes. It is 0.25 for R, 0.85 for S, 0.45 for T, and otherwise 0.
+    weight : str, dict or function, optional
+        In place of eta: "loglog", a table {"label": ..., "t": [...], "h": [...]} or a function
         h(t). One of your own needs `thresholds` or `threshold`.
-    alpha : the probability of a false alarm.
-    sigma : the long-run standard deviation of what is monitored, or the name of an estimator. By
-        default it is estimated from the learning sample, prewhitened unless `prewhiten` is false.
-    threshold, thresholds, horizon : a number; a CSV file or data frame of thresholds; the total
-        number of observations (or math.inf) over which alpha is to hold. Give one, or the last two
-        together if the table has horizons.
-    parameter : "mean", "variance", "rank" or "quantile".
-    quantile : the level of that quantile, 0.5 by default.
-    influence : in place of `parameter`, a function from an array of observations to an array of
-        the same length, whose mean is then monitored.
-    calibrate : estimate sigma afresh as the stream grows and allow for its error, so that alpha
-        holds for a moderate m. With no horizon it uses infinity. See docs/calibration.md.
-    restart : after each alarm, learn afresh from the m values after the change, and go on. alpha is
-        then for each stretch, and `changes` lists them all.
-    period : the number of seasons in a cycle. Their means in the learning sample are subtracted.
-    direction, min_change : "up" or "down", and a size such as 0.5 or "5%". Other changes raise no
-        alarm, and are listed in `ignored_changes`. Either makes the monitor restart.
+    alpha : float, default 0.05
+        The probability of a false alarm.
+    sigma : float, matrix or str, optional
+        The long-run standard deviation of what is monitored, or its estimator: "prewhitened" or
+        "unwhitened". For joint columns, a number makes them uncorrelated, and a matrix is their
+        long-run covariance. By default it is estimated from the learning sample.
+    prewhiten : bool, default True
+        Whether that estimate is prewhitened.
+    threshold : float, optional
+        A threshold of your own.
+    thresholds : path or data frame, optional
+        A table in which to look the threshold up. If it has horizons, give `horizon` too.
+    horizon : int or math.inf, optional
+        The total number of observations over which alpha is to hold.
+    parameter : str, default "mean"
+        What to monitor: "mean", "variance", "quantile", "rank" or "distribution".
+    points : int, optional
+        A distribution's points for each column: by default 5, 4 or 3 for 1, 2 or 3 columns.
+    joint : bool, default False
+        Whether `monitor_many` takes the columns together. Elsewhere they always are.
+    covariates : optional
+        What to regress on: names of columns, "weekday", "hour" or "month", or values as a Series,
+        an array, a dict or a data frame. Text and pandas' categories are categories.
+    quantile : float, default 0.5
+        The level of a monitored quantile.
+    influence : function, optional
+        In place of `parameter`: a function from an array to one of the same length, acting value by
+        value, whose mean is monitored.
+    calibrate : bool, default False
+        Estimate sigma afresh as the stream grows and allow for its error, so that alpha holds for a
+        moderate m. The horizon is then infinite by default.
+    restart : bool, default False
+        After each alarm, learn afresh from the m values after the change, and go on.
+    period : int, optional
+        The number of seasons in a cycle. Their means in the learning sample are subtracted.
+    direction : {"up", "down"}, optional
+        Alarm only on such changes. It makes the monitor restart.
+    min_change : float or str, optional
+        Alarm only on changes of this size or more, such as 0.5 or "5%". It does so too.
+
+    Examples
+    --------
+    >>> import numpy as np, openend
+    >>> x = np.random.default_rng(1).normal(size=600)
+    >>> x[400:] += 1
+    >>> watcher = openend.Monitor(x[:200], calibrate=True)
+    >>> watcher.update(x[200:400])
+    False
+    >>> watcher.update(x[400:])
+    True
+    >>> watcher.alarm_index, watcher.changes[0].index
+    (417, 402)
     """
 
     _alarms_before: float = math.inf  # Those before the last update, once there has been one.
@@ -116,9 +175,29 @@ class Monitor(Result):
         super().__init__(Engine.begin(plan, rows, categories=categories))
 
     def update(self, x: Any, *, covariates: Any = None) -> bool:
-        """Take one value or many, in O(log n) amortized time each; return `alarm`.
+        """Take one observation or many. If any is rejected, none is taken.
 
-        If any value is rejected, none is taken. The first alarm stands, also after a restart.
+        Parameters
+        ----------
+        x : float or array_like
+            The next values. For joint columns it is one row or a table, matched by name if both
+            sides have names, and otherwise by place.
+        covariates : optional
+            Their covariates, unless x has those as columns, or has the dates that give them.
+
+        Returns
+        -------
+        bool
+            Whether there has been an alarm so far. `new_alarm` says whether this call raised one.
+
+        Examples
+        --------
+        >>> import numpy as np, openend
+        >>> x = np.random.default_rng(1).normal(size=600)
+        >>> x[400:] += 1
+        >>> watcher = openend.Monitor(x[:200])
+        >>> watcher.update(0.3), watcher.n
+        (False, 201)
         """
         engine = self._engine
         self._alarms_before = len(engine.changes)
@@ -137,18 +216,68 @@ class Monitor(Result):
         return len(self._engine.changes) > self._alarms_before
 
     def skip(self, count: int = 1) -> None:
-        """Pass over missing values, so that the next one falls in the right season."""
+        """Pass over missing values, so that the next one falls in the right season.
+
+        Parameters
+        ----------
+        count : int, default 1
+            The number of missing values.
+
+        Examples
+        --------
+        >>> import numpy as np, openend
+        >>> x = np.random.default_rng(1).normal(size=600)
+        >>> x[400:] += 1
+        >>> watcher = openend.Monitor(x[:210], period=7)
+        >>> watcher.skip(2)
+        >>> watcher.update(x[212]), watcher.n
+        (False, 211)
+        """
         self._engine.skip(whole_number("count", count, 0))
 
     def save(self, path: PathLike) -> None:
-        """Write the state to a versioned file, atomically and without pickle."""
+        """Write the state to a versioned file, atomically and without pickle.
+
+        Parameters
+        ----------
+        path : path
+            The file, which is replaced if it exists. No lock is taken.
+
+        Examples
+        --------
+        >>> import numpy as np, openend
+        >>> x = np.random.default_rng(1).normal(size=600)
+        >>> x[400:] += 1
+        >>> openend.Monitor(x[:200]).save("watcher.npz")
+        """
         states = StateFile(path)
         states.put(ONE_SERIES, Saved(self._engine, Ledger.of({})))
         states.write()
 
     @classmethod
     def load(cls, path: PathLike, *, influence: InfluenceFunction | None = None) -> "Monitor":
-        """Return the saved monitor. One that had its own influence function needs it again."""
+        """Read a monitor that this release or an earlier one saved.
+
+        Parameters
+        ----------
+        path : path
+            A file from `save`, or from the command's --state for one series.
+        influence : function, optional
+            The monitor's own influence function, if it had one.
+
+        Returns
+        -------
+        Monitor
+
+        Examples
+        --------
+        >>> import numpy as np, openend
+        >>> x = np.random.default_rng(1).normal(size=600)
+        >>> x[400:] += 1
+        >>> openend.Monitor(x[:200]).save("watcher.npz")
+        >>> openend.Monitor.load("watcher.npz").update(x[200:])
+        True
+        """
         saved = StateFile(path).read(missing_ok=False).load(ONE_SERIES, influence)
         if not isinstance(saved, Saved):
             raise InputError(
@@ -164,9 +293,23 @@ show_keywords(Monitor.__init__)
 
 
 class MonitorResult(Result):
-    """What `monitor` has found in a whole series.
+    """What `monitor` or `watch` has found in a whole series.
 
-    `normalized` is the normalized detector for k = m + 1, ..., n, and NaN while a restart learns.
+    It prints as a summary, and has the properties of a `Monitor`.
+
+    Attributes
+    ----------
+    normalized : numpy.ndarray
+        The normalized detector for k = m + 1, ..., n. It is NaN while a restart learns.
+
+    Examples
+    --------
+    >>> import numpy as np, openend
+    >>> x = np.random.default_rng(1).normal(size=600)
+    >>> x[400:] += 1
+    >>> result = openend.monitor(x, 200)
+    >>> result.alarm, result.normalized.shape
+    (True, (400,))
     """
 
     def __init__(self, intake: Intake) -> None:
@@ -177,7 +320,21 @@ class MonitorResult(Result):
             self._labels = list(map(intake.engine.label, range(self.m + 1, self.n + 1)))
 
     def to_frame(self) -> "pd.DataFrame":
-        """Return a pandas DataFrame with a row for each monitored observation."""
+        """Return a table with a row for each monitored observation.
+
+        Returns
+        -------
+        pandas.DataFrame
+            It is indexed by the labels. Joint columns are named x_ and their own name.
+
+        Examples
+        --------
+        >>> import numpy as np, openend
+        >>> x = np.random.default_rng(1).normal(size=600)
+        >>> x[400:] += 1
+        >>> list(openend.monitor(x, 200).to_frame())
+        ['k', 'x', 'normalized', 'threshold', 'alarm']
+        """
         import pandas as pd
 
         k = np.arange(self.m + 1, self.n + 1)
@@ -194,16 +351,31 @@ class MonitorResult(Result):
         return pd.DataFrame(columns, index=k if self._labels is None else self._labels)
 
     def plot(self, path: PathLike | None = None) -> Any:
-        """Draw the series with its changes, and the detector; return the matplotlib Figure.
+        """Draw the series with its changes, above the detector.
 
-        With a path the figure is saved there. Without one it belongs to pyplot, ready to show.
+        Parameters
+        ----------
+        path : path, optional
+            A png, pdf or svg file to write. Without it the figure belongs to pyplot, ready to show.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import numpy as np, openend
+        >>> x = np.random.default_rng(1).normal(size=600)
+        >>> x[400:] += 1
+        >>> figure = openend.monitor(x, 200).plot("change.png")
         """
         from openend.monitoring.plot import draw
 
         return draw(self._engine, self._trace, self.normalized, path)
 
 
-def _source(x: Any, labels: Any, asked: Mapping[str, Any], **more: Any) -> ArraySource:
+def source_of(x: Any, labels: Any, asked: Mapping[str, Any], **more: Any) -> ArraySource:
+    """Return a caller's series as the options ask to read it."""
     covariates, start, period = map(asked.get, ("covariates", "start", "period"))
     return ArraySource(x, labels, covariates=covariates, start=start, seasonal=bool(period), **more)
 
@@ -225,16 +397,42 @@ def monitor(
     learn_until: Any = None,
     **options: Unpack[MonitorOptions],
 ) -> MonitorResult:
-    """Monitor x after learning from its first m values. The options are those of `Monitor`.
+    """Learn from the start of a series, and monitor the rest. By default this is the paper's test.
 
-    x is a list, an array or a Series; pandas' index or xarray's coordinate is the default for
-    `labels`. With dated labels, `start` leaves out what comes before it, and `learn_until` ends the
-    learning sample in place of m. `plug_in` monitors a variance or a quantile with the plug-in
-    detectors, in quadratic time.
+    Parameters
+    ----------
+    x : array_like or data frame
+        The series, oldest first. Several columns are monitored together.
+    m : int, optional
+        The size of the learning sample, which must hold no change.
+    labels : array_like, optional
+        A date or a name for each observation. By default it is pandas' index, xarray's coordinate
+        or a frame's only column of dates.
+    plug_in : bool, default False
+        Monitor a variance or a quantile with the plug-in detectors, in quadratic time.
+    start : date, optional
+        Leave out what comes before this date.
+    learn_until : date, optional
+        The last date of the learning sample, in place of m.
+    **options
+        The keywords of `Monitor`. On real data, give calibrate=True.
+
+    Returns
+    -------
+    MonitorResult
+
+    Examples
+    --------
+    >>> import numpy as np, openend
+    >>> x = np.random.default_rng(1).normal(size=600)
+    >>> x[400:] += 1
+    >>> [change] = openend.monitor(x, 200, calibrate=True).changes
+    >>> change.alarm_index, change.index, round(change.after - change.before, 1)
+    (417, 402, 1.0)
     """
     check_keywords(monitor, options)
     asked = for_a_run(dict(options, m=m, plug_in=plug_in, start=start, learn_until=learn_until))
-    return _whole_series(_source(x, labels, asked), asked)
+    return _whole_series(source_of(x, labels, asked), asked)
 
 
 def watch(
@@ -247,88 +445,39 @@ def watch(
     learn_until: Any = None,
     **options: Unpack[MonitorOptions],
 ) -> MonitorResult:
-    """Monitor x with settings that suit most series: L on ranks, calibrated and restarting.
+    """Monitor a series with settings that suit most: L on ranks, calibrated and restarting.
 
-    Without m or `learn_until`, it chooses the learning sample from the first values. Everything
-    else is as for `monitor`, and an option that is given replaces its default.
+    Parameters
+    ----------
+    x : array_like or data frame
+        The series, oldest first. Several columns are monitored together, with T on their values.
+    m : int, optional
+        The size of the learning sample. By default it is chosen from the first values.
+    labels : array_like, optional
+        A date or a name for each observation. By default it is pandas' index, xarray's coordinate
+        or a frame's only column of dates.
+    plug_in : bool, default False
+        Monitor a variance or a quantile with the plug-in detectors, in quadratic time.
+    start : date, optional
+        Leave out what comes before this date.
+    learn_until : date, optional
+        The last date of the learning sample, in place of m.
+    **options
+        The keywords of `Monitor`. One that is given replaces its default.
+
+    Returns
+    -------
+    MonitorResult
+
+    Examples
+    --------
+    >>> import numpy as np, openend
+    >>> x = np.random.default_rng(1).normal(size=600)
+    >>> x[400:] += 1
+    >>> [(change.alarm_index, change.index) for change in openend.watch(x).changes]
+    [(425, 402)]
     """
     check_keywords(watch, options)
     given = dict(options, m=m, plug_in=plug_in, start=start, learn_until=learn_until)
-    source = _source(x, labels, given)
+    source = source_of(x, labels, given)
     return _whole_series(source, for_a_watch({**given, "joint": bool(source.variables.columns)}))
-
-
-def _row(name: Any, series: Monitored) -> dict[str, Any]:
-    row = series.to_dict()
-    first = row["changes"][0] if row["changes"] else {}
-    last = row["changes"][-1] if row["changes"] else {}
-    of_last = {f"last_{field}": last.get(field) for field in ("alarm_index", "alarm_label", *_FLAT)}
-    leading = {"series": name, "alarm": bool(row.pop("alarm")), "error": series.error}
-    return {**leading, **{field: first.get(field) for field in _FLAT}, **row, **of_last}
-
-
-def _table(rows: list[dict[str, Any]]) -> "pd.DataFrame":
-    import pandas as pd
-
-    table = pd.DataFrame(rows, dtype=object)
-    # Labels keep their type, which a column of numbers with blanks would lose.
-    plain = [name for name in table.columns if not name.endswith(("label", "error"))]
-    table[plain] = table[plain].infer_objects()
-    table.index = pd.Index(table["series"].tolist(), tupleize_cols=False)
-    return table.astype(dict.fromkeys(_COUNTS, "Int64"))
-
-
-def _check_continued(found: dict[str, Monitored], states: StateFile, column: str | None) -> None:
-    """Refuse another column than the state's, and warn of other series that go unwatched."""
-    assert states.path
-    for series in (each for each in found.values() if each.error):
-        if (saved := series.intake or series.gathering) and saved.ledger.asked.get("column"):
-            check_same(states.path, saved.ledger.asked, {"column": column}, "column")
-    warn_of_faults(found)
-
-
-def monitor_many(
-    frame: Any,
-    m: int | None = None,
-    *,
-    column: Any = None,
-    by: Any = None,
-    time: Any = None,
-    missing: str = "error",
-    start: Any = None,
-    learn_until: Any = None,
-    family: bool = False,
-    state: PathLike | None = None,
-    **options: Unpack[MonitorOptions],
-) -> "pd.DataFrame":
-    """Monitor each column of a frame, or each group of rows `by` a column; return a row for each.
-
-    `column` chooses the columns of values and `time` that of the labels, which are by default the
-    frame's only column of dates, or else its index. `missing` is "error" or "drop". `family` holds
-    alpha over all the series together. `state` is a file to continue from and to save to. A series
-    that cannot be monitored has the reason in the column `error`. The rest is as for `monitor`.
-    """
-    check_keywords(monitor_many, options)
-    if missing not in ("error", "drop"):
-        raise InputError(f'missing must be "error" or "drop", got {missing!r}')
-    asked = for_a_run(
-        dict(options, m=m, start=start, learn_until=learn_until, family=family, state=state)
-    )
-    if state:
-        check_streams(asked, "a saved state")
-    members, shared_column = series_in(frame, column, by, time, asked["joint"], asked["covariates"])
-    keys = [tuple(map(str, parts)) for parts, _ in members]
-    if len(set(keys)) < len(keys) or not keys:
-        raise InputError("the frame must hold at least one series, and no two of the same name")
-    with StateFile(state, several=True).locked() as states:
-        sources, shown_as = {}, {}
-        for name, (parts, x) in zip(states.read().names_for(keys), members, strict=True):
-            sources[name] = _source(x, None, asked, drop=missing == "drop", name="the series")
-            shown_as[name] = parts[0] if len(parts) == 1 else name  # One part keeps its type.
-        choices = {"column": shared_column, "where": None}
-        found = Flow(asked, states, choices=choices).run(sources)
-        if state:
-            _check_continued(found, states, shared_column)
-        table = _table([_row(shown_as.get(name, name), series) for name, series in found.items()])
-        mark_told(found, states)
-    return table

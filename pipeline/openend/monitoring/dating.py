@@ -46,7 +46,24 @@ def reach(k: int) -> int:
 
 @dataclasses.dataclass(frozen=True)
 class Movement:
-    """One quantity that moved at a change of several columns or of a distribution."""
+    """One quantity that moved at a change of several columns or of a distribution.
+
+    Attributes
+    ----------
+    name : str
+        A column's name, or a feature of the distribution in words.
+    before, after : float
+        Its value on each side of the change.
+
+    Examples
+    --------
+    >>> import numpy as np, openend
+    >>> x = np.random.default_rng(1).normal(size=(600, 3))
+    >>> x[400:, 1] += 2
+    >>> moved = openend.monitor(x, 200, calibrate=True).changes[0].moved[0]
+    >>> moved.name, round(moved.after - moved.before)
+    ('column 2', 2)
+    """
 
     name: str
     before: float
@@ -55,15 +72,35 @@ class Movement:
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Change:
-    """An alarm, and the change behind it as it was estimated then.
+    """An alarm, and the change behind it. What is not known is None.
 
-    `index` is the first observation after the change, and `earliest` to `latest` an interval for
-    it. That has the `confidence` 0.95, unless the data are skewed. `before` and `after` are the
-    monitored quantity on each side, and the second rests on `after_count` values. What is not known
-    is None.
+    Attributes
+    ----------
+    alarm_index, alarm_label
+        The observation that raised the alarm, counted from 1, and its label.
+    index, label
+        The first observation after the change, by least squares.
+    earliest, earliest_label, latest, latest_label
+        An interval for that observation.
+    confidence : float
+        That interval's: 0.95, or None for skewed data.
+    before, after : float
+        The monitored quantity on each side.
+    after_count : int
+        The number of values on which the new level rests.
+    moved : tuple of Movement
+        For joint columns or a distribution, what moved, in place of `before` and `after`.
+    description : str
+        The same in words.
 
-    A change of several columns or of a distribution has, in place of those two levels, what `moved`
-    and a `description` in words.
+    Examples
+    --------
+    >>> import numpy as np, openend
+    >>> x = np.random.default_rng(1).normal(size=600)
+    >>> x[400:] += 1
+    >>> [change] = openend.monitor(x, 200).changes
+    >>> change.earliest, change.index, change.latest
+    (397, 403, 407)
     """
 
     alarm_index: int

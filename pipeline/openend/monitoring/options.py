@@ -21,17 +21,26 @@ class Option(NamedTuple):
 class MonitorOptions(TypedDict, total=False):
     """The keywords of `Monitor`, which describes them."""
 
-    detector: Annotated[Any, Option("T", "Or a function in --plugin. [default: T]", "R|S|T|E|Q|L")]
+    detector: Annotated[
+        Any, Option("T", "R, S, T, E, Q, L or a function in --plugin. [default: T]", "NAME")
+    ]
     plugin: Annotated[
         PathLike | None, Option(None, "Run this file, and take --detector from it.", "FILE.py")
     ]
     arguments: Annotated[
         Any, Option(None, "Keyword arguments of that function, as in TOML.", "'NAME=X, ...'")
     ]
-    eta: Annotated[float | None, Option(None, "Not for E and Q. [default: 0.001]")]
+    eta: Annotated[
+        float | None,
+        Option(
+            None, "How fast the threshold grows with time; not for E and Q. [default: 0.001]", "X"
+        ),
+    ]
     gamma: Annotated[
         float | None,
-        Option(None, "Raises power for early changes. [default: R 0.25, S 0.85, T 0.45, others 0]"),
+        Option(
+            None, "Raises power for early changes. [default: R 0.25, S 0.85, T 0.45, others 0]", "X"
+        ),
     ]
     weight: Annotated[
         Any,
@@ -39,7 +48,7 @@ class MonitorOptions(TypedDict, total=False):
             None, "In place of t^eta: a name, or a TOML file with your own table.", "loglog|FILE"
         ),
     ]
-    alpha: Annotated[float, Option(0.05, "Probability of a false alarm. [default: 0.05]")]
+    alpha: Annotated[float, Option(0.05, "Probability of a false alarm. [default: 0.05]", "X")]
     sigma: Annotated[
         Any,
         Option(
@@ -47,7 +56,7 @@ class MonitorOptions(TypedDict, total=False):
         ),
     ]
     prewhiten: Annotated[bool, Option(True, "Estimate sigma without prewhitening.")]
-    threshold: Annotated[float | None, Option(None, "Use this threshold.")]
+    threshold: Annotated[float | None, Option(None, "Use this threshold.", "X")]
     thresholds: Annotated[Any, Option(None, "Look the threshold up in this file.", "CSV")]
     horizon: Annotated[
         float | None, Option(None, "Hold alpha up to N observations in all.", "N|inf")
@@ -55,7 +64,9 @@ class MonitorOptions(TypedDict, total=False):
     parameter: Annotated[
         str,
         Option(
-            "mean", "What to monitor. [default: mean]", "mean|variance|quantile|rank|distribution"
+            "mean",
+            "What to monitor: mean, variance, quantile, rank or distribution. [default: mean]",
+            "NAME",
         ),
     ]
     points: Annotated[
@@ -69,13 +80,18 @@ class MonitorOptions(TypedDict, total=False):
     joint: Annotated[bool, Option(False, "Monitor the chosen columns together, as one vector.")]
     covariates: Annotated[Any, Option(None)]  # A file's are chosen by --covariate.
     quantile: Annotated[
-        float | None, Option(None, "Level of the monitored quantile. [default: 0.5]")
+        float | None, Option(None, "Level of the monitored quantile. [default: 0.5]", "X")
     ]
     influence: Annotated[Callable[[Any], Any] | None, Option(None)]
-    calibrate: Annotated[bool, Option(False, "Allow for the error in sigma, so that alpha holds.")]
+    calibrate: Annotated[
+        bool,
+        Option(False, "Allow for the error in sigma, so that false alarms are as rare as alpha."),
+    ]
     restart: Annotated[bool, Option(False, "After each change, learn afresh and go on.")]
     period: Annotated[int | None, Option(None, "Subtract the means of P seasons.", "P")]
-    direction: Annotated[str | None, Option(None, "Alarm only on such changes.", "up|down")]
+    direction: Annotated[
+        str | None, Option(None, "Alarm only on changes in this direction.", "up|down")
+    ]
     min_change: Annotated[
         str | float | None, Option(None, "Alarm only on changes of at least this size.", "X|X%")
     ]
@@ -84,8 +100,12 @@ class MonitorOptions(TypedDict, total=False):
 class Options(MonitorOptions, total=False):
     """All that is asked of a run: the monitor's options, its learning sample and its state file."""
 
-    m: Annotated[int | None, Option(None, "Size of the learning sample.")]
-    learn_until: Annotated[Any, Option(None, "In place of --m: its last date.", "DATE")]
+    m: Annotated[
+        int | None, Option(None, "Learn from the first N values, which must hold no change.", "N")
+    ]
+    learn_until: Annotated[
+        Any, Option(None, "Learn from the values up to this date, in place of --m.", "DATE")
+    ]
     start: Annotated[Any, Option(None, "Leave out the rows before this date.", "DATE")]
     plug_in: Annotated[
         bool, Option(False, "Use the quadratic plug-in detectors of a variance or a quantile.")

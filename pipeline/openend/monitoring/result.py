@@ -216,9 +216,20 @@ class Result:
         return self._engine.plan.period
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the attributes by name, with each change as a dict too.
+        """Return the properties by name, with each change as a dict too.
 
-        Those of joint columns, a distribution or covariates are there only if the monitor has them.
+        Returns
+        -------
+        dict
+            Those of joint columns, a distribution or covariates are there only where they apply.
+
+        Examples
+        --------
+        >>> import numpy as np, openend
+        >>> x = np.random.default_rng(1).normal(size=600)
+        >>> x[400:] += 1
+        >>> openend.monitor(x, 200).to_dict()["n"]
+        600
         """
         found = {name: getattr(self, name) for name in FIELDS}
         for name in ("changes", "ignored_changes"):

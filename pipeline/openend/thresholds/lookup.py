@@ -63,7 +63,7 @@ def _grid(of_vectors: bool) -> list[Entry]:
 
 _SIMULATE_OWN = (
     "Simulate it in a quantile study, and give that study's checkpoints.csv as --thresholds "
-    "together with --horizon; docs/extending.md shows how"
+    "together with --horizon; docs/guides/own-detector.md shows how"
 )
 
 
@@ -277,13 +277,38 @@ def critical_value(
     weight: str | None = None,
     dimension: int = 1,
 ) -> float:
-    """Return the threshold for a false-alarm probability alpha.
+    """Return the threshold for a probability of a false alarm.
 
-    Without a horizon, R, S and T get the paper's extrapolated quantile, for the cells of the
-    shipped grid only; E, Q and L get the quantile of their limit at infinity. With a horizon, which
-    is the total number of observations n or math.inf, all get the quantile of the Brownian limit up
-    to n / m. Only a finite horizon needs m. eta and gamma have the defaults of `Monitor`.
-    weight = "loglog" takes the place of eta, and with no horizon stands for an infinite one.
+    Parameters
+    ----------
+    detector : str
+        R, S, T, E, Q or L.
+    eta, gamma : float, optional
+        The parameters of the threshold function, with the defaults of `Monitor`.
+    alpha : float
+        The probability of a false alarm.
+    m : int, optional
+        The size of the learning sample. Only a finite horizon needs it.
+    horizon : int or math.inf, optional
+        The total number of observations over which alpha is to hold. Without it, R, S and T get the
+        paper's extrapolated quantile, for the cells of the shipped grid only, and all else gets the
+        limit at infinity.
+    weight : str, optional
+        "loglog", in place of eta.
+    dimension : int, default 1
+        The number of joint columns, or of a distribution's points.
+
+    Returns
+    -------
+    float
+
+    Examples
+    --------
+    >>> import math, openend
+    >>> round(openend.critical_value("T", alpha=0.05), 3)
+    1.163
+    >>> round(openend.critical_value("T", alpha=0.05, horizon=math.inf), 3)
+    1.324
     """
     cell = default_cell(detector, eta, gamma, weight, dimension)
     return find_threshold(cell, alpha, m=m, horizon=horizon).value

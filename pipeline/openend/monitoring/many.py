@@ -1,0 +1,137 @@
+"""Monitoring the series of a data frame, with a row of results for each."""
+
+from typing import TYPE_CHECKING, Any, Unpack
+
+from openend.errors import InputError
+from openend.files import PathLike
+from openend.monitoring.api import source_of
+from openend.monitoring.dating import PLACES
+from openend.monitoring.flow import Flow, Monitored, mark_told, warn_of_faults
+from openend.monitoring.options import (
+    MonitorOptions,
+    check_keywords,
+    for_a_run,
+)
+from openend.monitoring.plan import check_streams
+from openend.monitoring.resume import check_same
+from openend.monitoring.state_file import StateFile
+from openend.series.frames import series_in
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# In the table of `monitor_many`: the first change's fields that get a column, and the counts.
+_FLAT = "index", "label", "earliest", "earliest_label", "latest", "latest_label", "before", "after"
+_COUNTS = (*PLACES, *(f"last_{place}" for place in PLACES), "change_index", "n", "m", "n_missing")
+
+
+def _row(name: Any, series: Monitored) -> dict[str, Any]:
+    row = series.to_dict()
+    first = row["changes"][0] if row["changes"] else {}
+    last = row["changes"][-1] if row["changes"] else {}
+    of_last = {f"last_{field}": last.get(field) for field in ("alarm_index", "alarm_label", *_FLAT)}
+    leading = {"series": name, "alarm": bool(row.pop("alarm")), "error": series.error}
+    return {**leading, **{field: first.get(field) for field in _FLAT}, **row, **of_last}
+
+
+def _table(rows: list[dict[str, Any]]) -> "pd.DataFrame":
+    import pandas as pd
+
+    table = pd.DataFrame(rows, dtype=object)
+    # Labels keep their type, which a column of numbers with blanks would lose.
+    plain = [name for name in table.columns if not name.endswith(("label", "error"))]
+    table[plain] = table[plain].infer_objects()
+    table.index = pd.Index(table["series"].tolist(), tupleize_cols=False)
+    return table.astype(dict.fromkeys(_COUNTS, "Int64"))
+
+
+def _check_continued(found: dict[str, Monitored], states: StateFile, column: str | None) -> None:
+    """Refuse another column than the state's, and warn of other series that go unwatched."""
+    assert states.path
+    for series in (each for each in found.values() if each.error):
+        if (saved := series.intake or series.gathering) and saved.ledger.asked.get("column"):
+            check_same(states.path, saved.ledger.asked, {"column": column}, "column")
+    warn_of_faults(found)
+
+
+def monitor_many(
+    frame: Any,
+    m: int | None = None,
+    *,
+    column: Any = None,
+    by: Any = None,
+    time: Any = None,
+    missing: str = "error",
+    start: Any = None,
+    learn_until: Any = None,
+    family: bool = False,
+    state: PathLike | None = None,
+    **options: Unpack[MonitorOptions],
+) -> "pd.DataFrame":
+    """Monitor each column of a frame, or each group of its rows.
+
+    Parameters
+    ----------
+    frame : data frame, array or dict of series
+        The series, oldest first.
+    m : int, optional
+        The size of each learning sample.
+    column : name or list of names, optional
+        The columns of values. By default they are all that have no other use.
+    by : name or list of names, optional
+        The columns whose values tell the series apart.
+    time : name, optional
+        The column of labels. By default it is the only column of dates, or else the index.
+    missing : {"error", "drop"}, default "error"
+        What to do about missing values.
+    start : date, optional
+        Leave out what comes before this date.
+    learn_until : date, optional
+        The last date of the learning sample, in place of m.
+    family : bool, default False
+        Hold alpha over all the series together.
+    state : path, optional
+        A file to continue from and to save to. Labels are then text.
+    **options
+        The keywords of `Monitor`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each series, indexed by its name. The columns are `series`, `error`, `new_alarm`,
+        `n_missing`, the properties of a `Monitor`, the fields of the first `Change`, and those of
+        the last with last_ before their names. A series with an `error` was not monitored.
+
+    Examples
+    --------
+    >>> import numpy as np, openend
+    >>> x = np.random.default_rng(1).normal(size=600)
+    >>> x[400:] += 1
+    >>> table = openend.monitor_many({"shifted": x, "steady": x[:400]}, 200, family=True)
+    >>> table["alarm"].to_dict()
+    {'shifted': True, 'steady': False}
+    """
+    check_keywords(monitor_many, options)
+    if missing not in ("error", "drop"):
+        raise InputError(f'missing must be "error" or "drop", got {missing!r}')
+    asked = for_a_run(
+        dict(options, m=m, start=start, learn_until=learn_until, family=family, state=state)
+    )
+    if state:
+        check_streams(asked, "a saved state")
+    members, shared_column = series_in(frame, column, by, time, asked["joint"], asked["covariates"])
+    keys = [tuple(map(str, parts)) for parts, _ in members]
+    if len(set(keys)) < len(keys) or not keys:
+        raise InputError("the frame must hold at least one series, and no two of the same name")
+    with StateFile(state, several=True).locked() as states:
+        sources, shown_as = {}, {}
+        for name, (parts, x) in zip(states.read().names_for(keys), members, strict=True):
+            sources[name] = source_of(x, None, asked, drop=missing == "drop", name="the series")
+            shown_as[name] = parts[0] if len(parts) == 1 else name  # One part keeps its type.
+        choices = {"column": shared_column, "where": None}
+        found = Flow(asked, states, choices=choices).run(sources)
+        if state:
+            _check_continued(found, states, shared_column)
+        table = _table([_row(shown_as.get(name, name), series) for name, series in found.items()])
+        mark_told(found, states)
+    return table
