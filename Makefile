@@ -65,7 +65,7 @@ paper: ## Every table and figure of the paper that needs no download
 	@$(MAKE) --no-print-directory experiments
 
 example: $(COMPLETE) ## The paper's data example, from FILE=a NOAA file
-	@test -n "$$FILE" || { echo 'error: give FILE=noaa.csv; docs/paper.md says where to get one' >&2; exit 2; }
+	@test -n "$$FILE" || { echo 'error: give FILE=noaa.csv; docs/background/paper.md says where to get one' >&2; exit 2; }
 	@mkdir -p "$${OUT:-results/example}"
 	@$(BIN)/openend monitor "$$FILE" --m 500 --plot "$${OUT:-results/example}/temperatures.png" $(ARGS)
 
@@ -93,6 +93,7 @@ changes: $(COMPLETE) ## Dating and restarts; the level with seasons, trends and 
 
 watch-checks: $(READY) ## False alarms, delays and dates of L and of watch
 	@$(BIN)/python scripts/watch.py "$${OUT:-results/watch}" $${PATHS:+--paths "$$PATHS"}
+	@$(BIN)/openend watch examples/sensor.csv --plot "$${OUT:-results/watch}/sensor.png" >/dev/null
 
 joint-checks: $(READY) ## False alarms, delays and dates with joint columns and with covariates
 	@$(BIN)/python scripts/joint.py "$${OUT:-results/joint}" $${PATHS:+--paths "$$PATHS"}

@@ -23,7 +23,7 @@ install() {
     .venv/bin/python -m pip install --quiet --disable-pip-version-check --no-deps --no-compile \
         --only-binary numpy,scipy,numba,llvmlite,pandas,pyarrow,cryptography "$@" || {
         echo "error: the pinned versions could not be installed. They need the internet, and on" \
-            "Linux glibc 2.28 or later (see ldd --version); docs/slurm.md has ways round an old" \
+            "Linux glibc 2.28 or later (see ldd --version); docs/guides/slurm.md has ways round an old" \
             "system" >&2
         exit 2
     }

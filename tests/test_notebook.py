@@ -1,9 +1,12 @@
 """A real Jupyter kernel, reached through files and not ports."""
 
+import json
 import os
 
 import pytest
 from jupyter_client.manager import KernelManager
+
+from support import ROOT
 
 
 @pytest.fixture(scope="module")
@@ -40,3 +43,13 @@ def test_a_study_shows_a_bar_that_fills(run_cell, tiny):
 def test_the_monitors_plot_is_drawn_once(run_cell, code):
     shown = run_cell(code.format("openend.monitor(np.sin(np.arange(300.0) ** 2), 100).plot()"))
     assert sum("image/png" in data for data in shown) == 1
+
+
+@pytest.mark.long
+def test_the_tour_runs_with_its_two_figures_and_finds_its_change(run_cell):
+    cells = json.loads((ROOT / "examples/tour.ipynb").read_text())["cells"]
+    codes = ["".join(cell["source"]) for cell in cells if cell["cell_type"] == "code"]
+    shown = [data for code in codes for data in run_cell(code)]
+    assert sum("image/png" in data for data in shown) == 2
+    run_cell("[change] = result.changes; assert change.earliest <= 601 <= change.latest")
+    run_cell("assert maxima.shape == (2000, 6) and len(table) == 4")

@@ -61,7 +61,7 @@ def test_an_array_beyond_max_array_size_is_refused_by_name(cluster, refused, tin
 
 
 def test_the_manuals_detector_goes_through_an_array_and_both_batch_scripts(cluster):
-    page = (ROOT / "docs/extending.md").read_text()
+    page = (ROOT / "docs/guides/own-detector.md").read_text()
     for name, text in re.findall(r"^```\w+\n# (\S+)\n(.*?)^```", page, re.M | re.S):
         (cluster.home / name).write_text(text)
     cluster.site("jobs = 2\ncores = 1")

@@ -1,6 +1,6 @@
 """A long-run variance that is estimated afresh as a series grows, with a measure of its noise.
 
-docs/calibration.md gives the reason for each constant. Memory is bounded: the series is kept as at
+docs/background/calibration.md describes the method. Memory is bounded: the series is kept as at
 most MOST_BLOCKS sums over blocks, whose length doubles when they run out.
 """
 
@@ -13,11 +13,16 @@ import numpy as np
 from openend.kernels.jit import inline, kernel
 
 MOST_BLOCKS = 2048
+# With this growth between refreshes, the estimate in use rests on at least half of the data, and
+# the total cost stays linear.
 GROWTH = math.sqrt(2)
-# From n values the estimate goes up to cosine COSINES sqrt(n), as far as the blocks resolve it.
+# From n values the estimate goes up to cosine COSINES sqrt(n), as long as half a wave spans several
+# blocks. More cosines lessen the noise and raise the bias, and at this rate both vanish. The factor
+# was chosen by simulation.
 COSINES, MOST_COSINES = 1.4, MOST_BLOCKS // 8
-LARGEST_PHI = 0.98
-# The scale is followed through the gap between a fast and a slow moving average.
+LARGEST_PHI = 0.98  # The AR(1) factor would be unbounded near 1.
+# The scale is followed through the gap between a fast and a slow moving average. These weights
+# were chosen by simulation, to follow short dependence and yet forget a shift.
 FAST, SLOW = 1 / 2, 1 / 4
 
 # A squared gap is wild if it is so many times the variance of the middle 90% of the learning

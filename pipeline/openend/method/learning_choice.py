@@ -1,6 +1,6 @@
 """Choosing a learning sample from the start of a series, by the values so far alone.
 
-docs/watch.md gives the reason for each constant.
+docs/background/watch.md lists the rules.
 """
 
 import contextlib
@@ -16,10 +16,14 @@ from openend.method.scores.base import Observations
 from openend.method.scores.regression import ROWS_PER_COEFFICIENT, Regression
 from openend.method.variables import ONE_COLUMN, Categories, Variables, as_table
 
+# Calibration needs 30 values, and an AR(1) at 0.9 needs 800 to reach LEAST_WORTH.
 LEAST_M, MOST_M, MOST_M_IF_SPARSE = 50, 800, 6400
-LEAST_WORTH = 40  # Independent values.
-LEAST_UNUSUAL = 10  # Values that differ from the commonest.
-MOST_UNSTEADY = 1000  # Values that are passed over, beside a constant start.
+# In independent values. That is just above the worth at which the monitor gives a caution.
+LEAST_WORTH = 40
+# Values that differ from the commonest. With fewer, their rate is uncertain by more than a third.
+LEAST_UNUSUAL = 10
+# Values that are passed over, beside a constant start, so that a trend cannot keep it waiting.
+MOST_UNSTEADY = 1000
 ROWS_PER_DIMENSION = 40
 # With covariates: 200 days reveal an annual cycle, and 400 cover it.
 LEAST_WITH_COVARIATES, MOST_FOR_COVARIATES = 200, 400

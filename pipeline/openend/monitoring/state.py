@@ -3,6 +3,21 @@
 The format can gain fields within its version. A field that a file lacks takes its default, and one
 that the reader does not know is passed over. A writer that uses a feature which would change the
 results of such a reader names it in the header's `needs`, and the reader then refuses the file.
+
+These are the header's fields, and the arrays that go with them:
+
+    settings, findings  The last stretch's settings and findings; a score's arrays are score_*.
+    outcome             The changes, ignored changes and cautions of the whole series.
+    sums                The detector's running sums, with upper_hull, lower_hull or means. It is
+                        absent while a restart learns.
+    history             What dates a change, with recent, old_upper, old_lower and old_grid.
+    calibration         The running estimates of sigma, with block_sums.
+    season              The last value's season, with the offsets that are subtracted.
+    first_settings      For restarts, with the last observations in tail and tail_seasons.
+
+The array `source` is compressed JSON on the rows that --state has taken, and a state that is still
+gathering its learning sample has nothing else. A state of several series lists their names under
+`series`, and its members 0, 1 and so on hold the bytes of each one's state.
 """
 
 import contextlib

@@ -44,7 +44,7 @@ SOURCES = (
             for i, (detector, gamma) in enumerate(_CELLS)
         },
         "Correct results differ from it systematically by up to about 0.04, with Monte Carlo error "
-        "on top; docs/method.md says why.",
+        "on top; docs/background/paper.md says why.",
     ),
     Source(
         "Holmes, Kojadinovic and Verhoijsen (arXiv 2201.10311)",
@@ -54,7 +54,7 @@ SOURCES = (
             for d, value in zip(_DIMENSIONS, values, strict=True)
         },
         "Its values are those in npcp 0.2-6, and its simulation may have had another design; "
-        "docs/paper.md has more.",
+        "docs/background/paper.md has more.",
     ),
 )
 QUANTILES = {key: pair for source in SOURCES for key, pair in source.quantiles.items()}
