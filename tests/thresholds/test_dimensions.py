@@ -69,3 +69,10 @@ def test_a_dimension_that_is_lacking_gives_the_command_that_simulates_it(
     run("sh", "-c", re.search("printf.*", str(caught.value))[0], cwd=tmp_path)
     [cell] = study(tmp_path / "cell.toml").cells
     assert (cell.detector, cell.dimension) == (detector, 30)
+
+
+def test_a_flagged_threshold_of_r_is_refused_without_advising_a_limit():
+    with pytest.raises(
+        openend.InputError, match=r"(?s)flagged.*dimension = 4.*checkpoints\.csv\.$"
+    ):
+        openend.critical_value("R", eta=0.001, gamma=0.25, alpha=0.01, dimension=4)

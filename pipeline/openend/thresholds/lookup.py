@@ -181,9 +181,10 @@ def _look_up(
         remedy = "Run its study again with more --paths or later checkpoints"
         if thresholds is None and isinstance(cell, Cell):
             remedy = _recipe(command, cell, alpha, 300_000)
+        no_table = " or with no table" if cell.definition.has_limit(cell.dimension) else ""
         raise NoThresholdError(
             f"the entry of {source} for {request} is flagged as {found[0].flag}. {remedy}. "
-            "Or give --threshold, or --horizon with the study's checkpoints.csv or with no table."
+            f"Or give --threshold, or --horizon with the study's checkpoints.csv{no_table}."
         )
     file = None if thresholds is None else source
     if of_checkpoints:

@@ -173,8 +173,8 @@ def archive(table: LimitTable) -> bytes:
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w") as file:
         for name, array in table.items():
-            with file.open(zipfile.ZipInfo(f"{name}.npy"), "w") as member:
-                np.save(member, array)
+            np.save(member := io.BytesIO(), array)
+            file.writestr(zipfile.ZipInfo(f"{name}.npy"), member.getvalue(), zipfile.ZIP_DEFLATED)
     return buffer.getvalue()
 
 
