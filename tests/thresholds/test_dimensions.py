@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import openend
 from openend import InputError, critical_value, monitor
 from openend.studies.limits.config import limit_study
 from openend.studies.quantiles.config import quantile_study
