@@ -1,4 +1,4 @@
-"""What release 0.2.0 gave for fleet.csv, and the states that it saved after 300 rows."""
+"""The states that releases 0.2.0 and 0.3.0 saved, and the results that they gave."""
 
 import json
 import shutil
@@ -50,3 +50,16 @@ def test_whole_growing_and_rolling_files_give_the_releases_results(cli, case, tm
         (tmp_path / "f.csv").write_text("".join(lines[:2] + lines[2:][slice(*run["rows"])]))
         outcome = cli("monitor", tmp_path / "f.csv", *case["options"].split(), *state, "--json")
         assert_holds(list(map(json.loads, outcome.out.splitlines())), run["json"])
+
+
+LATER = DATA / "release-0.3.0"
+LATER_CASES = [json.loads(line) for line in (LATER / "states.jsonl").read_text().splitlines()]
+
+
+@pytest.mark.parametrize("case", LATER_CASES, ids=lambda case: case["state"])
+def test_states_of_watch_joint_columns_and_covariates_continue(cli, case, tmp_path):
+    header, *rows = (LATER / "site.csv").read_text().splitlines(keepends=True)
+    (tmp_path / "new.csv").write_text("".join([header, *rows[case["rows"] :]]))
+    state = "--state", shutil.copy(LATER / case["state"], tmp_path)
+    outcome = cli(*case["command"].split(), tmp_path / "new.csv", *state, "--json")
+    assert_holds(list(map(json.loads, outcome.out.splitlines())), case["json"])

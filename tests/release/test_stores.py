@@ -5,7 +5,8 @@ import shutil
 
 import pytest
 
-from support import RELEASE, digests
+import openend
+from support import DATA, RELEASE, digests
 
 FINISHED = json.loads((RELEASE / "finished.json").read_text())
 
@@ -20,3 +21,10 @@ def test_a_half_finished_store_ends_with_the_releases_bytes(kind, cli, client, t
     )
     assert outcome.status == 0, outcome.err
     assert digests(next(out.glob("*.zarr"))) == FINISHED[kind]
+
+
+@pytest.mark.long
+def test_a_store_of_several_dimensions_and_l_opens_and_has_todays_values(tmp_path, client):
+    folder = DATA / "release-0.3.0"
+    openend.run_quantiles(folder / "quantiles.toml", out=tmp_path, client=client)
+    assert openend.load(folder / "quantiles")["maxima"].equals(openend.load(tmp_path)["maxima"])
