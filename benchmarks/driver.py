@@ -9,7 +9,7 @@ import dataclasses
 import logging
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, ClassVar
 from unittest import mock
@@ -36,6 +36,12 @@ class Sleep:
 
     def recipe(self) -> dict[str, Any]:
         return self.spec()
+
+    def functions(self) -> list[Any]:
+        return []
+
+    def with_functions(self, functions: Sequence[Any]) -> "Sleep":
+        return self
 
     def cautions(self) -> list[str]:
         return []

@@ -18,6 +18,7 @@ import psutil
 
 from openend.execution.driver import launcher_for
 from openend.execution.placement import Placement
+from openend.execution.study import Study
 from openend.kernels.normals import path_generator
 from openend.studies import runs
 
@@ -100,7 +101,7 @@ def two_processes() -> Iterator[concurrent.futures.Executor]:
         yield pool
 
 
-def simulate(study: Any, out: Path, placement: Placement, progress: Any) -> None:
+def simulate(study: Study, out: Path, placement: Placement, progress: Any) -> None:
     launcher: Any = launcher_for(placement, out)
     runs.fill(study, launcher, "benchmark", progress)
 
