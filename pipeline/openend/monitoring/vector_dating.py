@@ -56,7 +56,8 @@ class VectorHistory:
         """Take observations. Their scores are computed again when they are needed."""
         self._recent.frombytes(values.tobytes())
         self._unfolded += len(values)
-        if self._unfolded >= SLACK:
+        # A fold goes through the rows that stay too, so it waits until they are the fewer.
+        if self._unfolded >= max(SLACK, 2 * reach(int(self._points[-1, 0]))):
             self.fold()
 
     def _recent_rows(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
