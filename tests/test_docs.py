@@ -75,6 +75,7 @@ def test_examples_run_and_print_what_is_shown(page, tmp_path, monkeypatch):
         shutil.copytree(DATA / "cases", tmp_path, dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path)
     monkeypatch.syspath_prepend(tmp_path)
+    latex = None
     for language, text in BLOCK.findall(page.read_text()):
         if name := re.match(r"# (\S+\.(toml|py))\n", text):
             (tmp_path / name[1]).write_text(text)
@@ -85,9 +86,13 @@ def test_examples_run_and_print_what_is_shown(page, tmp_path, monkeypatch):
             assert doctest.DocTestRunner().run(example).failed == 0
         elif language == "console":
             check_console(text)
-        elif language == "latex" and shutil.which("pdflatex"):
-            (tmp_path / "page.tex").write_text(text)
-            assert run("pdflatex", "-halt-on-error", "page.tex", errors="replace").returncode == 0
+        elif language == "latex":
+            latex = text
+    if latex:
+        if not shutil.which("pdflatex"):
+            pytest.skip("all else ran, but the LaTeX example needs pdflatex")
+        (tmp_path / "page.tex").write_text(latex)
+        assert run("pdflatex", "-halt-on-error", "page.tex", errors="replace").returncode == 0
 
 
 def test_output_that_differs_from_what_is_shown_is_caught():
@@ -115,8 +120,8 @@ def test_pages_that_the_code_names_exist():
 
 
 def test_the_manual_names_every_option_and_no_other():
-    flags = {flag for command in commands.commands.values() for flag in flags_of(command)}
-    flags = set(filter(FLAG.fullmatch, flags))
+    every = [commands, *commands.commands.values()]
+    flags = {flag for command in every for flag in flags_of(command) if FLAG.fullmatch(flag)}
     named = set(FLAG.findall(EVERYTHING)) - FOREIGN_FLAGS
     assert named - flags == set()
     assert {flag for flag in flags - named if not flag.startswith("--no-")} == set()

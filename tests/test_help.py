@@ -12,6 +12,7 @@ import pytest
 import openend
 from openend.cli import openend as commands
 from openend.cli.help import MONITOR_GROUPS, STUDY_GROUPS
+from openend.monitoring.watch_defaults import for_a_watch
 from support import OPENEND, ROOT, run
 
 PUBLIC = {name: getattr(openend, name) for name in openend.__all__ if name != "__version__"}
@@ -93,6 +94,13 @@ def test_every_option_has_its_group(names, groups, cli):
     assert re.findall(r"^([A-Z][\w ]+):$", cli(names[0], "--help").out, re.M)[:-1] == list(groups)
 
 
+def test_the_help_of_watch_states_the_defaults_that_it_has(cli):
+    text, defaults = " ".join(cli("watch", "--help").out.split()), for_a_watch({})
+    for name in ("detector", "eta", "parameter", "horizon", "calibrate", "restart"):
+        stated = re.search(rf"--{name} [^[]*\[default: ([\w.]+)", text.partition("options:")[2])[1]
+        assert stated == {"True": "on"}.get(str(defaults[name]), str(defaults[name]))
+
+
 @pytest.mark.long
 def test_the_examples_in_the_help_run(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -103,7 +111,8 @@ def test_the_examples_in_the_help_run(cli, tmp_path, monkeypatch):
     for name in re.findall(r"^  ([a-z][a-z-]+)  ", cli("--help").out, re.M):
         for line in examples(cli(name, "--help").out):
             status, _, err = cli(*line)
-            assert status == 4 * ("--new-alarm-status" in line), (line, err)
+            expected = 4 if "--new-alarm-status" in line else 0
+            assert status == expected, (line, err)
 
 
 @pytest.mark.long

@@ -70,7 +70,7 @@ def test_it_takes_the_options_of_monitor(watch, options, expected):
         ("steady", "m = 100, since", 601),
         ("warming up", "comes after 25 that were not steady", 601),
         ("zeros", "comes after 333 that were constant", 601),
-        ("dependent", "worth under 40 independent", 601),
+        ("dependent", "too correlated", 601),
         ("sparse", "too few values that differ", 1501),
     ],
 )
@@ -258,3 +258,23 @@ def test_a_fleet_whose_monitors_all_fail_is_an_error_though_one_series_still_lea
     assert cli(*command)[0] == 0
     status, _, err = cli(*command, "--direction", "up")
     assert status == 2 and "was begun with direction" in err
+
+
+@pytest.mark.parametrize("options", [{"parameter": "variance"}, {"influence": np.exp}])
+def test_skewed_scores_get_t_unless_l_is_asked_for(options):
+    found = openend.watch(NOISE, **options)
+    assert (found.detector, found.alarm) == ("T", False)
+    asked = openend.watch(NOISE, detector="L", **options)
+    assert asked.detector == "L" and "--detector T" in " ".join(asked.cautions)
+
+
+def test_the_documented_keywords_give_monitor_many_the_test_of_watch():
+    options = {"detector": "L", "eta": 0.005, "parameter": "rank", "calibrate": True}
+    row = openend.monitor_many({"x": STEPS}, 100, restart=True, **options).loc["x"]
+    found = openend.watch(STEPS, 100)
+    assert (row["threshold"], row["alarm_index"]) == (found.threshold, found.alarm_index)
+
+
+def test_passing_the_horizon_is_told_of_the_stretch():
+    with pytest.warns(openend.OpenendWarning, match="horizon of 300, and the stretch has 6.. "):
+        openend.watch(STEPS[:800], horizon=300)

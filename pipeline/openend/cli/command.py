@@ -63,13 +63,10 @@ class Command(click.Command):
             for each in self.get_params(ctx)
             if isinstance(each, click.Option) and (record := each.get_help_record(ctx))
         }
-        sections = [
-            [records.pop(name) for name in names.split() if name in records]
-            for names in self._groups.values()
-        ]
-        sections[0] += records.values()
-        for heading, section in zip(self._groups, sections, strict=True):
-            if section:
+        groups = [names.split() for names in self._groups.values()]
+        groups[0] += [name for name in records if not any(name in group for group in groups)]
+        for heading, names in zip(self._groups, groups, strict=True):
+            if section := [records[name] for name in names if name in records]:
                 with formatter.section(heading):
                     formatter.write_dl(section, col_max=24)
 

@@ -22,7 +22,7 @@ PAGES: dict[str, dict[str, Page]] = {
             ),
         ),
         "monitor": Page(
-            "Monitor a series with the paper's test, or your choice.",
+            "Monitor a series, by default with the paper's test.",
             (
                 "monitor data.csv --m 200 --calibrate",
                 "monitor data.csv --learn-until 2023-07 --horizon 1000 --json",

@@ -78,13 +78,14 @@ def _parsed_by(parse: Callable[[str], Any]) -> Callable[..., Any]:
 
 _WATCH_DEFAULTS = {
     "m": "chosen from the first values",
-    "detector": "L, or T for several dimensions",
+    "detector": "L, or T for a variance or several dimensions",
     "eta": "0.005 for L, and otherwise 0.001",
     "parameter": "rank, or mean with --joint",
     "calibrate": "on",
     "restart": "on",
     "horizon": "inf",
 }
+_FILES = "plugin", "thresholds", "state"
 _PARSERS = {"horizon": _horizon, "sigma": _sigma, "weight": _weight, "arguments": _arguments}
 
 
@@ -110,7 +111,7 @@ def _flag(name: str, with_default: bool) -> click.Option:
         settings |= {"is_flag": True, "flag_value": not option.default}
     elif kinds[0] in (int, float):
         settings["type"] = kinds[0]
-    if option.metavar in ("FILE", "FILE.py", "CSV"):
+    if name in _FILES:
         settings["type"] = FILE
     return click.Option([f"--{flag}", name], metavar=option.metavar, **settings)
 

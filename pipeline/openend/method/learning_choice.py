@@ -138,6 +138,6 @@ class Chooser:
             ):
                 m, why = 2 * m, "fewer have too few values that differ from the rest"
             elif min(map(diagnostics.independent_worth, ranks)) < LEAST_WORTH and m < MOST_M:
-                m, why = 2 * m, f"fewer are worth under {LEAST_WORTH} independent ones"
+                m, why = 2 * m, "fewer values were too correlated to learn from"
             else:
                 return Choice(start, m, why + _passed(constant, unsteady))

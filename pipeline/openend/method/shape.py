@@ -12,7 +12,7 @@ LEAST_SKEWNESS, LEAST_EXCESS_KURTOSIS, LEAST_CORRELATION = 0.3, 0.5, 0.1
 ERRORS, ERRORS_OF_KURTOSIS = 3.3, 4
 _FOR_L = (
     "L looks at stretches too short for a central limit theorem, so false alarms are far more "
-    "likely than alpha. Give --parameter rank, which monitors ranks."
+    "likely than alpha. Give --parameter rank to watch the level, or else --detector T."
 )
 
 

@@ -122,13 +122,13 @@ class Monitor(Result):
     thresholds : path or data frame, optional
         A table in which to look the threshold up. If it has horizons, give `horizon` too.
     horizon : int or math.inf, optional
-        The total number of observations over which alpha is to hold.
+        The number of observations over which alpha is to hold, from the start of learning.
     parameter : str, default "mean"
         What to monitor: "mean", "variance", "quantile", "rank" or "distribution".
     points : int, optional
         A distribution's points for each column: by default 5, 4 or 3 for 1, 2 or 3 columns.
     joint : bool, default False
-        Whether `monitor_many` takes the columns together. Elsewhere they always are.
+        Whether `monitor_many` takes the columns together, as the other functions always do.
     covariates : optional
         What to regress on: names of columns, "weekday", "hour" or "month", or values as a Series,
         an array, a dict or a data frame. Text and pandas' categories are categories.
@@ -147,7 +147,8 @@ class Monitor(Result):
     direction : {"up", "down"}, optional
         Alarm only on such changes. It makes the monitor restart.
     min_change : float or str, optional
-        Alarm only on changes of this size or more, such as 0.5 or "5%". It does so too.
+        Alarm only on changes of this size or more, such as 0.5 or "5%". It too makes the
+        monitor restart.
 
     Examples
     --------
@@ -194,7 +195,6 @@ class Monitor(Result):
         --------
         >>> import numpy as np, openend
         >>> x = np.random.default_rng(1).normal(size=600)
-        >>> x[400:] += 1
         >>> watcher = openend.Monitor(x[:200])
         >>> watcher.update(0.3), watcher.n
         (False, 201)
@@ -226,12 +226,12 @@ class Monitor(Result):
         Examples
         --------
         >>> import numpy as np, openend
-        >>> x = np.random.default_rng(1).normal(size=600)
-        >>> x[400:] += 1
+        >>> weeks = np.tile([0, 0, 0, 0, 0, 100, 100], 31)
+        >>> x = weeks + np.random.default_rng(1).normal(size=217)
         >>> watcher = openend.Monitor(x[:210], period=7)
-        >>> watcher.skip(2)
-        >>> watcher.update(x[212]), watcher.n
-        (False, 211)
+        >>> watcher.skip(5)  # Without this, the weekend's values would raise an alarm.
+        >>> watcher.update(x[215:])
+        False
         """
         self._engine.skip(whole_number("count", count, 0))
 
@@ -247,8 +247,9 @@ class Monitor(Result):
         --------
         >>> import numpy as np, openend
         >>> x = np.random.default_rng(1).normal(size=600)
-        >>> x[400:] += 1
         >>> openend.Monitor(x[:200]).save("watcher.npz")
+        >>> openend.Monitor.load("watcher.npz").n
+        200
         """
         states = StateFile(path)
         states.put(ONE_SERIES, Saved(self._engine, Ledger.of({})))

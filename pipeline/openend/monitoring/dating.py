@@ -83,7 +83,7 @@ class Change:
     earliest, earliest_label, latest, latest_label
         An interval for that observation.
     confidence : float
-        That interval's: 0.95, or None for skewed data.
+        The confidence of that interval: 0.95, or None for skewed data.
     before, after : float
         The monitored quantity on each side.
     after_count : int

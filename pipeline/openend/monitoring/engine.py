@@ -158,7 +158,7 @@ class Engine:
             until = roughly(self.plan.level_holds_until or math.inf)
             passed = f"this threshold holds its level only up to about n = {until}"
         warn(
-            f"{passed}, and the {'stretch' if self.stretch.earlier else 'series'} has "
+            f"{passed}, and the {'stretch' if self.plan.restart else 'series'} has "
             f"{self.stretch.test.n:,} observations: beyond that point a false alarm is "
             f"more likely than alpha = {self.plan.alpha:g}; choose a longer horizon"
         )

@@ -240,9 +240,9 @@ class Flow:
                 return f"No alarm can be raised yet: there are only {gathering.n:,} values."
             choice = self._chooser(values, recent.categories)
             return (
-                f"No alarm can be raised yet: there are {gathering.n:,} values, and learning needs "
-                f"at least {choice.passed_over + choice.m:,}. It would take {choice.m:,}, since "
-                f"{choice.reason}. To choose for yourself, give --m."
+                "No alarm can be raised yet: learning needs at least "
+                f"{choice.passed_over + choice.m:,} values, and the series has {gathering.n:,}. "
+                f"So far m = {choice.m:,}, since {choice.reason}. To choose for yourself, give --m."
             )
         m, until = self._options["m"], self._asked["learn-until"]
         aim = f"of its {m:,} values" if m else f"values, and lasts until {until}"

@@ -93,7 +93,8 @@ def monitor_many(
     state : path, optional
         A file to continue from and to save to. Labels are then text.
     **options
-        The keywords of `Monitor`.
+        The keywords of `Monitor`, with its defaults. For the test that `watch` runs, give
+        detector="L", eta=0.005, parameter="rank", calibrate=True and restart=True.
 
     Returns
     -------

@@ -21,11 +21,10 @@ class Option(NamedTuple):
 class MonitorOptions(TypedDict, total=False):
     """The keywords of `Monitor`, which describes them."""
 
-    detector: Annotated[
-        Any, Option("T", "R, S, T, E, Q, L or a function in --plugin. [default: T]", "NAME")
-    ]
+    detector: Annotated[Any, Option("T", "The detector: R, S, T, E, Q or L. [default: T]", "NAME")]
     plugin: Annotated[
-        PathLike | None, Option(None, "Run this file, and take --detector from it.", "FILE.py")
+        PathLike | None,
+        Option(None, "Run this file, and let --detector name a function in it.", "FILE.py"),
     ]
     arguments: Annotated[
         Any, Option(None, "Keyword arguments of that function, as in TOML.", "'NAME=X, ...'")
@@ -59,7 +58,8 @@ class MonitorOptions(TypedDict, total=False):
     threshold: Annotated[float | None, Option(None, "Use this threshold.", "X")]
     thresholds: Annotated[Any, Option(None, "Look the threshold up in this file.", "CSV")]
     horizon: Annotated[
-        float | None, Option(None, "Hold alpha up to N observations in all.", "N|inf")
+        float | None,
+        Option(None, "Hold alpha up to N observations from the start of learning.", "N|inf"),
     ]
     parameter: Annotated[
         str,
@@ -88,7 +88,10 @@ class MonitorOptions(TypedDict, total=False):
         Option(False, "Allow for the error in sigma, so that false alarms are as rare as alpha."),
     ]
     restart: Annotated[bool, Option(False, "After each change, learn afresh and go on.")]
-    period: Annotated[int | None, Option(None, "Subtract the means of P seasons.", "P")]
+    period: Annotated[
+        int | None,
+        Option(None, "Remove a pattern that repeats every P values, such as 7 days.", "P"),
+    ]
     direction: Annotated[
         str | None, Option(None, "Alarm only on changes in this direction.", "up|down")
     ]

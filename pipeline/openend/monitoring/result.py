@@ -62,7 +62,7 @@ class Result:
 
     @property
     def change_index(self) -> int | None:
-        """The paper's estimate of the first observation after the first change; None for Q."""
+        """The paper's date for the first change. It is None for Q, L and `watch`; see `changes`."""
         return self._engine.change_index
 
     @property
@@ -141,7 +141,7 @@ class Result:
 
     @property
     def p_value(self) -> float | None:
-        """With a horizon, the smallest alpha at which there would have been an alarm so far."""
+        """With a horizon, the smallest alpha at which the last stretch would have alarmed."""
         return found.value if (found := self._p_value()) else None
 
     @property
@@ -227,7 +227,6 @@ class Result:
         --------
         >>> import numpy as np, openend
         >>> x = np.random.default_rng(1).normal(size=600)
-        >>> x[400:] += 1
         >>> openend.monitor(x, 200).to_dict()["n"]
         600
         """

@@ -56,7 +56,7 @@ class VectorHistory:
         """Take observations. Their scores are computed again when they are needed."""
         self._recent.frombytes(values.tobytes())
         self._unfolded += len(values)
-        # A fold goes through the rows that stay too, so it waits until they are the fewer.
+        # A fold also reads the rows that it keeps. Waiting for twice as many keeps the cost linear.
         if self._unfolded >= max(SLACK, 2 * reach(int(self._points[-1, 0]))):
             self.fold()
 

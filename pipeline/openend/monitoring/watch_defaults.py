@@ -31,12 +31,15 @@ def for_a_watch(given: Mapping[str, Any]) -> Options:
     """Return every option of `watch`: as it is given, or else with the default that suits those.
 
     L has one dimension, and ranks would bend the relations among columns. So vectors get T, and
-    joint columns are taken as they are.
+    joint columns are taken as they are. Squares and a user's own scores get T too, since one large
+    score sets L off.
     """
     asked = {name: value for name, value in given.items() if value is not None}
     has_vectors = asked.get("joint") or asked.get("parameter") == "distribution"
     if has_vectors:
         asked = {"detector": "T", "parameter": "mean"} | asked
+    if asked.get("parameter") == "variance" or "influence" in asked:
+        asked = {"detector": "T"} | asked
     _check_against_defaults(asked)
     detector = asked.get("detector", "L")
     is_ours = isinstance(detector, str) and detector.strip().upper() in DETECTORS

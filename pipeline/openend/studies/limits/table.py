@@ -173,7 +173,8 @@ def archive(table: LimitTable) -> bytes:
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w") as file:
         for name, array in table.items():
-            np.save(member := io.BytesIO(), array)
+            member = io.BytesIO()
+            np.save(member, array)
             file.writestr(zipfile.ZipInfo(f"{name}.npy"), member.getvalue(), zipfile.ZIP_DEFLATED)
     return buffer.getvalue()
 

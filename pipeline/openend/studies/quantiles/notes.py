@@ -101,7 +101,7 @@ def infinity_note(part: TablePart) -> str:
         found = {cell: _at_infinity(rows[cell]) for cell in part.cells}
         if not any(found.values()):
             continue
-        limits = ", ".join(f"{each.limit:.3f}" if each else "-" for each in found.values())
+        limits = ", ".join(f"{each.limit:.3f}" if each else "unknown" for each in found.values())
         chances = [each.chance for cell, each in found.items() if each and not rows[cell].flag]
         if not chances:
             return f"The limits at infinity, at {level_text(level)}: {limits}."
