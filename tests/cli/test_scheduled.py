@@ -35,6 +35,7 @@ def job(cli, tmp_path):
 @pytest.mark.parametrize("form", ["%Y-%m-%d", "%d/%m/%Y", "%m/%d/%y"])
 @pytest.mark.parametrize("overlap", [0, 90])
 @pytest.mark.parametrize("options", [(), ("--restart", "--period", 7)])
+@pytest.mark.long
 def test_pieces_give_the_whole_files_answer(job, form, overlap, options):
     options, blank = (*options, "--missing", "drop"), {20, 399, 400, 1050}
     ends, alarms = [0, 300, 401, 402, 404, 1020, 1021, 1500, 1650, 2000], 0

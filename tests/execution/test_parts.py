@@ -23,6 +23,7 @@ def out(cli, tiny, tmp_path):
     return tmp_path / "out"
 
 
+@pytest.mark.long
 def test_parts_in_any_order_and_twice_give_a_dask_runs_files(out, clean, cli, refused):
     cli("work", out, "--part", "2/2")
     assert [chunk.name for chunk in chunks(out)] == ["c.1.0.0"]

@@ -103,6 +103,7 @@ def test_a_chunk_that_cannot_be_read_is_named(out, refused, command):
     assert f"cannot read {chunk}" in refused(command, out)
 
 
+@pytest.mark.long
 def test_extending_equals_a_clean_run(out, tiny, client, tmp_path):
     untouched = chunks(out)[1].stat().st_mtime_ns
     for directory in (out, tmp_path / "whole"):

@@ -67,6 +67,7 @@ def test_the_levels_are_those_of_the_parameter():
 
 @pytest.mark.parametrize("phi", [0, 0.5])
 @pytest.mark.parametrize("shift", [0.3, 1, 10])
+@pytest.mark.long
 def test_dates_are_close_and_the_interval_covers(shift, phi):
     results = (monitor(stepped(seed, 2200, 1000, shift, phi), 200) for seed in range(300))
     found = [numbers(r.changes[0])[:3] for r in results if (r.alarm_index or 0) > 1000]

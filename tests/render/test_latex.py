@@ -40,6 +40,7 @@ def manuscript(directory, *inputs):
 
 
 @pytest.mark.parametrize("name", COMMITTED)
+@pytest.mark.long
 def test_committed_latex_compiles_and_fits_the_page(name, tmp_path):
     compiles(ROOT / name, tmp_path)
 

@@ -30,6 +30,7 @@ def test_an_end_that_no_value_can_give_is_infinite():
     assert interval(np.arange(3.0), 0.5) == (-math.inf, math.inf)
 
 
+@pytest.mark.long
 def test_the_tables_have_the_interval_and_end_with_the_design(clean):
     maxima = openend.load(clean)["maxima"].sel(detector="S", p=6).values
     table = pd.read_csv(clean / "checkpoints.csv")
