@@ -132,6 +132,7 @@ def test_a_callers_client_is_left_running(tiny, client):
     assert client.submit(abs, -1).result() == 1
 
 
+@pytest.mark.long
 def test_auto_without_slurm_says_that_it_runs_locally(cli, tiny, tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", str(tmp_path))
     monkeypatch.delenv("SLURM_JOB_ID", raising=False)

@@ -49,6 +49,7 @@ def test_chunks_swapped_with_no_driver_are_found_and_recomputed(out, clean, cli)
 
 
 @pytest.mark.parametrize(("owner", "step"), [(QuantileStudy, "compute"), (Directory, "move")])
+@pytest.mark.long
 def test_a_slow_part_never_shortens_a_block_of_a_store_that_was_extended(
     out, cli, tiny, client, monkeypatch, owner, step
 ):
@@ -91,6 +92,7 @@ def test_a_part_finishes_a_released_store_of_any_kind(kind, prepare, cli, tmp_pa
     assert digests(next(out.glob("*.zarr"))) == FINISHED[kind]
 
 
+@pytest.mark.long
 def test_a_series_to_resample_travels_with_the_directory(cli, client, tmp_path):
     config = tmp_path / "mine.toml"
     config.write_text(

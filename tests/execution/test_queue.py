@@ -45,6 +45,7 @@ def site(tmp_path):
         ),
     ],
 )
+@pytest.mark.long
 def test_auto_keeps_work_off_a_login_node(
     cli, tiny, tmp_path, stand_in, monkeypatch, scontrol, environment, chosen
 ):

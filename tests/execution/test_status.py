@@ -52,6 +52,7 @@ def test_it_says_which_study_this_is(clean, cli, status):
 
 
 @pytest.mark.parametrize("kind", ["limits", "experiment"])
+@pytest.mark.long
 def test_it_outlines_the_other_kinds(kind, cli, status):
     spec = Description.require(DATA / "format-1" / kind).spec
     found = status(DATA / "format-1" / kind)

@@ -66,6 +66,7 @@ def test_a_worker_never_writes_to_a_store_that_replaced_its_own(work, clean, tmp
     assert digests(tmp_path / "out/maxima.zarr") == before
 
 
+@pytest.mark.long
 def test_a_part_with_changed_study_code_computes_nothing(cli, tiny, tmp_path):
     cli("quantiles", tiny, "--out", tmp_path / "out", "--prepare")
     litter = shutil.ignore_patterns("__pycache__")

@@ -30,6 +30,7 @@ def test_numbas_cache_is_reused_survives_damage_and_is_not_written_by_workers(tm
     assert cache_hits(nowhere) == 0
 
 
+@pytest.mark.long
 def test_each_cpu_and_each_state_of_the_kernels_has_its_own_files(tmp_path):
     code = (
         "from openend.kernels import jit, portable; portable.exp(0.0); print(jit.kernel_digest())"

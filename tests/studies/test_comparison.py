@@ -74,6 +74,7 @@ def test_a_study_without_a_fit_is_compared_at_a_checkpoint_and_the_latex_compile
         assert done.returncode == 0
 
 
+@pytest.mark.long
 def test_what_cannot_be_compared_is_refused(refused, study, tmp_path):
     whole = study(paths=100)
     assert "give 2 to" in refused("compare", whole)

@@ -70,6 +70,7 @@ def test_a_cells_values_do_not_depend_on_the_other_cells():
     np.testing.assert_array_equal(computed([1, 2, 5]), alone)
 
 
+@pytest.mark.long
 def test_each_component_of_a_model_has_its_own_stream():
     cells = {"detector": ["R", "T"], "eta": 0.01, "dimension": 3}
     study = quantile_study({**SMALL, "model": "exponential", "cells": cells})

@@ -60,6 +60,7 @@ def test_a_curve_that_is_still_rising_is_flagged_in_every_output(client, tmp_pat
     assert not (tmp_path / "comparison.csv").exists()
 
 
+@pytest.mark.long
 def test_the_grids_drift_is_pointed_out_and_a_plateaus_is_not(client, tmp_path):
     assert "--horizon" in (RESULTS / "grid/table.md").read_text()
     config = {
