@@ -51,8 +51,11 @@ def test_columns_have_their_correlation_and_a_known_sigma_allows_for_it():
 
 @pytest.mark.long
 def test_a_generator_and_a_resampled_table_run_to_a_report(client, tmp_path):
+    def generator(rng, n):  # A worker cannot import this module, so it must get the code itself.
+        return rng.standard_normal((n, 2))
+
     table = np.random.default_rng(0).normal(size=(2000, 2))
-    config = {**CONFIG, "dimension": 2, "models": [pairs, {"series": table}]}
+    config = {**CONFIG, "dimension": 2, "models": [generator, {"series": table}]}
     frame = openend.run_experiment(config, paths=40, client=client, out=tmp_path)
     shifted = frame[frame["shift"] > 0]
     assert (frame["dimension"] == 2).all() and (shifted["rejection_percent"] > 80).all()
