@@ -9,7 +9,6 @@ import doctest
 import os
 import re
 import shutil
-import subprocess
 import sys
 from pathlib import Path
 
@@ -55,9 +54,7 @@ def check_console(text):
     for command, shown in re.findall(r"^\$ (.*)\n((?:(?!\$ ).*\n)*)", text, re.M):
         if command == "make quantiles":
             command += f" -s -C '{ROOT}' CLUSTER=local ARGS= OUT='{Path.cwd()}/results/paper'"
-        done = subprocess.run(
-            command, shell=True, capture_output=True, text=True, env=os.environ | {"PATH": path}
-        )
+        done = run("sh", "-c", command, env=os.environ | {"PATH": path})
         assert done.returncode == 0, done.stderr
         if shown:
             assert doctest.OutputChecker().check_output(shown, done.stdout, doctest.ELLIPSIS), (

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 import pytest
 
-import openend
 from openend import InputError, critical_value, monitor
 from openend.studies.limits.config import limit_study
 from openend.studies.quantiles.config import quantile_study
@@ -73,7 +72,5 @@ def test_a_dimension_that_is_lacking_gives_the_command_that_simulates_it(
 
 
 def test_a_flagged_threshold_of_r_is_refused_without_advising_a_limit():
-    with pytest.raises(
-        openend.InputError, match=r"(?s)flagged.*dimension = 4.*checkpoints\.csv\.$"
-    ):
-        openend.critical_value("R", eta=0.001, gamma=0.25, alpha=0.01, dimension=4)
+    with pytest.raises(InputError, match=r"(?s)flagged.*dimension = 4.*checkpoints\.csv\.$"):
+        critical_value("R", eta=0.001, gamma=0.25, alpha=0.01, dimension=4)

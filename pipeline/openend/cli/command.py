@@ -12,6 +12,7 @@ from openend.errors import InputError, warn
 
 # These types check nothing. They have the shell complete the names of files.
 FILE, DIRECTORY = click.Path(readable=False), click.Path(readable=False, path_type=Path)
+_PAGE_OF = {name: page for group in PAGES.values() for name, page in group.items()}
 
 
 def _write_unwrapped(formatter: click.HelpFormatter, lines: Iterable[str]) -> None:
@@ -28,12 +29,11 @@ class Group(click.Group):
     """The list of commands, under headings."""
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        pages = {name: page for group in PAGES.values() for name, page in group.items()}
-        width = max(map(len, pages))
+        width = max(map(len, _PAGE_OF))
         for heading, group in PAGES.items():
             with formatter.section(heading):
-                formatter.write_dl([(name.ljust(width), pages[name].summary) for name in group])
-        if others := [name for name in self.commands if name not in pages]:
+                formatter.write_dl([(name.ljust(width), group[name].summary) for name in group])
+        if others := [name for name in self.commands if name not in _PAGE_OF]:
             with formatter.section("Other commands"):
                 formatter.write_dl([(name, self.commands[name].help or "") for name in others])
 
@@ -71,9 +71,8 @@ class Command(click.Command):
                     formatter.write_dl(section, col_max=24)
 
     def format_epilog(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        for group in PAGES.values():
-            if page := group.get(self.name or ""):
-                _write_examples(formatter, page.examples)
+        if page := _PAGE_OF.get(self.name or ""):
+            _write_examples(formatter, page.examples)
 
     def _values(self, ctx: click.Context, args: list[str]) -> dict[str, list[str]]:
         """Return the values that each option of one value is given."""

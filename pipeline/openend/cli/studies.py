@@ -116,7 +116,7 @@ def _study_command(name: str, kind: Kind, text: str, finalising: bool = True) ->
     if kind.has_rounds:
         parameters.append(_TARGET)
     for flag in kind.flags:
-        of_type: Any = FILE if flag.keyword == "thresholds" else flag.type
+        of_type: Any = FILE if flag.type is Path else flag.type
         parameters.append(
             click.option(f"--{flag.keyword}", type=of_type, metavar=flag.metavar, help=flag.help)
         )

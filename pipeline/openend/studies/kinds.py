@@ -2,6 +2,7 @@
 
 import abc
 from collections.abc import Callable
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 if TYPE_CHECKING:
@@ -115,7 +116,7 @@ class Experiments(Kind):
 
     help = "Estimate false-alarm rates, power and delay on simulated samples."
     config_metavar = "levels|power|late-change|CONFIG"
-    flags = (ExtraFlag("thresholds", "CSV", "Thresholds in place of the shipped ones."),)
+    flags = (ExtraFlag("thresholds", "CSV", "Thresholds in place of the shipped ones.", Path),)
 
     def read(self, config: Any, paths: int | None, **options: Any) -> "Study":
         from openend.studies.experiments.config import experiment
