@@ -16,8 +16,8 @@ These are the header's fields, and the arrays that go with them:
     first_settings      For restarts, with the last observations in tail and tail_seasons.
 
 The array `source` is compressed JSON on the rows that --state has taken, and a state that is still
-gathering its learning sample has nothing else. A state of several series lists their names under
-`series`, and its members 0, 1 and so on hold the bytes of each one's state.
+gathering its learning sample has only that and `skipped`. A state of several series lists their
+names under `series`, and its members 0, 1 and so on hold the bytes of each one's state.
 """
 
 import contextlib
