@@ -8,7 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from openend import OpenendWarning
-from openend.kernels import normals, ziggurat
+from openend.kernels import normals, seeding, ziggurat
+from openend.studies.quantiles.config import quantile_study
 from support import run
 
 
@@ -17,7 +18,7 @@ def assert_same_bits(actual, expected):
 
 
 def test_the_kernel_is_in_use():
-    assert normals._kernel_agrees()
+    assert normals.kernel_agrees()
 
 
 @given(st.integers(0, 2**64), st.lists(st.integers(0, 30_000), min_size=1, max_size=3))
@@ -65,11 +66,11 @@ def test_the_table_is_a_ziggurat_of_equal_layers():
 def changed_numpy(monkeypatch):
     """As if NumPy had changed its normals, so that the kernel no longer agrees."""
     monkeypatch.setattr(ziggurat, "draw", lambda words, out, *_: out.fill(0))
-    normals._kernel_agrees.cache_clear()
+    normals.kernel_agrees.cache_clear()
     with pytest.warns(OpenendWarning, match="using NumPy's"):
         normals.fill_normal(np.random.default_rng(1), np.empty(5))
     yield
-    normals._kernel_agrees.cache_clear()
+    normals.kernel_agrees.cache_clear()
 
 
 @pytest.mark.parametrize("by_numpy", [False, True])
@@ -85,3 +86,20 @@ def test_another_bit_generator_is_left_to_numpy():
     ours, theirs = (np.random.Generator(np.random.PCG64DXSM(3)) for _ in range(2))
     normals.fill_normal(ours, found := np.empty(100))
     assert_same_bits(found, theirs.standard_normal(100))
+
+
+@given(st.integers(0, 2**63 - 1), st.integers(0, 10**8))
+def test_paths_start_in_the_states_that_numpy_gives_them(seed, first):
+    paths = range(first, first + 3)
+    for path, found in zip(paths, seeding.states(seed, paths).tolist(), strict=True):
+        numbers = np.random.PCG64(np.random.SeedSequence(seed, spawn_key=(path,))).state["state"]
+        assert found == [*divmod(numbers["state"], 2**64), *divmod(numbers["inc"], 2**64)]
+
+
+@pytest.mark.parametrize("m", [1, 2, 30, 2**16 + 2])
+def test_a_block_in_one_kernel_has_the_bits_of_numpys_paths_one_by_one(m, request):
+    cells = {"detector": ["R", "S", "T"], "eta": 0.01, "gamma": [0, 0.25]}
+    study = quantile_study({"m": m, "checkpoints": [0, 3, 7, 11], "cells": cells})
+    found = study.compute(5, 12)
+    request.getfixturevalue("changed_numpy")
+    assert_same_bits(found, study.compute(5, 12))

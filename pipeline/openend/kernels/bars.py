@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from openend.kernels import portable
+from openend.kernels.bits import bit_length
 from openend.kernels.jit import inline, kernel
 from openend.kernels.weights import CellArrays, log_w
 
@@ -34,11 +35,14 @@ class Weights(NamedTuple):
 @inline
 def _knot(step: int) -> int:
     """Return the row of the last knot at or before this step."""
-    row = 0
-    while step >= 2 * KNOTS:
-        step >>= 1
-        row += KNOTS
-    return row + step
+    doublings = max(bit_length(step) - bit_length(KNOTS), 0)
+    return doublings * KNOTS + (step >> doublings)
+
+
+@inline
+def _logarithms(m: int, step: int) -> tuple[float, float]:
+    """Return the logarithms of t and of the ramp."""
+    return portable.log((m + step) / m), portable.log(step / (m + step))
 
 
 @inline
@@ -52,7 +56,7 @@ def _tabulate(weights: Weights, m: int) -> None:
     for row in range(1, weights.table.shape[0]):
         doublings = max(row // KNOTS - 1, 0)
         step = (row - doublings * KNOTS) << doublings
-        log_t, log_ramp = portable.log((m + step) / m), portable.log(step / (m + step))
+        log_t, log_ramp = _logarithms(m, step)
         for cell in range(weights.scale.size):
             weights.table[row, cell] = _weight(weights, cell, log_t, log_ramp)
 
@@ -63,9 +67,9 @@ def least_useful(weights: Weights, detector: int, step: int, bars: np.ndarray) -
     order, starts, row = weights.cells.order, weights.cells.starts, _knot(step)
     least = math.inf
     for position in range(starts[detector], starts[detector + 1]):
-        cell = order[position]
-        least = min(least, bars[cell] / weights.table[row, cell])
-    return least / MARGIN
+        cell = np.uint64(order[np.uint64(position)])
+        least = min(least, bars[cell] / weights.table[np.uint64(row), cell])
+    return least * (1 / MARGIN)
 
 
 @inline
@@ -74,11 +78,14 @@ def raise_bars(
 ) -> None:
     """Raise to its normalized value each bar that a detector's spread at this step exceeds."""
     order, starts, row = weights.cells.order, weights.cells.starts, _knot(step)
-    log_t, log_ramp = portable.log((m + step) / m), portable.log(step / (m + step))
+    is_knot = row != _knot(step - 1)
+    log_t, log_ramp = (0.0, 0.0) if is_knot else _logarithms(m, step)
     for position in range(starts[detector], starts[detector + 1]):
         cell = order[position]
-        if spread * weights.table[row, cell] * MARGIN > bars[cell]:
-            bars[cell] = max(bars[cell], spread * _weight(weights, cell, log_t, log_ramp))
+        weight = weights.table[row, cell]
+        if not is_knot and spread * weight * MARGIN > bars[cell]:
+            weight = _weight(weights, cell, log_t, log_ramp)
+        bars[cell] = max(bars[cell], spread * weight)
 
 
 def weights_of(cells: CellArrays, scales: Sequence[float], m: int, steps: int) -> Weights:

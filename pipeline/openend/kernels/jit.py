@@ -5,7 +5,7 @@ different CPUs, and misses a change in a kernel that another file calls. Here ea
 state of the sources has its own files, only drivers write, and any failure means compiling again.
 
 numba has no public way to choose a function's cache, so this file, and no other, extends its
-private cache classes and sets a dispatcher's `_cache`.
+private cache classes, sets a dispatcher's `_cache`, and uses the private option `_nrt`.
 """
 
 import contextlib
@@ -68,12 +68,21 @@ class _Cache(caching.FunctionCache):
                 super().save_overload(sig, data)
 
 
-def kernel(function: Compiled) -> Compiled:
-    """Compile on first use. There is no fast-math, so every CPU rounds alike."""
-    compiled: Any = numba.njit(nogil=True, error_model="numpy")(function)
+def _cached(function: Compiled, **options: Any) -> Compiled:
+    compiled: Any = numba.njit(nogil=True, error_model="numpy", **options)(function)
     with contextlib.suppress(RuntimeError):  # No directory is writable: compile in memory.
         compiled._cache = _Cache(function)  # noqa: SLF001
     return cast(Compiled, compiled)
+
+
+def kernel(function: Compiled) -> Compiled:
+    """Compile on first use. There is no fast-math, so every CPU rounds alike."""
+    return _cached(function)
+
+
+def uncounted(function: Compiled) -> Compiled:
+    """Compile a kernel that makes no array, and so need not count the references to any."""
+    return _cached(function, _nrt=False)
 
 
 def inline(function: Compiled) -> Compiled:

@@ -85,6 +85,30 @@ def store_row(_: Any, array: Any, row: Any, values: Any) -> Any:
 
 
 @_instruction
+def loaded(_: Any, array: Any, start: Any) -> Any:
+    """Return array[start + i] in lane i."""
+
+    def write(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_address(context, builder, array, *arguments), align=8)
+
+    return _LANES(array, types.int64), write
+
+
+@_instruction
+def largest(_: Any, values: Any) -> Any:
+    """Return the largest value in any lane."""
+
+    def write(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        best = arguments[0]
+        for side in (4, 2, 1):
+            other = _shuffled(builder, best, best, [i ^ side for i in range(WIDTH)])
+            best = builder.select(builder.fcmp_ordered(">", best, other), best, other)
+        return builder.extract_element(best, _PLACE(0))
+
+    return types.float64(_LANES), write
+
+
+@_instruction
 def columns(_: Any, array: Any, start: Any, stride: Any) -> Any:
     """Return WIDTH lanes, of which number c holds array[start + i stride + c] in lane i."""
 

@@ -6,11 +6,11 @@ import hashlib
 import numpy as np
 
 from openend.errors import warn
-from openend.kernels import ziggurat
+from openend.kernels import seeding, ziggurat
 
 # A stretch this long holds some 700 wedges and a dozen draws from the tail.
 _CHECKED_DRAWS = 50_000
-_PIECE = 2**16
+PIECE = 2**16  # A long learning sample is drawn in pieces of this size.
 
 
 def path_generator(seed: int, *key: int) -> np.random.Generator:
@@ -24,29 +24,35 @@ def component_generators(seed: int, path: int, dimension: int) -> list[np.random
     return [path_generator(seed, path), *others]
 
 
+def _state_of(rng: np.random.Generator) -> np.ndarray:
+    """Return the halves of a PCG64's state and of its increment, as the ziggurat takes them."""
+    numbers = rng.bit_generator.state["state"]
+    return np.array([*divmod(numbers["state"], 2**64), *divmod(numbers["inc"], 2**64)], np.uint64)
+
+
 def _by_kernel(rng: np.random.Generator, out: np.ndarray, total: float | None = None) -> None:
-    saved = rng.bit_generator.state
-    numbers = saved["state"]
-    words = np.array([*divmod(numbers["state"], 2**64), *divmod(numbers["inc"], 2**64)], np.uint64)
+    saved, words = rng.bit_generator.state, _state_of(rng)
     ziggurat.draw(words, out, total)
-    numbers["state"] = int(words[0]) << 64 | int(words[1])
+    saved["state"]["state"] = int(words[0]) << 64 | int(words[1])
     rng.bit_generator.state = saved
 
 
 @functools.cache
-def _kernel_agrees() -> bool:
+def kernel_agrees() -> bool:
     """Tell whether our kernel still draws what the installed NumPy does."""
     ours, rng = np.empty(_CHECKED_DRAWS), path_generator(0, 0)
     if type(rng.bit_generator) is np.random.PCG64:
         _by_kernel(rng, ours, 0.0)
-        if np.array_equal(ours, path_generator(0, 0).standard_normal(ours.size).cumsum()):
+        theirs = path_generator(0, 0).standard_normal(ours.size).cumsum()
+        seeded = seeding.states(0, range(1))[0], _state_of(path_generator(0, 0))
+        if np.array_equal(ours, theirs) and np.array_equal(*seeded):
             return True
     warn(f"NumPy {np.__version__} draws other normals than openend's fast kernel; using NumPy's")
     return False
 
 
 def _usable(rng: np.random.Generator) -> bool:
-    return type(rng.bit_generator) is np.random.PCG64 and _kernel_agrees()
+    return type(rng.bit_generator) is np.random.PCG64 and kernel_agrees()
 
 
 def fill_normal(rng: np.random.Generator, out: np.ndarray) -> None:
@@ -69,8 +75,8 @@ def _continue_sums(rng: np.random.Generator, total: float, out: np.ndarray) -> N
 def fill_sums(rng: np.random.Generator, m: int, sums: np.ndarray) -> None:
     """Fill sums with those of the first m, m + 1, ... standard normals, added in order."""
     total = 0.0
-    for start in range(0, m - 1, _PIECE):
-        _continue_sums(rng, total, earlier := np.empty(min(_PIECE, m - 1 - start)))
+    for start in range(0, m - 1, PIECE):
+        _continue_sums(rng, total, earlier := np.empty(min(PIECE, m - 1 - start)))
         total = earlier[-1]
     _continue_sums(rng, total, sums)
 

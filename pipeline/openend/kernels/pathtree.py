@@ -19,8 +19,9 @@ from typing import NamedTuple
 import numpy as np
 
 from openend.kernels import lanes
+from openend.kernels.bits import bit_length
 from openend.kernels.codes import E, Q, R, S, T
-from openend.kernels.jit import inline, kernel
+from openend.kernels.jit import inline, kernel, uncounted
 
 LEAF = 32
 # Columns of `nodes`: the range of mu_j, the sums of P_j and of j, and the last j.
@@ -153,10 +154,16 @@ def _join_leaves(nodes: np.ndarray) -> None:
 @inline
 def steps_of(leaves: int, steps: int, node: int) -> tuple[int, int]:
     """Return the first and the last step under a node, in a tree of so many leaves and steps."""
-    first = last = node
-    while first < leaves:
-        first, last = 2 * first, 2 * last + 1
-    return (first - leaves) * LEAF + 1, min((last + 1 - leaves) * LEAF, steps)
+    height = bit_length(leaves) - bit_length(node)
+    first, beyond = (node << height) - leaves, ((node + 1) << height) - leaves
+    return first * LEAF + 1, min(beyond * LEAF, steps)
+
+
+@inline
+def node_over(leaves: int, first: int, last: int) -> int:
+    """Return the lowest node that has the steps first, ..., last under it."""
+    left, right = leaves + (first - 1) // LEAF, leaves + (last - 1) // LEAF
+    return left >> bit_length(left ^ right)
 
 
 @inline
@@ -175,14 +182,27 @@ def _push_leaves_before(stack: np.ndarray, leaves: int, count: int) -> int:
 
 
 @inline
+def _largest_in_leaf(sums: np.ndarray, m: int, first: int, count: int, mu: float) -> float:
+    """Return the largest |P_j - j mu| of `count` steps from `first` on, where a leaf begins."""
+    slope, largest = lanes.filled(mu), lanes.filled(0.0)
+    whole = first + count // lanes.WIDTH * lanes.WIDTH
+    for i in range(first, whole, lanes.WIDTH):
+        p, line = lanes.loaded(sums, i), lanes.spaced(m + i, 1) * slope
+        largest = lanes.greater(lanes.greater(p - line, line - p), largest)
+    found = lanes.largest(largest)
+    for i in range(whole, first + count):
+        found = max(found, abs(sums[np.uint64(i)] - (m + i) * mu))
+    return found
+
+
+@inline
 def _largest_residual(
     tree: PathTree, m: int, step: int, mu: float, depth: int, floor: float
 ) -> float:
     sums, nodes, _, stack = tree
     leaves, whole = nodes.shape[0] // 2, step // LEAF
     largest = max(floor, abs(sums[0] - m * mu))
-    for i in range(whole * LEAF + 1, step + 1):
-        largest = max(largest, abs(sums[i] - (m + i) * mu))
+    largest = max(largest, _largest_in_leaf(sums, m, whole * LEAF + 1, step % LEAF, mu))
     size = _push_leaves_before(stack, leaves, whole)
     while size:
         size -= 1
@@ -194,8 +214,7 @@ def _largest_residual(
             largest = reach
         elif node >= leaves:
             first = (node - leaves) * LEAF + 1
-            for i in range(first, first + LEAF):
-                largest = max(largest, abs(sums[np.uint64(i)] - (m + i) * mu))
+            largest = max(largest, _largest_in_leaf(sums, m, first, LEAF, mu))
         else:
             left = 2 * node
             left_reach = nodes[left, LAST] * max(nodes[left, HIGH] - mu, mu - nodes[left, LOW])
@@ -214,7 +233,7 @@ def _total_residual(tree: PathTree, m: int, step: int, mu: float, depth: int) ->
     leaves, whole = nodes.shape[0] // 2, step // LEAF
     total = abs(sums[0] - m * mu)
     for i in range(whole * LEAF + 1, step + 1):
-        total += abs(sums[i] - (m + i) * mu)
+        total += abs(sums[np.uint64(i)] - (m + i) * mu)
     size = _push_leaves_before(stack, leaves, whole)
     while size:
         size -= 1
@@ -236,7 +255,19 @@ def _total_residual(tree: PathTree, m: int, step: int, mu: float, depth: int) ->
     return total
 
 
-@kernel
+@inline
+def root_of_squares(tree: PathTree, m: int, step: int, mu: float) -> float:
+    """Return the spread of T. At the end of a leaf that takes O(1) time."""
+    sums, before, whole = tree.sums, tree.before, step // LEAF
+    gap = before[whole, MEAN] - mu
+    squares = before[whole, SQUARES] + before[whole, MASS] * gap * gap
+    for i in range(whole * LEAF + 1, step + 1):
+        residual = sums[np.uint64(i)] - (m + i) * mu
+        squares += residual * residual
+    return math.sqrt(squares)
+
+
+@uncounted
 def spread(
     tree: PathTree, m: int, detector: int, step: int, mu: float, depth: int, floor: float
 ) -> float:
@@ -250,14 +281,9 @@ def spread(
         return _largest_residual(tree, m, step, mu, depth, floor)
     if detector == S:
         return _total_residual(tree, m, step, mu, depth)
-    sums, before, whole = tree.sums, tree.before, step // LEAF
     if detector == T:
-        gap = before[whole, MEAN] - mu
-        squares = before[whole, SQUARES] + before[whole, MASS] * gap * gap
-        for i in range(whole * LEAF + 1, step + 1):
-            residual = sums[i] - (m + i) * mu
-            squares += residual * residual
-        return math.sqrt(squares)
+        return root_of_squares(tree, m, step, mu)
+    sums, before, whole = tree.sums, tree.before, step // LEAF
     if detector == E:
         largest = max(before[whole, MOST] - mu, mu - before[whole, LEAST])
         for i in range(whole * LEAF + 1, step + 1):
@@ -266,7 +292,7 @@ def spread(
     return abs(sums[0] / m - mu) if detector == Q else math.nan
 
 
-@kernel
+@inline
 def rounding_allowance(tree: PathTree, m: int, detector: int, step: int) -> float:
     """Return a generous bound on the rounding error of a spread up to this step.
 

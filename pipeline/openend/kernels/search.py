@@ -11,11 +11,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from openend.kernels import codes, normals, pathtree
+from openend.kernels import codes, normals, pathtree, seeding, ziggurat
 from openend.kernels.bars import KNOTS, MARGIN, Weights, least_useful, raise_bars, weights_of
+from openend.kernels.bits import bit_length
 from openend.kernels.codes import E, S, T
-from openend.kernels.jit import inline, kernel, spliced
-from openend.kernels.pathtree import HIGH, LEAF, LOW, PathTree, rounding_allowance, spread, steps_of
+from openend.kernels.jit import inline, kernel, spliced, uncounted
+from openend.kernels.pathtree import (
+    HIGH,
+    LEAF,
+    LOW,
+    PathTree,
+    node_over,
+    root_of_squares,
+    rounding_allowance,
+    spread,
+    steps_of,
+)
 from openend.kernels.sums import partial_sums
 from openend.kernels.weights import CellArrays
 
@@ -28,32 +39,49 @@ class Reach(NamedTuple):
     allowance: float
 
 
+class Scratch(NamedTuple):
+    """Room for a search: its stack of nodes, and a leaf's candidate steps with their bounds."""
+
+    pending: np.ndarray
+    steps: np.ndarray
+    bounds: np.ndarray
+
+
 @spliced
 def _reach(tree: PathTree, m: int, detector: int, node: int, end: int, useful: float) -> Reach:
-    """Bound the spread under a node that ends at `end`; by minus infinity if it is of no use."""
+    """Bound the spread under a node that ends at `end`, at its least and its greatest mu.
+
+    An end is minus infinity if its value cannot matter: either the node is of no use, or the other
+    end already shows that the node must be opened.
+    """
     exact, low, high = tree.nodes.shape[0], tree.nodes[node, LOW], tree.nodes[node, HIGH]
-    allowance = rounding_allowance(tree, m, detector, end)
-    if detector == S:  # Cauchy-Schwarz bounds S by T, which costs far less.
-        by_t = detector + (T - S)  # For the constant T, numba would compile `spread` again.
-        at_low = spread(tree, m, by_t, end, low, exact, 0.0)
-        at_high = spread(tree, m, by_t, end, high, exact, 0.0)
-        if max(at_low, at_high) * math.sqrt(end + 1) <= useful - allowance:
-            return Reach(-math.inf, -math.inf, allowance)
-    depth = 2  # Nodes are opened down to this one's own level.
-    while depth <= node:
-        depth *= 2
+    allowance, is_leaf = rounding_allowance(tree, m, detector, end), 2 * node >= exact
+    t_low, t_high = root_of_squares(tree, m, end, low), root_of_squares(tree, m, end, high)
+    if detector == T:
+        return Reach(t_low, t_high, allowance)
+    # Cauchy-Schwarz bounds S by T, which costs far less.
+    if detector == S and max(t_low, t_high) * math.sqrt(end + 1) <= useful - allowance:
+        return Reach(-math.inf, -math.inf, allowance)
+    depth = 1 << bit_length(node)  # Nodes are opened down to this one's own level.
     # A floor would raise the chord across a leaf, and with it the number of steps to evaluate.
-    floor = (useful - allowance) / MARGIN if 2 * node < exact else 0.0
-    at_low = spread(tree, m, detector, end, low, depth, floor)
-    return Reach(at_low, spread(tree, m, detector, end, high, depth, floor), allowance)
+    floor = 0.0 if is_leaf else (useful - allowance) / MARGIN
+    # The end at which T is larger is nearly always that of the other detectors too.
+    likely, other = (low, high) if t_low > t_high else (high, low)
+    at_likely, at_other = spread(tree, m, detector, end, likely, depth, floor), -math.inf
+    if is_leaf or at_likely + allowance <= useful:
+        at_other = spread(tree, m, detector, end, other, depth, floor)
+    if t_low > t_high:
+        return Reach(at_likely, at_other, allowance)
+    return Reach(at_other, at_likely, allowance)
 
 
 @inline
 def _chord(tree: PathTree, m: int, leaf: int, reach: Reach, step: int) -> float:
     """Bound the spread at one step of a leaf, by the chord between the leaf's extremes."""
     low, high = tree.nodes[leaf, LOW], tree.nodes[leaf, HIGH]
-    share = (tree.sums[step] / (m + step) - low) / (high - low) if high > low else 0.0
-    return reach.at_low + (reach.at_high - reach.at_low) * share + reach.allowance
+    slope = (reach.at_high - reach.at_low) / (high - low) if high > low else 0.0
+    mu = tree.sums[np.uint64(step)] / (m + step)
+    return reach.at_low + slope * (mu - low) + reach.allowance
 
 
 @spliced
@@ -68,15 +96,50 @@ def _evaluate(
 
 
 @spliced
+def _search_leaf(
+    tree: PathTree,
+    weights: Weights,
+    m: int,
+    detector: int,
+    count: int,
+    scratch: Scratch,
+    bars: np.ndarray,
+) -> None:
+    """Evaluate the most promising of so many candidate steps, until none can beat a bar."""
+    steps, bounds = scratch.steps, scratch.bounds
+    while count:
+        kept, best, most = 0, 0, 0.0
+        for i in range(count):
+            step, bound = steps[i], bounds[i]
+            promise = bound / least_useful(weights, detector, step, bars)
+            steps[kept], bounds[kept] = step, bound
+            best, most = (kept, promise) if promise > most else (best, most)
+            kept += promise >= 1
+        if not kept:
+            break
+        count = kept - 1
+        step = steps[best]
+        steps[best], bounds[best] = steps[count], bounds[count]
+        _evaluate(tree, weights, m, detector, step, bars)
+
+
+@spliced
 def _raise_records(
-    tree: PathTree, weights: Weights, m: int, detector: int, first: int, last: int, bars: np.ndarray
+    tree: PathTree,
+    weights: Weights,
+    m: int,
+    detector: int,
+    first: int,
+    last: int,
+    scratch: Scratch,
+    bars: np.ndarray,
 ) -> None:
     """Raise the bars of one detector's cells to their maxima over steps first, ..., last.
 
     The most promising steps come first, since a high record spares later work.
     """
-    nodes, pending, bounds = tree.nodes, np.empty(64, np.int64), np.empty(LEAF)
-    pending[0], size = 1, 1
+    nodes, pending = tree.nodes, scratch.pending
+    pending[0], size = node_over(nodes.shape[0] // 2, first, last), 1
     while size:
         size -= 1
         node = pending[size]
@@ -102,18 +165,12 @@ def _raise_records(
             pending[size], pending[size + 1] = left + 1 - turn, left + turn
             size += 2
             continue
-        for step in range(begin, stop + 1):
-            bounds[step - begin] = _chord(tree, m, node, reach, step)
-        while True:
-            best = 0
-            for offset in range(1, stop + 1 - begin):
-                best = offset if bounds[offset] > bounds[best] else best
-            if bounds[best] <= useful:
-                break
-            if bounds[best] > least_useful(weights, detector, begin + best, bars):
-                _evaluate(tree, weights, m, detector, begin + best, bars)
-                useful = least_useful(weights, detector, begin, bars)
-            bounds[best] = -math.inf
+        count = 0
+        for step in range(stop, begin - 1, -1):
+            bound = _chord(tree, m, node, reach, step)
+            scratch.steps[np.uint64(count)], scratch.bounds[np.uint64(count)] = step, bound
+            count += bound > useful
+        _search_leaf(tree, weights, m, detector, count, scratch, bars)
 
 
 @spliced
@@ -149,18 +206,41 @@ def _find_alarms(
                         alarms[cell], bars[cell], raised[cell] = m + step, math.inf, math.inf
 
 
-@kernel
+@uncounted
 def _running_maxima(
-    tree: PathTree, weights: Weights, m: int, stops: np.ndarray, out: np.ndarray
+    tree: PathTree, weights: Weights, m: int, stops: np.ndarray, scratch: Scratch, out: np.ndarray
 ) -> None:
-    starts, bars = weights.cells.starts, np.zeros(out.shape[0])
-    for column in range(stops.size):
-        first = stops[column - 1] + 1 if column else 1
+    """Fill out, by stop and cell. It starts as zeros, and each row serves as the bars in turn."""
+    starts = weights.cells.starts
+    for row in range(stops.size):
+        bars, first = out[row], stops[row - 1] + 1 if row else 1
+        for cell in range(bars.size if row else 0):
+            bars[cell] = out[row - 1, cell]
         for detector in range(codes.COUNT):
             if starts[detector] < starts[detector + 1]:
-                _raise_records(tree, weights, m, detector, first, stops[column], bars)
-        for cell in range(bars.size):
-            out[cell, column] = bars[cell]
+                _raise_records(tree, weights, m, detector, first, stops[row], scratch, bars)
+
+
+@kernel
+def _maxima_of_streams(
+    tree: PathTree,
+    weights: Weights,
+    m: int,
+    stops: np.ndarray,
+    scratch: Scratch,
+    states: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    earlier = np.empty(min(m, normals.PIECE))
+    for path in range(states.shape[0]):
+        total = 0.0
+        for start in range(0, m - 1, earlier.size):
+            piece = earlier[: m - 1 - start]
+            ziggurat.draw(states[path], piece, total)
+            total = piece[-1]
+        ziggurat.draw(states[path], tree.sums, total)
+        pathtree.summarize(tree, m)
+        _running_maxima(tree, weights, m, stops, scratch, out[path])
 
 
 @kernel
@@ -193,6 +273,7 @@ class PathSearch:
         self.m, self.steps = m, steps
         self._tree = pathtree.allocate(m, steps)
         self._weights = weights_of(cells, scales, m, steps)
+        self._scratch = Scratch(np.empty(64, np.int64), np.empty(LEAF, np.int64), np.empty(LEAF))
 
     @staticmethod
     def bytes_needed(cells: int, steps: int) -> int:
@@ -211,9 +292,19 @@ class PathSearch:
 
     def running_maxima(self, stops: np.ndarray) -> np.ndarray:
         """Return, by cell and increasing stop, the maximum of value / w over m < k <= m + stop."""
-        out = np.empty((self._weights.scale.size, stops.size))
-        _running_maxima(self._tree, self._weights, self.m, stops, out)
-        return out
+        out = np.zeros((stops.size, self._weights.scale.size))
+        _running_maxima(self._tree, self._weights, self.m, stops, self._scratch, out)
+        return out.T
+
+    def maxima_of_paths(self, seed: int, paths: range, stops: np.ndarray) -> np.ndarray:
+        """Draw each of these paths of a seed, and return its running maxima.
+
+        That is one call of a kernel, which may be made only if `normals.kernel_agrees`.
+        """
+        states = seeding.states(seed, paths)
+        out = np.zeros((len(paths), stops.size, self._weights.scale.size))
+        _maxima_of_streams(self._tree, self._weights, self.m, stops, self._scratch, states, out)
+        return np.ascontiguousarray(out.swapaxes(1, 2))
 
     def first_alarms(self, thresholds: np.ndarray) -> np.ndarray:
         """Return, by cell, the first k at which value / w exceeds the threshold, or 0."""

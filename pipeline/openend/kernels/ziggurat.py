@@ -18,7 +18,7 @@ from numba.extending import intrinsic
 
 from openend.kernels.jit import inline, kernel
 
-_MULTIPLIER = 0x2360ED051FC65DA44385DF649FCCF645
+MULTIPLIER = 0x2360ED051FC65DA44385DF649FCCF645
 TAIL_START = 3.6541528853610088
 WIDTHS, CORES, HEIGHTS = np.loadtxt(Path(__file__).with_suffix(".csv"), delimiter=",").T.copy()
 # Indexed by layer and sign together, which spares a branch that no processor can predict.
@@ -38,8 +38,8 @@ def _define_step(_: Any, state: Any, increment: Any) -> Any:
         # The old high half enters last. It then waits for one product and one sum at each step,
         # where a plain 128-bit product would make it wait for three sums.
         addend = builder.or_(builder.shl(half(arguments[1], 0), wide(64)), half(arguments[1], 1))
-        most = builder.add(builder.mul(half(arguments[0], 1), wide(_MULTIPLIER)), addend)
-        rest = builder.mul(builder.extract_value(arguments[0], 0), word(_MULTIPLIER % 2**64))
+        most = builder.add(builder.mul(half(arguments[0], 1), wide(MULTIPLIER)), addend)
+        rest = builder.mul(builder.extract_value(arguments[0], 0), word(MULTIPLIER % 2**64))
         high = builder.add(builder.trunc(builder.lshr(most, wide(64)), word), rest)
         low = builder.trunc(most, word)
         mixed, turn = builder.xor(high, low), builder.lshr(high, word(58))

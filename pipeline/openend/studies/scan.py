@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from openend.kernels.normals import fill_normal
+from openend.kernels.normals import fill_normal, kernel_agrees
 from openend.kernels.search import PathSearch
 from openend.kernels.vector_path import VectorPath
 from openend.kernels.vector_search import VectorSearch
@@ -69,6 +69,16 @@ class Scan:
             self._search.draw(copy.deepcopy(rngs[0]) if self._components else rngs[0])
         for c in self._components:
             self._vectors.draw(c, rngs[c])
+
+    @property
+    def is_one_kernel(self) -> bool:
+        """Whether one kernel can draw and search many paths, with no Python between them."""
+        return not (self._w or self._vector_searches) and kernel_agrees()
+
+    def maxima_of_paths(self, seed: int, paths: range, stops: np.ndarray) -> np.ndarray:
+        """Return the running maxima of a seed's standard normal paths, if `is_one_kernel`."""
+        assert self._search
+        return self._search.maxima_of_paths(seed, paths, stops)
 
     def _advanced(self, place: int, columns: int, sigma: float = 1) -> np.ndarray:
         cell = self._cells[place]

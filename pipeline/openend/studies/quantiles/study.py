@@ -201,8 +201,10 @@ class QuantileStudy:
 
     def compute(self, start: int, stop: int) -> np.ndarray:
         stops = 2 ** np.array(self.checkpoints)
-        maxima = np.empty((stop - start, len(self.cells), stops.size))
         scan = Scan(self.cells, self.m, int(stops[-1]))
+        if scan.is_one_kernel and not self.model:
+            return scan.maxima_of_paths(self.seed, range(start, stop), stops)
+        maxima = np.empty((stop - start, len(self.cells), stops.size))
         # Make all generators first: between paths their set-up would run on a cold cache.
         generators = {path: self._generators(path) for path in range(start, stop)}
         for row, (path, rngs) in enumerate(generators.items()):
