@@ -6,12 +6,23 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import click
 
-from benchmarks import dimensions, driver, experiments, joint, kernels, monitor, pipeline, reading
+from benchmarks import (
+    dimensions,
+    driver,
+    experiments,
+    joint,
+    kernels,
+    large_fit,
+    monitor,
+    pipeline,
+    reading,
+)
 
 GROUPS = {
     "kernels": kernels.run,
     "dimensions": dimensions.run,
     "pipeline": pipeline.run,
+    "fit": large_fit.run,
     "driver": driver.run,
     "monitor": monitor.run,
     "joint": joint.run,

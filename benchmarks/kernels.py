@@ -15,13 +15,14 @@ from openend.method.weights import Weight
 from openend.studies.limits.config import limit_study
 from openend.studies.quantiles.config import quantile_study
 
-PATHS = 200
+PATHS, SHORT_PATHS = 200, 500
 
 
 def run() -> Iterator[Result]:
     paper = quantile_study(None)
     grid = quantile_study(Path(__file__).parents[1] / "configs/grid.toml")
     longer = dataclasses.replace(paper, checkpoints=tuple(range(10, 23)))
+    short = dataclasses.replace(paper, checkpoints=tuple(range(4, 13)))
     limits, sums = limit_study(None), np.empty(N - M + 1)
 
     def draw() -> None:
@@ -46,6 +47,9 @@ def run() -> Iterator[Result]:
             lambda: own.compute(0, PATHS),
             rounds=15,
         )
+        new_short, old_short = best_times(
+            lambda: short.compute(0, SHORT_PATHS), lambda: released("short", SHORT_PATHS), rounds=15
+        )
 
     def each(time: float) -> str:
         return f"{1000 * time / PATHS:.2f} ms"
@@ -53,7 +57,9 @@ def run() -> Iterator[Result]:
     yield Result("The floor", 1e9 * base / PATHS / N, "ns a step", f"{each(base)} a path")
     yield Result("Drawing and summing a path", drawn / base, "x the floor", each(drawn))
     yield Result("One path, six cells", six / base, "x the floor", each(six))
-    yield Result("The same", old_six / six, release.UNIT, f"against {each(old_six)}", least=1.25)
+    yield Result("The same", old_six / six, release.UNIT, f"against {each(old_six)}", least=1.1)
+    basis = f"{1e6 * new_short / SHORT_PATHS:.0f} us against {1e6 * old_short / SHORT_PATHS:.0f} us"
+    yield Result("One path to m + 2^12", old_short / new_short, release.UNIT, basis, least=2.5)
     basis = f"{1e9 * raw / PATHS / N:.2f} ns a word; {old_six / raw:.2f} x at {release.COMMIT}"
     yield Result("The same", six / raw, "x PCG64's raw words", basis)
     yield Result("One path, the grid", all_cells / base, "x the floor", each(all_cells))

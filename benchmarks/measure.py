@@ -106,21 +106,27 @@ def simulate(study: Study, out: Path, placement: Placement, progress: Any) -> No
     runs.fill(study, launcher, "benchmark", progress)
 
 
+def timed_command(
+    *arguments: str, environment: dict[str, str] | None = None, of_workers: bool = False
+) -> tuple[float, float]:
+    """Run openend; return its seconds, and its peak megabytes or those of its largest worker."""
+    line = [sys.executable, "-m", "openend", *arguments]
+    began, peak = time.perf_counter(), 0
+    child = psutil.Popen(line, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, env=environment)
+    while child.poll() is None:
+        with contextlib.suppress(psutil.Error, OSError):
+            peak = max([peak, *map(peak_bytes, child.children() if of_workers else [child])])
+        time.sleep(0.1)
+    if child.returncode:
+        raise RuntimeError(child.stderr.read().decode())
+    return time.perf_counter() - began, peak / 1e6
+
+
 def command(*arguments: str, environment: dict[str, str] | None = None) -> tuple[float, float]:
     """Run a study on 2 workers; return its seconds, and the peak megabytes of a worker."""
     with tempfile.TemporaryDirectory() as out:
-        line = [sys.executable, "-m", "openend", *arguments, "--out", out, "--workers", "2"]
-        began, peak = time.perf_counter(), 0
-        child = psutil.Popen(
-            line, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, env=environment
-        )
-        while child.poll() is None:
-            with contextlib.suppress(psutil.Error, OSError):
-                peak = max([peak, *map(peak_bytes, child.children())])
-            time.sleep(0.1)
-        if child.returncode:
-            raise RuntimeError(child.stderr.read().decode())
-        return time.perf_counter() - began, peak / 1e6
+        where = "--out", out, "--workers", "2"
+        return timed_command(*arguments, *where, environment=environment, of_workers=True)
 
 
 def peak_bytes(process: psutil.Process) -> int:

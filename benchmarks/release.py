@@ -9,7 +9,7 @@ import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-ROOT, COMMIT = Path(__file__).parents[1], "624452d"
+ROOT, COMMIT = Path(__file__).parents[1], "d2ad139"
 UNIT = f"x the speed of {COMMIT}"
 
 
@@ -33,10 +33,11 @@ def environment() -> Iterator[dict[str, str]]:
 
 
 _SERVER = """
-import sys
+import dataclasses, sys
 from openend.studies.limits.config import limit_study
 from openend.studies.quantiles.config import quantile_study
 studies = {"paper": quantile_study(None), "limits": limit_study(None)}
+studies["short"] = dataclasses.replace(studies["paper"], checkpoints=range(4, 13))
 for line in sys.stdin:
     name, paths = line.split()
     studies[name].compute(0, int(paths))
@@ -46,7 +47,7 @@ for line in sys.stdin:
 
 @contextlib.contextmanager
 def computing() -> Iterator[Callable[[str, int], None]]:
-    """Yield a function that has the release compute so many paths of "paper" or "limits"."""
+    """Yield a function that has the release compute so many paths of a study, by its name."""
     with (
         environment() as variables,
         subprocess.Popen(

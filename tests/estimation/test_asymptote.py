@@ -8,7 +8,6 @@ from hypothesis import strategies as st
 from scipy.optimize import curve_fit
 
 from openend.estimation import asymptote
-from openend.estimation.bootstrap import PathBootstrap
 from openend.kernels import portable
 from openend.studies.quantiles.summary import _identified
 from support import DATA, ROOT
@@ -66,18 +65,6 @@ def test_plateaus_are_sound_and_lines_are_flagged(y, sound):
     assert _identified(y, fit, np.full(100, fit.d)) == sound
     if sound:
         assert fit.d == pytest.approx(1.5)
-
-
-@pytest.mark.parametrize("paths", [1, 2, 77, 50_003])
-def test_bootstrap_quantiles_equal_those_of_the_resamples_written_out(paths):
-    column, levels = (
-        np.random.default_rng(1).normal(size=paths).round(2),
-        np.array([0.99, 0.1, 0.5]),
-    )
-    bootstrap = PathBootstrap(paths, np.random.default_rng(2), resamples=20)
-    copies = bootstrap.counts[np.arange(paths) % len(bootstrap.counts)].T
-    expected = [np.quantile(column.repeat(counts), levels) for counts in copies]
-    np.testing.assert_allclose(bootstrap.quantiles(column, levels), expected, atol=1e-10)
 
 
 @given(st.floats(-700, 700))

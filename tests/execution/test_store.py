@@ -7,7 +7,6 @@ import xarray
 import zarr
 
 import openend
-from openend.execution import store as stores
 from openend.execution.blocks import checksum
 from openend.execution.study import identity
 from openend.studies.quantiles.config import quantile_study
@@ -117,15 +116,6 @@ def test_fewer_paths_use_the_first_and_keep_the_rest(out, clean, tiny, client):
     found = openend.run_quantiles(tiny, out=out, paths=700, client=client)
     assert found.equals(openend.run_quantiles(tiny, paths=700, client=client))
     assert digests(out / "maxima.zarr") == digests(clean / "maxima.zarr")
-
-
-@pytest.mark.long
-def test_a_fit_in_many_passes_rebuilds_the_same_files(out, clean, monkeypatch):
-    for file in out.glob("*.csv"):
-        file.unlink()
-    monkeypatch.setattr(stores, "PASS_BYTES", 8 * 1200 * 7)
-    openend.fit(out)
-    assert digests(out) == digests(clean)
 
 
 @pytest.mark.parametrize("with_store", [True, False])

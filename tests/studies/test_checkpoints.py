@@ -10,24 +10,10 @@ import xarray
 from scipy import stats
 
 import openend
-from openend.estimation.order_statistics import interval
 from support import digests
 
 ONE = {"m": 50, "checkpoints": 7, "levels": 0.95, "cells": {"detector": "T", "eta": 0.001}}
 X = np.random.default_rng(1).standard_normal(40)
-
-
-@pytest.mark.parametrize(("n", "level"), [(10, 0.5), (50, 0.99), (400, 0.99), (15_000, 0.95)])
-def test_an_interval_has_the_nearest_ranks_that_each_miss_at_most_one_time_in_forty(n, level):
-    lower, upper = interval(np.random.default_rng(n).permutation(n) + 1.0, level)
-    below = stats.binom(n, level)
-    assert below.cdf(lower - 1) <= 0.025 < below.cdf(lower)
-    upper = min(upper, n + 1)
-    assert below.sf(upper - 1) <= 0.025 < below.sf(upper - 2)
-
-
-def test_an_end_that_no_value_can_give_is_infinite():
-    assert interval(np.arange(3.0), 0.5) == (-math.inf, math.inf)
 
 
 @pytest.mark.long
@@ -35,7 +21,8 @@ def test_the_tables_have_the_interval_and_end_with_the_design(clean):
     maxima = openend.load(clean)["maxima"].sel(detector="S", p=6).values
     table = pd.read_csv(clean / "checkpoints.csv")
     [row] = table.query("detector == 'S' and p == 6").itertuples()
-    assert (row.lower, row.upper) == pytest.approx(interval(maxima, 0.9), rel=1e-9)
+    ends = stats.quantile_test(maxima, p=0.9).confidence_interval(0.95)
+    assert (row.lower, row.upper) == pytest.approx(tuple(ends), rel=1e-9)
     assert f"${row.lower:.3f}$" in (clean / "checkpoints-input.tex").read_text()
     for frame in (table, pd.read_csv(clean / "quantiles.csv")):
         assert frame.iloc[0, -3:].to_dict() == {"m": 20, "paths": 1200, "seed": 7}

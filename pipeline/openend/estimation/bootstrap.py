@@ -2,47 +2,40 @@
 
 import numpy as np
 
+from openend.estimation.window import MissedError, Window
 from openend.kernels.jit import kernel
 
 RESAMPLES = 1000
 # Beyond this many paths, path i joins group i mod MOST_GROUPS and whole groups are resampled.
 # Paths are independent, so that estimates the same variance in bounded memory.
 MOST_GROUPS = 50_000
-_STRIPE = 32
 
 
 @kernel
-def _from_the_top(
-    values: np.ndarray, groups: np.ndarray, counts: np.ndarray, ranks: np.ndarray
-) -> np.ndarray:
-    """Return, for each resample b, its values at the increasing ranks[b] counted from the top.
+def _copies(members: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """Return how many values each resample holds, if group g has members[g] of them."""
+    held = np.zeros(counts.shape[1], np.int32)
+    for group in range(members.size):
+        if members[group]:
+            row, size = counts[group], np.int32(members[group])
+            for b in range(held.size):
+                held[b] += size * np.int32(row[b])
+    return held
 
-    values is in decreasing order, and resample b holds counts[groups[i], b] copies of values[i].
+
+@kernel
+def _places(groups: np.ndarray, counts: np.ndarray, ranks: np.ndarray) -> np.ndarray:
+    """Return, for each resample b, the place of its value of the rank ranks[b].
+
+    The values are in order, and resample b holds counts[groups[i], b] copies of the one at place i.
     """
-    resamples, wanted = ranks.shape
-    out = np.empty((resamples, wanted))
-    passed, found = np.zeros(resamples, np.int64), np.zeros(resamples, np.int64)
-    stripe, open_resamples = np.empty(resamples, np.int32), resamples
-    for start in range(0, values.size, _STRIPE):
-        stop = min(start + _STRIPE, values.size)
-        stripe[:] = 0
-        for i in range(start, stop):
-            row = counts[groups[i]]
-            for b in range(resamples):
-                stripe[b] += row[b]
-        for b in range(resamples):
-            if found[b] < wanted and passed[b] + stripe[b] > ranks[b, found[b]]:
-                reached = passed[b]
-                for i in range(start, stop):
-                    reached += counts[groups[i], b]
-                    while found[b] < wanted and reached > ranks[b, found[b]]:
-                        out[b, found[b]] = values[i]
-                        found[b] += 1
-                open_resamples -= found[b] == wanted
-            passed[b] += stripe[b]
-        if not open_resamples:
-            break
-    return out
+    passed, places = np.zeros(ranks.size, np.int32), np.zeros(ranks.size, np.int32)
+    for group in groups:
+        row = counts[group]
+        for b in range(ranks.size):
+            passed[b] += row[b]
+            places[b] += passed[b] <= ranks[b]
+    return places
 
 
 class PathBootstrap:
@@ -64,23 +57,26 @@ class PathBootstrap:
             self._sizes[paths] = len(self.counts) * members + of_larger
         return self._sizes[paths]
 
-    def quantiles(self, column: np.ndarray, levels: np.ndarray) -> np.ndarray:
-        """Return, by resample and level, the quantile with linear interpolation.
+    def quantiles(self, window: Window) -> np.ndarray:
+        """Return each resample's quantile at the window's level, with linear interpolation.
 
-        The column may have only the first of the paths, and is then resampled as their part.
+        The window may have seen only the first of the paths, and is then resampled as their part.
         """
-        order = np.argsort(-column)
-        last = self._sizes_of(column.size)[:, None] - 1
-        position = last * (1 - levels)
-        above = np.floor(position).astype(np.int64)
-        ranks = np.hstack([above, np.minimum(above + 1, last)])
-        sorter = np.argsort(ranks, axis=1)
-        sorted_ranks = np.take_along_axis(ranks, sorter, axis=1)
-        found = _from_the_top(column[order], order % len(self.counts), self.counts, sorted_ranks)
-        ends = np.empty_like(found)
-        np.put_along_axis(ends, sorter, found, axis=1)
-        upper, lower = np.hsplit(ends, 2)
-        return upper + (lower - upper) * (position - above)
+        order = np.argsort(-window.values)
+        values, groups = window.values[order], window.groups[order]
+        higher = _copies(window.above, self.counts)
+
+        def from_the_top(ranks: np.ndarray) -> np.ndarray:
+            places = _places(groups, self.counts, (ranks - higher).astype(np.int32))
+            if (ranks < higher).any() or (places == values.size).any():
+                raise MissedError
+            return values[places]
+
+        last = self._sizes_of(window.paths) - 1
+        position = last * (1 - window.level)
+        rank = np.floor(position)
+        upper, lower = from_the_top(rank), from_the_top(np.minimum(rank + 1, last))
+        return upper + (lower - upper) * (position - rank)
 
 
 def robust_spread(values: np.ndarray) -> float:

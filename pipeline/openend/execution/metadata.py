@@ -9,8 +9,10 @@ import threading
 import warnings
 from typing import Any
 
+import google_crc32c
 import numpy as np
 import zarr
+from numcodecs import Zstd
 from zarr.buffer.cpu import Buffer
 from zarr.codecs import Crc32cCodec, ZstdCodec
 from zarr.storage import MemoryStore
@@ -116,6 +118,7 @@ class ChunkCodec:
         self._memory, self._lock = _Memory({}), threading.Lock()
         options = _array_options(layout, layout.block_paths)
         self._array: Any = zarr.create_array(self._memory.store, zarr_format=3, **options)
+        self._shape, self._dtype = options["shape"], np.dtype(layout.dtype).newbyteorder("<")
 
     def name(self, block: int) -> str:
         return self._array.metadata.encode_chunk_key((block, *[0] * (self._array.ndim - 1)))
@@ -127,14 +130,16 @@ class ChunkCodec:
             return self._memory.buffers.pop(self.name(0)).to_bytes()
 
     def decode(self, data: bytes) -> np.ndarray | None:
-        """Return the leading paths that were written, or None if the bytes are no chunk."""
-        with self._lock:
-            self._memory.buffers[self.name(0)] = Buffer.from_bytes(data)
-            try:
-                values = self._array[:]
-            except MemoryError:
-                raise
-            except Exception:  # Each codec has its own errors for bad bytes.
-                return None
+        """Return the leading paths that were written, or None if the bytes are no chunk.
+
+        This undoes the two codecs itself, since zarr takes several times as long and one thread.
+        """
+        compressed, crc = data[:-4], int.from_bytes(data[-4:], "little")
+        if not compressed or google_crc32c.value(compressed) != crc:
+            return None
+        try:
+            values = np.frombuffer(Zstd().decode(compressed), self._dtype).reshape(self._shape)
+        except (RuntimeError, ValueError):
+            return None
         unwritten = np.isnan(values.reshape(len(values), -1)).any(axis=1)
         return values[: np.argmax(unwritten)] if unwritten.any() else values

@@ -8,12 +8,13 @@ values are known to belong at its place: by the attribute `checksums`, by a writ
 import dataclasses
 import functools
 import re
+import threading
 from collections.abc import Iterable, Iterator
 
 import numpy as np
 
 from openend.errors import InputError
-from openend.execution import metadata, parts_plan
+from openend.execution import cores, metadata, parts_plan
 from openend.execution.blocks import CHECKSUM, JOURNALS, Blocks, checksum
 from openend.execution.description import FORMAT_VERSION, Description
 from openend.execution.directory import Directory
@@ -21,7 +22,9 @@ from openend.execution.environment import library_versions
 from openend.execution.study import Study, is_computable
 from openend.kernels import normals
 
-PASS_BYTES = 2**27
+PASS_BYTES = 2**29
+READ_AHEAD_BYTES = 2**24
+_COMPUTING = threading.Lock()  # A user's function may not be safe in threads.
 
 
 @dataclasses.dataclass(frozen=True)
@@ -141,7 +144,8 @@ class Store:
         """Tell whether the study gives these values from path `first` on; None if it cannot say."""
         if not (is_computable(self._study) and self._same_stream):
             return None
-        again = self._study.compute(first, first + len(values)).astype(values.dtype)
+        with _COMPUTING:
+            again = self._study.compute(first, first + len(values)).astype(values.dtype)
         return np.allclose(again, values, rtol=8 * np.finfo(values.dtype).eps + 1e-12, atol=0)
 
     def _belongs(self, start: int, values: np.ndarray) -> bool | None:
@@ -185,13 +189,22 @@ class Store:
                     self.checksums = [None] * len(self.checksums)
                 return
 
+    def _each_verified(self, blocks: range) -> Iterator[tuple[int, np.ndarray | None]]:
+        """Yield these blocks in order. Threads read and verify some of them ahead."""
+        journals = self.blocks.vouched()
+        ahead = max(2, READ_AHEAD_BYTES // (self.blocks.size * self._layout.path_bytes))
+        with cores.threads() as pool:
+            for first in range(0, len(blocks), ahead):
+                some = blocks[first : first + ahead]
+                claims = [journals.get(block, ()) for block in some]
+                yield from zip(some, pool.map(self._verified, some, claims), strict=True)
+
     def survey(self, paths: int | None = None, share: slice = slice(None)) -> Survey:
         """Verify the blocks that hold the first `paths` paths; others than `share` want none."""
-        count, journals = -(-(paths or self.paths) // self.blocks.size), self.blocks.vouched()
+        count = -(-(paths or self.paths) // self.blocks.size)
         wanted, done, damaged = np.zeros(count, np.int64), np.zeros(count, np.int64), []
         wanted[share] = self.sizes[:count][share]
-        for block in range(count)[share]:
-            values = self._verified(block, journals.get(block, ()))
+        for block, values in self._each_verified(range(count)[share]):
             if values is None:
                 damaged.append(block)
             else:
@@ -208,10 +221,11 @@ class Store:
 
     def read(self, paths: int) -> Iterator[np.ndarray]:
         """Yield the first `paths` paths a block at a time; refuse a missing or damaged block."""
-        for block, start in enumerate(range(0, paths, self.blocks.size)):
-            values, count = self._verified(block), min(self.blocks.size, paths - start)
+        size = self.blocks.size
+        for block, values in self._each_verified(range(-(-paths // size))):
+            count = min(size, paths - block * size)
             if values is None or len(values) < count:
-                raise self.incomplete(self.survey())
+                raise self.incomplete(self.survey(paths))
             yield values[:count]
 
     def columns(self, paths: int) -> Iterator[np.ndarray]:

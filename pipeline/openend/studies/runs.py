@@ -190,13 +190,6 @@ def check_metadata(store: Store) -> None:
         )
 
 
-def check_finished(store: Store, paths: int) -> None:
-    """Refuse a store that is damaged, or lacks some of its first so many paths."""
-    check_metadata(store)
-    if (survey := store.survey(paths)).unfinished:
-        raise store.incomplete(survey)
-
-
 def labelled(study: Any, label: str | None) -> Study:
     """Return the study with this label for its LaTeX tables, if one is given."""
     return study if label is None else dataclasses.replace(study, label=label)
@@ -229,12 +222,13 @@ def refit(
     with explain_unreadable_files(directory):
         stored, store = open_store(directory)
         study = labelled(_narrowed(stored, checkpoints, levels, paths), label)
-        check_finished(store, study.paths)
+        check_metadata(store)
     for reason in (text for text in study.cautions() if text not in stored.cautions()):
         warn(reason)
     if out is None and store.out.writable:
+        report = finalise(study, store, show)
         settle(store)
-        return finalise(study, store, show)
+        return report
     if out is None:
         warn(f"{store.out.path} is read-only, so no file is written; give --out for the files")
         report = _report(study, store)

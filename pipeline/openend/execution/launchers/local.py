@@ -4,8 +4,7 @@ import logging
 import os
 import signal
 
-from dask.system import cpu_count
-
+from openend.execution.cores import usable_cores
 from openend.execution.resources import workers_within_file_limit
 from openend.execution.run import Run
 from openend.execution.workers import task
@@ -18,12 +17,6 @@ log = logging.getLogger("openend")
 
 # A bare worker has done its imports before this time starts to count.
 PATIENCE_SECONDS = 60
-
-
-def usable_cores() -> int:
-    """Return the cores that affinity, cgroups and any Slurm allocation grant on this machine."""
-    granted = os.environ.get("SLURM_CPUS_ON_NODE", "")
-    return min(cpu_count(), int(granted)) if granted.isdigit() else cpu_count()
 
 
 class Local(OwnCluster):

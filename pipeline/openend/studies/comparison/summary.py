@@ -55,7 +55,7 @@ def _opened(directory: Path) -> Member:
         if not isinstance(study, QuantileStudy):
             problem = f"{directory} holds a study of the kind {study.kind}"
             raise InputError(problem, "only quantile studies can be compared")
-        runs.check_finished(store, study.paths)
+        runs.check_metadata(store)
     if study.paths < LEAST_PATHS:
         raise InputError(f"{directory} has {study.paths} paths; extend it to {LEAST_PATHS} or more")
     return Member(str(directory), study, store)

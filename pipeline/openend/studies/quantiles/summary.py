@@ -12,10 +12,12 @@ import pandas as pd
 from openend.estimation import asymptote
 from openend.estimation.bootstrap import PathBootstrap, robust_spread
 from openend.estimation.order_statistics import interval
+from openend.estimation.window import Window
 from openend.execution.store import Store
 from openend.kernels.normals import path_generator
 from openend.method.cells import cell_keys
 from openend.method.own_cell import AnyCell
+from openend.studies import near_quantiles
 from openend.studies.quantiles.study import QuantileStudy
 
 UNIDENTIFIED = "unidentified"
@@ -89,18 +91,19 @@ def bootstrap_of(seed: int, paths: int) -> PathBootstrap:
 
 def curves(study: QuantileStudy, store: Store, bootstrap: PathBootstrap) -> Iterator[Curve]:
     """Yield the curve of each level of each cell in turn."""
-    p, levels = np.array(study.reported_checkpoints), np.array(study.levels)
-    used = itertools.cycle(np.isin(study.checkpoints, p))
-    columns = itertools.compress(store.columns(study.paths), used)
+
+    def point(window: Window) -> tuple[float, np.ndarray, tuple[float, float]]:
+        return window.quantile(window.level), bootstrap.quantiles(window), interval(window)
+
+    p, groups = np.array(study.reported_checkpoints), len(bootstrap.counts)
+    is_reported = np.tile(np.isin(study.checkpoints, p), len(study.cells))
+    columns = np.flatnonzero(is_reported).tolist()
+    points = near_quantiles.estimates(store, study.paths, columns, study.levels, point, groups)
     for cell in study.cells:
-        quantiles, intervals = np.empty((levels.size, p.size)), np.empty((levels.size, p.size, 2))
-        resamples = np.empty((levels.size, bootstrap.counts.shape[1], p.size))
-        for position, column in zip(range(p.size), columns, strict=False):
-            quantiles[:, position] = np.quantile(column, levels)
-            resamples[:, :, position] = bootstrap.quantiles(column, levels).T
-            intervals[:, position] = [interval(column, level) for level in study.levels]
-        for i, level in enumerate(study.levels):
-            yield Curve(cell, level, p, quantiles[i], resamples[i], intervals[i])
+        by_level = zip(*itertools.islice(points, p.size), strict=True)
+        for level, by_checkpoint in zip(study.levels, by_level, strict=True):
+            quantiles, resampled, intervals = map(np.array, zip(*by_checkpoint, strict=True))
+            yield Curve(cell, level, p, quantiles, np.ascontiguousarray(resampled.T), intervals)
 
 
 def _checkpoint_rows(curve: Curve) -> pd.DataFrame:
