@@ -22,13 +22,15 @@ RUN = --cluster "$$CLUSTER" $${SITE:+--site "$$SITE"} $${PATHS:+--paths "$$PATHS
 	$${WORKERS:+--workers "$$WORKERS"} $(ARGS)
 # Only a full run in the usual place may replace a table that ships with the package.
 TRIAL = $(PATHS)$(OUT)$(ARGS)$(TARGET_SE)
+# A run with other paths goes to a folder that git ignores, and leaves the committed tables alone.
+RESULTS = $(if $(PATHS)$(findstring --paths,$(ARGS)),results/trials,results)
 PRECISION = $${TARGET_SE:+--target-se "$$TARGET_SE"}
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "  make %-13s %s\n", $$1, $$2}' Makefile
 	@echo 'Studies take CLUSTER=where (see openend quantiles --help), SITE=file, PATHS=n, WORKERS=n,'
-	@echo 'TARGET_SE=x (quantile studies only),'
-	@echo 'OUT=directory and ARGS="more options". PYTHON=interpreter chooses the Python of a new .venv.'
+	@echo 'TARGET_SE=x (quantile studies only), OUT=directory and ARGS="more options".'
+	@echo 'With PATHS the results go to results/trials. PYTHON=interpreter chooses the Python of a new .venv.'
 
 setup: $(COMPLETE) ## Install everything in .venv, at the pinned versions
 
@@ -41,23 +43,23 @@ $(COMPLETE): requirements.txt pyproject.toml
 	@touch $(READY) $@
 
 quantiles: $(READY) ## The paper's quantile table, from 15,000 paths
-	@$(BIN)/openend quantiles configs/paper.toml --out "$${OUT:-results/paper}" $(RUN) $(PRECISION)
+	@$(BIN)/openend quantiles configs/paper.toml --out "$${OUT:-$(RESULTS)/paper}" $(RUN) $(PRECISION)
 
 grid: $(READY) ## The whole grid; refreshes the thresholds that ship with the package
-	@$(BIN)/openend quantiles configs/grid.toml --out "$${OUT:-results/grid}" $(RUN) $(PRECISION)
+	@$(BIN)/openend quantiles configs/grid.toml --out "$${OUT:-$(RESULTS)/grid}" $(RUN) $(PRECISION)
 	$(if $(TRIAL),,cp results/grid/quantiles.csv $(DATA)/quantiles.csv)
 
 multivariate: $(READY) ## The authors' second table: R in 2, 5, 10 and 20 dimensions
-	@$(BIN)/openend quantiles configs/multivariate.toml --out "$${OUT:-results/multivariate}" $(RUN) $(PRECISION)
+	@$(BIN)/openend quantiles configs/multivariate.toml --out "$${OUT:-$(RESULTS)/multivariate}" $(RUN) $(PRECISION)
 
 dimensions: $(READY) ## R and T in 2 to 27 dimensions; refreshes the thresholds that ship
-	@$(BIN)/openend quantiles configs/dimensions.toml --out "$${OUT:-results/dimensions}" $(RUN) $(PRECISION)
+	@$(BIN)/openend quantiles configs/dimensions.toml --out "$${OUT:-$(RESULTS)/dimensions}" $(RUN) $(PRECISION)
 	$(if $(TRIAL),,cp results/dimensions/quantiles.csv $(DATA)/quantiles-dimensions.csv)
 
 experiments: $(READY) ## The paper's level and power studies, and its two illustrations
 	@for study in levels power late-change; do \
-		$(BIN)/openend experiment $$study --out "$${OUT:-results}/$$study" $(RUN) || exit; done
-	@$(BIN)/python scripts/illustrations.py "$${OUT:-results}/illustrations"
+		$(BIN)/openend experiment $$study --out "$${OUT:-$(RESULTS)}/$$study" $(RUN) || exit; done
+	@$(BIN)/python scripts/illustrations.py "$${OUT:-$(RESULTS)}/illustrations"
 
 paper: ## Every table and figure of the paper that needs no download
 	@$(MAKE) --no-print-directory quantiles OUT="$${OUT:+$$OUT/paper}"
@@ -66,52 +68,52 @@ paper: ## Every table and figure of the paper that needs no download
 
 example: $(COMPLETE) ## The paper's data example, from FILE=a NOAA file
 	@test -n "$$FILE" || { echo 'error: give FILE=noaa.csv; docs/background/paper.md says where to get one' >&2; exit 2; }
-	@mkdir -p "$${OUT:-results/example}"
-	@$(BIN)/openend monitor "$$FILE" --m 500 --plot "$${OUT:-results/example}/temperatures.png" $(ARGS)
+	@mkdir -p "$${OUT:-$(RESULTS)/example}"
+	@$(BIN)/openend monitor "$$FILE" --m 500 --plot "$${OUT:-$(RESULTS)/example}/temperatures.png" $(ARGS)
 
 limits: $(READY) ## Critical values for any horizon, with figures; refreshes the shipped table
-	@$(BIN)/openend limits configs/limits.toml --out "$${OUT:-results/limits}" $(RUN)
-	@$(BIN)/openend limits configs/limits-loglog.toml --out "$${OUT:-results/limits}/loglog" $(RUN)
-	@$(BIN)/openend limits configs/limits-l.toml --out "$${OUT:-results/limits}/l" $(RUN)
-	@$(BIN)/openend limits configs/limits-dimensions.toml --out "$${OUT:-results/limits}/dimensions" $(RUN)
-	@$(BIN)/python -m openend.studies.limits.table "$${OUT:-results/limits}" "$${OUT:-results/limits}/loglog" \
-		"$${OUT:-results/limits}/l" "$${OUT:-results/limits}/dimensions"
+	@$(BIN)/openend limits configs/limits.toml --out "$${OUT:-$(RESULTS)/limits}" $(RUN)
+	@$(BIN)/openend limits configs/limits-loglog.toml --out "$${OUT:-$(RESULTS)/limits}/loglog" $(RUN)
+	@$(BIN)/openend limits configs/limits-l.toml --out "$${OUT:-$(RESULTS)/limits}/l" $(RUN)
+	@$(BIN)/openend limits configs/limits-dimensions.toml --out "$${OUT:-$(RESULTS)/limits}/dimensions" $(RUN)
+	@$(BIN)/python -m openend.studies.limits.table "$${OUT:-$(RESULTS)/limits}" "$${OUT:-$(RESULTS)/limits}/loglog" \
+		"$${OUT:-$(RESULTS)/limits}/l" "$${OUT:-$(RESULTS)/limits}/dimensions"
 	$(if $(TRIAL),,cp results/limits/limits.npz $(DATA)/limits.npz)
-	@$(BIN)/python scripts/limit_findings.py "$${OUT:-results/limits}"
+	@$(BIN)/python scripts/limit_findings.py "$${OUT:-$(RESULTS)/limits}"
 
 loglog: $(READY) ## The log-log weight: its quantiles, stopping rule and power
-	@$(BIN)/openend quantiles configs/loglog.toml --out "$${OUT:-results/loglog}" $(RUN) $(PRECISION)
-	@$(BIN)/python scripts/loglog.py "$${OUT:-results/loglog}"
+	@$(BIN)/openend quantiles configs/loglog.toml --out "$${OUT:-$(RESULTS)/loglog}" $(RUN) $(PRECISION)
+	@$(BIN)/python scripts/loglog.py "$${OUT:-$(RESULTS)/loglog}"
 
 calibration: $(READY) ## False alarms and power of the monitor, with and without --calibrate
-	@$(BIN)/python scripts/calibration.py "$${OUT:-results/calibration}" $${PATHS:+--paths "$$PATHS"}
+	@$(BIN)/python scripts/calibration.py "$${OUT:-$(RESULTS)/calibration}" $${PATHS:+--paths "$$PATHS"}
 
 changes: $(COMPLETE) ## Dating and restarts; the level with seasons, trends and many series
-	@$(BIN)/python scripts/changes.py "$${OUT:-results/changes}" $${PATHS:+--paths "$$PATHS"}
+	@$(BIN)/python scripts/changes.py "$${OUT:-$(RESULTS)/changes}" $${PATHS:+--paths "$$PATHS"}
 	@$(BIN)/openend monitor examples/fleet.csv --column south --m 150 --calibrate --restart \
-		--plot "$${OUT:-results/changes}/restart.png" >/dev/null
+		--plot "$${OUT:-$(RESULTS)/changes}/restart.png" >/dev/null
 
 watch-checks: $(READY) ## False alarms, delays and dates of L and of watch
-	@$(BIN)/python scripts/watch.py "$${OUT:-results/watch}" $${PATHS:+--paths "$$PATHS"}
-	@$(BIN)/openend watch examples/sensor.csv --plot "$${OUT:-results/watch}/sensor.png" >/dev/null
+	@$(BIN)/python scripts/watch.py "$${OUT:-$(RESULTS)/watch}" $${PATHS:+--paths "$$PATHS"}
+	@$(BIN)/openend watch examples/sensor.csv --plot "$${OUT:-$(RESULTS)/watch}/sensor.png" >/dev/null
 
 joint-checks: $(READY) ## False alarms, delays and dates with joint columns and with covariates
-	@$(BIN)/python scripts/joint.py "$${OUT:-results/joint}" $${PATHS:+--paths "$$PATHS"}
+	@$(BIN)/python scripts/joint.py "$${OUT:-$(RESULTS)/joint}" $${PATHS:+--paths "$$PATHS"}
 
 # river goes into a folder of its own, so that it changes none of the pinned versions.
 .venv/peers/river: | $(COMPLETE)
 	@$(BIN)/python -m pip install --quiet --no-deps --target .venv/peers river==0.27.0 narwhals==2.31.0
 
 peers: .venv/peers/river ## Delays and levels of T, L and watch, beside FOCuS and river's ADWIN
-	@PYTHONPATH=.venv/peers $(BIN)/python scripts/peers.py "$${OUT:-results/peers}" $${PATHS:+--paths "$$PATHS"}
+	@PYTHONPATH=.venv/peers $(BIN)/python scripts/peers.py "$${OUT:-$(RESULTS)/peers}" $${PATHS:+--paths "$$PATHS"}
 
 limit-checks: $(READY) ## Bias and independent checks of the shipped table of limits
-	@$(BIN)/python scripts/limit_bias.py "$${OUT:-results/limit-checks}"
-	@$(BIN)/python scripts/limit_checks.py "$${OUT:-results/limit-checks}"
+	@$(BIN)/python scripts/limit_bias.py "$${OUT:-$(RESULTS)/limit-checks}"
+	@$(BIN)/python scripts/limit_checks.py "$${OUT:-$(RESULTS)/limit-checks}"
 
 checks: $(READY) ## se_mc against independent seeds; monitoring a variance or a quantile
-	@$(BIN)/python scripts/standard_errors.py "$${OUT:-results/checks}"
-	@$(BIN)/python scripts/other_parameters.py "$${OUT:-results/checks}"
+	@$(BIN)/python scripts/standard_errors.py "$${OUT:-$(RESULTS)/checks}"
+	@$(BIN)/python scripts/other_parameters.py "$${OUT:-$(RESULTS)/checks}"
 
 test: $(COMPLETE) ## The tests that need neither Slurm nor root; LONG=1 adds the slowest
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal $(if $(LONG),-m 'not slurm') $(ARGS)
