@@ -22,6 +22,8 @@ _ESCAPES = {
     "<": r"\textless{}",
     ">": r"\textgreater{}",
     "|": r"\textbar{}",
+    "`": r"\textasciigrave{}",
+    '"': r'\texttt{"}',  # The usual font has no straight quotation mark.
 }
 _SYMBOLS = str.maketrans({**_GREEK, "*": "^*", "%": r"\%"})
 _ACCENTED = set("àáâäçèéêëìíîïñòóôöùúûüÀÁÂÄÇÈÉÊËÑÖÜßåøÅØ")
@@ -48,10 +50,11 @@ def latex(text: str) -> str:
     """Return a string as LaTeX. A character that pdflatex may lack is shown by its code point."""
     if isinstance(text, Text):
         return text.latex
-    return "".join(
+    escaped = "".join(
         _ESCAPES.get(char, char if char.isascii() or char in _ACCENTED else f"(U+{ord(char):04X})")
         for char in printable(text)
     )
+    return re.sub(r"([-',])(?=\1)", r"\1{}", escaped)  # TeX would set two of these as one sign.
 
 
 def _formula(text: str) -> str:
