@@ -6,6 +6,7 @@ heartbeats of 1,000 separate processes.
 """
 
 import dataclasses
+import gc
 import logging
 import tempfile
 import time
@@ -14,12 +15,16 @@ from pathlib import Path
 from typing import Any, ClassVar
 from unittest import mock
 
+import dask
 import numpy as np
 from distributed import Client, LocalCluster
 
+from benchmarks.large_fit import fit_seconds
 from benchmarks.measure import Result, best_times, simulate
+from openend.execution.cores import usable_cores
 from openend.execution.placement import Placement
 from openend.execution.study import Layout, Outline
+from openend.execution.workers.cluster import DASK_SETTINGS
 from openend.studies.quantiles.config import quantile_study
 
 PATHS, PROCESSES, THREADS = 25_000_000, 10, 100
@@ -38,6 +43,9 @@ class Sleep:
         return self.spec()
 
     def functions(self) -> list[Any]:
+        return []
+
+    def function_names(self) -> list[str]:
         return []
 
     def with_functions(self, functions: Sequence[Any]) -> "Sleep":
@@ -79,6 +87,8 @@ def run() -> Iterator[Result]:
     paper = quantile_study(None)
     size = paper.layout().block_paths
     (block,) = best_times(lambda: paper.compute(0, size), rounds=3)
+    gc.set_threshold(50_000)  # As the command does.
+    dask.config.set(DASK_SETTINGS)
     cluster = LocalCluster(
         n_workers=PROCESSES,
         threads_per_worker=THREADS,
@@ -102,3 +112,6 @@ def run() -> Iterator[Result]:
         f"{elapsed:.1f} s against {ideal:.1f} s",
     )
     yield Result(work, 100 * ideal / elapsed, "% efficient", basis, least=90)
+    fit, memory = fit_seconds(PATHS)
+    basis = f"{memory:.0f} MB; with it, the run takes {elapsed + fit:.0f} s"
+    yield Result(f"The fit of those paths, on {usable_cores()} cores", fit, "s", basis)

@@ -16,9 +16,9 @@ from openend.render.tables import write_csv
 from openend.studies.limits.config import limit_study
 from openend.studies.limits.figures import cell_style
 from openend.studies.limits.study import HORIZONS
-from openend.studies.limits.summary import distributions
+from openend.studies.limits.table import distributions
 from openend.studies.quantiles import published
-from openend.studies.runs import open_store
+from openend.studies.stored import open_store
 from openend.thresholds import expansions
 from openend.thresholds.limit_table import Limit, shipped
 

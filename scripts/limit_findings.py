@@ -16,7 +16,7 @@ from openend.render.typeset import DELTA, ETA, GAMMA
 from openend.studies.limits.figures import cell_style
 from openend.studies.limits.study import HORIZONS, LimitStudy
 from openend.studies.quantiles import published
-from openend.studies.runs import open_store
+from openend.studies.stored import open_store
 
 PAPER = {cell: value for (cell, level), (value, _) in published.QUANTILES.items() if level == 0.95}
 ETAS = (0.1, 0.01, 0.005, 0.001)

@@ -14,17 +14,17 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from typing import NamedTuple
 
 CONFIGURATION = """\
 ClusterName=private
-SlurmctldHost={host}(127.0.0.1)
+SlurmctldHost={host}({login.address})
 SlurmctldPort={ports[0]}
 SlurmUser={user}
 SlurmdUser={user}
 AuthType=auth/munge
 CredType=cred/munge
 AuthInfo=socket={root}/munge.sock
-CommunicationParameters=NoCtldInAddrAny,NoInAddrAny
 StateSaveLocation={root}/state
 SlurmdSpoolDir={root}/%n
 SlurmctldPidFile={root}/slurmctld.pid
@@ -41,11 +41,19 @@ SchedulerParameters=batch_sched_delay=0,sched_interval=1
 ReturnToService=2
 KillWait=10
 MinJobAge=3600
-NodeName=n1 NodeHostname={host} NodeAddr=127.0.0.1 Port={ports[1]} CPUs=16 RealMemory=32000
-NodeName=n2 NodeHostname={host} NodeAddr=127.0.0.1 Port={ports[2]} CPUs=16 RealMemory=32000
+NodeName=n1 NodeHostname={host} NodeAddr={n1.address} Port={ports[1]} CPUs=16 RealMemory=32000
+NodeName=n2 NodeHostname={host} NodeAddr={n2.address} Port={ports[2]} CPUs=16 RealMemory=32000
 PartitionName=main Nodes=n1,n2 Default=YES MaxTime=INFINITE State=UP
+PartitionName=short Nodes=n1,n2 MaxTime=10 State=UP
 PartitionName=closed Nodes=n1,n2 MaxTime=INFINITE State=DOWN
 """
+
+
+class Host(NamedTuple):
+    """Where a daemon runs: its address, and the words that start a command there."""
+
+    address: str = "127.0.0.1"
+    prefix: tuple[str, ...] = ()
 
 
 def free_ports(count):
@@ -66,10 +74,17 @@ def became(condition, seconds):
 
 
 @contextlib.contextmanager
-def private_slurm(root, more_settings=""):
-    """Start the daemons in root, and yield the environment that reaches them."""
+def private_slurm(root, more_settings="", hosts=None):
+    """Start the daemons in root, and yield the environment that reaches them.
+
+    `hosts` may put "login", "n1" and "n2" in network namespaces of their own.
+    """
     user, host = getpass.getuser(), socket.gethostname().partition(".")[0]
-    text = CONFIGURATION.format(root=root, user=user, host=host, ports=free_ports(3))
+    ports = [6817, 6818, 6818] if hosts else free_ports(3)
+    if not hosts:
+        hosts = dict.fromkeys(("login", "n1", "n2"), Host())
+        more_settings += "CommunicationParameters=NoCtldInAddrAny,NoInAddrAny\n"
+    text = CONFIGURATION.format(root=root, user=user, host=host, ports=ports, **hosts)
     (root / "slurm.conf").write_text(text + more_settings)
     foreign = ("SLURM", "SBATCH_", "SRUN_", "SQUEUE_", "SCANCEL_", "SINFO_")
     environment = {key: value for key, value in os.environ.items() if not key.startswith(foreign)}
@@ -80,6 +95,7 @@ def private_slurm(root, more_settings=""):
             sys.exit(f"{program} is missing: apt-get install munge slurm-client slurmctld slurmd")
 
     def run(*command):
+        command = *hosts["login"].prefix, *command
         return subprocess.run(command, env=environment, capture_output=True, text=True).stdout
 
     def start(*command):
@@ -95,9 +111,9 @@ def private_slurm(root, more_settings=""):
         files = [f"--{kind}-file={root}/munge.{kind}" for kind in ("key", "pid", "seed")]
         start("munged", "--foreground", "--force", f"--socket={root}/munge.sock", *files)
         became((root / "munge.sock").exists, 10)
-        start("slurmctld", "-D", "-c")
-        start("slurmd", "-D", "-N", "n1")
-        start("slurmd", "-D", "-N", "n2")
+        start(*hosts["login"].prefix, "slurmctld", "-D", "-c")
+        for node in ("n1", "n2"):
+            start(*hosts[node].prefix, "slurmd", "-D", "-N", node)
         if not became(lambda: run("sinfo", "-hN", "-p", "main", "-t", "idle").count("\n") == 2, 60):
             sys.exit(f"Slurm did not start:\n{(root / 'daemons.log').read_text()}")
         try:

@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import shutil
 import subprocess
 import sys
 import time
@@ -69,6 +70,20 @@ def until(condition, seconds=120):
 def run(*command, **options):
     options = {"capture_output": True, "text": True, "timeout": 400, **options}
     return subprocess.run(list(map(str, command)), **options)
+
+
+def built_wheel(folder):
+    """Build the package in a folder, from a copy of the checkout that is then removed."""
+    source, litter = folder / "source", shutil.ignore_patterns("__pycache__", "*.egg-info")
+    for name in ("pipeline", "configs", "slurm"):
+        shutil.copytree(ROOT / name, source / name, symlinks=True, ignore=litter)
+    for name in ("pyproject.toml", "README.md", "LICENSE", "NOTICE"):
+        shutil.copy(ROOT / name, source)
+    options = "--no-deps", "--no-index", "--no-build-isolation"
+    built = run(sys.executable, "-m", "pip", "wheel", *options, source, cwd=folder)
+    assert built.returncode == 0, built.stderr
+    shutil.rmtree(source)
+    return next(folder.glob("*.whl"))
 
 
 def read_series(file, **options):

@@ -24,12 +24,13 @@ from openend.studies.quantiles import config as quantiles
 from support import DATA, ROOT, run
 
 INDEX = ROOT / "docs/README.md"
-PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/**/*.md"))]
+CHANGES = ROOT / "CHANGELOG.md"
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", CHANGES, *sorted(ROOT.glob("docs/**/*.md"))]
 EVERYTHING = "\n".join(page.read_text() for page in PAGES)
 BLOCK = re.compile(r"^```(python|pycon|console|toml|latex)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 FLAG = re.compile(r"(?<![\w-])--[a-z][a-z-]*")
 # The options of pip and of sbatch.
-FOREIGN_FLAGS = {"--no-deps", "--nodes", "--cpus-per-task", "--wait"}
+FOREIGN_FLAGS = {"--no-deps", "--nodes", "--cpus-per-task", "--wait", "--no-index", "--find-links"}
 
 
 def name_of(page):
@@ -107,7 +108,7 @@ def test_links_lead_somewhere(page):
 
 
 def test_the_index_lists_every_page():
-    assert {file for file, _ in links_of(INDEX)} == set(ROOT.glob("docs/*/*.md"))
+    assert {file for file, _ in links_of(INDEX)} == {*ROOT.glob("docs/*/*.md"), CHANGES}
 
 
 def test_pages_that_the_code_names_exist():
@@ -162,5 +163,6 @@ def test_the_reference_names_everything_public():
 def test_the_readme_shows_the_committed_table():
     table = pd.read_csv(ROOT / "results/paper/quantiles.csv", keep_default_na=False)
     for level, rows in table.groupby("level"):
-        cells = [f"{row.quantile:.3f}{'!' if row.flag else ''}" for row in rows.itertuples()]
+        marks = ["!" if row.flag else r"\*" if row.too_low else "" for row in rows.itertuples()]
+        cells = [f"{value:.3f}{mark}" for value, mark in zip(rows["quantile"], marks, strict=True)]
         assert f"| {level:.2f} | {' | '.join(cells)} |" in (ROOT / "README.md").read_text()

@@ -2,31 +2,24 @@ import importlib.metadata
 import inspect
 import os
 import re
-import shutil
 import sys
 import zipfile
 
 import pandas as pd
 import pytest
+import yaml
 
 import openend
 from openend.cli import openend as commands
-from support import DATA, OPENEND, ROOT, TINY, run
+from support import DATA, OPENEND, ROOT, TINY, built_wheel, run
 
 
 @pytest.mark.long
 def test_a_wheel_carries_its_configs_and_tables(tmp_path):
-    source, installed = tmp_path / "source", tmp_path / "installed"
-    litter = shutil.ignore_patterns("__pycache__", "*.egg-info")
-    for name in ("pipeline", "configs"):
-        shutil.copytree(ROOT / name, source / name, symlinks=True, ignore=litter)
-    for name in ("pyproject.toml", "README.md", "LICENSE"):
-        shutil.copy(ROOT / name, source)
-    options = "--no-deps", "--no-index", "--no-build-isolation"
-    built = run(sys.executable, "-m", "pip", "wheel", *options, source, cwd=tmp_path)
-    assert built.returncode == 0, built.stderr
-    zipfile.ZipFile(next(tmp_path.glob("*.whl"))).extractall(installed)
-    shutil.rmtree(source)
+    installed = tmp_path / "installed"
+    zipfile.ZipFile(built_wheel(tmp_path)).extractall(installed)
+    notice = next(installed.glob("*.dist-info/licenses/NOTICE")).read_text()
+    assert "NumPy Developers" in notice and "Jeff Bezanson" in notice
     code = (
         "import math, openend; from openend.studies.quantiles.config import quantile_study;"
         "at = lambda horizon: openend.critical_value('T', gamma=0, alpha=0.05, horizon=horizon);"
@@ -34,6 +27,11 @@ def test_a_wheel_carries_its_configs_and_tables(tmp_path):
     )
     done = run(sys.executable, "-c", code, env={**os.environ, "PYTHONPATH": str(installed)})
     assert done.stdout == f"{installed}/openend/__init__.py 15000 True\n", done.stderr
+
+
+def test_the_citation_prefers_the_paper():
+    citation = yaml.safe_load((ROOT / "CITATION.cff").read_text())
+    assert citation["preferred-citation"]["doi"] == "10.1214/21-EJS1840"
 
 
 def public_names():
@@ -50,7 +48,7 @@ def public_names():
 
 
 def test_the_public_interface_is_the_released_one():
-    """A name may be added to the list, but never taken from it."""
+    """A name that is taken from the list needs an upgrade step in the changelog."""
     assert sorted(public_names()) == (DATA / "public-interface.txt").read_text().splitlines()
 
 

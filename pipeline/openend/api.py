@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from openend.errors import InputError
 from openend.execution.placement import Placement
 from openend.files import PathLike
-from openend.method.user_file import UserFile
+from openend.plugins.file import UserFile
 from openend.schema import Config
 from openend.studies import dataset, runs
 from openend.studies.kinds import KINDS, Kind
@@ -51,7 +51,9 @@ def _run(
             out=Path(directory),
             placement=placement,
             command=f"Python: {shlex.join(sys.argv)}",
-            rounds=kind.rounds(study, target_se, paths),
+            config=config,
+            target_se=target_se,
+            cap=paths,
             plugin=user_file,
             prepare=prepare,
             dry_run=dry_run,

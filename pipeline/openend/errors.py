@@ -78,6 +78,8 @@ def whole_number(name: str, value: Any, least: int, most: int | None = None) -> 
     whole = isinstance(value, numbers.Integral) or (isinstance(value, float) and value.is_integer())
     if isinstance(value, bool) or not whole:
         raise InputError(f"{name} must be a whole number, got {value!r}")
+    if isinstance(value, int) and abs(value) > 10**400:  # Python refuses to print a longer one.
+        raise InputError(f"{name} is out of range: it has over 400 digits")
     if value < least:
         raise InputError(f"{name} must be at least {least:,}, got {value}")
     if most is not None and value > most:

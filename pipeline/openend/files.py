@@ -10,6 +10,16 @@ PARTIAL = ".partial"
 NEW_FILE = os.O_WRONLY | os.O_CREAT | os.O_EXCL | getattr(os, "O_BINARY", 0)
 
 
+def draft_name() -> str:
+    """Return a name for a file that is not yet whole."""
+    return f".openend-{uuid.uuid4().hex}{PARTIAL}"
+
+
+def is_draft(name: str) -> bool:
+    """Tell whether a name is one that `draft_name` gives."""
+    return name.startswith(".openend-") and name.endswith(PARTIAL)
+
+
 def write_atomically(
     path: Path, contents: str | bytes, dir_fd: int | None = None, draft: str | None = None
 ) -> None:
@@ -20,7 +30,7 @@ def write_atomically(
     with contextlib.suppress(OSError):
         for _ in range(40):
             path = path.parent / os.readlink(path, dir_fd=dir_fd)
-    temporary = path.parent / (draft or f".openend-{uuid.uuid4().hex}{PARTIAL}")
+    temporary = path.parent / (draft or draft_name())
     try:
         with open(os.open(temporary, NEW_FILE, 0o666, dir_fd=dir_fd), "wb") as file:
             file.write(contents.encode() if isinstance(contents, str) else contents)

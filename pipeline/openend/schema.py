@@ -4,6 +4,7 @@ import contextlib
 import difflib
 import importlib.resources
 import os
+import re
 import tomllib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -14,7 +15,10 @@ import pydantic
 from openend import text
 from openend.errors import InputError
 
-MOST_BYTES = 2**20
+MOST_BYTES = 2**24
+# tomllib's time and memory grow with the square of a key's parts, and it converts any integer.
+_DEEP_KEY = re.compile(r"""\.(?:[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+\.){32}""")
+_LONG_NUMBER = re.compile(r"(?<![\w.])\d\w{100}")
 Config = str | os.PathLike[str] | Mapping[str, Any]
 Item = TypeVar("Item")
 
@@ -79,6 +83,25 @@ def _explained(error: Any) -> str:
     return f"{place}: {rule}, got {str(error['input'])[:60]!r}"
 
 
+def toml_values(source: str) -> dict[str, Any]:
+    """Return what a TOML text holds."""
+    for pattern, problem in (
+        (_DEEP_KEY, "a key with over 32 dotted parts"),
+        (_LONG_NUMBER, "a number with over 100 digits"),
+    ):
+        if found := pattern.search(source):
+            line = source.count("\n", 0, found.start()) + 1
+            raise InputError(f"line {line} has {problem}", "shorten it")
+    try:
+        return tomllib.loads(source)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        reason = "it is nested too deeply" if isinstance(error, RecursionError) else error
+        raise InputError(
+            f"this is not valid TOML: {reason}; write key = value, with text in straight "
+            "quotes and numbers such as 0.5"
+        ) from None
+
+
 def packaged(name: str) -> dict[str, Any]:
     """Return one of the configs that ship with the package."""
     return tomllib.loads(
@@ -95,14 +118,9 @@ def parsed(config: Config, schema: type[Schema]) -> Iterator[Schema]:
         name = os.fspath(config)
         source = text.decoded(text.read_bytes(Path(name), MOST_BYTES), name)
     with located(name):
+        values = config if source is None else toml_values(source)
         try:
-            values = config if source is None else tomllib.loads(source)
             contents = schema.model_validate(dict(values))  # type: ignore[arg-type]
-        except (tomllib.TOMLDecodeError, RecursionError) as error:
-            raise InputError(
-                f"this is not valid TOML: {error}; write key = value, with text in straight "
-                "quotes and numbers such as 0.5"
-            ) from None
         except pydantic.ValidationError as error:
             raise InputError(_explained(error.errors()[0])) from None
         yield contents

@@ -3,6 +3,7 @@
 import datetime
 import io
 import itertools
+import math
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -97,6 +98,20 @@ def shown(label: Any) -> str:
 def roughly(number: float) -> str:
     """Return a large number to two digits."""
     return f"{float(f'{number:.2g}'):,.0f}" if number < 1e12 else f"{number:.0e}"
+
+
+def plain(number: float) -> str:
+    """Return a number that is not negative to two digits, without an exponent."""
+    decimals = max(0, 1 - math.floor(math.log10(number))) if number else 0
+    return f"{float(f'{number:.2g}'):,.{decimals}f}"
+
+
+def duration(seconds: float) -> str:
+    """Return a span of time in a unit that suits it."""
+    for unit, length in (("days", 86400), ("hours", 3600), ("minutes", 60)):
+        if seconds >= 2 * length:
+            return f"{plain(seconds / length)} {unit}"
+    return counted(math.ceil(seconds), "second")
 
 
 def column_widths(rows: Sequence[Sequence[str]]) -> list[int]:

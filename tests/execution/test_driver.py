@@ -143,7 +143,7 @@ def test_auto_without_slurm_says_that_it_runs_locally(cli, tiny, tmp_path, monke
 
 def test_a_large_run_has_few_files_and_tasks_that_shrink_at_the_end():
     assert quantile_study(None).layout().block_paths == 500
-    assert [task_size(left, 1000) for left in (100_000, 10_000, 500)] == [30, 6, 5]
+    assert [task_size(left, 1000) for left in (100_000, 12_000, 6000, 5)] == [30, 6, 6, 1]
     assert task_size(30, 2) == 1
 
 

@@ -1,4 +1,5 @@
 import collections
+import itertools
 
 import pytest
 
@@ -63,3 +64,14 @@ def test_a_run_ends_when_no_worker_can_start(fleet_of, refusing, words):
     fleet, _ = fleet_of(set(), refusing)
     with pytest.raises(RunError, match=words):
         until(fleet.check)
+
+
+def test_a_unit_without_a_heartbeat_is_reported_and_then_replaced(fleet_of, monkeypatch, caplog):
+    caplog.set_level("INFO", "openend")
+    monkeypatch.setattr(Fleet, "QUIET_SECONDS", 0.01)
+    monkeypatch.setattr(Fleet, "FROZEN_SECONDS", 0.03)
+    beats = itertools.count()
+    monkeypatch.setattr(Roster, "heartbeats", lambda _: {"worker1": 5, "worker2": next(beats)})
+    _, nodes = fleet_of({0, 1})
+    until(lambda: next(beats) > 500 and nodes.starts[0] == 2)
+    assert nodes.starts[1] == 1 and "No heartbeat from worker1" in caplog.messages[0]

@@ -96,4 +96,4 @@ def test_what_another_machine_made_can_be_entered_and_removed(nfs, tmp_path):
 @pytest.mark.filterwarnings("ignore:the cap")
 def test_rounds_see_the_blocks_that_workers_wrote(client, nfs, tiny, tmp_path):
     openend.run_quantiles(tiny, out=tmp_path, target_se=1e-4, paths=3000, client=client)
-    assert "3,000 paths" in (tmp_path / "table.md").read_text()
+    assert "3,000 standard normal paths" in (tmp_path / "table.md").read_text()

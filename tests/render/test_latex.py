@@ -5,8 +5,8 @@ import pytest
 
 import openend
 from openend.render.latex import Labels, as_document, as_floats
-from openend.render.tables import Column, Estimate, Table
-from openend.render.typeset import typeset
+from openend.render.tables import FLAG, Column, Estimate, Table
+from openend.render.typeset import latex, typeset
 from openend.studies.experiments.config import experiment
 from openend.studies.experiments.procedures import conditions
 from support import DATA, NASTY, ROOT, run
@@ -52,7 +52,7 @@ def test_committed_latex_is_fit_for_a_journal(name):
     assert len(captions) == text.count(r"\begin{longtable}")
     for caption in captions:
         assert caption.endswith(".") and len(caption.split()) > 15
-        assert not re.search(r"\.csv|\.md|--\w|openend|se\\_mc|drift", caption)
+        assert not re.search(r"\.csv|\.md|--\w|openend [a-z]|se\\_mc|drift", caption)
         assert "!" not in caption
     for row in re.findall(r"(?m)^(?!\\caption).* & .*", text):
         outside_mathematics = re.sub(r"\$.*?\$|\\multicolumn{\d+}|\bM\d+", "", row)
@@ -61,7 +61,7 @@ def test_committed_latex_is_fit_for_a_journal(name):
 
 def test_the_flag_is_a_dagger_that_the_caption_explains():
     text = (ROOT / "results/paper/table.tex").read_text()
-    assert r"$2.308$$^\dagger$" in text and "A dagger marks" in text
+    assert r"$2.308$\rlap{$^\dagger$}" in text and "A dagger marks" in text
 
 
 def test_a_users_text_stays_text_in_latex(tmp_path):
@@ -72,9 +72,19 @@ def test_a_users_text_stays_text_in_latex(tmp_path):
     compiles("table.tex", tmp_path)
 
 
+def test_a_users_text_gets_no_ligatures(tmp_path):
+    if not shutil.which("pdftotext"):
+        pytest.skip("needs pdftotext")
+    label = "a--b---c !` ?` d''e"
+    (tmp_path / "label.tex").write_text(latex(label))
+    manuscript(tmp_path, "label")
+    text = run("pdftotext", tmp_path / "paper.pdf", "-").stdout
+    assert "a--b---c !" in text and not set("–—¡¿”") & set(text)
+
+
 def test_a_long_table_is_cut_into_floats_for_an_upright_page(tmp_path):
     columns = [Column("", ("level",)), *[Column("R", ("γ = 0.25",))] * 6]
-    rows = [["0.95", *[Estimate("2.308", ("0.008", "0.023"), flagged=True)] * 6]] * 20
+    rows = [["0.95", *[Estimate("2.308", ("0.008", "0.023"), FLAG)] * 6]] * 20
     (tmp_path / "long.tex").write_text(as_floats([Table("", columns, rows, NASTY)], LABELS))
     labels = manuscript(tmp_path, "long")
     assert labels == {"tab:own": 1, "tab:shared": 1, "tab:own-2": 2, "tab:shared-2": 2}

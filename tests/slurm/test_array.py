@@ -86,3 +86,21 @@ def test_python_submits_an_array_of_several_dimensions(cluster, client):
     assert cluster.outcome(re.findall(r"Submitted job (\d+)", said)[0]) == "COMPLETED"
     local = openend.run_quantiles(config, client=client)
     assert openend.fit(cluster.out).equals(local)
+
+
+def test_tasks_that_all_fail_give_their_reason_to_the_fit_and_to_status(cluster, tiny):
+    setup = '[ -z \\"$SLURM_ARRAY_TASK_ID\\" ] || { echo no such module; exit 3; }'
+    _, (_, fit) = submit(cluster, tiny, f'jobs = 2\ncores = 1\nsetup = "{setup}"')
+    assert cluster.outcome(fit) == "FAILED"
+    assert "no such module" in (cluster.out / f"worker-logs/fit-{fit}.log").read_text()
+    assert "no such module" in run(*OPENEND, "status", cluster.out).stdout
+
+
+def test_an_array_beyond_the_partitions_time_limit_says_so_and_is_replaced(cluster, tiny):
+    site = 'partition = "short"\njobs = 2\ncores = 1\nwalltime = {}'
+    said, (array, first_fit) = submit(cluster, tiny, site.format(60))
+    assert "its reason: Partition" in said
+    until(lambda: "PartitionTimeLimit" in run(*OPENEND, "status", cluster.out).stdout)
+    said, (_, fit) = submit(cluster, tiny, site.format(5))
+    assert "with tasks 1-2." in said and "cannot" not in said and array not in said.split()
+    assert cluster.outcome(fit) == "COMPLETED" and cluster.state(first_fit) == "CANCELLED"

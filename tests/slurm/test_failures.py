@@ -120,3 +120,16 @@ def test_a_directory_that_the_nodes_do_not_share_ends_the_run(cluster, tiny):
     done = run(*OPENEND, "simulate", tiny, *cluster.site(f"cores = 1\nsetup = {list(lines)}"))
     assert done.returncode and done.stderr.count("error:") == 1
     assert "file system that all nodes share" in done.stderr and "Traceback" not in done.stderr
+
+
+def test_a_frozen_job_is_reported_and_replaced(cluster, launch, slow, slow_store):
+    driver = launch("simulate", slow, *cluster.site("jobs = 1\ncores = 1"))
+    until(lambda: chunks(cluster.out))
+    (job,) = cluster.workers("RUNNING")
+    for process in psutil.process_iter(["cwd", "environ"]):
+        is_in_job = (process.info["environ"] or {}).get("SLURM_JOB_ID") == job
+        if is_in_job and process.info["cwd"] == str(cluster.home):
+            process.suspend()
+    until(lambda: "No heartbeat from worker1" in driver.log.read_text(), 300)
+    assert driver.wait(400) == 0 and "Lost worker1 (no heartbeat" in driver.log.read_text()
+    assert digests(cluster.out / "maxima.zarr") == slow_store

@@ -1,5 +1,6 @@
 """Faults of whole nodes. Each test harms a private Slurm of its own."""
 
+import getpass
 import re
 import tempfile
 from pathlib import Path
@@ -74,3 +75,12 @@ def test_an_allocation_goes_on_without_a_node_that_dies(root, cluster, slow):
     assert cluster.outcome(job) == "COMPLETED", cluster.log(job)
     assert "Lost worker2" in cluster.log(job)
     assert run(*OPENEND, "status", cluster.out, "--check").returncode == 0
+
+
+def test_jobs_are_queued_for_a_reservation_that_starts_later(root, cluster, tiny):
+    details = "starttime=now+1hour", "duration=120", "nodes=n1", f"users={getpass.getuser()}"
+    assert run("scontrol", "create", "reservation=tonight", *details).returncode == 0
+    options = cluster.site('cores = 1\ndirectives = "--reservation=tonight"')
+    done = run(*OPENEND, "simulate", tiny, *options, "--cluster", "array")
+    assert done.returncode == 0 and cluster.workers("PENDING"), done.stderr
+    run("scancel", "--reservation=tonight")

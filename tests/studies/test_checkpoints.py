@@ -1,5 +1,6 @@
 """Results that rest on no curve, and a store as a data set."""
 
+import itertools
 import math
 import sys
 
@@ -10,6 +11,7 @@ import xarray
 from scipy import stats
 
 import openend
+from openend.studies.name_index import NameIndex
 from support import digests
 
 ONE = {"m": 50, "checkpoints": 7, "levels": 0.95, "cells": {"detector": "T", "eta": 0.001}}
@@ -104,3 +106,15 @@ def test_loading_says_what_is_lacking(clean, tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "xarray", None)
     with pytest.raises(openend.InputError, match="pip install xarray"):
         openend.load(clean)
+
+
+def test_two_stores_align_whatever_order_xarray_gives_their_coordinates(clean):
+    first = openend.load(clean)["maxima"]
+    for order in itertools.permutations(["detector", "eta", "gamma"]):
+        index = NameIndex.from_variables({name: first[name].variable for name in order}, options={})
+        assert index.equals(first.xindexes["eta"])
+    for _ in range(10):
+        second = openend.load(clean)["maxima"]
+        assert not (first - second).any() and xarray.concat([first, second], "run").shape[0] == 2
+    some = first - second.sel(detector=["T", "Q"])
+    assert some["detector"].values.tolist() == ["T", "Q"] and not some.any()

@@ -41,6 +41,11 @@ def test_a_config_as_people_type_it(tmp_path, encoding):
         ("1200", '"many"', "paths: must be a valid integer"),
         ("m = 20", "m = 0", "m must be at least 1"),
         ("m = 20", "m: 20", "not valid TOML"),
+        pytest.param("m = 20", "m" + '.a."b"' * 15_000 + " = 1", "dotted parts", id="deep key"),
+        pytest.param("m = 20", "m = " + "9" * 5000, "over 100 digits", id="long number"),
+        pytest.param("m = 20", "m = 0x" + "f" * 5000, "over 100 digits", id="long hexadecimal"),
+        pytest.param("m = 20", "m = " + "[" * 5000, "nested too deeply", id="deep list"),
+        ("m = 20", "m = 20\nfitted = [4, 5, 6, 9]", "and not [9]"),
     ],
 )
 def test_a_bad_config_is_refused_before_anything_is_written(refused, tmp_path, old, new, words):
@@ -48,6 +53,11 @@ def test_a_bad_config_is_refused_before_anything_is_written(refused, tmp_path, o
     message = refused("quantiles", tmp_path / "c.toml", "--out", tmp_path / "out")
     assert words in message and "c.toml" in message
     assert not (tmp_path / "out").exists()
+
+
+def test_deeply_nested_arguments_get_one_line(refused):
+    message = refused("monitor", ROOT / "examples/sensor.csv", "--arguments", "a=" + "[" * 5000)
+    assert len(message) < 400
 
 
 def test_bad_paths_and_options_are_refused(refused, tiny, tmp_path):

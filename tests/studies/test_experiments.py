@@ -43,7 +43,7 @@ def test_the_summary_follows_from_the_stored_alarms(client, tmp_path):
     assert row["rejection_percent"] == pytest.approx(100 * share)
     assert row["se_mc"] == pytest.approx(100 * np.sqrt(share * (1 - share) / (~early).sum()))
     assert row["unconditional_percent"] == pytest.approx(100 * np.mean(alarm > 0))
-    assert row["median_delay"] == np.median(alarm[late]) - 200
+    assert row["median_delay"] == np.median(np.where(late, alarm, np.inf)[~early]) - 200
     assert row["median_change_error"] == np.median(change[late]) - 201
     assert {"power.png", "delay.png", "change-error.png"} <= {p.name for p in tmp_path.iterdir()}
 
@@ -165,3 +165,30 @@ def test_the_least_squares_errors_are_the_monitors(client, tmp_path, monkeypatch
     monkeypatch.setattr("openend.studies.experiments.least_squares.MOST_STEPS", 1)
     again = openend.run_experiment(config, out=tmp_path, paths=41, client=client)
     assert (frame["least_squares_samples"][3], again["least_squares_samples"][3]) == (41, 20)
+
+
+@pytest.mark.long
+def test_misses_count_as_late(client, tmp_path):
+    config = {"models": "M1", "m": 100, "n": 5000, "paths": 300, "sigma": "known"}
+    config |= {"changes": {"offset": 0, "shift": [0.05, 0.3]}, "procedures": {"detector": "Q"}}
+    weak, strong = openend.run_experiment(config, out=tmp_path, client=client).itertuples()
+    alarms = openend.load(tmp_path)["alarms"].values[:, 1, 0, 0]
+    late = np.median(np.where(alarms > 0, alarms, 10**9)) - 100
+    assert strong.median_delay == late > np.median(alarms[alarms > 0]) - 100
+    assert 0 < weak.rejection_percent < 50 and weak.median_delay == np.inf
+    assert r"$\infty$" in (tmp_path / "table.tex").read_text()
+
+
+def test_a_change_may_be_for_one_m_and_a_procedure_may_have_its_own_threshold():
+    config = {"models": "M1", "m": [40, 50], "n": 90, "changes": {"offset": 5, "shift": 1, "m": 50}}
+    entry = {"detector": "Q", "threshold": 2.5, "calibrate": [False, True], "steepness": 3.0}
+    study = experiment({**config, "procedures": entry})
+    assert [row["change_position"] for row in study.scenarios] == [None, 55]
+    assert (study.thresholds, study.steepness) == ((2.5, 2.5), (None, 3.0))
+    for changes, words in (
+        ({"m": 40}, "names m = 50"),
+        ({"procedures": [entry, {"detector": "Q"}]}, "two thresholds"),
+        ({"procedures": {**entry, "calibrate": False}}, "steepness is for"),
+    ):
+        with pytest.raises(openend.InputError, match=words):
+            experiment(config | changes)

@@ -6,6 +6,7 @@ import pytest
 import xarray
 
 import openend
+from openend.estimation.histogram import Histograms
 from openend.method.cells import Cell
 from openend.studies.limits import table
 from openend.studies.limits.config import limit_study
@@ -61,6 +62,37 @@ def test_a_table_built_from_a_store_gives_back_its_quantiles(client, tmp_path):
         frame["horizon"].isin([2, math.inf]) & frame["eta"].isin([0.1, 0.05])
     ].itertuples():
         found = Limit(Cell(row.detector, row.eta, row.gamma), built).quantile(0.05, row.horizon)
-        assert found == pytest.approx((row.quantile, row.se_mc), rel=1e-3)
+        # The table's histograms have bins of 0.2%, where the study's report is exact.
+        assert found[0] == pytest.approx(row.quantile, abs=row.se_mc / 4)
+        assert found[1] == pytest.approx(row.se_mc, rel=0.25)
     errors = pd.read_csv(tmp_path / "interpolation.csv")
     assert errors.loc[~errors["in_table"], "eta"].tolist() == [0.07]
+
+
+@pytest.mark.long
+def test_any_scale_gives_the_stores_quantiles_and_a_thin_level_is_flagged(client, tmp_path):
+    scales = {"one": 1, "small": 0.05, "large": 1e4}
+    weights = [{"label": name, "t": [1, 10], "h": [h, 1.1 * h]} for name, h in scales.items()]
+    config = {"paths": 1000, "resolution": 32, "levels": [0.95, 0.999]}
+    with pytest.warns(openend.OpenendWarning, match="too few"):
+        config["cells"] = [{"detector": "R", "weight": weights}, {"detector": "Q"}]
+        frame = openend.run_limits(config, out=tmp_path, client=client)
+    suprema = openend.load(tmp_path)["suprema"].values.astype(float)
+    expected = np.quantile(suprema, [0.95, 0.999], axis=0).transpose(1, 2, 0).ravel()
+    np.testing.assert_array_equal(frame["quantile"], expected)
+    at_ten = frame.query("horizon == 10 and level == 0.95")
+    np.testing.assert_allclose(
+        at_ten["se_mc"][:3] * [*scales.values()], at_ten["se_mc"].iloc[0], 1e-3
+    )
+    assert (frame.query("level == 0.999")["flag"] != "").all() and not at_ten["flag"].any()
+    assert "too few paths exceed" in (tmp_path / "table.tex").read_text()
+    options = {"detector": "Q", "gamma": 0, "thresholds": tmp_path / "limits.csv", "horizon": 17}
+    with pytest.raises(openend.InputError, match="--paths 10000 or more"):
+        openend.Monitor([1, 3, 2, 5, 4, 0], alpha=0.001, **options)
+
+
+def test_the_shipped_tables_histograms_refuse_what_lies_beyond_their_bins():
+    histograms = Histograms((1,))
+    histograms.add(np.full((10, 1), 33.0))
+    with pytest.raises(ValueError, match="outside"):
+        histograms.quantiles((0,), np.array([0.95]))

@@ -1,4 +1,3 @@
-import json
 import sys
 
 import cloudpickle
@@ -94,17 +93,5 @@ def test_a_changed_setting_is_refused_though_no_path_shows_it(client, tmp_path, 
     study = config(capped_by_a_setting)
     openend.run_quantiles(study, out=tmp_path, client=client)
     monkeypatch.setitem(SETTINGS, "cap", 60)
-    with pytest.raises(openend.InputError, match="other settings that your code reads"):
+    with pytest.raises(openend.InputError, match="other code or data in capped_by_a_setting"):
         openend.run_quantiles(study, out=tmp_path, client=client)
-
-
-@pytest.mark.long
-def test_a_store_from_before_settings_were_recorded_goes_on_with_a_warning(client, tmp_path):
-    study, file = config(capped_by_a_setting), tmp_path / "maxima.zarr/zarr.json"
-    openend.run_quantiles(study, out=tmp_path, client=client)
-    described = json.loads(file.read_text())
-    settings = described["attributes"]["spec"].pop("settings")
-    file.write_text(json.dumps(described))
-    with pytest.warns(openend.OpenendWarning, match="did not record the settings"):
-        openend.run_quantiles(study, out=tmp_path, paths=700, client=client)
-    assert json.loads(file.read_text())["attributes"]["spec"]["settings"] == settings

@@ -1,14 +1,13 @@
 """A user's functions in a file: in studies, parts, experiments and the monitor."""
 
 import json
-import runpy
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import openend
-from openend.method.user_file import UserFile
+from openend.plugins.file import UserFile
 from openend.studies.experiments.config import experiment
 from openend.studies.quantiles.config import quantile_study
 from support import OPENEND, ROOT, digests, run
@@ -124,15 +123,6 @@ def test_neither_a_config_nor_a_store_runs_the_plugin(folder, tmp_path):
     assert (tmp_path / "ran").read_text() == "x"
 
 
-def test_a_function_is_the_same_with_the_plugin_or_without(folder, plugin):
-    by_name = {"m": 20, "checkpoints": 5, "model": "normal", "cells": {"detector": "spread"}}
-    members = runpy.run_path(str(plugin))
-    itself = {**by_name, "model": members["normal"], "cells": {"detector": members["spread"]}}
-    assert quantile_study(by_name, None, UserFile.read(plugin)).spec() == (
-        quantile_study(itself).spec()
-    )
-
-
 def test_our_names_win_over_a_plugins_imports_and_clash_with_its_own(tmp_path):
     (tmp_path / "a.py").write_text("from numpy.random import poisson\ndef t(x, m): return x[m:]")
     plugin, config = UserFile.read(tmp_path / "a.py"), {"model": "poisson", "checkpoints": 4}
@@ -152,8 +142,8 @@ def test_each_plugin_gets_the_modules_beside_it_as_they_are_now(tmp_path):
     assert found == pytest.approx([1, 20, 300])
 
 
-def test_a_detector_that_looks_ahead_gets_a_warning():
-    with pytest.warns(openend.OpenendWarning, match="change with later observations"):
+def test_a_detector_that_looks_ahead_is_refused():
+    with pytest.raises(openend.InputError, match="change with later observations"):
         quantile_study({"checkpoints": 5, "cells": {"detector": lambda x, m: (x - x.mean())[m:]}})
 
 

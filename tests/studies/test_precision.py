@@ -27,7 +27,7 @@ def test_rounds_reach_the_target_and_equal_a_plain_run_however_they_began(
     paths = paths_in(tmp_path / "a")
     plain = openend.run_quantiles(config, out=tmp_path / "b", paths=paths, client=client)
     assert paths > 2000 and plain.loc[plain["flag"] == "", "se_mc"].max() <= 0.012
-    openend.run_quantiles(config, out=tmp_path / "c", paths=2700, client=client)
+    openend.run_quantiles(config, out=tmp_path / "c", paths=2000, client=client)
     assert openend.run_quantiles(config, out=tmp_path / "c", target_se=0.012, client=client).equals(
         plain
     )

@@ -9,9 +9,8 @@ import pytest
 
 import openend
 from openend.render import figures
-from openend.studies.quantiles import notes, report
+from openend.studies.quantiles import marks, notes, report
 from openend.studies.quantiles.config import quantile_study
-from openend.studies.reporting import table_parts
 from support import ROOT
 
 RESULTS = ROOT / "results"
@@ -69,25 +68,84 @@ def test_quantiles_that_fall_as_the_level_rises_get_a_warning(clean, cli, tmp_pa
 
 def rows_of(study, quantiles, flags):
     columns = {"quantile": quantiles, "flag": flags, "level": 0.95, "drift": 0.04, "drifting": True}
-    return pd.DataFrame({"cell": study.cells, **columns})
+    return pd.DataFrame({"cell": study.cells, **columns, "limit": 1.0, "spread": 0.1})
 
 
-def test_the_line_on_infinity_has_the_limits_and_passes_over_flagged_rows():
+def test_the_sentence_on_infinity_says_which_values_it_covers():
     study = quantile_study({"cells": {"detector": ["R", "S", "T"], "eta": 0.001}})
 
     def limit(name, alpha):
         return openend.critical_value(name, gamma=0, alpha=alpha, horizon=math.inf)
 
-    frame = rows_of(study, [limit("R", 0.2), 99, limit("T", 0.3)], ["", "unidentified", ""])
-    note = notes.infinity_note(next(table_parts(frame)))
-    assert "at 0.95 are exceeded 20% to 30% of the time" in note
-    assert ", ".join(f"{limit(name, 0.05):.3f}" for name in "RST") in note
+    values = [limit("R", 0.2), limit("S", 0.25), limit("T", 0.3)]
+    assert "the values at 0.95 are exceeded 20% to 30%" in notes.which_table(
+        rows_of(study, values, "")
+    )
+    sentence = notes.which_table(rows_of(study, values, ["unidentified", "", ""]))
+    assert "no flag (2 of 3) are exceeded 25% to 30%" in sentence
+
+
+@pytest.mark.long
+def test_the_spread_is_the_larger_change_without_two_checkpoints_at_either_end(client, tmp_path):
+    cells = [{"detector": ["R", "T"], "eta": 0.1}, {"detector": "T", "eta": 0.5}]
+    config = {"m": 20, "paths": 2000, "checkpoints": range(4, 11), "levels": [0.9, 0.7]}
+    frame = openend.run_quantiles({**config, "cells": cells}, out=tmp_path, client=client)
+    refits = [openend.fit(tmp_path, checkpoints=p) for p in (range(6, 11), range(4, 9))]
+    changes = pd.concat([(each["quantile"] - frame["quantile"]).abs() for each in refits], axis=1)
+    assert frame["spread"].tolist() == pytest.approx(changes.max(axis=1).tolist())
+    assert refits[0]["spread"].isna().all()
+    limit = openend.critical_value("T", eta=0.1, gamma=0, alpha=0.3, horizon=math.inf)
+    assert frame["limit"][3] == pytest.approx(limit) and 0 < frame["limit_se"][3] < 0.01
+    assert frame["limit"][4:].isna().all()
+
+
+def test_a_value_below_one_that_it_must_exceed_is_marked():
+    cells = quantile_study(
+        {"cells": {"detector": "S", "eta": [0.1, 0.01], "gamma": [0, 0.5]}}
+    ).cells
+
+    def reasons(quantiles, flags="", last=0):
+        fits = {"level": [0.9, 0.99] * 4, "quantile": quantiles, "flag": flags}
+        found = marks.too_low(cells, pd.DataFrame(fits).assign(last_checkpoint=last))
+        return {row: reason for row, reason in enumerate(found) if reason}
+
+    assert reasons([1, 2, 1, 2, 1, 2, 0.9999, 2]) == {}
+    assert reasons([1, 2, 0.9, 2, 1, 2, 1, 2]) == {2: "below a smaller gamma"}
+    assert reasons([1, 2, 1, 2, 0.9, 2, 1, 2]) == {4: "below a larger eta"}
+    assert reasons([1, 0.9, 1, 2, 1, 2, 1, 2]) == {1: "below a lower level"}
+    assert reasons([1, 2, 1, 2, 1, 2, 1, 2], last=[0] * 7 + [2.01]) == {
+        7: "below the last checkpoint"
+    }
+    assert reasons([1, 9, 1, 2, 1, 2, 1, 2], ["", "unidentified", *[""] * 6]) == {}
+
+
+def test_the_papers_table_marks_its_low_entry_and_its_captions_stand_alone():
+    text = (RESULTS / "paper/table.tex").read_text()
+    assert r"$1.184$\rlap{$^*$}" in text and "An asterisk marks" in text and "$1.324$" in text
+    first, second = re.findall(r"\\caption{(.*)}\\label", text)
+    for words in ("$m = 500$", "$15{,}000$", "seed $2021$", f"openend {openend.__version__}"):
+        assert words in first and words in second
+    assert "supremum" not in first and "exceeded 22\\% to over 50\\%" in first
+
+
+@pytest.mark.filterwarnings("ignore::openend.OpenendWarning")
+def test_a_level_with_few_paths_beyond_it_is_flagged_in_every_table(clean, tmp_path):
+    openend.fit(clean, levels=[0.99, 0.995], out=tmp_path)
+    points = pd.read_csv(tmp_path / "checkpoints.csv")
+    assert (points["flag"].notna() == (points["level"] == 0.995)).all()
+    assert pd.read_csv(tmp_path / "quantiles.csv").query("level == 0.995")["flag"].notna().all()
+    for name in ("checkpoints.md", "checkpoints.tex"):
+        assert "too few paths exceed" in (tmp_path / name).read_text()
+    options = {"detector": "Q", "gamma": 0.25, "thresholds": points.drop(columns="flag")}
+    assert openend.Monitor(range(20), alpha=0.01, horizon=30, **options).threshold > 0
+    with pytest.raises(openend.InputError, match="--paths 2000 or more"):
+        openend.Monitor(range(20), alpha=0.005, horizon=30, **options)
 
 
 @pytest.mark.parametrize("weight", [{"eta": 0.01}, {"weight": "loglog"}])
 def test_the_line_on_drift_names_a_command_that_monitors_the_cell(cli, weight):
     study = quantile_study({"m": 200, "cells": {"detector": "S", "gamma": 0.25, **weight}})
-    note = notes.study_note(study, rows_of(study, 1.0, ""))
+    note = notes.advice(study, rows_of(study, 1.0, ""))
     (command,) = re.findall(r"(?m)^openend (.*)", note)
     words = {"FILE": ROOT / "examples/sensor.csv", "N": 1000}
     status, out, _ = cli(*(words.get(word, word) for word in shlex.split(command)))
@@ -115,6 +173,9 @@ def test_the_figure_has_a_band_of_two_standard_errors_round_each_asymptote(clean
     expected = sorted(zip(frame["quantile"], 4 * frame["se_mc"], strict=True))
     assert found == [pytest.approx(pair) for pair in expected]
     assert not drawn["fits"].get_suptitle()
+    lines = [line for panel in drawn["fits"].axes for line in panel.lines]
+    limits = [y for line in lines if line.get_marker() == "D" for y in line.get_ydata()]
+    assert sorted(limits) == sorted(frame["limit"])
 
 
 @pytest.mark.filterwarnings("ignore::openend.OpenendWarning")

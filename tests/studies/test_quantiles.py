@@ -19,6 +19,9 @@ RESULTS = ROOT / "results"
 def test_the_papers_full_study_gives_the_committed_tables(tmp_path):
     done = run(*OPENEND, "quantiles", "--out", tmp_path, "--workers", 2)
     assert done.returncode == 0 and "Estimated quantiles" in done.stdout
+    lines = done.stdout.splitlines()
+    assert len(lines) <= 31 and max(map(len, lines)) <= 80 and "Limits at infinity" in done.stdout
+    assert run(*OPENEND, "verify", tmp_path).returncode == 0
     for name in ("table.md", "table.tex", "comparison.md", "study.json"):
         assert (tmp_path / name).read_text() == (RESULTS / "paper" / name).read_text()
     for name in ("quantiles.csv", "checkpoints.csv", "comparison.csv"):

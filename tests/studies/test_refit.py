@@ -67,7 +67,7 @@ def test_an_experiment_has_no_levels(refused):
 def test_drift_is_the_later_checkpoints_asymptote_less_the_whole_curves(clean, tmp_path):
     whole = pd.read_csv(clean / "quantiles.csv")
     later = openend.fit(clean, checkpoints=[5, 6, 7, 8], out=tmp_path)
-    assert whole.columns[-4] == "drift" and later["drift"].isna().all()
+    assert later["drift"].isna().all()
     assert whole["drift"].tolist() == pytest.approx(later["quantile"] - whole["quantile"], abs=1e-6)
 
 

@@ -1,5 +1,6 @@
 """The `openend` command. Each subcommand imports only what it needs."""
 
+import faulthandler
 import gc
 import logging
 import os
@@ -86,6 +87,8 @@ def main() -> None:
     """Run the command line of this process, and exit."""
     # Nothing here gains from threads in BLAS, and a login node may have hundreds of cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if sys.stderr:
+        faulthandler.enable(all_threads=False)  # A user's function may crash the process.
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="replace")
     # Imports make a million lasting objects, which the collector would search again and again.

@@ -53,11 +53,15 @@ PAGES: dict[str, dict[str, Page]] = {
             "Simulate as quantiles does, but stop at the store.",
             ("simulate study.toml --out study",),
         ),
+        "init": Page("Write a config, a site file and batch scripts.", ("init cluster-run",)),
     },
     "Work with a store": {
         "status": Page(
             "Verify a store, and list the runs that made it.",
             ("status paper", "status paper --check --json"),
+        ),
+        "verify": Page(
+            "Check a study's store and tables, as a referee would.", ("verify paper --blocks 2",)
         ),
         "fit": Page(
             "Build the tables and figures of a finished store.",

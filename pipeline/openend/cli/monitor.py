@@ -4,7 +4,6 @@ import dataclasses
 import json
 import math
 import re
-import tomllib
 import typing
 from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any
@@ -14,6 +13,7 @@ import click
 from openend.cli.command import FILE, Command
 from openend.cli.help import MONITOR_GROUPS
 from openend.cli.output import remark, say
+from openend.errors import InputError
 from openend.monitoring.options import OPTIONS, TYPES, Options, for_a_run
 
 if TYPE_CHECKING:
@@ -47,11 +47,13 @@ def _weight(text: str) -> Any:
 
 
 def _arguments(text: str) -> dict[str, Any]:
+    from openend.schema import toml_values
+
     try:
-        return tomllib.loads(f"arguments = {{{text}}}")["arguments"]
-    except tomllib.TOMLDecodeError:
+        return toml_values(f"arguments = {{{text}}}")["arguments"]
+    except InputError:
         example = 'window=10, side="up"'
-        raise click.BadParameter(f"write them as in {example!r}, got {text!r}") from None
+        raise click.BadParameter(f"write them as in {example!r}, got {text!r:.80}") from None
 
 
 def _delimiter(text: str) -> str:

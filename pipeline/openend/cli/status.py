@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from openend.cli.command import DIRECTORY, Command
-from openend.text import printable
+from openend.text import plain, printable
 
 MOST_SHOWN = 10
 
@@ -52,7 +52,7 @@ def _run_lines(run: dict[str, Any]) -> list[str]:
         commit = f" (commit {run['commit'][:7]}{edits})"
     return [
         f"  {_moment(run['started'])}{end} UTC, {run['outcome']}: {run['command']}",
-        f"    {run['paths']:,} paths in {run['core_hours']:.3g} core-hours; openend "
+        f"    {run['paths']:,} paths in {plain(run['core_hours'])} core-hours; openend "
         f"{run['version']}{commit} on {_some(run['hosts'])}{jobs}",
     ]
 
@@ -61,7 +61,7 @@ def _account_lines(facts: dict[str, Any]) -> list[str]:
     if not (runs := facts["runs"]):
         return []
     cut = f" The last {MOST_SHOWN} follow; --json has all." if len(runs) > MOST_SHOWN else ""
-    heading = f"Runs: {len(runs):,}, with {facts['core_hours']:.3g} core-hours in all.{cut}"
+    heading = f"Runs: {len(runs):,}, with {plain(facts['core_hours'])} core-hours in all.{cut}"
     return [heading, *(line for run in runs[-MOST_SHOWN:] for line in _run_lines(run))]
 
 
@@ -83,8 +83,14 @@ def _closing_lines(facts: dict[str, Any]) -> list[str]:
         lines.append(f"Jobs in Slurm's queue: {counts}.")
     if jobs["held"]:
         lines.append("A held job failed to start; run the same command again to replace it.")
+    if obstacles := [reason for run in runs for reason in run["obstacles"]]:
+        from openend.execution.slurm.queue import never_starting
+
+        lines.append(never_starting(obstacles))
     if lines:
         return lines
+    if facts["failure"]:
+        return [*facts["failure"].splitlines(), "Mend that, and submit the array again."]
     if any(run["in_queue"] is None for run in runs):
         return ["Slurm's queue cannot be read from here, so its jobs may still be waiting."]
     if runs and "--prepare" in runs[0]["command"].split():

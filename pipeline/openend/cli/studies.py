@@ -13,6 +13,7 @@ from openend.cli.command import DIRECTORY, FILE, Command
 from openend.cli.help import STUDY_GROUPS
 from openend.execution import launchers
 from openend.studies.kinds import KINDS, Kind
+from openend.text import printable
 
 log = logging.getLogger("openend")
 
@@ -86,9 +87,9 @@ def _study_command(name: str, kind: Kind, text: str, finalising: bool = True) ->
     ) -> None:
         from openend.cli.progress import show_progress
         from openend.execution.placement import Placement
-        from openend.method.user_file import UserFile
+        from openend.plugins.file import UserFile
         from openend.studies.request import Request
-        from openend.studies.runs import labelled
+        from openend.studies.stored import labelled
 
         own = {flag.keyword: options.pop(flag.keyword) for flag in kind.flags}
         plugin = UserFile.read(options.pop("plugin"))
@@ -96,7 +97,9 @@ def _study_command(name: str, kind: Kind, text: str, finalising: bool = True) ->
         request = Request(
             study=study,
             out=out,
-            rounds=kind.rounds(study, options.pop("target_se", None), paths),
+            config=config,
+            target_se=options.pop("target_se", None),
+            cap=paths,
             placement=Placement.chosen(**options),
             command=click.get_current_context().obj,
             plugin=plugin,
@@ -163,7 +166,7 @@ def _part(_: click.Context, __: click.Parameter, text: str) -> tuple[int, int]:
 def work(directory: Path, part: tuple[int, int], plugin: str | None) -> None:
     """Compute one share of a prepared store. Shares may run at once, twice or in any order."""
     from openend.cli.progress import show_progress
-    from openend.method.user_file import UserFile
+    from openend.plugins.file import UserFile
     from openend.studies import runs
 
     command = click.get_current_context().obj
@@ -185,6 +188,43 @@ def compare(directories: tuple[Path, ...], out: Path | None, label: str | None) 
         log.info("The results are in %s.", out)
 
 
+@click.command(cls=Command)
+@click.argument("directory", metavar="DIR", type=DIRECTORY)
+@_PLUGIN
+@click.option(
+    "--blocks",
+    type=click.IntRange(1),
+    default=4,
+    show_default=True,
+    metavar="N",
+    help="How many blocks of paths to compute again.",
+)
+@_guarded()
+def verify(directory: Path, plugin: str | None, blocks: int) -> int:
+    """Check a study's store and tables, and print a digest to quote. Nothing is changed.
+
+    The exit status is 0 if all agree, and 1 if something differs.
+    """
+    from openend.plugins.file import UserFile
+    from openend.studies.verification import verified
+
+    findings = verified(directory, UserFile.read(plugin), blocks)
+    for finding in findings:
+        click.echo(printable(finding.text))
+    differs = any(finding.differs for finding in findings)
+    click.echo("The study is NOT verified." if differs else "The study is verified.")
+    return int(differs)
+
+
+@click.command(cls=Command)
+@click.argument("directory", metavar="[DIR]", type=DIRECTORY, default=".")
+def init(directory: Path) -> None:
+    """Write the paper's config, a site file and batch scripts. No file is replaced."""
+    from openend.studies.starter import write_starter_files
+
+    click.echo(write_starter_files(directory))
+
+
 COMMANDS = (
     *(_study_command(name, kind, kind.help) for name, kind in KINDS.items()),
     _study_command(
@@ -193,4 +233,6 @@ COMMANDS = (
     fit,
     work,
     compare,
+    verify,
+    init,
 )

@@ -49,6 +49,8 @@ class Histograms:
         p = np.clip([levels, levels - window, levels + window], 1e-12, 1)
         distribution = self._distribution(column)
         edge = np.searchsorted(distribution, p)
+        if edge.min() <= 1 or edge.max() >= _BINS:  # The outer bins hold all that lies beyond them.
+            raise ValueError(f"a quantile lies outside {_EDGES[1]:.2g} to {_EDGES[-2]:.2g}")
         share = (p - distribution[edge - 1]) / (distribution[edge] - distribution[edge - 1])
         middle, low, high = _EDGES[edge - 1] + share * (_EDGES[edge] - _EDGES[edge - 1])
         return np.array([middle, error * (high - low) / (p[2] - p[1])])

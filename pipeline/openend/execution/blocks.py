@@ -18,7 +18,7 @@ from openend.errors import RunError
 from openend.execution import metadata
 from openend.execution.description import Description, damaged
 from openend.execution.study import Layout
-from openend.files import NEW_FILE, PARTIAL
+from openend.files import NEW_FILE, draft_name
 
 JOURNALS = ".openend-journals"
 CHECKSUM = r"[1-9]\d{0,8}:[0-9a-f]{8}"
@@ -79,7 +79,7 @@ class Blocks:
 
     def _place(self, block: int, paths: int, data: bytes, vouched: str) -> None:
         self.check_unchanged()
-        journals, draft = self._described.out.make(JOURNALS), f"{uuid.uuid4().hex}{PARTIAL}"
+        journals, draft = self._described.out.make(JOURNALS), draft_name()
         try:
             with open(journals.open(draft, NEW_FILE), "wb") as file:
                 file.write(data)
@@ -112,7 +112,7 @@ class Blocks:
         found = collections.defaultdict(set)
         line = re.compile(rf"^{self._identity} (\d+) ({CHECKSUM})$", re.MULTILINE)
         if journals := self._described.out.find(JOURNALS):
-            for name in (name for name in journals.names() if not name.endswith(PARTIAL)):
+            for name in (name for name in journals.names() if name.endswith(".journal")):
                 for block, claim in line.findall((journals.read(name) or b"").decode("latin-1")):
                     found[int(block)].add(claim)
         return found

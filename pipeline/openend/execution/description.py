@@ -1,6 +1,7 @@
 """What a store says about itself, and whether a directory holds the study that is asked for."""
 
 import dataclasses
+import functools
 import json
 from pathlib import Path
 from typing import Any
@@ -8,11 +9,14 @@ from typing import Any
 from openend.errors import InputError
 from openend.execution import metadata
 from openend.execution.directory import Directory
-from openend.execution.study import MOST_PATHS, SETTINGS, Study, deciding, identity
+from openend.execution.study import CODE, MOST_PATHS, Study, deciding, identity, without_digests
+from openend.text import listed
 
 FORMAT_VERSION = 1
 # Written beside a study's tables, so that a directory is recognized without its store.
 STUDY_FILE = "study.json"
+# The keys of a spec that change what is measured on the paths, and not the paths.
+_LEAVE_PATHS_ALONE = {"cells", "checkpoints", "procedures", "thresholds", "steepness"}
 
 
 def damaged(path: Path, reason: object) -> InputError:
@@ -107,6 +111,20 @@ def reported(out: Directory) -> tuple[str, dict[str, Any]] | None:
         return "unknown", {}
 
 
+def differences(stored: dict[str, Any], wanted: dict[str, Any]) -> list[str]:
+    """Return the keys in which two specs of one kind differ, as far as those decide the values."""
+    there, here = deciding(stored), deciding(wanted)
+    if CODE in wanted:
+        there, here = without_digests(there), without_digests(here)
+    # As text, since Python holds the arguments 1, 1.0 and true to be equal.
+    as_text = functools.partial(json.dumps, sort_keys=True)
+    keys = [key for key in {**here, **there} if as_text(there.get(key)) != as_text(here.get(key))]
+    if keys or not (CODE in stored and CODE in wanted):
+        return keys
+    names = [name for name, entry in wanted[CODE].items() if stored[CODE].get(name) != entry]
+    return [f"code or data in {listed(names, 4, '; ')}"] if names else []
+
+
 def check_same_study(out: Directory | None, study: Study) -> Description | None:
     """Return the directory's store, if any. Refuse a directory that holds a different study."""
     if out is None:
@@ -114,17 +132,14 @@ def check_same_study(out: Directory | None, study: Study) -> Description | None:
     found = Description.find(out)
     if not (held := (found.kind, found.spec) if found else reported(out)):
         return None
-    kind, there, wanted = held[0], deciding(held[1]), deciding(study.spec())
-    different = [key for key in {**wanted, **there} if there.get(key) != wanted.get(key)]
-    for key in {"cells", "procedures"} & set(different):
-        if any("digest" in cell for cell in there.get(key, ())):
-            different[different.index(key)] = f"{key}, or other code or settings in your detector"
-    if SETTINGS in held[1] and held[1][SETTINGS] != study.spec().get(SETTINGS):
-        different.append("settings that your code reads")
-    if kind != study.kind or different:
-        how = f"its kind is {kind}" if kind != study.kind else f"other {', '.join(different)}"
-        raise InputError(
-            f"{out.path} holds a different study ({how}) and was left as it is; "
-            "choose another output directory"
+    kind, different = held[0], differences(held[1], study.spec())
+    if kind == study.kind and not different:
+        return found
+    how = f"its kind is {kind}" if kind != study.kind else f"other {', '.join(different)}"
+    remedy = "choose another output directory"
+    if kind == study.kind and set(different) <= _LEAVE_PATHS_ALONE:
+        remedy = (
+            "a store cannot gain cells or checkpoints, so use a new directory, where the same seed "
+            "gives the old ones the same values"
         )
-    return found
+    raise InputError(f"{out.path} holds a different study ({how}) and was left as it is", remedy)

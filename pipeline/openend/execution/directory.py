@@ -8,7 +8,7 @@ import weakref
 from pathlib import Path
 
 from openend.errors import InputError
-from openend.files import PARTIAL, write_atomically
+from openend.files import is_draft, write_atomically
 
 _FOLDER = os.O_RDONLY | os.O_DIRECTORY
 
@@ -120,6 +120,5 @@ class Directory:
 
     def remove_partials(self) -> None:
         """Remove the temporary files of writers that were killed."""
-        for name in self.names():
-            if name.endswith(PARTIAL):
-                self.remove(name)
+        for name in filter(is_draft, self.names()):
+            self.remove(name)

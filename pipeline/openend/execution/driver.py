@@ -2,7 +2,6 @@
 
 import contextlib
 import logging
-import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
@@ -78,31 +77,3 @@ def on_demand(launcher: Attended, run: Run) -> Iterator[Callable[[], None]]:
                 started[0]()
 
         yield compute
-
-
-def seconds_a_path(study: Study) -> float:
-    """Time the study on this machine, for about half a second."""
-    study.compute(0, 1)
-    count, seconds = 0, 0.0
-    while seconds < 0.2:
-        count, began = max(1, 3 * count), time.perf_counter()
-        study.compute(0, count)
-        seconds = time.perf_counter() - began
-    return seconds / count
-
-
-def rehearse(study: Study, out: Path, launcher: Launcher) -> str:
-    """Return what a run would do and cost, without writing or submitting anything."""
-    survey = None
-    if found := check_same_study(opened(out), study):
-        store = Store(found, study)
-        store.resize(max(store.paths, study.paths))
-        survey = store.survey(study.paths)
-    described = launcher.describe(study, survey)
-    missing = max(study.paths - (survey.counts["done"] if survey else 0), 0)
-    hours, megabytes = missing * seconds_a_path(study) / 3600, study.layout().worker_bytes / 1e6
-    return (
-        f"{described}\n"
-        f"# Estimated cost: {hours:.3g} core-hours for {missing:,} paths, timed on this machine.\n"
-        f"# Estimated memory: {megabytes:,.0f} MB for each worker. Nothing was submitted."
-    )

@@ -2,6 +2,7 @@
 
 import dataclasses
 import hashlib
+import re
 import socket
 import sys
 from pathlib import Path
@@ -33,6 +34,10 @@ def _versions() -> dict[str, str]:
     return {**library_versions(), "Python": python, "source code": _LOADED}
 
 
+def _numbers(version: str) -> list[int]:
+    return list(map(int, re.findall(r"\d+", version)[:3]))
+
+
 def _first_path(study: Study) -> str:
     # Single precision hides last-bit differences between maths libraries.
     return hashlib.sha256(study.compute(0, 1).astype("<f4").tobytes()).hexdigest()[:12]
@@ -49,9 +54,12 @@ class Proof:
     def of(cls, study: Study) -> "Proof":
         """This compiles the study's kernels too, which only a driver may write to disk."""
         results = {"random stream": normals.fingerprint(), "first path": _first_path(study)}
-        if study.functions() and _first_path(study) != results["first path"]:
-            del results["first path"]  # The user's code has randomness of its own.
         return cls(_versions(), results)
+
+    @property
+    def is_of_an_earlier_release(self) -> bool:
+        """Whether that process had an earlier openend. Later ones compute the same values."""
+        return _numbers(self.versions["openend"]) < _numbers(__version__)
 
     def check_versions(self, remedy: str) -> None:
         _compare(self.versions, _versions(), remedy)

@@ -33,7 +33,8 @@ def _check_able(study: Study, store: Store, plan: PartsPlan | None) -> None:
         raise InputError(f"{store.path} does not hold all that its study needs", remedy)
     store.check_stream()
     if plan:
-        plan.proof.check_versions(_REMEDY)
+        if not plan.proof.is_of_an_earlier_release:
+            plan.proof.check_versions(_REMEDY)
         plan.proof.check_results(study, _REMEDY)
 
 
@@ -57,6 +58,7 @@ def compute_part(
     """Compute what a share lacks. Parts take no lock: they write only blocks, which never vary."""
     jit.stop_writing_cache()
     store, records = Store(described, study), Records(described)
+    store.check_code()
     with explain_disk_errors(described.out.path), records.keep(command) as record:
         survey, saved = store.survey(study.paths, share(*part)), time.monotonic()
         done, total = int(survey.done.sum()), int(survey.wanted.sum())

@@ -25,17 +25,12 @@ class PartsPlan:
     functions: list[str]
 
 
-def function_names(study: Study) -> list[str]:
-    """Return the names by which a part would look for the study's functions in its plugin."""
-    return [getattr(function, "__name__", "?") for function in study.functions()]
-
-
 def write(described: Description, study: Study) -> None:
     """Save the plan for the parts beside the store."""
     plan = {
         "recipe": study.recipe(),
         "proof": vars(Proof.of(study)),
-        "functions": function_names(study),
+        "functions": study.function_names(),
     }
     header = {"format_version": FORMAT_VERSION, "identity": described.identity}
     described.out.write(FILE, json.dumps({**header, **plan}))

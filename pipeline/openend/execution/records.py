@@ -47,6 +47,7 @@ class Submission:
     shape: tuple[pydantic.PositiveInt, pydantic.PositiveInt] = (1, 1)
     paths: int = 0
     fit: int = 0
+    logs: str | None = None  # The folder of the array's logs.
 
     @property
     def known_paths(self) -> int:

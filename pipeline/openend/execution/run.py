@@ -11,14 +11,14 @@ import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from openend.errors import InputError, RunError, warn
+from openend.errors import InputError, RunError
 from openend.execution import lock
 from openend.execution.description import Description
 from openend.execution.placement import Placement
 from openend.execution.records import Record, Records
 from openend.execution.signals import StopSignals
 from openend.execution.store import Store, Survey
-from openend.execution.study import SETTINGS, Study
+from openend.execution.study import Study, deciding
 from openend.execution.work import Job, Receipt, jobs_of
 
 log = logging.getLogger("openend")
@@ -77,16 +77,13 @@ class Run:
         self.most_paths = study.paths  # More, if there may be further rounds.
         # Work for the driver while it only waits for the last blocks.
         self.spare_time: list[Callable[[], object]] = []
+        with signals.immediate():
+            store.check_code()
         if flaws := store.flaws():
             log.info("Repairing the store's metadata: %s.", ", ".join(flaws))
             store.repair(flaws)
         with signals.immediate():
             store.audit()
-        if SETTINGS in study.spec() and SETTINGS not in store.spec:
-            warn(
-                f"an earlier release began {store.path}, and did not record the settings that "
-                "your code reads; if they have changed since, choose another directory"
-            )
         if study.paths > store.paths:
             log.info("Extending the store from %s paths.", f"{store.paths:,}")
         elif study.paths < store.paths:
@@ -110,7 +107,7 @@ class Run:
             store.blocks.directory.remove(store.blocks.codec.name(block))
             store.checksums[block] = None
         self._done, self._total = int(self.survey.done.sum()), int(self.survey.wanted.sum())
-        store.spec = {**study.spec(), "paths": store.paths}
+        store.spec = {**study.spec(), **deciding(store.spec), "paths": store.paths}
         self.save()
         if extending:
             store.blocks.remove_drafts()
@@ -172,6 +169,14 @@ class Launcher:
     def describe(self, study: Study, survey: Survey | None) -> str:
         """Say what would be submitted for a store in this state, or for a new one."""
         return "# This submits no jobs."
+
+    def workers_at_once(self) -> int:
+        """Return how many workers would compute at a time, as far as that is known here."""
+        return self.placement.workers or 1
+
+    def misfits(self, seconds: float) -> list[str]:
+        """Return why those workers could not work for so many seconds each, and what would do."""
+        return []
 
 
 class Attended(Launcher, abc.ABC):

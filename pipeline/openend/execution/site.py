@@ -11,11 +11,13 @@ from openend.errors import InputError, whole_number
 from openend.schema import Config, Many, Section, Whole, parsed
 
 _NAME = r"[\w.,:@+/-]+", "letters, digits and . , : @ + / - only"
+_INTERFACE = r"\w[\w.:@-]*", "a network interface's name, such as ib0"
 _FORMS = {
     "partition": _NAME,
     "account": _NAME,
     "qos": _NAME,
-    "interface": (r"\w[\w.:@-]*", "a network interface's name, such as ib0"),
+    "interface": _INTERFACE,
+    "worker_interface": _INTERFACE,
     "memory": (r"(?i)0*[1-9]\d*(\.\d+)? ?[MGT](i?B)?", 'a size with its unit, such as "4GB"'),
     "walltime": (r"(\d+-)?\d+(:\d+){0,2}", 'a Slurm time, such as "01:30:00"'),
     "dashboard": (r"[\w.-]*:\d+", 'an address, such as "127.0.0.1:8787"'),
@@ -38,6 +40,7 @@ class Site:
     memory: str | None = None
     walltime: str | None = None
     interface: str | None = None
+    worker_interface: str | None = None
     setup: tuple[str, ...] = ()
     directives: tuple[str, ...] = ()
     dashboard: str | None = None
@@ -88,6 +91,7 @@ class _Site(Section):
     memory: _Line | None = None
     walltime: _Line | None = None
     interface: str | None = None
+    worker_interface: str | None = None
     setup: Many[str] | None = None
     directives: Many[str] | None = None
     dashboard: str | None = None

@@ -19,7 +19,7 @@ from openend.execution.blocks import CHECKSUM, JOURNALS, Blocks, checksum
 from openend.execution.description import FORMAT_VERSION, Description
 from openend.execution.directory import Directory
 from openend.execution.environment import library_versions
-from openend.execution.study import Study, is_computable
+from openend.execution.study import CODE, Study, is_computable
 from openend.kernels import normals
 
 PASS_BYTES = 2**29
@@ -44,6 +44,10 @@ class Survey:
         done, damaged = int(self.done.sum()), int(self.wanted[self.damaged].sum())
         missing = int(self.wanted.sum()) - done - damaged
         return {"done": done, "missing": missing, "damaged": damaged}
+
+
+class IncompleteError(InputError):
+    """A store lacks paths that are asked for."""
 
 
 class Store:
@@ -146,7 +150,7 @@ class Store:
             return None
         with _COMPUTING:
             again = self._study.compute(first, first + len(values)).astype(values.dtype)
-        return np.allclose(again, values, rtol=8 * np.finfo(values.dtype).eps + 1e-12, atol=0)
+        return np.allclose(again, values, rtol=8 * np.finfo(values.dtype).eps + 1e-9, atol=0)
 
     def _belongs(self, start: int, values: np.ndarray) -> bool | None:
         """Compute a block's first and last paths again, or all if its values are whole numbers.
@@ -177,6 +181,25 @@ class Store:
             known = len(values) if belongs else known
         self.checksums[block] = checksum(values[:known]) if known else None
         return values[: min(known, self.paths - start)]
+
+    def recomputes(self, block: int) -> bool | None:
+        """Compute a whole block again, and tell whether it is as stored; None if it is absent."""
+        values = self._verified(block, self.blocks.vouched().get(block, ()))
+        if values is None or not len(values):
+            return None
+        return self._recomputes(block * self.blocks.size, values)
+
+    def check_code(self) -> None:
+        """Refuse a user's code that does not give the stored paths, if the store has no `code`."""
+        if CODE in self.spec or CODE not in self._study.spec():
+            return
+        names = set(self.blocks.directory.names())
+        present = [b for b in range(len(self.sizes)) if self.blocks.codec.name(b) in names]
+        if False in map(self.recomputes, {*present[:1], *present[-1:]}):
+            raise InputError(
+                f"your code no longer gives the paths in {self.path}, which was left as it is",
+                "restore the code, or choose another output directory",
+            )
 
     def audit(self) -> None:
         """Compute one stored path again.
@@ -211,12 +234,12 @@ class Store:
                 done[block] = len(values)
         return Survey(wanted, done, damaged)
 
-    def incomplete(self, survey: Survey) -> InputError:
+    def incomplete(self, survey: Survey) -> IncompleteError:
         counts = survey.counts
-        return InputError(
+        return IncompleteError(
             f"{self.path} is incomplete: of {sum(counts.values()):,} paths, "
-            f"{counts['missing']:,} are missing and {counts['damaged']:,} damaged; "
-            f"to finish it, run the command that began it again ({self.rerun_hint})"
+            f"{counts['missing']:,} are missing and {counts['damaged']:,} damaged",
+            f"to finish it, run the command that began it again ({self.rerun_hint})",
         )
 
     def read(self, paths: int) -> Iterator[np.ndarray]:

@@ -17,11 +17,11 @@ MOST_BLOCK_PATHS = 500
 MOST_BLOCK_BYTES = 2**25
 # Python with NumPy, numba, zarr and Dask, and room to compile.
 PROCESS_BYTES = 300_000_000
-# The key of a spec that holds a digest of what a user's code reads. Earlier releases lack it, so it
-# is no part of a study's identity, and is compared only if the store has it.
-SETTINGS = "settings"
+# The key of a spec that identifies a user's functions and series. It is no part of a study's
+# identity, since stores of version 0.3.0 lack it, and have another in its place.
+CODE, FORMER_CODE = "code", "settings"
 # More paths only extend a store, and levels, fitted and label only choose what is reported.
-_NOT_DECIDING = ("paths", "levels", "fitted", "label", SETTINGS)
+_NOT_DECIDING = ("paths", "levels", "fitted", "label", CODE, FORMER_CODE)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -92,8 +92,11 @@ class Study(Protocol):
     def functions(self) -> list[Any]:
         """Return the user's functions that computing needs, with None for any that is absent."""
 
+    def function_names(self) -> list[str]:
+        """Return the name by which to look for each of those in a plugin."""
+
     def with_functions(self, functions: Sequence[Any]) -> "Study":
-        """Return the study with these `functions`, and with their digests in its spec."""
+        """Return the study with these `functions`, and with their `code` in its spec."""
 
     def cautions(self) -> list[str]:
         """Return the reasons, if any, to doubt the results."""
@@ -114,6 +117,18 @@ def is_computable(study: Study) -> bool:
 def deciding(spec: dict[str, Any]) -> dict[str, Any]:
     """Return, as JSON would, the part of a spec that decides a path's values."""
     return json.loads(json.dumps({k: v for k, v in spec.items() if k not in _NOT_DECIDING}))
+
+
+def without_digests(spec: dict[str, Any]) -> dict[str, Any]:
+    """Return a spec whose cells and model lack the digests that `code` makes needless."""
+
+    def plain(part: Any) -> Any:
+        if isinstance(part, list):
+            return list(map(plain, part))
+        is_function = isinstance(part, dict) and "digest" in part
+        return {key: x for key, x in part.items() if key != "digest"} if is_function else part
+
+    return {key: plain(part) for key, part in spec.items()}
 
 
 def identity(kind: str, spec: dict[str, Any]) -> str:

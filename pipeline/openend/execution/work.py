@@ -5,6 +5,8 @@ import time
 from collections.abc import Callable
 from typing import NamedTuple
 
+from openend.errors import InputError
+from openend.execution import crashes
 from openend.execution.blocks import Blocks, OutgrownError
 from openend.execution.store import Survey
 from openend.execution.study import Study
@@ -40,7 +42,12 @@ def finish(
     `check` may raise to prevent the writing.
     """
     began, start = time.monotonic(), job.block * blocks.size
-    values = study.compute(start, start + job.wanted)
+    stop = start + job.wanted
+    name = f"block {job.block} (paths {start} to {stop - 1})"
+    try:
+        values = crashes.in_frame_named(name, lambda: study.compute(start, stop))
+    except InputError as error:
+        raise InputError(f"in block {job.block}, {error}") from error
     if check:
         check()
     try:

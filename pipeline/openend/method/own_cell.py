@@ -13,8 +13,8 @@ from openend.errors import InputError
 from openend.method.cells import Cell, Identity, checked_dimension
 from openend.method.detectors import DETECTORS, OF_THE_PAPER, Detector
 from openend.method.detectors.function import Function, from_function
-from openend.method.user_file import UserFile, function_named
 from openend.method.weights import checked_label
+from openend.plugins.file import UserFile, function_named
 
 ARGUMENTS_ARE_NOT_OURS = "arguments are for a function of your own; ours take eta and gamma"
 Arguments = tuple[tuple[str, bool | int | float | str], ...]
@@ -46,6 +46,8 @@ class OwnCell:
     digest: str | None = None
     arguments: Arguments = ()
     dimension: int = 1
+    # Python holds 1, 1.0 and True to be equal, but they make different cells.
+    _types: tuple[type, ...] = dataclasses.field(init=False, repr=False)
 
     # What tables show of a cell's threshold function, which here is part of the user's code.
     eta = weight = weight_name = None
@@ -54,6 +56,7 @@ class OwnCell:
     def __post_init__(self) -> None:
         object.__setattr__(self, "detector", checked_label(self.detector, OF_THE_PAPER))
         checked_dimension(self.dimension)
+        object.__setattr__(self, "_types", tuple(type(value) for _, value in self.arguments))
 
     def __str__(self) -> str:
         dimension = f"d = {self.dimension}" if self.dimension > 1 else ""

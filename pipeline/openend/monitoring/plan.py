@@ -21,12 +21,12 @@ from openend.method.scores import Distribution, Score, chosen_score
 from openend.method.scores.seasons import MOST_SEASONS
 from openend.method.sequential import Rule
 from openend.method.sigma import SigmaRule
-from openend.method.user_file import UserFile
 from openend.method.variables import ONE_COLUMN, Variables
 from openend.method.weights import name_of
 from openend.monitoring.critical import Critical, choose_threshold, for_each_dimension
 from openend.monitoring.options import MonitorOptions, Options
 from openend.monitoring.relevance import checked_direction, checked_size
+from openend.plugins.file import UserFile
 from openend.text import listed
 from openend.thresholds.limit_table import Limit, NoThresholdError, OutsideTableError, PValue
 from openend.thresholds.lookup import Origin, Threshold, horizon_ratio

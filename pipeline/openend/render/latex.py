@@ -1,6 +1,7 @@
 """Tables in LaTeX: as a whole document, and as floats for a manuscript to \\input."""
 
 import dataclasses
+from collections.abc import Iterator
 
 from openend.render.tables import (
     Column,
@@ -80,15 +81,23 @@ def _lines(table: Table, body: list[list[str]]) -> list[str]:
     return [r"\hline", *head_lines, r"\hline", *body_lines, r"\hline"]
 
 
+def _across_a_page(table: Table) -> Iterator[tuple[Table, list[list[str]]]]:
+    """Yield parts that fit a page, with their lines. Brackets go below a number if they must."""
+    narrow = _has_estimates(table.rows) and width(table, narrow=False) > PAGE_WIDTH
+    for part in cut_to_width(table, PAGE_WIDTH, narrow):
+        lines = [line for row in part.rows for line in (stacked(row) if narrow else [inline(row)])]
+        yield part, lines
+
+
 def as_document(tables: list[Table], labels: Labels) -> str:
     """Return a document for pdflatex, with its tables across landscape pages."""
     lines = list(_PREAMBLE)
-    parts = [part for table in tables for part in cut_to_width(table, PAGE_WIDTH, narrow=False)]
-    for number, table in enumerate(parts, 1):
+    parts = [part for table in tables for part in _across_a_page(table)]
+    for number, (table, body) in enumerate(parts, 1):
         lines += [
             rf"\begin{{longtable}}{{{_column_types(table)}}}",
             rf"\caption{{{latex(table.caption)}}}\label{{{labels.numbered(number).own}}}\\",
-            *_lines(table, list(map(inline, table.rows))),
+            *_lines(table, body),
             r"\end{longtable}",
         ]
     return "\n".join([*lines, r"\end{document}", ""])

@@ -10,13 +10,19 @@ from typing import NamedTuple
 import pandas as pd
 
 from openend.files import write_atomically
-from openend.render.typeset import Text, joined, typeset
+from openend.render.typeset import Text, joined, latex, typeset
 from openend.text import column_widths, in_columns, printable
 
 WIDTH = 80
 MISSING = Text("-", "--")
-# In LaTeX the flag takes no room, so that the digits of a column line up.
-FLAG = Text("!", r"\rlap{$^\dagger$}")
+# Marks that follow a number: one that must not be used, and one that is known to be too low.
+FLAG, LOW = Text("!", r"$^\dagger$"), Text("*", "$^*$")
+_MARK_NAMES = {FLAG: Text("The sign !", "A dagger"), LOW: "An asterisk"}
+
+
+def marks(mark: Text, what: str) -> str:
+    """Return the sentence of a caption that explains a mark."""
+    return _MARK_NAMES[mark] + " marks " + what + "."
 
 
 class Estimate(NamedTuple):
@@ -24,17 +30,19 @@ class Estimate(NamedTuple):
 
     value: str
     brackets: tuple[str, ...]
-    flagged: bool = False
+    mark: str = ""
 
     def _qualifiers(self) -> list[str]:
         return [typeset(f"${number}$") if number else MISSING for number in self.brackets]
 
     def inline(self) -> str:
-        flag = Text(FLAG, r"$^\dagger$") if self.flagged else ""
-        return typeset(f"${self.value}$") + flag + " (" + joined(", ", self._qualifiers()) + ")"
+        qualifiers = joined(", ", self._qualifiers())
+        return typeset(f"${self.value}$") + self.mark + " (" + qualifiers + ")"
 
     def stacked(self) -> list[str]:
-        value = Text(" ", "") + typeset(f"${self.value}$") + (FLAG if self.flagged else "")
+        # In LaTeX the mark takes no room, so that the digits of a column line up.
+        mark = self.mark and Text(self.mark, rf"\rlap{{{latex(self.mark)}}}")
+        value = Text(" ", "") + typeset(f"${self.value}$") + mark
         return [value, *("(" + number + ")" for number in self._qualifiers())]
 
 
@@ -52,8 +60,9 @@ TableRow = list[str | Estimate]
 class Table:
     """A table whose first `keys` columns name its rows.
 
-    The title and the note are for someone who has just run the study. The caption stands in their
-    place in LaTeX, and explains the table to a reader who has nothing else.
+    The note is for the terminal. The caption stands in its place in Markdown and LaTeX, and
+    explains the table to a reader who has nothing else. The advice is for someone who has the
+    study's files, on the terminal and in Markdown.
     """
 
     title: str
@@ -62,6 +71,7 @@ class Table:
     caption: str
     note: str = ""
     keys: int = 1
+    advice: str = ""
 
     def group_starts(self) -> list[int]:
         groups = [column.group for column in self.columns]
@@ -137,7 +147,8 @@ def as_text(table: Table) -> str:
     """Return the table in at most WIDTH columns, unless a single label is too long for that."""
     narrow = width(table, narrow=False) > WIDTH
     parts = ["\n".join(_text_lines(part, narrow)) for part in cut_to_width(table, WIDTH, narrow)]
-    notes = [line for sentence in table.note.split("\n") for line in _wrapped(sentence)]
+    sentences = f"{table.note}\n{table.advice}".split("\n")
+    notes = [line for sentence in sentences for line in _wrapped(sentence)]
     return "\n".join([*_wrapped(table.title), "\n\n".join(parts), *notes])
 
 
@@ -146,12 +157,12 @@ def _markdown(text: str) -> str:
 
 
 def as_markdown(table: Table) -> str:
-    """Return the table with its title and notes in Markdown."""
+    """Return the table with its title, caption and advice in Markdown."""
     names = [", ".join(filter(None, [group, *parts])) for group, parts in table.columns]
     rows = names, *map(inline, table.rows)
     lines = ["| " + " | ".join(map(_markdown, row)) + " |" for row in rows]
     lines.insert(1, "|" + "---|" * len(names))
-    notes = map(_markdown, table.note.splitlines())
+    notes = map(_markdown, [table.caption, *table.advice.splitlines()])
     return "\n\n".join([f"**{_markdown(table.title)}**", "\n".join(lines), *notes])
 
 

@@ -16,10 +16,12 @@ from openend.method.own_cell import (
     checked_arguments,
     own_function,
 )
-from openend.method.user_file import UserFile
 from openend.method.weights import Weight, name_of
+from openend.plugins.file import UserFile
+from openend.plugins.functions import held
 from openend.schema import Many, Section, Whole, located, parsed
 from openend.studies.cellspec import MOST_CELLS, given
+from openend.studies.own_code import Code, function_names
 
 
 class Cells(Section):
@@ -55,7 +57,8 @@ class Cells(Section):
             functions, *self.arguments.values(), self.dimension
         ):
             arguments = checked_arguments(dict(zip(self.arguments, values, strict=True)))
-            cells.append(OwnCell(self.label or name_of(function), function, None, arguments, d))
+            label = self.label or name_of(function)
+            cells.append(OwnCell(label, held(function), None, arguments, d))
         return cells
 
     def cells(self, plugin: UserFile | None) -> list[AnyCell]:
@@ -116,3 +119,11 @@ class CellStudy(Section):
         """Return the fields of the study. An override that is not None replaces the config's."""
         cells = tuple(itertools.chain(*expand_each(self.cells, "cells", plugin)))
         return given(dict(self)) | given(overrides) | {"cells": cells}
+
+
+def cell_entry(cell: AnyCell, code: Code | None) -> dict[str, Any]:
+    """Return the entry of a config that gives one cell."""
+    entry = given(cell.spec())
+    if entry.pop("digest", None):
+        return {"detector": function_names([cell], code)[0], **entry}
+    return entry

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from openend.errors import InputError, probability, whole_number
+from openend.estimation.support import LEAST_BEYOND, flag_of, paths_needed
 from openend.method.own_cell import OwnCell
 
 MOST_CELLS = 1000
@@ -59,10 +60,10 @@ def cell_specs(cells: Sequence[Any]) -> list[dict[str, Any]]:
 
 def thin_levels(paths: int, levels: Sequence[float]) -> list[str]:
     """Return a caution if some level has fewer than ten paths beyond its quantile."""
-    tail, level = min((min(level, 1 - level), level) for level in levels)
-    if paths * tail >= 10 - 1e-9:
+    level = max(levels, key=paths_needed)
+    if not flag_of(level, paths):
         return []
     return [
-        f"{paths:,} paths are too few for the level {level:.15g}: fewer than 10 lie beyond its "
-        f"quantile; use at least {round(10 / tail):,}"
+        f"{paths:,} paths are too few for the level {level:.15g}: fewer than {LEAST_BEYOND} lie "
+        f"beyond its quantile, which is flagged; use at least {paths_needed(level):,}"
     ]

@@ -3,9 +3,11 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from openend.errors import InputError, warn
 from openend.execution.run import explain_unreadable_files
-from openend.studies import runs
+from openend.studies import stored
 
 if TYPE_CHECKING:
     import xarray
@@ -31,13 +33,19 @@ def load(directory: Path) -> "xarray.Dataset":
     from openend.studies.name_index import NameIndex
 
     with explain_unreadable_files(directory):
-        study, store = runs.open_store(directory)
-        runs.check_metadata(store)
+        study, store = stored.open_store(directory)
+        stored.check_metadata(store)
         if (survey := store.survey()).damaged:
             raise store.incomplete(survey)
     if missing := survey.counts["missing"]:
         warn(f"{missing:,} of the {store.paths:,} paths in {store.path} are not computed yet")
     data = xarray.open_zarr(store.path, chunks=None, consolidated=False)
+    if any(store.blocks.directory.stat(store.blocks.codec.name(b)) for b in survey.unfinished):
+        # Such a chunk may hold values that nothing shows to be this study's.
+        name, place = store.path.stem, np.arange(store.paths)
+        size = store.blocks.size
+        is_known = xarray.DataArray(place % size < survey.done[place // size], dims="path")
+        data[name] = data[name].chunk(path=size).where(is_known)
     data = data.assign_coords(_argument_coordinates(store.spec, {*data.variables, *data.dims}))
     for dimension in {"cell", "scenario"} & set(data.dims):
         names = [name for name, values in data.coords.items() if values.dims == (dimension,)]

@@ -33,7 +33,8 @@ class NameIndex(Index):
     ) -> "NameIndex":
         [dimension] = next(iter(variables.values())).dims
         columns = {name: variable.values.tolist() for name, variable in variables.items()}
-        return cls(pd.DataFrame(columns), dimension)
+        # xarray gives the variables in the order of a set, which differs from call to call.
+        return cls(pd.DataFrame(columns).sort_index(axis=1), dimension)
 
     @classmethod
     def concat(cls, indexes: Sequence[Any], dim: Hashable, positions: Any = None) -> "NameIndex":
@@ -62,6 +63,13 @@ class NameIndex(Index):
         if isinstance(places, Variable) or not (isinstance(places, slice) or np.ndim(places)):
             return None
         return NameIndex(self.names.iloc[places].reset_index(drop=True), self._dimension)
+
+    def join(self, other: "NameIndex", how: str = "inner") -> "NameIndex":
+        return NameIndex(self.names.merge(other.names, how=how), self._dimension)
+
+    def reindex_like(self, other: "NameIndex", **_: Any) -> dict[Hashable, Any]:
+        places = other.names.merge(self.names.reset_index(names="_place"), how="left")["_place"]
+        return {self._dimension: places.fillna(-1).to_numpy(int)}
 
     def equals(self, other: Index, *, exclude: frozenset[Hashable] | None = None) -> bool:
         return isinstance(other, NameIndex) and self.names.equals(other.names)

@@ -8,16 +8,20 @@ from typing import Any
 
 import pandas as pd
 
-from openend.execution.study import SETTINGS, Study
+from openend.estimation.support import LEAST_BEYOND
+from openend.execution.study import Study, without_digests
 from openend.method.cells import Cell
 from openend.method.detectors import DETECTORS
 from openend.render.latex import Labels, as_document, as_floats
 from openend.render.tables import Column, Estimate, Table, TableRow, as_markdown
 from openend.render.typeset import ALPHA, ETA, GAMMA, typeset
+from openend.version import __version__
 
 MOST_COLUMNS = 6
 LEVEL = Column("", (typeset(f"$1 - {ALPHA}$"),))
-Files = dict[str, str | bytes]
+TOO_FEW_NOTE = f"Fewer than {LEAST_BEYOND} paths lie beyond this value: do not rely on it."
+TOO_FEW_CAPTION = "a value that too few paths exceed for it to be relied on"
+Files = dict[str, str]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -29,15 +33,18 @@ class Report:
     files: Files
     # Returns the files of its figures, which take longer and so wait until the tables are shown.
     draw: Callable[[], dict[str, bytes]] = dict
-    # Files that an earlier report may have written, and that must go unless written again.
-    outdated: tuple[str, ...] = ()
 
 
 def own_label(study: Study, name: str) -> str:
     """Return the user's label for a study's tables, or one that no other study has."""
-    spec = {key: value for key, value in study.spec().items() if key != SETTINGS}
+    spec = without_digests(study.spec())
     digest = hashlib.sha256(json.dumps(spec, sort_keys=True).encode()).hexdigest()[:6]
     return spec.get("label") or f"tab:{name}-{digest}"
+
+
+def origin(seed: int) -> str:
+    """Return the sentence of a caption that tells how to get the same numbers again."""
+    return typeset(f"Simulated with the seed ${seed}$ and openend {__version__}.")
 
 
 def table_files(tables: list[Table], stem: str, labels: Labels) -> Files:
@@ -115,14 +122,14 @@ class TablePart:
         weight = weight_text(self.cells[0])
         return f"{title}, {weight}" if weight else title
 
-    def table(self, title: str, entry: Callable[[Any], Estimate], caption: str, note: str) -> Table:
+    def table(self, title: str, entry: Callable[[Any], Estimate | str], caption: str) -> Table:
         """Return the paper's layout, with levels down and gamma within detector across."""
         entries = {(row.cell, row.level): entry(row) for row in self.frame.itertuples()}
         rows: list[TableRow] = [
             [typeset(f"${level_text(level)}$"), *(entries[cell, level] for cell in self.cells)]
             for level in self.frame["level"].unique().tolist()
         ]
-        return Table(self.titled(title), [LEVEL, *self.columns], rows, caption, note)
+        return Table(self.titled(title), [LEVEL, *self.columns], rows, caption)
 
 
 _FOR_POWER = f" in place of $t^{ETA}$"
@@ -143,7 +150,6 @@ def with_cells(frame: pd.DataFrame, cells: Sequence[Any]) -> pd.DataFrame:
     return frame.assign(cell=[cell for cell in cells for _ in range(len(frame) // len(cells))])
 
 
-def with_note(tables: list[Table], note: str) -> list[Table]:
-    """Return the tables, with a note that covers them all under the last one."""
-    last = tables[-1]
-    return [*tables[:-1], dataclasses.replace(last, note=f"{note}\n{last.note}".strip())]
+def with_note(tables: list[Table], note: str, advice: str = "") -> list[Table]:
+    """Return the tables, with a note and advice that cover them all under the last one."""
+    return [*tables[:-1], dataclasses.replace(tables[-1], note=note, advice=advice)]

@@ -5,10 +5,10 @@ from typing import Any
 
 from openend.errors import warn
 from openend.execution.lock import live_driver
-from openend.execution.outcomes import Outcome, outcomes
+from openend.execution.outcomes import Outcome, failure_of_parts, outcomes
 from openend.execution.records import Record, Records
 from openend.execution.run import explain_unreadable_files
-from openend.studies.runs import open_store
+from openend.studies.stored import open_store
 
 
 def _run_facts(run: Record, outcome: Outcome) -> dict[str, Any]:
@@ -25,6 +25,7 @@ def _run_facts(run: Record, outcome: Outcome) -> dict[str, Any]:
         "commit": run.commit,
         "libraries": run.libraries,
         "in_queue": outcome.jobs,
+        "obstacles": list(outcome.obstacles),
     }
 
 
@@ -47,6 +48,7 @@ def store_status(directory: Path) -> dict[str, Any]:
         "damaged_chunks": [store.blocks.codec.name(block) for block in survey.damaged],
         "damaged_metadata": flaws,
         "driver": live_driver(directory),
+        "failure": None if complete else failure_of_parts(runs),
         "core_hours": sum(run.core_hours for run in runs),
         "runs": list(map(_run_facts, runs, outcomes(records, runs, complete))),
         **study.outline()._asdict(),

@@ -38,6 +38,7 @@ class Entry:
     horizon: float | None
     p: int | None = None
     m: int | None = None
+    paths: int | None = None
 
     @property
     def n(self) -> int:
@@ -84,6 +85,7 @@ def _entry(row: dict[str, str], line: int, path: object) -> Entry:
         cell=cell._replace(dimension=int(optional("dimension") or 1)),
         p=whole("p", MOST_POWER) if "se_mc" in row or "m" in row else None,
         m=whole("m", math.inf),
+        paths=whole("paths", math.inf),
         horizon=math.inf if horizon in ("inf", "infinity") else optional("horizon"),
         level=required("level"),
         quantile=required("quantile"),

@@ -8,6 +8,7 @@ import math
 from typing import Any
 
 from openend.errors import InputError, positive_number, probability, whole_number
+from openend.estimation.support import UNIDENTIFIED, flag_of, paths_needed
 from openend.method.cells import Cell, default_cell
 from openend.method.detectors import OF_THE_PAPER
 from openend.method.own_cell import AnyCell, OwnCell
@@ -168,6 +169,12 @@ def _look_up(
         if not digest and cell.definition.limit_code is not None and cell.dimension == 1:
             remedy += " Or give only --horizon N or inf, which covers a continuous range of cells."
         raise NoThresholdError(f"{problem} {remedy}")
+    if (paths := found[0].paths) and flag_of(1 - alpha, paths):
+        raise NoThresholdError(
+            f"the entry of {source} for {request} is {UNIDENTIFIED}, since too few of its "
+            f"{paths:,} paths lie beyond it. Run its study again with --paths "
+            f"{paths_needed(1 - alpha)} or more."
+        )
     if of_checkpoints:
         found = _at_checkpoint(found, m, horizon, source)
     elif horizon:
@@ -178,7 +185,7 @@ def _look_up(
         lines = ", ".join(str(entry.line) for entry in found[:5])
         raise InputError(f"{source} has several values for {request} (lines {lines}); keep one")
     if found[0].flag:
-        remedy = "Run its study again with more --paths or later checkpoints"
+        remedy = "Run its study with more --paths, or with later checkpoints in a new directory"
         if thresholds is None and isinstance(cell, Cell):
             remedy = _recipe(command, cell, alpha, 300_000)
         no_table = " or with no table" if cell.definition.has_limit(cell.dimension) else ""

@@ -8,11 +8,11 @@ import signal
 from typing import Any
 
 from openend.errors import InputError
+from openend.execution.crashes import LOGS
 from openend.execution.resources import workers_within_file_limit
 from openend.execution.run import Run
 from openend.execution.slurm import jobqueue
 from openend.execution.slurm.commands import slurm
-from openend.execution.slurm.script import LOGS
 from openend.execution.study import Study
 from openend.execution.workers.cluster import OwnCluster
 from openend.execution.workers.command import worker_command
@@ -51,6 +51,10 @@ class Allocation(OwnCluster):
     def check(self, study: Study) -> None:
         granted_cores()
 
+    def workers_at_once(self) -> int:
+        granted = sum(dict(granted_cores()).values()) if "SLURM_JOB_ID" in os.environ else 1
+        return self.placement.workers or granted
+
     def network(self) -> dict[str, Any]:
         return jobqueue.network(self.placement.site)
 
@@ -62,7 +66,7 @@ class Allocation(OwnCluster):
         )
         nodes = _limited(granted, workers_within_file_limit(int(count)))
         log.info("Starting workers: %s.", ", ".join(f"{count} on {node}" for node, count in nodes))
-        interface = site.interface or jobqueue.configured("interface")
+        interface = jobqueue.worker_interface(site)
         commands = [
             [
                 *("srun", "--nodes=1", "--ntasks=1", f"--nodelist={node}"),
@@ -77,7 +81,7 @@ class Allocation(OwnCluster):
         shape = re.compile(r"SLURM_(NTASKS|NPROCS|CPUS_PER_TASK|TRES_PER_TASK|CLUSTERS)")
         environment = {key: value for key, value in os.environ.items() if not shape.match(key)}
         # On SIGTERM srun ends its step; on SIGKILL it could not.
-        return Processes(commands, environment, self.out / LOGS, signal.SIGTERM)
+        return Processes(commands, environment, self.out / LOGS, self.out / LOGS, signal.SIGTERM)
 
 
 create = Allocation

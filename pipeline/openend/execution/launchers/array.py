@@ -3,6 +3,7 @@
 Each task runs one part on each of its cores. Nothing stays on the login node, and nothing connects.
 """
 
+import contextlib
 import json
 import logging
 import math
@@ -13,6 +14,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from openend.errors import InputError, RunError
+from openend.execution.cores import MOST_THREADS
 from openend.execution.description import reported
 from openend.execution.placement import Placement
 from openend.execution.records import Submission
@@ -25,14 +27,23 @@ from openend.execution.slurm.queue import (
     Queue,
     QueuedJob,
     chosen_cluster,
+    never_starting,
     rejection,
 )
-from openend.execution.slurm.script import job_script, job_shape, log_directory
+from openend.execution.slurm.script import (
+    as_slurm_time,
+    job_script,
+    job_shape,
+    log_directory,
+    walltime_seconds,
+)
 from openend.execution.store import Survey
 from openend.execution.study import Study
+from openend.text import duration, listed
 
 log = logging.getLogger("openend")
 
+TIME_MARGIN = 1.25  # For start-up, and for nodes that are slower than this machine.
 _FEWER_TASKS = "lower `jobs` in the site file, or --workers, and raise `cores` to make up for it"
 _TASK = """\
 part=$(((SLURM_ARRAY_TASK_ID - 1) * {cores})) running= status=0
@@ -77,14 +88,15 @@ def _live_entries(queue: Queue) -> list[QueuedJob]:
         raise RunError(
             f"cannot tell which jobs are still queued, so none was submitted ({error}); try again"
         ) from None
-    held = [entry.id for entry in entries if entry.held_after_failure]
-    if held:
-        if not queue.cancel(*held):
+    stuck = [entry for entry in entries if entry.held_after_failure or entry.never_starts]
+    if stuck:
+        ids = [entry.id for entry in stuck]
+        if not queue.cancel(*ids):
             raise RunError(
-                f"cannot cancel the held jobs {', '.join(held)}, so none was submitted; try again"
+                f"cannot cancel the stuck jobs {listed(ids)}, so none was submitted; try again"
             )
-        log.info("Cancelled what Slurm held after a failed start: %s.", ", ".join(held))
-    return [entry for entry in entries if not entry.held_after_failure]
+        log.info("Cancelled what Slurm would never start (%s): %s.", stuck[0].reason, listed(ids))
+    return [entry for entry in entries if entry not in stuck]
 
 
 def _covered(run: Run, submission: Submission, tasks: set[int]) -> Iterator[int]:
@@ -154,7 +166,7 @@ class JobArray(Detached):
         return job_script(
             self.placement.site,
             name=name,
-            cores=1,
+            cores=min(self._cores, MOST_THREADS),
             logs=self._logs,
             log_name="fit-%j.log",
             body=body,
@@ -181,6 +193,19 @@ class JobArray(Detached):
             f"{array}\n# Then, once the array has ended:\n{self._fit_script('openend-RUN', study)}"
         )
 
+    def workers_at_once(self) -> int:
+        return self.placement.workers or self._jobs * self._cores
+
+    def misfits(self, seconds: float) -> list[str]:
+        limit, needed = walltime_seconds(self.placement.site), TIME_MARGIN * seconds
+        if not limit or needed <= limit:
+            return []
+        jobs = math.ceil(self._jobs * needed / limit)
+        return [
+            f"This does not fit the walltime of {duration(limit)}. With a margin, it takes "
+            f'walltime = "{as_slurm_time(needed)}", or jobs = {jobs}.'
+        ]
+
     def submit(self, run: Run, finalise: bool) -> str:
         queued, shape, study = _queued(run), self._shape(run.study), run.study
         tasks = shape.tasks([b for b in run.survey.unfinished if b not in queued.blocks])
@@ -197,6 +222,7 @@ class JobArray(Detached):
             shape=shape,
             paths=run.store.paths,
             fit=study.paths,
+            logs=str(self._logs),
         )
         run.records.save(run.record)
         queue, arrays = Queue.of(run.record), list(queued.arrays)
@@ -213,6 +239,9 @@ class JobArray(Detached):
             lines.append(
                 f"Submitted job {job}, which fits and prints to {self._logs}/fit-{job}.log."
             )
+        with contextlib.suppress(SlurmError):
+            if reasons := [entry.reason for entry in queue.live() if entry.never_starts]:
+                lines.append(never_starting(reasons))
         return "\n".join(lines)
 
     def _submit(self, run: Run, queue: Queue, script: str, *options: str, tasks: int = 1) -> str:

@@ -5,6 +5,7 @@ import os
 import signal
 
 from openend.execution.cores import usable_cores
+from openend.execution.crashes import LOGS
 from openend.execution.resources import workers_within_file_limit
 from openend.execution.run import Run
 from openend.execution.workers import task
@@ -22,8 +23,11 @@ PATIENCE_SECONDS = 60
 class Local(OwnCluster):
     """Workers as processes on this machine."""
 
+    def workers_at_once(self) -> int:
+        return self.placement.workers or usable_cores()
+
     def units(self, run: Run, address: str) -> Units:
-        count = min(self.placement.workers or usable_cores(), run.most_blocks)
+        count = min(self.workers_at_once(), run.most_blocks)
         if "SLURM_JOB_ID" in os.environ:
             count = min(count, usable_cores())
         count = workers_within_file_limit(count)
@@ -34,7 +38,8 @@ class Local(OwnCluster):
         command += ["--preload", task.__name__]
         command += ["--local-directory", str(self.keys.directory)]
         # A worker holds nothing that is not on disk, so it needs no time to close.
-        return Processes([command] * count, dict(os.environ), self.keys.directory, signal.SIGKILL)
+        logs = self.keys.directory, self.out / LOGS
+        return Processes([command] * count, dict(os.environ), *logs, signal.SIGKILL)
 
 
 create = Local

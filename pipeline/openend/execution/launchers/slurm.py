@@ -56,7 +56,7 @@ class WorkerJobs(OwnCluster):
             threads=threads,
             python=python,
         )
-        if interface := site.interface or configured("interface"):
+        if interface := jobqueue.worker_interface(site):
             words += ["--interface", interface]
         settings = [f"{key}={value}" for key, value in WORKER_ENVIRONMENT.items()]
         # The process number keeps names apart when Slurm requeues the job.
@@ -85,6 +85,9 @@ class WorkerJobs(OwnCluster):
 
     def describe(self, study: Study, survey: Survey | None) -> str:
         return f"{self._script()}\n# Jobs like this: up to {self._jobs}, {self._cores} cores each."
+
+    def workers_at_once(self) -> int:
+        return self._jobs * self._cores
 
     def network(self) -> dict[str, Any]:
         return jobqueue.network(self.placement.site)

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import dask
+import psutil
 
 from openend.execution.site import Site
 
@@ -49,9 +50,21 @@ def script_head(**options: Any) -> str:
 
 
 def network(site: Site) -> dict[str, Any]:
-    """Return the options of a scheduler that workers on other nodes must reach."""
+    """Return the options of a scheduler that workers on other nodes must reach.
+
+    By default it listens on every network, and each worker finds one that it reaches.
+    """
     options = dict(configured("scheduler-options") or {})
-    if site.interface or "host" not in options:
+    if site.interface:
         options.pop("host", None)
-        options["interface"] = site.interface or options.get("interface") or configured("interface")
+        options["interface"] = site.interface
+    elif not (options.get("host") or options.get("interface")):
+        # dask-jobqueue's `interface` is that of the workers, which a login node may lack.
+        shared = configured("interface")
+        options |= {"interface": shared} if shared in psutil.net_if_addrs() else {"host": "0.0.0.0"}
     return options
+
+
+def worker_interface(site: Site) -> str | None:
+    """Return the interface on which workers are to listen, if their nodes have it."""
+    return site.worker_interface or site.interface or configured("interface")

@@ -99,6 +99,9 @@ class Jobs:
     def log_file(self, unit: str) -> Path:
         return self._logs / f"worker-{self._ids[unit]}.log"
 
+    def kept_log(self, unit: str) -> Path:
+        return self.log_file(unit)
+
     def close(self) -> None:
         if self._queue.clear():
             self._run.record.queue = None

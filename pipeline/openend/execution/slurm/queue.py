@@ -7,6 +7,7 @@ import os
 import re
 import shlex
 import time
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from openend.errors import InputError
@@ -28,6 +29,13 @@ RUNNING = {"RUNNING", "COMPLETING", "RESIZING", "SIGNALING", "STAGE_OUT"}
 # After a node's Prolog fails, Slurm requeues the job and holds it for ever.
 _HELD_AFTER_FAILURE = re.compile(r"(?i)requeued.*held|JobHoldMaxRequeue")
 
+# From the job reason codes in Slurm's manual: the job asks for what it can never be given.
+# Slurm says PartitionConfig until its scheduler has looked at the job, and then which limit it is.
+_NEVER = re.compile(
+    r"Partition(TimeLimit|NodeLimit|Config)|Max\w+Per(Job|Node)|BadConstraints|Invalid(Account|QOS)"
+    r"|(Account|QOS)NotAllowed"
+)
+
 SUBMIT_LIMIT = re.compile(r"MaxSubmit|SubmitJobs?Limit", re.IGNORECASE)
 # Refusals that say nothing against the job, in the words of Slurm's slurm_errno.c and sbatch.c.
 _PASSING_REASONS = (
@@ -41,8 +49,11 @@ PASSING = re.compile("|".join(_PASSING_REASONS), re.IGNORECASE)
 _JOB_ID = re.compile(
     r"^(?:Submitted batch job )?(\d+)(?:(?:;| on cluster )(\S+))?\s*\Z", re.MULTILINE
 )
-# While nodes are drained, --test-only says this of jobs that sbatch itself would queue.
-_NO_NODE_NOW = re.compile(r"(?i)node configuration is not available|node not available|are busy")
+# While nodes are drained, or before a reservation begins, --test-only says this of jobs that sbatch
+# itself would queue.
+_NO_NODE_NOW = re.compile(
+    r"(?i)node configuration is not available|node not available|are busy|invalid time specified"
+)
 _CLUSTER_VARIABLES = "SBATCH_CLUSTERS", "SLURM_CLUSTERS"
 
 
@@ -58,6 +69,21 @@ class QueuedJob(NamedTuple):
         return self.state not in TERMINAL | RUNNING and bool(
             _HELD_AFTER_FAILURE.search(self.reason)
         )
+
+    @property
+    def never_starts(self) -> bool:
+        """Whether the job waits for a reason that only other settings can remove."""
+        return self.state == "PENDING" and bool(_NEVER.search(self.reason))
+
+
+def never_starting(reasons: Iterable[str]) -> str:
+    """Return the message for jobs that can never start, for these reasons of Slurm's."""
+    named = ", ".join(sorted(set(reasons)))
+    return (
+        f"Slurm cannot start these jobs as they are (its reason: {named}). Check the site file's "
+        "walltime, cores and memory against the partition's limits, and run the command again to "
+        "replace them."
+    )
 
 
 def rejection(error: SlurmError) -> InputError:

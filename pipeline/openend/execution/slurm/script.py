@@ -1,14 +1,15 @@
 """The scripts of our Slurm jobs."""
 
 import math
+import operator
 import re
 from pathlib import Path
 
 from openend.errors import InputError
+from openend.execution.crashes import LOGS
 from openend.execution.site import Site
 from openend.execution.slurm.jobqueue import configured, script_head
 
-LOGS = "worker-logs"
 DEFAULT_JOBS, DEFAULT_CORES = 2, 4
 
 
@@ -28,6 +29,23 @@ def log_directory(out: Path) -> Path:
             "backslashes or control characters"
         )
     return logs
+
+
+def walltime_seconds(site: Site) -> int | None:
+    """Return a job's time limit, from any of sbatch's forms. It is None or 0 if there is none."""
+    text = str(site.walltime or configured("walltime"))
+    if not (found := re.fullmatch(r"(?:(\d+)-)?(\d+(?::\d+){0,2})", text)):
+        return None
+    days, numbers = found[1], list(map(int, found[2].split(":")))
+    # The first number is hours after days or in a time of three parts, and otherwise minutes.
+    units = (3600, 60, 1) if days or len(numbers) == 3 else (60, 1)
+    return 86400 * int(days or 0) + sum(map(operator.mul, numbers, units))
+
+
+def as_slurm_time(seconds: float) -> str:
+    """Return a time limit of whole minutes that covers so many seconds."""
+    hours, minutes = divmod(math.ceil(seconds / 60), 60)
+    return f"{hours:02}:{minutes:02}:00"
 
 
 def _megabytes(memory: str) -> str:

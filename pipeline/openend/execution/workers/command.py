@@ -24,14 +24,16 @@ def worker_command(
     threads: int = 1,
     python: str | None = None,
 ) -> list[str]:
-    """Return the command of one bare worker, or of several that nannies restart.
+    """Return the command of one bare worker here, or of several on a node that nannies restart.
 
+    Those on a node may get several addresses, with commas between them.
     A worker gives up if it has not started and connected within `patience` seconds.
     """
     certificate, key = keys.files
+    module = f"openend.execution.workers.{'remote' if processes else 'main'}"
     return [
         # -P keeps the files of the current directory from shadowing modules.
-        *(python or sys.executable, "-P", "-m", "openend.execution.workers.main", address),
+        *(python or sys.executable, "-P", "-m", module, address),
         *("--tls-ca-file", certificate, "--tls-cert", certificate, "--tls-key", key),
         *("--no-dashboard", "--dashboard-address", "127.0.0.1:0"),
         # Dask pauses a worker that nears its memory limit, which would look like a hang.

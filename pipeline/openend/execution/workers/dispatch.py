@@ -10,6 +10,7 @@ import contextlib
 import dataclasses
 import functools
 import logging
+import math
 import queue
 import statistics
 import time
@@ -20,6 +21,7 @@ from typing import Any
 from distributed import Client, Future, KilledWorker
 
 from openend.errors import InputError, RunError
+from openend.execution import crashes
 from openend.execution.run import Run
 from openend.execution.work import Job, Receipt
 from openend.execution.workers.fleet import Fleet
@@ -38,15 +40,15 @@ OVERDUE_FACTOR, LEAST_OVERDUE_SECONDS = 6, 10
 
 
 def task_size(remaining: int, threads: int) -> int:
-    """Return how many blocks the next task takes.
+    """Return how many blocks each task of the next round takes. A round has a task for each thread.
 
-    A task costs the driver far more than a block in it, so many workers need large tasks. Tasks
-    shrink as the work runs out, so that all workers finish together, but not so far that the driver
-    falls behind.
+    A task costs the driver far more than a block in it, so many workers need large tasks. Each
+    round takes half of what is left, so that all workers finish together, until tasks would be so
+    small that the driver falls behind.
     """
-    share = remaining // (TASKS_PER_THREAD * threads) + 1
-    size = max(1, threads // 200, min(threads // 16, share))
-    return min(size, MOST_BLOCKS_PER_TASK, remaining)
+    share, least = math.ceil(remaining / threads), max(1, threads // 200)
+    size = share if share < 2 * least else math.ceil(share / 2)
+    return max(1, min(size, threads // 16, MOST_BLOCKS_PER_TASK))
 
 
 class _WaitingNotes:
@@ -90,6 +92,7 @@ class _Tasks:
         self._function = functools.partial(run_blocks, ticket, self._topic)
         self._waiting, self._unwritten = collections.deque(jobs), {job.block for job in jobs}
         self._flying: dict[Future, _Flight] = {}
+        self._round: list[int] = []  # The sizes of the tasks that this round still has.
         self._doubled = 0  # Tasks in flight that are given up on, and so take no place.
         self._resubmissions: collections.Counter[int] = collections.Counter()
         self._durations: collections.deque[float] = collections.deque(maxlen=100)
@@ -115,7 +118,9 @@ class _Tasks:
         batch: list[list[Job]] = []
         room = min(threads, TASKS_PER_THREAD * threads - len(self._flying) + self._doubled)
         while self._waiting and len(batch) < room:
-            size = task_size(len(self._waiting), threads)
+            if not self._round:
+                self._round = [task_size(len(self._waiting), threads)] * threads
+            size = min(self._round.pop(), len(self._waiting))
             batch.append([self._waiting.popleft() for _ in range(size)])
         if batch:
             self._submit(batch)
@@ -189,7 +194,10 @@ class _Tasks:
 
 def dispatcher(client: Client, fleet: Fleet | None, run: Run) -> Callable[[], None]:
     """Return a function that has the client's workers compute what the run then lacks."""
+    began = time.monotonic()
     ticket = issue_ticket(run.study, run.store.described)  # This compiles while workers start.
+    if fleet:  # A user's function may hold up a worker's heartbeat for as long as a path takes.
+        fleet.grace_seconds = 2 * (time.monotonic() - began)
 
     def compute() -> None:
         notes, threads, looked = _WaitingNotes(), 0, 0.0
@@ -199,6 +207,7 @@ def dispatcher(client: Client, fleet: Fleet | None, run: Run) -> Callable[[], No
                 run.signals.check()
                 if time.monotonic() - looked > (threads and 0.5 + threads / 500):
                     run.claim.check()
+                    crashes.check(run.store.out)
                     if fleet:
                         fleet.check()
                     threads, looked = _threads(client), time.monotonic()

@@ -1,6 +1,7 @@
 """Keeping workers alive: replace those that are lost, and never wait on those that cannot start."""
 
 import collections
+import contextlib
 import itertools
 import logging
 import threading
@@ -10,7 +11,7 @@ from typing import Any
 from distributed.diagnostics.plugin import SchedulerPlugin
 
 from openend.errors import RunError
-from openend.execution.workers.units import NotNowError, Phase, Units
+from openend.execution.workers.units import NO_ROUTE, NotNowError, Phase, Units
 
 log = logging.getLogger("openend")
 
@@ -21,13 +22,24 @@ class Roster(SchedulerPlugin):
     def __init__(self) -> None:
         self.live: dict[str, str] = {}
         self.seen: set[str] = set()
+        self._states: dict[str, Any] = {}
 
     def add_worker(self, scheduler: Any, worker: str) -> None:
         self.live[worker] = str(scheduler.workers[worker].name).partition("-")[0]
         self.seen.add(self.live[worker])
+        self._states[worker] = scheduler.workers[worker]
 
     def remove_worker(self, scheduler: Any, worker: str, **_: Any) -> None:
         self.live.pop(worker, None)
+        self._states.pop(worker, None)
+
+    def heartbeats(self) -> dict[str, float]:
+        """Return when the scheduler last heard from a worker of each connected unit."""
+        states, latest = self._states.copy(), dict[str, float]()
+        for worker, unit in self.live.copy().items():
+            if worker in states:
+                latest[unit] = max(latest.get(unit, 0), states[worker].last_seen)
+        return latest
 
 
 class Fleet:
@@ -42,6 +54,9 @@ class Fleet:
     LONGEST_BACK_OFF_SECONDS = 120
     # How long to go on without any unit, while none can be started.
     PATIENCE_SECONDS = 900
+    # A connected unit without a heartbeat is reported after the first, and replaced after the
+    # second and any `grace_seconds`.
+    QUIET_SECONDS, FROZEN_SECONDS = 45, 90
 
     def __init__(self, source: Units, roster: Roster, startup_timeout: float) -> None:
         self._source, self._roster, self._timeout = source, roster, startup_timeout
@@ -52,6 +67,10 @@ class Fleet:
         self._slot_due: dict[int, float] = {}
         self._refusals, self._due, self._staffed = 0, 0.0, time.monotonic()
         self._losses = 0
+        self._phases: dict[str, Phase] = {}
+        # For each unit, its last heartbeat and the number of our rounds since.
+        self._quiet: dict[str, tuple[float, int]] = {}
+        self.grace_seconds = 0.0
         self.waiting = "workers are starting"
         self._error: BaseException | None = None
         self._closing = threading.Event()
@@ -74,6 +93,7 @@ class Fleet:
         try:
             while not self._closing.is_set():
                 self._watch()
+                self._listen()
                 self._refill()
                 self._closing.wait(self.TEND_SECONDS)
         except BaseException as error:
@@ -86,6 +106,7 @@ class Fleet:
             if unit not in phases or self._closing.is_set():
                 continue
             phase, detail = phases[unit]
+            self._phases[unit] = phase
             if phase is not Phase.RUNNING or unit in live:
                 self._silent_since.pop(unit, None)
             elif now - self._silent_since.setdefault(unit, now) > self._timeout:
@@ -103,6 +124,20 @@ class Fleet:
         if phases:
             queued = f"jobs are in the queue (Slurm's reason: {', '.join(sorted(reasons))})"
             self.waiting = queued if reasons else "workers are starting"
+
+    def _listen(self) -> None:
+        """Replace a unit that has frozen. We count rounds, since the driver may be stopped too."""
+        heartbeats = self._roster.heartbeats()
+        for slot, unit in list(self._units.items()):
+            last, rounds = self._quiet.pop(unit, (None, 0))
+            if unit not in heartbeats or self._phases.get(unit) is not Phase.RUNNING:
+                continue
+            rounds = rounds + 1 if heartbeats[unit] == last else 0
+            self._quiet[unit], seconds = (heartbeats[unit], rounds), rounds * self.TEND_SECONDS
+            if seconds > self.FROZEN_SECONDS + self.grace_seconds:
+                self._lose(slot, Phase.TAKEN, f"no heartbeat for {seconds:.0f} s", False)
+            elif rounds == round(self.QUIET_SECONDS / self.TEND_SECONDS):
+                log.info("No heartbeat from %s for %.0f s; it may have frozen.", unit, seconds)
 
     def _back_off(self, failures: int) -> float:
         return min(2 ** min(failures, 20), self.LONGEST_BACK_OFF_SECONDS)
@@ -140,7 +175,10 @@ class Fleet:
             least = min(self._failed_starts[each] for each in range(self._source.slots))
             broken = least >= self.FAILED_STARTS and not self._roster.live
             if broken or not (self._roster.seen or others_starting):
+                if problem := self._lack_of_route(unit):
+                    raise RunError(f"the workers {problem}")
                 raise RunError(f"workers died at start-up ({detail}). {self._log_tail(unit)}")
+            detail = f"it {problem}" if (problem := self._lack_of_route(unit)) else detail
         # A unit that never started says nothing about the time or memory that blocks need.
         self._losses += unit in self._roster.seen or phase is Phase.TAKEN
         if self._losses > 10 + 3 * self._source.slots:
@@ -149,6 +187,13 @@ class Fleet:
                 f"give them more time or memory. {self._log_tail(unit)}"
             )
         log.info("Lost %s (%s); starting another.", unit, detail)
+
+    def _lack_of_route(self, unit: str) -> str | None:
+        with contextlib.suppress(OSError):
+            for line in self._source.log_file(unit).read_text(errors="replace").splitlines():
+                if line.startswith(NO_ROUTE):
+                    return line
+        return None
 
     def _log_tail(self, unit: str) -> str:
         file = self._source.log_file(unit)
@@ -159,4 +204,4 @@ class Fleet:
             return f"They left no log in {file.parent}, so they may not see the store; {remedy}"
         if lines and "'--tls-ca-file'" in lines[-1]:
             return f"They do not see the run's keys, which lie beside the store; {remedy}"
-        return "\n  ".join([f"The end of {file}:", *(lines or ["(empty)"])])
+        return "\n  ".join([f"The end of {self._source.kept_log(unit)}:", *(lines or ["(empty)"])])

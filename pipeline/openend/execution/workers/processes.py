@@ -1,6 +1,7 @@
 """Workers as child processes: on this machine, or through srun across one Slurm allocation."""
 
 import contextlib
+import shutil
 import signal
 import subprocess
 from pathlib import Path
@@ -10,13 +11,22 @@ from openend.execution.workers.units import Phase
 
 
 class Processes:
-    """Runs one command in each slot, with its output in a log file."""
+    """Runs one command in each slot, with its output in a log file.
+
+    The folder `logs` may end with the run. A log that a message cites is then copied to `kept`.
+    """
 
     def __init__(
-        self, commands: list[list[str]], environment: dict[str, str], logs: Path, ending: int
+        self,
+        commands: list[list[str]],
+        environment: dict[str, str],
+        logs: Path,
+        kept: Path,
+        ending: int,
     ) -> None:
         self.slots = len(commands)
         self._commands, self._logs, self._ending = commands, logs, ending
+        self._kept = kept
         self._environment = {**environment, **WORKER_ENVIRONMENT}
         self._running: dict[str, subprocess.Popen[bytes]] = {}
 
@@ -51,6 +61,12 @@ class Processes:
 
     def log_file(self, unit: str) -> Path:
         return self._logs / f"{unit}.log"
+
+    def kept_log(self, unit: str) -> Path:
+        if self._kept == self._logs:
+            return self.log_file(unit)
+        self._kept.mkdir(exist_ok=True)
+        return Path(shutil.copy(self.log_file(unit), self._kept))
 
     def close(self) -> None:
         for process in self._running.values():

@@ -15,7 +15,7 @@ import cloudpickle
 from distributed import get_worker
 
 from openend.errors import InputError, RunError
-from openend.execution import work
+from openend.execution import crashes, work
 from openend.execution.blocks import Blocks
 from openend.execution.description import Description
 from openend.execution.directory import Directory
@@ -23,6 +23,7 @@ from openend.execution.environment import Proof
 from openend.execution.lock import SCRATCH
 from openend.execution.study import Study
 from openend.kernels import jit
+from openend.plugins.functions import cannot_be_sent
 
 # Each message costs the driver time, so short blocks are announced together.
 ANNOUNCE_SECONDS = 5
@@ -48,10 +49,7 @@ def issue_ticket(study: Study, described: Description) -> Ticket:
     try:
         pickled = cloudpickle.dumps(study)
     except Exception as error:
-        raise InputError(
-            f"the study cannot be sent to workers ({error}); "
-            "a function of yours must not hold open files, locks or connections"
-        ) from error
+        raise cannot_be_sent(error) from error
     path = [str(Path(entry).absolute()) for entry in sys.path]
     contents = pickle.dumps((vars(Proof.of(study)), path, pickled))
     file = f"{SCRATCH}/study-{uuid.uuid4().hex}"
@@ -64,7 +62,7 @@ def issue_ticket(study: Study, described: Description) -> Ticket:
 def _unpickled(pickled: bytes, driver_path: list[str], worker: str) -> Study:
     try:
         return pickle.loads(pickled)
-    except ModuleNotFoundError:  # A user's function may live beside the user's script.
+    except ModuleNotFoundError:  # A user's compiled extension may live beside the user's script.
         sys.path.extend(entry for entry in driver_path if entry not in sys.path)
     try:
         return pickle.loads(pickled)
@@ -91,6 +89,8 @@ def _admit(ticket: Ticket) -> tuple[Study, Blocks, Directory]:
     proof = Proof(**fields)
     proof.check_versions(_REMEDY)
     study = _unpickled(pickled, driver_path, worker)
+    if study.functions():
+        crashes.report_to(out)
     proof.check_results(study, _REMEDY)
     return study, Blocks(found, study.layout()), out
 

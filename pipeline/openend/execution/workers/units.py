@@ -8,6 +8,9 @@ import enum
 from pathlib import Path
 from typing import Protocol
 
+# How a worker begins the last line of its log, if it found no route to the driver.
+NO_ROUTE = "cannot reach the driver"
+
 
 class NotNowError(Exception):
     """A unit cannot be started at present, but perhaps later."""
@@ -35,5 +38,8 @@ class Units(Protocol):
     def stop(self, unit: str) -> None: ...
 
     def log_file(self, unit: str) -> Path: ...
+
+    def kept_log(self, unit: str) -> Path:
+        """Return a place where the unit's log will still be after the run."""
 
     def close(self) -> None: ...

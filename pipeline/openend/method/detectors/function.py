@@ -22,14 +22,18 @@ class FunctionError(InputError):
 def _values(name: str, function: Function, x: np.ndarray, m: int) -> np.ndarray:
     subject = f"the detector {name!r}"
     try:
-        values = np.asarray(function(x, m))
+        returned = function(x, m)
+        values = np.asarray(returned)
         if not np.iscomplexobj(values):
             values = np.asarray(values, float)
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         raise FunctionError(
             f"{subject} raised {type(error).__name__}",
             f"it said: {error}. It is called as f(x, m, **arguments), and returns numbers",
         ) from error
+    if np.ma.is_masked(returned):
+        remedy = "give every k a number, as with its .filled(0)"
+        raise FunctionError(f"{subject} returned masked values", remedy)
     if np.iscomplexobj(values):
         raise FunctionError(f"{subject} returned complex numbers", "return their abs() or .real")
     if values.shape != (len(x) - m,):

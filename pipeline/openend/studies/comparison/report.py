@@ -8,14 +8,16 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from openend.execution.description import opened
 from openend.execution.run import explain_disk_errors
 from openend.files import write_atomically
 from openend.render.latex import Labels
-from openend.render.tables import MISSING, Column, Estimate, Table, TableRow, as_csv
+from openend.render.tables import FLAG, MISSING, Column, Estimate, Table, TableRow, as_csv
 from openend.render.typeset import ALPHA, joined, typeset
-from openend.studies import cellspec, runs
+from openend.studies import cellspec, output
 from openend.studies.comparison.figure import draw
-from openend.studies.comparison.summary import Comparison, compared
+from openend.studies.comparison.summary import Comparison, code_notes, compared
+from openend.studies.file_names import of_figures, of_tables
 from openend.studies.quantiles.notes import FLAG_CAPTION, FLAG_NOTE
 from openend.studies.quantiles.study import QuantileStudy
 from openend.studies.reporting import (
@@ -26,6 +28,7 @@ from openend.studies.reporting import (
     table_files,
     weight_text,
 )
+from openend.version import __version__
 
 
 def _facts(study: QuantileStudy) -> list[str]:
@@ -52,7 +55,7 @@ def _names(comparison: Comparison) -> tuple[list[list[str]], list[str]]:
 def _quantile(row: Any) -> Estimate | str:
     if row is None:
         return MISSING
-    return Estimate(f"{row.quantile:.3f}", (f"{row.se_mc:.3f}",), bool(row.flag))
+    return Estimate(f"{row.quantile:.3f}", (f"{row.se_mc:.3f}",), FLAG if row.flag else "")
 
 
 def _difference(row: Any) -> Estimate | str:
@@ -77,12 +80,14 @@ def _rows(comparison: Comparison) -> list[TableRow]:
 def _table(comparison: Comparison) -> Table:
     names, shared = _names(comparison)
     columns = [Column("", ("detector",)), LEVEL, *(Column("", tuple(name)) for name in names)]
-    subject = "supremum" if comparison.p is None else "maximum up to $m + 2^p$"
-    title = typeset(f"Estimated quantiles of order $1 - {ALPHA}$ of the {subject}")
+    title = typeset(f"Extrapolated critical values at the level $1 - {ALPHA}$")
+    if comparison.p is not None:
+        title = typeset(f"Quantiles of order $1 - {ALPHA}$ of the maximum up to $m + 2^p$")
     sentences: list[str] = [
         "A difference is from the first study that has the row.",
         "Monte Carlo standard errors are in parentheses.",
     ]
+    sentences += code_notes(comparison.members)
     seeds = [member.study.seed for member in comparison.members]
     if len(set(seeds)) < len(seeds):
         sentences.append("Those of the differences allow for the random numbers that are shared.")
@@ -92,8 +97,10 @@ def _table(comparison: Comparison) -> Table:
     if comparison.frame["flag"].any():
         caption.append(FLAG_CAPTION)
         note.append(FLAG_NOTE)
-    note.append(f"From left to right: {', '.join(each.name for each in comparison.members)}.")
-    return Table(title, columns, _rows(comparison), joined(" ", caption), "\n".join(note), keys=2)
+    caption.append(f"Computed with openend {__version__}.")
+    order = f"From left to right: {', '.join(each.name for each in comparison.members)}."
+    rows = _rows(comparison)
+    return Table(title, columns, rows, joined(" ", caption), "\n".join(note), keys=2, advice=order)
 
 
 def _own_label(comparison: Comparison) -> str:
@@ -101,15 +108,24 @@ def _own_label(comparison: Comparison) -> str:
     return f"tab:compare-{hashlib.sha256(specs.encode()).hexdigest()[:6]}"
 
 
+def _check_folder(path: Path) -> None:
+    """Refuse a directory with files of a comparison's names, unless it holds a comparison."""
+    out = opened(path)
+    if out and not (out.read("compare.csv") or b"").startswith(b"study,detector,"):
+        output.check_free(out, {"compare.csv", *of_tables("compare"), *of_figures("compare")})
+
+
 def compare(
-    directories: Sequence[Path], out: Path | None, label: str | None, show: runs.Show
+    directories: Sequence[Path], out: Path | None, label: str | None, show: output.Show
 ) -> None:
     """Show the table of these studies, and write its files and a figure if `out` says where."""
     label = cellspec.checked_table_label(label)
+    if out:
+        _check_folder(out)
     comparison = compared(directories)
     table = _table(comparison)
     if out:
-        files = {
+        files: dict[str, str | bytes] = {
             "compare.csv": as_csv(comparison.frame.drop(columns="cell")),
             **table_files(
                 [table], "compare", Labels(label or _own_label(comparison), "tab:compare")

@@ -14,17 +14,17 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from openend.errors import InputError, warn
+from openend.errors import InputError
 from openend.estimation import asymptote
 from openend.estimation.bootstrap import PathBootstrap, robust_spread
 from openend.execution.run import explain_unreadable_files
 from openend.execution.store import Store
 from openend.method.cells import cell_keys
 from openend.method.own_cell import AnyCell, OwnCell
-from openend.studies import runs
+from openend.studies import stored
+from openend.studies.quantiles.own_model import OwnModel
 from openend.studies.quantiles.study import QuantileStudy
 from openend.studies.quantiles.summary import bootstrap_of, curves, summarize
-from openend.text import listed
 
 MOST_STUDIES = 24
 LEAST_PATHS = 50  # With fewer, a resample of a larger study might hold none of them.
@@ -51,11 +51,11 @@ class Comparison(NamedTuple):
 
 def _opened(directory: Path) -> Member:
     with explain_unreadable_files(directory):
-        study, store = runs.open_store(directory)
+        study, store = stored.open_store(directory)
         if not isinstance(study, QuantileStudy):
             problem = f"{directory} holds a study of the kind {study.kind}"
             raise InputError(problem, "only quantile studies can be compared")
-        runs.check_metadata(store)
+        stored.check_metadata(store)
     if study.paths < LEAST_PATHS:
         raise InputError(f"{directory} has {study.paths} paths; extend it to {LEAST_PATHS} or more")
     return Member(str(directory), study, store)
@@ -88,7 +88,7 @@ class _Estimate(NamedTuple):
 def _estimates(member: Member, together: PathBootstrap, p: int | None) -> Iterator[_Estimate]:
     study, store = member.study, member.store
     tables = summarize(study, store)
-    own = tables.quantiles if p is None else tables.checkpoints.assign(flag="")
+    own = tables.quantiles if p is None else tables.checkpoints
     for row, curve in zip(own.itertuples(), curves(study, store, together), strict=True):
         resampled = curve.resampled[:, 0]
         if p is None:
@@ -107,6 +107,11 @@ def _difference(estimate: _Estimate, reference: _Estimate) -> dict[str, Any]:
     return {"reference": reference.member.name, "difference": difference, "se_difference": error}
 
 
+def _source(study: QuantileStudy, name: object) -> str | None:
+    """Return the digest of the source of a user's function, if the study recorded one."""
+    return (study.code or {}).get(str(name), {}).get("source")
+
+
 def _rows(members: list[Member], p: int | None) -> Iterator[dict[str, Any]]:
     """Yield each study's rows. A row's difference is from the first study that has the same."""
     studies = [member.study for member in members]
@@ -117,7 +122,7 @@ def _rows(members: list[Member], p: int | None) -> Iterator[dict[str, Any]]:
     references: dict[tuple[str, str, float], _Estimate] = {}
     for member, study in zip(members, studies, strict=True):
         for estimate in _estimates(member, together[study.seed], p):
-            # A function goes by its name, since its digest changes with m and the seed.
+            # A function goes by its name, whatever its code.
             key = str(estimate.cell), estimate.cell.identity.weight_digest, estimate.level
             if key not in references:
                 references[key] = estimate
@@ -126,21 +131,28 @@ def _rows(members: list[Member], p: int | None) -> Iterator[dict[str, Any]]:
                 **_difference(estimate, references[key]),
                 "cell": references[key].cell,
                 "study": member.name,
+                "code": _source(study, estimate.cell),
                 "m": study.m,
                 "paths": study.paths,
                 "seed": study.seed,
             }
 
 
-def _warn_of_other_code(members: list[Member]) -> None:
-    """Name the functions whose digests differ between studies that have the same first path."""
-    digests = collections.defaultdict(set)
+def code_notes(members: list[Member]) -> list[str]:
+    """Return a sentence for each function whose code differs between the studies, or may."""
+    sources = collections.defaultdict(list)
     for study in (member.study for member in members):
-        first_path = study.m, study.seed, study.checkpoints[-1], str(study.model)
-        for cell in (cell for cell in study.cells if isinstance(cell, OwnCell)):
-            digests[str(cell), first_path].add(cell.digest)
-    if names := [name for (name, _), found in digests.items() if len(found) > 1]:
-        warn(f"the code of {listed(names, 4, '; ')} differs between these studies")
+        names = [str(cell) for cell in study.cells if isinstance(cell, OwnCell)]
+        names += [f"model {study.model}"] if isinstance(study.model, OwnModel) else []
+        for name in names:
+            sources[name].append(_source(study, name))
+    notes = []
+    for name, digests in sources.items():
+        if len(set(digests) - {None}) > 1:
+            notes.append(f"The code of {name} differs between the studies.")
+        elif None in digests and len(digests) > 1:
+            notes.append(f"The code of {name} may differ, since not every study recorded it.")
+    return notes
 
 
 def compared(directories: Sequence[Path]) -> Comparison:
@@ -150,7 +162,6 @@ def compared(directories: Sequence[Path]) -> Comparison:
     if len({directory.resolve() for directory in directories}) < len(directories):
         raise InputError("a directory is given twice; give each once")
     members = list(map(_opened, directories))
-    _warn_of_other_code(members)
     p = _shared_checkpoint(members)
     levels = [level for member in members for level in member.study.levels]
     asked: dict[str, Any] = {"levels": levels, "fitted": None if p is None else (p,)}
@@ -160,5 +171,6 @@ def compared(directories: Sequence[Path]) -> Comparison:
     if p is not None:
         keys["p"] = p
     results = ["level", "quantile", "se_mc", "flag", "reference", "difference", "se_difference"]
+    results += ["code"] if rows["code"].notna().any() else []
     parts = rows[["cell", "study"]], keys, rows[[*results, "m", "paths", "seed"]]
     return Comparison(members, pd.concat(parts, axis=1), p)

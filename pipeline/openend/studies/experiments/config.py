@@ -1,5 +1,6 @@
 """Configs of experiments."""
 
+import contextlib
 import dataclasses
 import itertools
 import os
@@ -13,13 +14,16 @@ from openend.method.cells import checked_dimension
 from openend.method.models import BlockResampler, Generator, Parametric
 from openend.method.own_cell import AnyCell, OwnCell
 from openend.method.sigma import ESTIMATORS
-from openend.method.user_file import UserFile, function_named
 from openend.monitoring.critical import choose_threshold
 from openend.monitoring.options import with_defaults
+from openend.plugins.file import UserFile, function_named
+from openend.plugins.functions import held
 from openend.schema import Config, Many, Section, Whole, located, packaged, parsed
 from openend.studies.cell_config import Cells, expand_each
 from openend.studies.cellspec import checked_cells
+from openend.studies.experiments.as_config import as_config as as_config
 from openend.studies.experiments.study import MOST_SCENARIOS, Design, Experiment, Shift
+from openend.studies.file_names import of_figures, of_tables
 from openend.thresholds.file import has_only_own
 
 PAPER_EXPERIMENTS = ("levels", "power", "late-change")
@@ -44,7 +48,7 @@ class _Model(Section):
         is_named_only = self.generator is None and self.series is None and not parameters
         name = self.name if is_named_only else None
         if name and (own := function_named(name, plugin, Parametric.has_name(name))):
-            return self.label or name, own
+            return self.label or name, held(own)
         if self.generator is None and self.series is None:
             if self.name is None:
                 raise InputError('name is missing; give one such as "M1" or "ar1"')
@@ -60,7 +64,7 @@ class _Model(Section):
         if not callable(self.generator):
             raise InputError("generator must be a Python function generator(rng, n)")
         name = getattr(self.generator, "__name__", "generator")
-        return self.label or self.name or name, self.generator
+        return self.label or self.name or name, held(self.generator)
 
 
 def _as_model(value: Any) -> Any:
@@ -76,6 +80,7 @@ class _Changes(Section):
     offset: Many[Whole] = []
     shift: Many[float]
     models: Many[str] = []
+    m: Many[Whole] = []
 
     def build(self, label: str, m: int) -> list[Shift]:
         if bool(self.position) == bool(self.offset):
@@ -84,6 +89,8 @@ class _Changes(Section):
         whole_number("the number of changes", len(positions) * len(self.shift), 1, MOST_SCENARIOS)
         if self.models and label.lower() not in [name.lower() for name in self.models]:
             return []
+        if self.m and m not in self.m:
+            return []
         return [Shift(*pair) for pair in itertools.product(positions, self.shift)]
 
 
@@ -91,6 +98,8 @@ class _Procedures(Cells):
     """One entry of procedures: cells, each calibrated or not."""
 
     calibrate: Many[bool] = pydantic.Field(default=[False], min_length=1)
+    threshold: float | None = None
+    steepness: pydantic.PositiveFloat | None = None
 
 
 class _Experiment(Section):
@@ -143,6 +152,8 @@ class _Experiment(Section):
         for name in (name for entry in self.changes for name in entry.models):
             if name.lower() not in labels:
                 raise InputError(f"[[changes]] names the model {name!r}, which is not in models")
+        for m in {m for entry in self.changes for m in entry.m} - {m for _, m in designs}:
+            raise InputError(f"[[changes]] names m = {m}, which no model has")
         return tuple(designs.values())
 
 
@@ -161,19 +172,26 @@ def _sigma(setting: Any, generator: Generator) -> float | str | None:
     return setting
 
 
-def _procedures(contents: _Experiment, plugin: UserFile | None) -> list[tuple[AnyCell, bool]]:
-    """Return each procedure once, as its cell and whether it is calibrated."""
-    found: dict[tuple[AnyCell, bool], None] = {}
+def _procedures(
+    contents: _Experiment, plugin: UserFile | None
+) -> list[tuple[AnyCell, bool, _Procedures]]:
+    """Return each procedure once, as its cell, whether it is calibrated, and its entry."""
+    found: dict[tuple[AnyCell, bool], _Procedures] = {}
     expanded = expand_each(contents.procedures, "procedures", plugin)
     for entry, cells in zip(contents.procedures, expanded, strict=True):
-        found |= dict.fromkeys(itertools.product(cells, entry.calibrate))
+        if entry.steepness and not any(entry.calibrate):
+            raise InputError("steepness is for a calibrated procedure; leave it out")
+        for cell, calibrate in itertools.product(cells, entry.calibrate):
+            if found.setdefault((cell, calibrate), entry).threshold != entry.threshold:
+                raise InputError(f"the procedure {cell} has two thresholds; give it one")
     if any(cell.dimension > 1 for cell in checked_cells(cell for cell, _ in found)):
         raise InputError(
             "an experiment has one dimension for all; give it at the top of the config"
         )
     dimension = checked_dimension(contents.dimension)
     return [
-        (dataclasses.replace(cell, dimension=dimension), calibrate) for cell, calibrate in found
+        (dataclasses.replace(cell, dimension=dimension), calibrate, entry)
+        for (cell, calibrate), entry in found.items()
     ]
 
 
@@ -202,14 +220,17 @@ def experiment(
     # A table that has only a user's detectors leaves ours their shipped thresholds.
     for_ours = None if thresholds is not None and has_only_own(thresholds) else thresholds
     found = []
-    for cell, calibrate in procedures:
+    for cell, calibrate, entry in procedures:
         options = {"alpha": contents.alpha, "horizon": contents.horizon, "calibrate": calibrate}
         options["thresholds"] = thresholds if isinstance(cell, OwnCell) else for_ours
-        found.append(choose_threshold(cell, min(sizes, default=1), with_defaults(options)))
+        if entry.threshold is not None:
+            options |= {"threshold": entry.threshold, "thresholds": None, "horizon": None}
+        threshold, steep = choose_threshold(cell, min(sizes, default=1), with_defaults(options))
+        found.append((threshold, steep and (entry.steepness or steep)))
     steepness = tuple(steep for _, steep in found)
     study = Experiment(
         designs=designs,
-        procedures=tuple(cell for cell, _ in procedures),
+        procedures=tuple(cell for cell, _, _ in procedures),
         thresholds=tuple(threshold.value for threshold, _ in found),
         steepness=steepness if any(steepness) else (),
         paths=contents.paths,
@@ -219,3 +240,26 @@ def experiment(
         label=contents.label,
     )
     return study if paths is None else dataclasses.replace(study, paths=paths)
+
+
+read = experiment
+
+
+def from_spec(spec: dict[str, Any], config: dict[str, Any]) -> Experiment:
+    """Return the experiment that a store describes, with the series to resample of its config."""
+    study = Experiment.from_spec(spec)
+    with contextlib.suppress(InputError, LookupError, TypeError):  # The config may be any file.
+        models = {model["label"]: model for model in config["models"] if "series" in model}
+        return study.with_series(
+            {label: BlockResampler(x["series"], x["block"]) for label, x in models.items()}
+        )
+    return study
+
+
+def file_names(study: Experiment) -> set[str]:
+    """Return the tables and figures that the report of an experiment may write."""
+    names = {"rejections.csv", *of_tables("table")}
+    if len({scenario["shift"] for scenario in study.scenarios} - {None}) > 1:
+        names |= of_figures("power", "power-eta", "power-detectors", "power-gamma")
+        names |= of_figures("delay", "change-error", "least-squares-error")
+    return names

@@ -10,12 +10,12 @@ from openend.execution.store import Store
 from openend.method.own_cell import AnyCell
 from openend.render.latex import Labels
 from openend.render.tables import MISSING, Column, Table, TableRow, as_csv
-from openend.render.typeset import DELTA, GAMMA, joined, typeset
+from openend.render.typeset import DELTA, GAMMA, Text, joined, typeset
 from openend.studies.experiments.figures import draw
 from openend.studies.experiments.procedures import conditions, parameters, procedures
 from openend.studies.experiments.study import Experiment
 from openend.studies.experiments.summary import summarize
-from openend.studies.reporting import Report, detector_text, own_label, table_files
+from openend.studies.reporting import Report, detector_text, origin, own_label, table_files
 
 # The columns that name a scenario, with their headings.
 _SCENARIO = {
@@ -25,6 +25,9 @@ _SCENARIO = {
     "change_position": "$k*$",
     "shift": f"${DELTA}$",
 }
+
+
+_NEVER = Text("inf", r"$\infty$")
 
 
 class _Measure(NamedTuple):
@@ -40,7 +43,7 @@ _FALSE_ALARMS = _Measure("rejection_percent", "Percentage of false alarms", "se_
 _AFTER_A_CHANGE = (
     _Measure("rejection_percent", "Percentage of alarms, given none up to $k*$", "se_mc"),
     _Measure("unconditional_percent", "Percentage of alarms at any time", "unconditional_se_mc"),
-    _Measure("median_delay", "Median delay of the alarms after $k*$"),
+    _Measure("median_delay", "Median delay after $k*$, with misses counted as late"),
     _Measure(
         "median_abs_change_error",
         "Median absolute error of the change estimate at the alarms after $k*$",
@@ -54,6 +57,8 @@ _AFTER_A_CHANGE = (
 
 
 def _number(value: float, form: str) -> str:
+    if value == math.inf:
+        return _NEVER
     return MISSING if math.isnan(value) else typeset(f"${value:{form}}$")
 
 
@@ -72,7 +77,9 @@ def _caption(frame: pd.DataFrame, measure: _Measure, title: str, setting: list[s
         sentences.append(typeset(f"Monte Carlo standard errors are at most ${largest:.1f}$."))
     if frame[measure.column].isna().any():
         sentences.append("A dash stands for a value that is not defined.")
-    return joined(" ", sentences)
+    if (frame[measure.column] == math.inf).any():
+        sentences.append("It is infinite if at least half of the samples have no alarm.")
+    return joined(" ", [*sentences, origin(frame["seed"].iloc[0])])
 
 
 def _table(

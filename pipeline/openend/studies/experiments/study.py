@@ -2,7 +2,6 @@
 
 import dataclasses
 import functools
-import hashlib
 import itertools
 import math
 from collections.abc import Sequence
@@ -11,7 +10,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from openend.errors import InputError, finite_number, whole_number
-from openend.execution.study import Layout, Outline
+from openend.execution.study import Layout, Outline, is_computable
 from openend.kernels.normals import path_generator
 from openend.method.cells import cell_coordinates
 from openend.method.detectors.function import FunctionError
@@ -22,10 +21,9 @@ from openend.method.sequential import Rule, first_alarm
 from openend.method.sigma import SigmaRule
 from openend.method.variables import as_table
 from openend.method.variance import LEAST_VALUES
-from openend.studies import cellspec, own_cells
+from openend.studies import cellspec, own_code
 from openend.studies.experiments import joint
 from openend.studies.scan import Scan
-from openend.studies.user_code import digest_of_settings
 
 LARGEST_N = 10_000_000
 MOST_SCENARIOS = 5000
@@ -116,9 +114,9 @@ class Experiment:
     shifted_columns: int = 1
     # If any procedure is calibrated: for each, the monitor's steepness, or None if it is not.
     steepness: tuple[float | None, ...] = ()
-    # The name of its LaTeX tables, and a digest of a user's functions and series.
+    # The name of its LaTeX tables, and what identifies a user's functions and series.
     label: str | None = None
-    settings: str | None = None
+    code: own_code.Code | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "paths", whole_number("paths", self.paths, 1))
@@ -130,28 +128,44 @@ class Experiment:
             problem = f"a sample may have {LARGEST_N:,} values in all its columns, got {values:,}"
             raise InputError(problem, "lower n or the dimension")
         self.layout().check_size(self.paths)
-        if own_cells.lack_digests(self.procedures):
-            x, design = self.sample(0, 0), self.designs[0]
-            if self.dimension == 1:
-                x = x.reshape(-1, 1) / self._sigma(x, 0, design)
-            cells = own_cells.identified(self.procedures, x, design.m, self._named(0, design))
-            object.__setattr__(self, "procedures", cells)
-        if not self.settings and None not in self.functions():
-            object.__setattr__(self, "settings", self._digest_of_settings())
+        if is_computable(self) and not self.code:
+            code = self._code()
+            object.__setattr__(self, "code", code or None)
+            object.__setattr__(self, "procedures", own_code.with_digests(self.procedures, code))
 
     @property
     def dimension(self) -> int:
         return max((cell.dimension for cell in self.procedures), default=1)
 
-    def _digest_of_settings(self) -> str | None:
-        """Return a digest of a user's functions and series, since one sample shows too little."""
-        others: list[Any] = []
-        for design in self.designs:
-            if isinstance(design.generator, BlockResampler):
-                others.append((design.generator.series, design.generator.block))
+    def _checked_sample(self, path: int, index: int) -> np.ndarray:
+        sample = functools.partial(self.sample, index=index)
+        return own_code.checked_sample(self.designs[index].model, sample, path)
+
+    def _for_detectors(self, path: int) -> tuple[np.ndarray, int, str]:
+        """Return a sample of the first design as a user's detector gets it, its m and its name."""
+        x, design = self.sample(path, 0), self.designs[0]
+        if self.dimension == 1:
+            x = x.reshape(-1, 1) / self._sigma(x, path, design)
+        return x, design.m, self._named(path, design)
+
+    def _code(self) -> own_code.Code:
+        code: own_code.Code = {}
+        for index, design in enumerate(self.designs):
+            name, generator = f"model {design.model}", design.generator
+            if isinstance(generator, BlockResampler):
+                code[name] = own_code.series_entry(generator)
             elif design.has_own_function:
-                others.append(design.generator)
-        return digest_of_settings(own_cells.functions_of(self.procedures), others)
+                code[name] = own_code.entry(generator, self._checked_sample(0, index))
+        if own_code.own_cells(self.procedures):
+            code |= own_code.code_of_cells(self.procedures, *self._for_detectors(0))
+        return code
+
+    def _check_functions(self, path: int) -> None:
+        for index, design in enumerate(self.designs):
+            if design.has_own_function:
+                self._checked_sample(path, index)
+        for cell in own_code.own_cells(self.procedures):
+            own_code.checked_values(cell, *self._for_detectors(path))
 
     @functools.cached_property
     def scenarios(self) -> list[dict[str, Any]]:
@@ -174,7 +188,7 @@ class Experiment:
             return dataclasses.asdict(generator)
         if isinstance(generator, Absent):
             return generator.digest
-        return hashlib.sha256(self.sample(0, index).astype("<f4").tobytes()).hexdigest()[:16]
+        return own_code.digest_of(self.sample(0, index))
 
     @functools.cached_property
     def _generators(self) -> list[Any]:
@@ -207,7 +221,7 @@ class Experiment:
             steepness=tuple(spec.get("steepness", ())),
             shifted_columns=spec.get("shifted_columns", 1),
             label=spec.get("label"),
-            settings=spec.get("settings"),
+            code=spec.get("code"),
             **{key: spec[key] for key in ("paths", "seed", "prewhiten")},
         )
 
@@ -229,7 +243,7 @@ class Experiment:
                     "correlations": correlations if any(correlations) else None,
                     "shifted_columns": self.shifted_columns if self.dimension > 1 else None,
                     "label": self.label,
-                    "settings": self.settings,
+                    "code": self.code,
                 }
             ),
         }
@@ -244,16 +258,30 @@ class Experiment:
     def functions(self) -> list[Any]:
         generators = [design.generator for design in self.designs if design.has_own_function]
         at_hand = [None if isinstance(each, Absent) else each for each in generators]
-        return [*own_cells.functions_of(self.procedures), *at_hand]
+        return [*(cell.function for cell in own_code.own_cells(self.procedures)), *at_hand]
+
+    def function_names(self) -> list[str]:
+        labels = [design.model for design in self.designs if design.has_own_function]
+        of_models = [own_code.model_name(label, self.code) for label in labels]
+        return [*own_code.function_names(self.procedures, self.code), *of_models]
 
     def with_functions(self, functions: Sequence[Any]) -> "Experiment":
         left = iter(functions)
-        procedures = own_cells.with_functions(self.procedures, left)
+        procedures = own_code.with_functions(self.procedures, left)
         designs = tuple(
             dataclasses.replace(design, generator=next(left)) if design.has_own_function else design
             for design in self.designs
         )
-        return dataclasses.replace(self, procedures=procedures, designs=designs, settings=None)
+        return dataclasses.replace(self, procedures=procedures, designs=designs, code=None)
+
+    def with_series(self, series: dict[str, BlockResampler]) -> "Experiment":
+        """Return the experiment with those of these series, by model, that its `code` records."""
+        designs = list(self.designs)
+        for index, design in enumerate(designs):
+            recorded = (self.code or {}).get(f"model {design.model}")
+            if design.model in series and own_code.series_entry(series[design.model]) == recorded:
+                designs[index] = dataclasses.replace(design, generator=series[design.model])
+        return dataclasses.replace(self, designs=tuple(designs))
 
     def cautions(self) -> list[str]:
         return []
@@ -301,7 +329,7 @@ class Experiment:
             return joint.drawn(design.generator, rng, design.n, d, design.correlation)
         try:
             output = design.generator(rng, design.n)
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             raise InputError(
                 f"the generator raised {type(error).__name__} on {self._named(path, design)}: "
                 f"{error}; it is called as generator(rng, n)"
@@ -349,6 +377,8 @@ class Experiment:
 
     def compute(self, start: int, stop: int) -> np.ndarray:
         """Return the k of each alarm and its change estimate, with 0 for none."""
+        for path in filter(own_code.is_checked, range(start, stop) if self.functions() else ()):
+            self._check_functions(path)
         if self.dimension > 1:
             return np.array(list(map(self.jointly, range(start, stop))), float)[..., :2]
         events = np.zeros((stop - start, len(self.scenarios), len(self.procedures), 2))

@@ -27,6 +27,8 @@ def _row(scenario: dict[str, Any], alarm: np.ndarray, change: np.ndarray) -> dic
     early = int((rejected & ~detected).sum())
     percent, error = _percent(int(detected.sum()), alarm.size - early)
     overall, overall_error = _percent(int(rejected.sum()), alarm.size)
+    # A miss counts as later than any alarm. Leaving it out would flatter a weak procedure.
+    delays = np.where(detected, alarm - position, math.inf)[detected | ~rejected]
     timed = detected & bool(scenario["shift"])
     # The estimate is the first observation after the change, so a perfect one is k* + 1.
     misses = change[timed & (change > 0)] - (position + 1)
@@ -39,7 +41,7 @@ def _row(scenario: dict[str, Any], alarm: np.ndarray, change: np.ndarray) -> dic
         "unconditional_percent": overall,
         "unconditional_se_mc": overall_error,
         "early_alarms": early,
-        "median_delay": _median(alarm[timed] - position),
+        "median_delay": _median(delays) if scenario["shift"] else math.nan,
         "median_change_error": _median(misses),
         "median_abs_change_error": _median(np.abs(misses)),
         "samples": alarm.size,

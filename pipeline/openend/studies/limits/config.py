@@ -1,10 +1,12 @@
 """Configs of limits studies."""
 
 import dataclasses
+from typing import Any
 
-from openend.method.user_file import UserFile
+from openend.plugins.file import UserFile
 from openend.schema import Config, Whole, packaged, parsed
-from openend.studies.cell_config import CellStudy
+from openend.studies.cell_config import CellStudy, cell_entry
+from openend.studies.file_names import of_tables
 from openend.studies.limits.study import LimitStudy
 
 
@@ -21,3 +23,22 @@ def limit_study(
     with parsed(packaged("limits") if config is None else config, _Config) as contents:
         study = LimitStudy(**contents.fields(plugin))
     return study if paths is None else dataclasses.replace(study, paths=paths)
+
+
+read = limit_study
+
+
+def from_spec(spec: dict[str, Any], config: dict[str, Any]) -> LimitStudy:
+    """Return the study that a store describes."""
+    return LimitStudy.from_spec(spec)
+
+
+def as_config(study: LimitStudy) -> dict[str, Any]:
+    """Return a config that gives this study again."""
+    config = {key: value for key, value in study.spec().items() if key != "doublings"}
+    return config | {"cells": [cell_entry(cell, None) for cell in study.cells]}
+
+
+def file_names(study: LimitStudy) -> set[str]:
+    """Return the tables that the report of this study writes."""
+    return {"limits.csv", "quantiles.csv", *of_tables("table")}

@@ -97,6 +97,9 @@ class LimitStudy:
     def functions(self) -> list[Any]:
         return []
 
+    def function_names(self) -> list[str]:
+        return []
+
     def with_functions(self, functions: Sequence[Any]) -> "LimitStudy":
         return self
 

@@ -2,36 +2,38 @@
 
 import math
 
-import numpy as np
 import pandas as pd
 
-from openend.estimation.histogram import Histograms
+from openend.estimation.order_statistics import standard_error
+from openend.estimation.support import flag_of
+from openend.estimation.window import Window
 from openend.execution.store import Store
-from openend.method.cells import cell_keys
+from openend.method.cells import Cell, cell_keys
+from openend.studies import near_quantiles
 from openend.studies.limits.study import HORIZONS, LimitStudy
 
+UNBOUNDED = "unbounded"
 
-def distributions(study: LimitStudy, store: Store) -> Histograms:
-    """Return the distribution of the supremum for each (cell, horizon)."""
-    histograms = Histograms((len(study.cells), len(HORIZONS)))
-    for block in store.read(study.paths):
-        histograms.add(block)
-    return histograms
+
+def _flag(cell: Cell, horizon: float, level: float, paths: int) -> str:
+    # Under a weight that stops growing, the supremum is infinite.
+    if cell.weight and cell.weight.t and horizon == math.inf:
+        return UNBOUNDED
+    return flag_of(level, paths)
 
 
 def summarize(study: LimitStudy, store: Store) -> pd.DataFrame:
     """Return the contents of limits.csv."""
-    histograms, levels = distributions(study, store), np.array(study.levels)
-    rows = [
-        {**key, "horizon": horizon, "level": level, "quantile": quantile, "se_mc": error}
-        for i, key in enumerate(cell_keys(study.cells))
-        for j, horizon in enumerate(HORIZONS)
-        for level, quantile, error in zip(
-            levels, *histograms.quantiles((i, j), levels), strict=True
-        )
-    ]
-    frame = pd.DataFrame(rows)
-    if "weight_digest" in frame:  # Under a weight that stops growing, the supremum is infinite.
-        unbounded = (frame["weight_digest"] != "") & (frame["horizon"] == math.inf)
-        frame["flag"] = np.where(unbounded, "unbounded", "")
-    return frame.assign(paths=study.paths, seed=study.seed)
+
+    def estimate(window: Window) -> dict[str, float]:
+        quantile = window.quantile(window.level)
+        return {"level": window.level, "quantile": quantile, "se_mc": standard_error(window)}
+
+    rows, columns = [], range(len(study.cells) * len(HORIZONS))
+    estimates = near_quantiles.estimates(store, study.paths, columns, study.levels, estimate)
+    for cell, key in zip(study.cells, cell_keys(study.cells), strict=True):
+        for horizon in HORIZONS:
+            for row in next(estimates):
+                flag = _flag(cell, horizon, row["level"], study.paths)
+                rows.append({**key, "horizon": horizon, **row, "flag": flag})
+    return pd.DataFrame(rows).assign(paths=study.paths, seed=study.seed)

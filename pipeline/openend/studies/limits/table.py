@@ -20,13 +20,13 @@ import pandas as pd
 from scipy.interpolate import PchipInterpolator
 
 from openend.estimation.histogram import Histograms
+from openend.execution.store import Store
 from openend.files import write_atomically
 from openend.method.cells import Cell
 from openend.method.detectors import DETECTORS
 from openend.render.tables import write_csv
 from openend.studies.limits.study import HORIZONS, LimitStudy
-from openend.studies.limits.summary import distributions
-from openend.studies.runs import open_store
+from openend.studies.stored import open_store
 from openend.thresholds.limit_table import FORMAT_VERSION, SMALLEST_USUAL_P, Limit, LimitTable
 
 ALPHAS = np.array([
@@ -41,6 +41,14 @@ GAMMAS_BETWEEN = (0.05, 0.21, 0.325, 0.445)
 WEIGHTED_GAMMAS_BETWEEN = (0.05, 0.175, 0.12, 0.8, 0.19, 0.4)
 _COLUMNS = [j for j, horizon in enumerate(HORIZONS) if horizon not in HORIZONS_BETWEEN]
 _FINITE = np.array(HORIZONS)[_COLUMNS[:-1]]
+
+
+def distributions(study: LimitStudy, store: Store) -> Histograms:
+    """Return the distribution of the supremum for each (cell, horizon)."""
+    histograms = Histograms((len(study.cells), len(HORIZONS)))
+    for block in store.read(study.paths):
+        histograms.add(block)
+    return histograms
 
 
 def _halved(knots: np.ndarray, largest: float) -> np.ndarray:

@@ -5,16 +5,25 @@ from typing import Any
 
 import pandas as pd
 
-from openend.render.tables import Column, Estimate, Table, TableRow
+from openend.render.tables import FLAG, Column, Estimate, Table, TableRow, marks
 from openend.render.typeset import ALPHA, joined, typeset
 from openend.studies.quantiles import notes
 from openend.studies.quantiles.study import QuantileStudy
-from openend.studies.reporting import LEVEL, TablePart, level_text, table_parts, with_note
+from openend.studies.reporting import (
+    LEVEL,
+    TOO_FEW_CAPTION,
+    TOO_FEW_NOTE,
+    TablePart,
+    level_text,
+    origin,
+    table_parts,
+    with_note,
+)
 
 
 def _entry(row: Any) -> Estimate:
     ends = tuple(f"{end:.3f}" if math.isfinite(end) else "" for end in (row.lower, row.upper))
-    return Estimate(f"{row.quantile:.3f}", ends)
+    return Estimate(f"{row.quantile:.3f}", ends, FLAG if row.flag else "")
 
 
 def _caption(study: QuantileStudy, part: TablePart) -> str:
@@ -31,7 +40,9 @@ def _caption(study: QuantileStudy, part: TablePart) -> str:
     ]
     if not (part.frame["upper"] - part.frame["lower"] < math.inf).all():
         sentences.append("A dash stands for an end that the paths are too few to give.")
-    return joined(" ", sentences)
+    if part.frame["flag"].any():
+        sentences.append(marks(FLAG, TOO_FEW_CAPTION))
+    return joined(" ", [*sentences, origin(study.seed)])
 
 
 def _table(study: QuantileStudy, part: TablePart) -> Table:
@@ -52,8 +63,8 @@ def _table(study: QuantileStudy, part: TablePart) -> Table:
 
 def tables(study: QuantileStudy, frame: pd.DataFrame) -> list[Table]:
     """Return the tables of a frame that has the rows of checkpoints.csv, and the column `cell`."""
-    note = (
-        f"Quantile (distribution-free 95% interval); {notes.facts(study)}.\n"
-        "As a threshold, each holds its level up to its n, for this m."
-    )
-    return with_note([_table(study, part) for part in table_parts(frame)], note)
+    note = f"Quantile (distribution-free 95% interval); {notes.facts(study)}."
+    if frame["flag"].any():
+        note += f"\n{FLAG} {TOO_FEW_NOTE}"
+    advice = "As a threshold, each holds its level up to its n, for this m."
+    return with_note([_table(study, part) for part in table_parts(frame)], note, advice)

@@ -6,11 +6,15 @@ from typing import Any
 
 from openend.errors import InputError
 from openend.method.models import Parametric
-from openend.method.user_file import UserFile, function_named
 from openend.method.weights import name_of
+from openend.plugins.file import UserFile, function_named
+from openend.plugins.functions import held
 from openend.schema import Config, Many, Whole, packaged, parsed
-from openend.studies.cell_config import CellStudy
+from openend.studies.cell_config import CellStudy, cell_entry
 from openend.studies.cellspec import checked_seed
+from openend.studies.file_names import of_figures, of_tables
+from openend.studies.own_code import model_name
+from openend.studies.quantiles import published
 from openend.studies.quantiles.own_model import OwnModel
 from openend.studies.quantiles.study import QuantileStudy, checked_m
 
@@ -20,6 +24,7 @@ class _Config(CellStudy):
 
     m: Whole | None = None
     checkpoints: Many[Whole] | None = None
+    fitted: Many[Whole] | None = None
     model: Any = None
 
 
@@ -30,7 +35,7 @@ def _model(given: Any, plugin: UserFile | None) -> Parametric | OwnModel | None:
     if isinstance(given, str):
         given = function_named(given, plugin, Parametric.has_name(given)) or given
     if callable(given):
-        return OwnModel(name_of(given), given)
+        return OwnModel(name_of(given), held(given))
     parameters = dict(given) if isinstance(given, Mapping) else {"name": given}
     if not isinstance(name := parameters.pop("name", None), str):
         raise InputError('model must be a name, or a table such as { name = "student", df = 3 }')
@@ -52,5 +57,35 @@ def quantile_study(
         seed = checked_seed(seed)
     with parsed(packaged("paper") if config is None else config, _Config) as contents:
         fields = contents.fields(plugin, m=m, seed=seed)
-        study = QuantileStudy(**{**fields, "model": _model(contents.model, plugin)})
+        study = QuantileStudy(**{**fields, "model": _model(contents.model, plugin), "fitted": None})
+        if contents.fitted is not None:
+            study = study.fitted_on(contents.fitted)
     return study if paths is None else dataclasses.replace(study, paths=paths)
+
+
+read = quantile_study
+
+
+def from_spec(spec: dict[str, Any], config: dict[str, Any]) -> QuantileStudy:
+    """Return the study that a store describes."""
+    return QuantileStudy.from_spec(spec)
+
+
+def as_config(study: QuantileStudy) -> dict[str, Any]:
+    """Return a config that gives this study again."""
+    config = {key: value for key, value in study.spec().items() if key != "code"}
+    if isinstance(model := study.model, OwnModel):
+        config["model"] = model_name(model.label, study.code)
+    elif model:
+        config["model"] = {"name": model.family, **model.parameters}
+    return config | {"cells": [cell_entry(cell, study.code) for cell in study.cells]}
+
+
+def file_names(study: QuantileStudy) -> set[str]:
+    """Return the tables and figures that the report of this study writes."""
+    names = {"checkpoints.csv", *of_tables("checkpoints", "table")}
+    if study.has_fit:
+        names |= {"quantiles.csv", *of_figures("fits", "residuals")}
+    if published.values_for(study):
+        names |= {"comparison.csv", *of_tables("comparison")}
+    return names

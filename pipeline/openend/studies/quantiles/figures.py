@@ -19,6 +19,7 @@ MOST_PANELS, MOST_ACROSS, MOST_LEVELS = 24, 6, 6
 MOST_WRITTEN = 3  # With more levels their numbers would overlap, so only flagged ones are written.
 # Mathematics here would add two fonts to each PDF, and a third to the time of drawing.
 _AXIS = "p, for a maximum up to m + 2\N{MODIFIER LETTER SMALL P}"
+_LIMIT_STYLE: dict[str, Any] = {"marker": "D", "ms": 5, "ls": ""}
 # A row of quantiles.csv and its rows of checkpoints.csv, by cell and level.
 Curves = dict[tuple[Any, float], tuple[Any, pd.DataFrame]]
 
@@ -47,11 +48,16 @@ def _draw_curve(panel: Any, fit: Any, points: pd.DataFrame, colour: str) -> None
     panel.axhspan(fit.quantile - margin, fit.quantile + margin, color=colour, alpha=0.12, lw=0)
 
 
+def _draw_limit(panel: Any, fit: Any, colour: str) -> None:
+    if not math.isnan(fit.limit):
+        panel.plot(panel.get_xlim()[1], fit.limit, color=colour, clip_on=False, **_LIMIT_STYLE)
+
+
 def _write_asymptote(panel: Any, fit: Any, points: pd.DataFrame, colour: str) -> None:
     label = f"{'flagged: ' if fit.flag else ''}{fit.quantile:.3f} ± {2 * fit.se_mc:.3f}"
     place = panel.get_xlim()[1], _within_reach(fit, points)
     panel.annotate(
-        label, place, (-2, 2), textcoords="offset points", ha="right", color=colour, size=8
+        label, place, (-6, 2), textcoords="offset points", ha="right", color=colour, size=8
     )
 
 
@@ -67,6 +73,7 @@ def _set_limits(panel: Any, curves: list[tuple[Any, pd.DataFrame]]) -> None:
     panel.set_xlim(first - 0.05 * (last - first), last + 0.7 * (last - first))
     low = (points["quantile"] - points["se_mc"]).min()
     high = max((points["quantile"] + points["se_mc"]).max(), *(_within_reach(*c) for c in curves))
+    high = np.nanmax([high, *(fit.limit for fit, _ in curves)])
     room = 0.15 * (high - low) or 0.1
     panel.set_ylim(low - room / 2, high + room)
 
@@ -92,7 +99,7 @@ def _below(entries: int, in_a_row: int) -> float:
 
 def _fits(curves: Curves, cells: list[Any], levels: list[float], title: str) -> Figure:
     grid = _grid(cells)
-    figure, axes = figures.panels(len(grid), len(grid[0]), (3.3, 2.7))
+    figure, axes = figures.panels(len(grid), len(grid[0]), (3.3, 3.2))
     for panel, cell in zip(axes.flat, (cell for row in grid for cell in row), strict=True):
         if cell is None:
             panel.set_visible(False)
@@ -101,6 +108,7 @@ def _fits(curves: Curves, cells: list[Any], levels: list[float], title: str) -> 
         for level, colour in zip(levels, figures.COLOURS, strict=False):
             fit, points = curves[cell, level]
             _draw_curve(panel, fit, points, colour)
+            _draw_limit(panel, fit, colour)
             if fit.flag or len(levels) <= MOST_WRITTEN:
                 _write_asymptote(panel, fit, points, colour)
         panel.set_title(cell_title(cell), size=10)
@@ -114,9 +122,12 @@ def _fits(curves: Curves, cells: list[Any], levels: list[float], title: str) -> 
         ma="center",
     )
     figure.suptitle(title, size=10)
+    has_limits = any(not math.isnan(curves[cell, x][0].limit) for cell in cells for x in levels)
+    if has_limits:
+        figure.axes[-1].plot([], [], color="0.3", label="limit at infinity", **_LIMIT_STYLE)
     in_a_row = 2 * len(grid[0])
     figures.shared_legend(figure, in_a_row)
-    figures.place_panels(figure, axes, left=0.95, bottom=_below(len(levels), in_a_row))
+    figures.place_panels(figure, axes, left=0.95, bottom=_below(len(levels) + has_limits, in_a_row))
     return figure
 
 

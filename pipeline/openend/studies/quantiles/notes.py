@@ -1,25 +1,30 @@
 """What is said about a quantile study's tables: notes for its user, and captions for readers."""
 
-import contextlib
 import itertools
 import math
-from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from openend.method.cells import Cell
 from openend.method.models import Parametric
+from openend.render.tables import FLAG, LOW, marks
 from openend.render.typeset import ALPHA, joined, typeset
+from openend.studies.quantiles.limits_beside import how_often_exceeded
+from openend.studies.quantiles.published import Source
 from openend.studies.quantiles.study import QuantileStudy
 from openend.studies.quantiles.summary import later_checkpoints
-from openend.studies.reporting import TablePart, level_text
+from openend.studies.reporting import TablePart, level_text, origin
 from openend.text import listed
-from openend.thresholds.limit_table import Limit, OutsideTableError, PValue
+from openend.version import __version__
 
 MOST_NAMED = 4
-FLAG_NOTE = "! The curve does not identify its asymptote: do not rely on this value."
-FLAG_CAPTION = "A dagger marks an asymptote that the simulation does not identify."
+FLAG_NOTE = f"{FLAG} The simulation does not identify this asymptote: do not rely on it."
+FLAG_CAPTION = marks(FLAG, "an asymptote that the simulation does not identify")
+_LOW_NOTE = f"{LOW} Too low: below its last checkpoint, or below an entry that it must exceed."
+_LOW_CAPTION = marks(
+    LOW, "an asymptote below its last empirical quantile, or below an entry that it must exceed"
+)
 
 
 def _monitor_command(cell: Cell, m: int) -> str:
@@ -40,7 +45,7 @@ def _drift_lines(study: QuantileStudy, frame: pd.DataFrame) -> list[str]:
         f"drift beyond noise (their median is {drifting['drift'].median():+.2g}). The quantiles in "
         "checkpoints.csv rest on no curve."
     ]
-    shipped = [row.cell for row in drifting.itertuples() if _at_infinity(row)]
+    shipped = [row.cell for row in drifting.itertuples() if not math.isnan(row.limit)]
     if shipped:
         lines.append("Nor do thresholds for a stated length N, as in:")
         lines.append(_monitor_command(shipped[0], study.m))
@@ -54,62 +59,36 @@ def facts(study: QuantileStudy) -> str:
 
 
 def study_note(study: QuantileStudy, frame: pd.DataFrame) -> str:
-    """Return the lines that go under the last table, and hold for all."""
+    """Return the lines that explain the tables of asymptotes on a terminal."""
     fitted = f", fitted on p = {', '.join(map(str, study.fitted))}" if study.fitted else ""
-    lines = [f"Asymptote (regression's and Monte Carlo standard errors); {facts(study)}{fitted}."]
+    spread = " (spread over checkpoints)" if frame["spread"].notna().any() else ""
+    lines = [f"Asymptote (Monte Carlo error){spread}; {facts(study)}{fitted}."]
     if frame["flag"].any():
         lines.append(FLAG_NOTE)
+    if frame["too_low"][frame["flag"] == ""].any():
+        lines.append(_LOW_NOTE)
+    return "\n".join(lines)
+
+
+def advice(study: QuantileStudy, frame: pd.DataFrame) -> str:
+    """Return the lines on how far to trust the asymptotes."""
+    lines = []
+    if frame["spread"].notna().any():
+        lines.append("Publish no digit that the error or the spread could change.")
     if any(isinstance(cell, Cell) and not cell.definition.weighted for cell in study.cells):
-        lines.append("For E and Q, paths of a finite m understate the limit: use openend limits.")
+        lines.append("For E and Q, paths of a finite m understate the limit.")
     if frame["drifting"].any():
         lines += _drift_lines(study, frame)
     return "\n".join(lines)
 
 
-class _AtInfinity(NamedTuple):
-    """A cell's limit, and the chance that a table's threshold is ever exceeded."""
-
-    limit: float
-    chance: PValue
-
-
-def _at_infinity(row: Any) -> _AtInfinity | None:
-    """Return what the shipped table of limits says of a row, if it covers the row's cell."""
-    if isinstance(row.cell, Cell):
-        with contextlib.suppress(OutsideTableError):
-            law, alpha = Limit(row.cell), 1 - row.level
-            limit, _ = law.quantile(alpha, math.inf)
-            return _AtInfinity(limit, law.p_value(row.quantile, math.inf, alpha))
-    return None
-
-
-def _percent(chance: PValue) -> str:
-    bound = {">": "over ", "<": "under ", None: ""}[chance.bound]
-    return f"{bound}{100 * chance.value:.2g}%"
-
-
-def _span(chances: list[PValue]) -> str:
-    ordered = sorted(chances, key=lambda chance: chance.value)
-    least, most = _percent(ordered[0]), _percent(ordered[-1])
-    return least if least == most else f"{least} to {most}"
-
-
-def infinity_note(part: TablePart) -> str:
-    """Say what one row of a table means for a monitor that never stops, as far as we know it."""
-    for level in sorted(set(part.frame["level"]), key=lambda level: abs(level - 0.95)):
-        rows = {row.cell: row for row in part.frame[part.frame["level"] == level].itertuples()}
-        found = {cell: _at_infinity(rows[cell]) for cell in part.cells}
-        if not any(found.values()):
-            continue
-        limits = ", ".join(f"{each.limit:.3f}" if each else "unknown" for each in found.values())
-        chances = [each.chance for cell, each in found.items() if each and not rows[cell].flag]
-        if not chances:
-            return f"The limits at infinity, at {level_text(level)}: {limits}."
-        return (
-            f"If monitoring never ends, the thresholds at {level_text(level)} are exceeded "
-            f"{_span(chances)} of the time. The limits at infinity: {limits}."
-        )
-    return ""
+def which_table(frame: pd.DataFrame) -> str:
+    """Return the sentence that says what the limits are for, and what the asymptotes."""
+    sentence = (
+        "Use these limits to monitor without end, and the extrapolated values only to compare with "
+        "the paper"
+    )
+    return ": ".join(filter(None, [sentence, how_often_exceeded(frame)])) + "."
 
 
 def crossing_caution(frame: pd.DataFrame) -> str | None:
@@ -128,7 +107,8 @@ def crossing_caution(frame: pd.DataFrame) -> str | None:
     largest_first = sorted(falls, key=lambda name: -falls[name])
     return (
         "an extrapolated quantile falls as the level rises, so at least one of the two is wrong: "
-        f"{listed(largest_first, MOST_NAMED, '; ')}; use more paths or later checkpoints"
+        f"{listed(largest_first, MOST_NAMED, '; ')}; use more paths, or later checkpoints in a "
+        "new directory"
     )
 
 
@@ -149,33 +129,67 @@ def _design(study: QuantileStudy) -> str:
     gapless = p[-1] - p[0] == len(p) - 1
     powers = f"$p = {p[0]}$ to ${p[-1]}$" if gapless else f"$p = {', '.join(map(str, p))}$"
     opening = typeset(
-        " Each is the asymptote of a regression on the empirical quantiles of the maximum up to "
+        "Each is the asymptote of a regression on the empirical quantiles of the maximum up to "
         f"$m + 2^p$, for {powers}, over "
     )
     return opening + paths_phrase(study) + "."
 
 
 def caption(study: QuantileStudy, part: TablePart) -> str:
-    """Return the LaTeX caption of a table of quantiles."""
-    opening = typeset(f"Estimated quantiles of order $1 - {ALPHA}$ of the supremum of ")
+    """Return the caption of a table of asymptotes."""
+    frame, exceeded = part.frame, how_often_exceeded(part.frame)
+    brackets = "the regression's standard error and then the Monte Carlo one."
+    if frame["spread"].notna().any():
+        brackets = (
+            "the regression's standard error, the Monte Carlo one, and the spread, which is the "
+            "largest change when the first two or the last two checkpoints are left out."
+        )
+    caveat = "They need not hold their level if monitoring never ends"
     sentences = [
-        opening + part.subject + "." + _design(study),
-        "In parentheses are the regression's standard error and then the Monte Carlo one.",
+        typeset(f"Extrapolated critical values at the level $1 - {ALPHA}$ of ")
+        + part.subject
+        + ".",
+        _design(study),
+        f"In parentheses are {brackets}",
+        ": ".join(filter(None, [caveat, exceeded])) + ".",
     ]
-    if part.frame["se_fit"].isna().any():
+    if frame["se_fit"].isna().any():
         sentences.append("A dash stands for a standard error that is not defined.")
-    if part.frame["flag"].any():
+    if frame["flag"].any():
         sentences.append(FLAG_CAPTION)
+    if frame["too_low"][frame["flag"] == ""].any():
+        sentences.append(_LOW_CAPTION)
+    return joined(" ", [*sentences, origin(study.seed)])
+
+
+def limits_caption(study: QuantileStudy, part: TablePart) -> str:
+    """Return the caption of a table of the shipped limits."""
+    sentences = [
+        typeset(f"Quantiles of order $1 - {ALPHA}$ of the supremum over an infinite horizon of ")
+        + part.subject
+        + typeset(", in the limit of a large learning sample $m$."),
+        "They hold their level if monitoring never ends.",
+        "Monte Carlo standard errors are in parentheses.",
+        f"They are from the table of Brownian limits that ships with openend {__version__}, and "
+        "not from the "
+        + paths_phrase(study)
+        + typeset(f" and the seed ${study.seed}$")
+        + " that the extrapolated values rest on.",
+    ]
+    if part.frame["limit"].isna().any():
+        sentences.append("A dash stands for a level that this table lacks.")
     return joined(" ", sentences)
 
 
-def comparison_caption(study: QuantileStudy, part: TablePart, source: str) -> str:
-    """Return the LaTeX caption of the comparison with a paper."""
-    return (
-        typeset(f"Quantiles of order $1 - {ALPHA}$ of the supremum of ")
+def comparison_caption(study: QuantileStudy, part: TablePart, source: Source) -> str:
+    """Return the caption of the comparison with a paper."""
+    sentences = [
+        typeset(f"Extrapolated critical values at the level $1 - {ALPHA}$ of ")
         + part.subject
-        + typeset(
-            f", as published by {source}. In parentheses is our estimate, from "
-            f"${study.paths:,}$ paths with $m = {study.m}$, minus theirs."
-        )
-    )
+        + f", as published by {source.authors}.",
+        "In parentheses is our estimate, from " + paths_phrase(study) + ", minus theirs.",
+        source.note,
+    ]
+    if part.frame["flag"].any():
+        sentences.append(marks(FLAG, "an entry whose asymptote our simulation does not identify"))
+    return joined(" ", [*sentences, origin(study.seed)])

@@ -1,7 +1,6 @@
 """A user's function as the model of a quantile study."""
 
 import dataclasses
-import hashlib
 from typing import Any
 
 import numpy as np
@@ -9,7 +8,6 @@ import numpy as np
 from openend.errors import InputError
 from openend.method.models import Generator
 from openend.method.samples import as_observations
-from openend.studies.user_code import code_text
 
 
 @dataclasses.dataclass(frozen=True)
@@ -34,20 +32,10 @@ class OwnModel:
         subject = f"the model {self.label!r}"
         try:
             output = self.function(rng, n)
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             remedy = f"it said: {error}. It is called as model(rng, n), and returns n numbers"
             raise InputError(f"{subject} raised {type(error).__name__}", remedy) from error
         x = as_observations(output, f"a sample of {subject}")
         if x.size != n:
             raise InputError(f"{subject} returned {x.size:,} values", f"it must return n = {n:,}")
         return x
-
-    def identified(self, first: np.ndarray, again: np.ndarray) -> "OwnModel":
-        """Return the model with a digest of its code and of its first path, which came twice."""
-        if not np.array_equal(first, again):
-            raise InputError(
-                f"the model {self.label!r} gave another path for the same generator; draw every "
-                "random number from its argument rng"
-            )
-        digest = hashlib.sha256(code_text(self.function) + first.astype("<f4").tobytes())
-        return dataclasses.replace(self, digest=digest.hexdigest()[:16])

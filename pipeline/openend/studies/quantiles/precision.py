@@ -1,20 +1,25 @@
 """Rounds of a quantile study, until its Monte Carlo errors are small enough.
 
-Each round's size follows from the paths before it alone. So a resumed run, which goes through the
-same rounds on the paths that it already has, ends where an undisturbed one does.
+The first round has all the paths that are already there, and each later one's size follows from the
+paths before it alone. So a resumed run ends where an undisturbed one does.
 """
 
 import dataclasses
 import logging
 import math
+import tempfile
+from pathlib import Path
 
 import pandas as pd
 
 from openend.errors import positive_number, warn
-from openend.execution.driver import seconds_a_path
+from openend.execution import driver, work
+from openend.execution.description import check_same_study, opened
+from openend.execution.rehearsal import rehearse, time_a_path
+from openend.execution.run import Launcher
 from openend.execution.store import Store
 from openend.studies.quantiles.study import QuantileStudy
-from openend.text import listed
+from openend.text import listed, plain
 
 log = logging.getLogger("openend")
 
@@ -24,6 +29,7 @@ LEAST_PATHS, LEAST_IN_TAIL = 2000, 50
 # se_mc is itself noisy. So a round aims a little beyond the target, and trusts it only so far.
 OVERSHOOT, LARGEST_GROWTH = 1.1, 4
 MOST_NAMED = 12
+PILOT_SECONDS = 20  # A dry run simulates the first round itself, if that takes no longer.
 
 
 def _named(rows: pd.DataFrame) -> str:
@@ -31,14 +37,46 @@ def _named(rows: pd.DataFrame) -> str:
     return listed(names, MOST_NAMED, "; ")
 
 
+def _errors(study: QuantileStudy, store: Store) -> pd.DataFrame:
+    """Return the rows of the study's main table, each with its cell."""
+    from openend.studies.quantiles.summary import summarize
+    from openend.studies.reporting import with_cells
+
+    tables = summarize(study, store)
+    return with_cells(tables.quantiles if study.has_fit else tables.checkpoints, study.cells)
+
+
+def _errors_without_a_run(study: QuantileStudy, out: Path) -> pd.DataFrame | None:
+    """Return those rows from a directory's store, or from a temporary one if that is quick."""
+    if found := check_same_study(opened(out), study):
+        store = Store(found, study)
+        if store.paths >= study.paths and not store.survey(study.paths).unfinished:
+            return _errors(study, store)
+    if study.paths * time_a_path(study).elapsed > PILOT_SECONDS:
+        return None
+    with (
+        tempfile.TemporaryDirectory(prefix="openend-") as folder,
+        driver.prepared(study, Path(folder), None, "pilot") as run,
+    ):
+        for job in run.jobs():
+            run.finished(work.finish(study, run.store.blocks, job))
+            run.signals.check()
+        return _errors(study, run.store)
+
+
 class Rounds:
     """Chooses the size of each round from the last one's errors. `first` is round one."""
 
-    def __init__(self, study: QuantileStudy, target_se: float, cap: int | None) -> None:
+    def __init__(
+        self, study: QuantileStudy, target_se: float, cap: int | None, so_far: int
+    ) -> None:
         self._target = positive_number("the target standard error", target_se)
         layout, tail = study.layout(), min(min(level, 1 - level) for level in study.levels)
-        self._block, self.cap = layout.block_paths, cap or min(DEFAULT_CAP, layout.most_paths)
+        self._block, self._so_far = layout.block_paths, so_far
+        self.cap = cap or max(so_far, min(DEFAULT_CAP, layout.most_paths))
         self.first = self._with(study, max(LEAST_PATHS, round(LEAST_IN_TAIL / tail)))
+        if so_far > self.first.paths:
+            self.first = dataclasses.replace(study, paths=min(so_far, self.cap))
         self._current = self.first
         self._earlier_errors: pd.Series | None = None
 
@@ -46,26 +84,38 @@ class Rounds:
         whole_blocks = self._block * math.ceil(paths / self._block)
         return dataclasses.replace(study, paths=min(whole_blocks, self.cap))
 
+    def _misses(self, frame: pd.DataFrame) -> pd.DataFrame:
+        return frame[(frame["flag"] == "") & (frame["se_mc"] > self._target)]
+
+    def _needed(self, paths: int, misses: pd.DataFrame) -> float:
+        return paths * OVERSHOOT * min(misses["se_mc"].max() / self._target, 1e6) ** 2
+
     def after(self, store: Store) -> QuantileStudy | None:
         """Return the study of the next round, or None if this was the last."""
-        from openend.studies.quantiles.summary import summarize
-        from openend.studies.reporting import with_cells
-
         study = self._current
-        tables = summarize(study, store)
-        frame = tables.quantiles if study.has_fit else tables.checkpoints.assign(flag="")
-        frame = with_cells(frame, study.cells)
-        misses = frame[(frame["flag"] == "") & (frame["se_mc"] > self._target)]
+        misses = self._misses(frame := _errors(study, store))
         self._note_stalled_rows(misses)
         self._earlier_errors = frame["se_mc"]
         if misses.empty or study.paths >= self.cap:
             self._conclude(study.paths, frame, misses)
             return None
-        worst = misses["se_mc"].max()
-        needed = study.paths * OVERSHOOT * min(worst / self._target, 1e6) ** 2
-        self._forecast(study, worst, needed)
+        needed = self._needed(study.paths, misses)
+        hours = plain(needed * time_a_path(study).processor / 3600)
+        log.info("%s That is %s core-hours in all.", self._forecast(study, misses), hours)
         self._current = self._with(study, min(needed, LARGEST_GROWTH * study.paths))
         return self._current
+
+    def rehearse(self, out: Path, launcher: Launcher) -> str:
+        """Return what reaching the target would take, without writing or submitting anything."""
+        study, wanted = self.first, None
+        if (frame := _errors_without_a_run(study, out)) is None:
+            outlook = "That is the first round, which tells how many more paths are needed."
+        elif (misses := self._misses(frame)).empty:
+            outlook = f"The target is already met with {study.paths:,} paths."
+        else:
+            outlook = self._forecast(study, misses)
+            wanted = round(float(f"{self._needed(study.paths, misses):.2g}"))
+        return f"{rehearse(study, out, launcher, wanted)}\n# {outlook}"
 
     def _note_stalled_rows(self, misses: pd.DataFrame) -> None:
         if self._earlier_errors is None:
@@ -74,30 +124,36 @@ class Rounds:
         if len(stalled):
             log.info(
                 "This round did not improve se_mc for: %s. If that goes on, the curve may be too "
-                "short to reach the target: add later checkpoints.",
+                "short to reach the target: run it with later checkpoints, in a new directory.",
                 _named(stalled),
             )
 
-    def _forecast(self, study: QuantileStudy, worst: float, needed: float) -> None:
-        hours = needed * seconds_a_path(study) / 3600
-        beyond = f", beyond the cap of {self.cap:,}" if needed > self.cap else ""
-        rounded = float(f"{needed:.2g}")
-        log.info(
-            f"With {study.paths:,} paths the largest se_mc is {worst:.2g}; expect about "
-            f"{rounded:,.0f} paths and {hours:.2g} core-hours in all{beyond}."
+    def _forecast(self, study: QuantileStudy, misses: pd.DataFrame) -> str:
+        needed, most, beyond = self._needed(study.paths, misses), study.layout().most_paths, ""
+        if needed > most:
+            beyond = f", beyond the limit of {most:,} for this study"
+        elif needed > self.cap:
+            beyond = f", beyond the cap of {self.cap:,} that --paths can raise"
+        return (
+            f"With {study.paths:,} paths the largest se_mc is {misses['se_mc'].max():.2g}; expect "
+            f"about {plain(needed)} paths{beyond}."
         )
 
     def _conclude(self, paths: int, frame: pd.DataFrame, misses: pd.DataFrame) -> None:
         sound, flagged = frame[frame["flag"] == ""], frame[frame["flag"] != ""]
         if len(sound):
             worst = sound["se_mc"].max()
-            log.info("With %s paths the largest unflagged se_mc is %.2g.", f"{paths:,}", worst)
+            met = "The target is already met. " if misses.empty and paths <= self._so_far else ""
+            log.info(f"{met}With {paths:,} paths the largest unflagged se_mc is {worst:.2g}.")
         if len(misses):
             warn(
                 f"the cap of {paths:,} paths is reached, and se_mc is still above "
                 f"{self._target:g} for: {_named(misses)}"
             )
-        remedy = "more --paths without --target-se, or later checkpoints, may remove a flag"
+        remedy = (
+            "more --paths without --target-se, or later checkpoints in a new directory, may "
+            "remove a flag"
+        )
         if sound.empty:
             warn(f"every row is flagged, so the target is met for none; {remedy}")
         elif len(flagged):

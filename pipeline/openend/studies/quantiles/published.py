@@ -1,9 +1,11 @@
 """Figures that the authors have published, for comparison only."""
 
+import itertools
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from openend.method.cells import Cell
+from openend.studies.quantiles.study import QuantileStudy
 
 M = 500
 CHECKPOINTS = tuple(range(10, 19))
@@ -31,7 +33,7 @@ class Source(NamedTuple):
     """A table, from (cell, level) to the estimate and its standard error, and a word on ours."""
 
     authors: str
-    quantiles: dict[tuple[Cell, float], tuple[float, float]]
+    quantiles: dict[tuple[Any, float], tuple[float, float]]
     note: str
 
 
@@ -43,8 +45,8 @@ SOURCES = (
             for level in _VALUES
             for i, (detector, gamma) in enumerate(_CELLS)
         },
-        "Correct results differ from it systematically by up to about 0.04, with Monte Carlo error "
-        "on top; docs/background/paper.md says why.",
+        "Correct results differ from these systematically by up to about 0.04, with Monte Carlo "
+        "error on top.",
     ),
     Source(
         "Holmes, Kojadinovic and Verhoijsen (arXiv 2201.10311)",
@@ -53,8 +55,15 @@ SOURCES = (
             for level, values in _VECTOR_VALUES.items()
             for d, value in zip(_DIMENSIONS, values, strict=True)
         },
-        "Its values are those in npcp 0.2-6, and its simulation may have had another design; "
-        "docs/background/paper.md has more.",
+        "Their values are those in npcp 0.2-6, and their simulation may have had another design.",
     ),
 )
 QUANTILES = {key: pair for source in SOURCES for key, pair in source.quantiles.items()}
+
+
+def values_for(study: QuantileStudy) -> dict[tuple[Any, float], tuple[float, float]]:
+    """Return the published values for a study's cells and levels, if it has the paper's design."""
+    if (study.m, study.reported_checkpoints, study.model) != (M, CHECKPOINTS, None):
+        return {}
+    keys = itertools.product(study.cells, study.levels)
+    return {key: QUANTILES[key] for key in keys if key in QUANTILES}

@@ -9,12 +9,13 @@ import pandas as pd
 from openend.errors import warn
 from openend.execution.store import Store
 from openend.render.latex import Labels
-from openend.render.tables import Estimate, Table, as_csv
+from openend.render.tables import FLAG, LOW, MISSING, Estimate, Table, as_csv
 from openend.studies.quantiles import checkpoint_tables, notes, published
 from openend.studies.quantiles.figures import draw
 from openend.studies.quantiles.study import QuantileStudy
 from openend.studies.quantiles.summary import summarize
 from openend.studies.reporting import (
+    Files,
     Report,
     own_label,
     table_files,
@@ -23,51 +24,68 @@ from openend.studies.reporting import (
     with_note,
 )
 
-_COMPARISON = "comparison.csv", "comparison.md", "comparison.tex", "comparison-input.tex"
+
+def _number(value: float) -> str:
+    return "" if math.isnan(value) else f"{value:.3f}"
 
 
-def _entry(row: Any) -> Estimate:
-    se_fit = "" if math.isnan(row.se_fit) else f"{row.se_fit:.3f}"
-    return Estimate(f"{row.quantile:.3f}", (se_fit, f"{row.se_mc:.3f}"), bool(row.flag))
+def _asymptotes(study: QuantileStudy, frame: pd.DataFrame, errors: list[str]) -> list[Table]:
+    """Return the tables of asymptotes, with these columns and any spread in brackets."""
+    columns = [*errors, "spread"] if frame["spread"].notna().any() else errors
 
+    def entry(row: Any) -> Estimate:
+        mark = FLAG if row.flag else LOW if row.too_low else ""
+        brackets = tuple(_number(getattr(row, name)) for name in columns)
+        return Estimate(_number(row.quantile), brackets, mark)
 
-def _tables(study: QuantileStudy, frame: pd.DataFrame) -> list[Table]:
     tables = [
-        part.table(
-            "Estimated quantiles", _entry, notes.caption(study, part), notes.infinity_note(part)
-        )
+        part.table("Estimated quantiles", entry, notes.caption(study, part))
         for part in table_parts(frame)
     ]
-    return with_note(tables, notes.study_note(study, frame))
+    return with_note(tables, notes.study_note(study, frame), notes.advice(study, frame))
+
+
+def _limits(study: QuantileStudy, frame: pd.DataFrame) -> list[Table]:
+    """Return the tables of the shipped limits, for the cells that have any."""
+
+    def entry(row: Any) -> Estimate | str:
+        if math.isnan(row.limit):
+            return MISSING
+        return Estimate(_number(row.limit), (f"{row.limit_se:.4f}",))
+
+    covered = frame["cell"].isin(frame["cell"][frame["limit"].notna()])
+    tables = [
+        part.table("Limits at infinity (standard error)", entry, notes.limits_caption(study, part))
+        for part in table_parts(frame[covered])
+    ]
+    return with_note(tables, "", notes.which_table(frame)) if tables else []
 
 
 def _beside_published(study: QuantileStudy, frame: pd.DataFrame) -> pd.DataFrame:
-    """Return our rows for the paper's cells beside its values, if the design is the paper's."""
-    design = study.m, study.reported_checkpoints, study.model
-    same_design = design == (published.M, published.CHECKPOINTS, None)
-    theirs = [published.QUANTILES.get((row.cell, row.level)) for row in frame.itertuples()]
+    """Return our rows for the paper's cells beside its values."""
+    values = published.values_for(study)
+    theirs = [values.get((row.cell, row.level)) for row in frame.itertuples()]
     keys = [key for key in ("cell", "detector", "eta", "gamma", "dimension") if key in frame]
     columns = [*keys, "level", "quantile", "se_fit", "se_mc", "flag"]
-    ours = frame.loc[[same_design and bool(pair) for pair in theirs], columns].copy()
-    if len(ours):
-        ours[["paper", "paper_se"]] = list(filter(None, theirs))
-        ours["difference"] = ours["quantile"] - ours["paper"]
+    ours = frame.loc[list(map(bool, theirs)), columns].copy()
+    ours[["paper", "paper_se"]] = list(filter(None, theirs))
+    ours["difference"] = ours["quantile"] - ours["paper"]
     return ours.assign(m=study.m, paths=study.paths, seed=study.seed)
 
 
 def _published_entry(row: Any) -> Estimate:
-    return Estimate(f"{row.paper:.3f}", (f"{row.difference:+.3f}",))
+    return Estimate(f"{row.paper:.3f}", (f"{row.difference:+.3f}",), FLAG if row.flag else "")
 
 
-def _published_tables(study: QuantileStudy, comparison: pd.DataFrame) -> list[Table]:
-    tables = []
+def _comparison_files(study: QuantileStudy, frame: pd.DataFrame, labels: Labels) -> Files:
+    comparison, tables = _beside_published(study, frame), []
     for source in published.SOURCES:
         rows = [(row.cell, row.level) in source.quantiles for row in comparison.itertuples()]
-        note = f"In brackets, ours minus the paper's. {source.note}"
         for part in table_parts(comparison[rows]):
-            caption = notes.comparison_caption(study, part, source.authors)
-            tables.append(part.table("The paper's values", _published_entry, caption, note))
-    return tables
+            caption = notes.comparison_caption(study, part, source)
+            tables.append(part.table("The paper's values", _published_entry, caption))
+    csv = as_csv(comparison.drop(columns="cell"))
+    return {"comparison.csv": csv, **table_files(tables, "comparison", labels)}
 
 
 def report(study: QuantileStudy, store: Store) -> Report:
@@ -87,12 +105,11 @@ def report(study: QuantileStudy, store: Store) -> Report:
     frame = with_cells(summary.quantiles, study.cells).assign(drifting=summary.drifting)
     if caution := notes.crossing_caution(frame):
         warn(caution)
-    shown = _tables(study, frame)
-    files |= {"quantiles.csv": as_csv(summary.quantiles), **table_files(shown, "table", labels)}
-    if len(comparison := _beside_published(study, frame)):
-        compared = _published_tables(study, comparison)
-        files["comparison.csv"] = as_csv(comparison.drop(columns="cell"))
-        files |= table_files(compared, "comparison", Labels(f"{label}-paper", "tab:comparison"))
-        shown += compared
-    figures = functools.partial(draw, study, summary)
-    return Report(summary.quantiles, shown, files, figures, outdated=_COMPARISON)
+    limits = _limits(study, frame)
+    tables = _asymptotes(study, frame, ["se_fit", "se_mc"]) + limits
+    files |= {"quantiles.csv": as_csv(summary.quantiles), **table_files(tables, "table", labels)}
+    if published.values_for(study):
+        files |= _comparison_files(study, frame, Labels(f"{label}-paper", "tab:comparison"))
+    # A terminal has no room for the regression's error, which is no measure of precision.
+    shown = _asymptotes(study, frame, ["se_mc"]) + limits
+    return Report(summary.quantiles, shown, files, functools.partial(draw, study, summary))

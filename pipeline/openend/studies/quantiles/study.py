@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from openend.errors import InputError, whole_number
-from openend.execution.study import Layout, Outline
+from openend.execution.study import FORMER_CODE, Layout, Outline, is_computable
 from openend.kernels.normals import component_generators, fill_normal
 from openend.kernels.search import PathSearch
 from openend.kernels.vector_path import VectorPath
@@ -15,10 +15,9 @@ from openend.method.cells import Cell, cell_coordinates
 from openend.method.detectors.function import FunctionError
 from openend.method.models import Parametric
 from openend.method.own_cell import AnyCell, cell_of_spec
-from openend.studies import cellspec, own_cells
+from openend.studies import cellspec, own_code
 from openend.studies.quantiles.own_model import OwnModel
 from openend.studies.scan import Scan
-from openend.studies.user_code import digest_of_settings
 
 LEAST_TO_FIT = 4  # The fit has three parameters, and its standard error needs one more checkpoint.
 LARGEST_CHECKPOINT = 26
@@ -49,7 +48,7 @@ class QuantileStudy:
     dimensions that is its component 0, and component c is from path_generator(seed, i, c).
     With a `model` it is that model's sample from the same generator, divided by its sigma.
     `fitted` holds the checkpoints that the report uses, if those are not all.
-    `label` names its LaTeX tables, and `settings` is a digest of what a user's functions read.
+    `label` names its LaTeX tables, and `code` identifies a user's functions.
     """
 
     kind: ClassVar[str] = "quantiles"
@@ -63,7 +62,7 @@ class QuantileStudy:
     model: Parametric | OwnModel | None = None
     fitted: tuple[int, ...] | None = None
     label: str | None = None
-    settings: str | None = None
+    code: own_code.Code | None = None
 
     def __post_init__(self) -> None:
         checked = {
@@ -88,21 +87,25 @@ class QuantileStudy:
                 f"these have {size:,}; lower the last checkpoint or the dimension"
             )
         self.layout().check_size(self.paths)
-        is_new_model = isinstance(self.model, OwnModel) and not self.model.digest
-        if is_new_model or own_cells.lack_digests(self.cells):
+        if self.functions() and is_computable(self) and not self.code:
             self._identify_functions()
 
     def _identify_functions(self) -> None:
-        path, model = self._path(0), self.model
-        if isinstance(model, OwnModel):
-            model = model.identified(path[0], self._path(0)[0])
-        identified = {
-            "model": model,
-            "cells": own_cells.identified(self.cells, path.T, self.m, "path 0"),
-            "settings": digest_of_settings(detectors=self.functions()),
-        }
-        for name, value in identified.items():
+        code: own_code.Code = {}
+        if isinstance(model := self.model, OwnModel):
+            first = own_code.checked_sample(model.label, self._path, 0)
+            code[f"model {model}"] = entry = own_code.entry(model.function, first)
+            model = dataclasses.replace(model, digest=model.digest or entry["source"])
+        code |= own_code.code_of_cells(self.cells, self._path(0).T, self.m, "path 0")
+        identified = {"model": model, "cells": own_code.with_digests(self.cells, code)}
+        for name, value in {**identified, "code": code}.items():
             object.__setattr__(self, name, value)
+
+    def _check_functions(self, path: int) -> None:
+        if isinstance(self.model, OwnModel):
+            own_code.checked_sample(self.model.label, self._path, path)
+        for cell in own_code.own_cells(self.cells):
+            own_code.checked_values(cell, self._path(path).T, self.m, f"path {path}")
 
     @property
     def dimension(self) -> int:
@@ -127,7 +130,8 @@ class QuantileStudy:
         model: Any = spec.get("model")
         if model:
             model = OwnModel(function=None, **model) if "digest" in model else Parametric(**model)
-        return cls(**{**spec, "cells": list(map(cell_of_spec, spec["cells"])), "model": model})
+        fields = {key: value for key, value in spec.items() if key != FORMER_CODE}
+        return cls(**{**fields, "cells": list(map(cell_of_spec, spec["cells"])), "model": model})
 
     def spec(self) -> dict[str, Any]:
         model: Any = self.model
@@ -141,14 +145,20 @@ class QuantileStudy:
 
     def functions(self) -> list[Any]:
         of_model = [self.model.function] if isinstance(self.model, OwnModel) else []
-        return [*own_cells.functions_of(self.cells), *of_model]
+        return [*(cell.function for cell in own_code.own_cells(self.cells)), *of_model]
+
+    def function_names(self) -> list[str]:
+        names = own_code.function_names(self.cells, self.code)
+        if isinstance(self.model, OwnModel):
+            names.append(own_code.model_name(self.model.label, self.code))
+        return names
 
     def with_functions(self, functions: Sequence[Any]) -> "QuantileStudy":
         model = self.model
         if isinstance(model, OwnModel):
-            model = OwnModel(model.label, functions[-1])
-        cells = own_cells.with_functions(self.cells, iter(functions))
-        return dataclasses.replace(self, cells=cells, model=model)
+            model = dataclasses.replace(model, function=functions[-1])
+        cells = own_code.with_functions(self.cells, iter(functions))
+        return dataclasses.replace(self, cells=cells, model=model, code=None)
 
     def fitted_on(self, checkpoints: Iterable[int]) -> "QuantileStudy":
         """Return the study with a report that uses only these of its checkpoints."""
@@ -208,6 +218,8 @@ class QuantileStudy:
         # Make all generators first: between paths their set-up would run on a cold cache.
         generators = {path: self._generators(path) for path in range(start, stop)}
         for row, (path, rngs) in enumerate(generators.items()):
+            if own_code.is_checked(path):
+                self._check_functions(path)
             if self.model:
                 scan.load(self._path(path))
             else:

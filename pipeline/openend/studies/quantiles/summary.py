@@ -12,15 +12,16 @@ import pandas as pd
 from openend.estimation import asymptote
 from openend.estimation.bootstrap import PathBootstrap, robust_spread
 from openend.estimation.order_statistics import interval
+from openend.estimation.support import UNIDENTIFIED, flag_of
 from openend.estimation.window import Window
 from openend.execution.store import Store
 from openend.kernels.normals import path_generator
 from openend.method.cells import cell_keys
 from openend.method.own_cell import AnyCell
 from openend.studies import near_quantiles
+from openend.studies.quantiles import limits_beside, marks
 from openend.studies.quantiles.study import QuantileStudy
 
-UNIDENTIFIED = "unidentified"
 # A curve is flagged when more than this share of its resamples put the asymptote out of reach.
 MOST_RUNAWAYS = 0.025
 # It is also flagged when the asymptote's Monte Carlo error is more than this share of it.
@@ -28,6 +29,7 @@ MOST_RELATIVE_ERROR = 0.1
 # A drift is beyond its noise if at most this share of resamples gives it the other sign. That is
 # about three standard errors, without assuming that its distribution is symmetric.
 MOST_REVERSALS = 0.001
+LEFT_OUT = 2  # The checkpoints at either end without which a curve is fitted again.
 
 
 @dataclasses.dataclass(frozen=True)
@@ -84,6 +86,14 @@ def _drift(
     return drift, bool(np.mean(drifts * drift <= 0) <= MOST_REVERSALS)
 
 
+def _spread(p: np.ndarray, curve: np.ndarray, d: float) -> float:
+    """Return the largest change in d when the first or the last checkpoints are left out."""
+    if p.size - LEFT_OUT < asymptote.LEAST_POINTS:
+        return math.nan
+    parts = slice(LEFT_OUT, None), slice(-LEFT_OUT)
+    return max(abs(asymptote.fit(p[part], curve[part]).d - d) for part in parts)
+
+
 def bootstrap_of(seed: int, paths: int) -> PathBootstrap:
     """Return the resamples of the paths of a seed. The key (0, 0) is no path's or component's."""
     return PathBootstrap(paths, path_generator(seed, 0, 0))
@@ -106,7 +116,7 @@ def curves(study: QuantileStudy, store: Store, bootstrap: PathBootstrap) -> Iter
             yield Curve(cell, level, p, quantiles, np.ascontiguousarray(resampled.T), intervals)
 
 
-def _checkpoint_rows(curve: Curve) -> pd.DataFrame:
+def _checkpoint_rows(curve: Curve, paths: int) -> pd.DataFrame:
     columns = {
         "level": curve.level,
         "p": curve.p,
@@ -114,6 +124,7 @@ def _checkpoint_rows(curve: Curve) -> pd.DataFrame:
         "se_mc": curve.resampled.std(axis=0, ddof=1),
         "lower": curve.intervals[:, 0],
         "upper": curve.intervals[:, 1],
+        "flag": flag_of(curve.level, paths),
     }
     return pd.DataFrame(columns)
 
@@ -122,20 +133,24 @@ def _asymptote_row(curve: Curve, paths: int) -> tuple[dict[str, Any], bool]:
     """Return a row of quantiles.csv, and whether its drift is beyond noise."""
     p, quantiles, resampled = curve.p, curve.quantiles, curve.resampled
     fit, refits = asymptote.fit(p, quantiles), asymptote.asymptotes(p, resampled)
-    # With no path beyond a quantile, no resample can show how far off it is.
-    observed = paths * min(curve.level, 1 - curve.level) >= 1 - 1e-9
+    limit, limit_se = limits_beside.limit_of(curve.cell, curve.level)
     drift, beyond_noise = _drift(p, quantiles, fit.d, resampled, refits)
     row = {
         "level": curve.level,
         "quantile": fit.d,
         "se_fit": fit.se,
         "se_mc": robust_spread(refits),
-        "flag": "" if observed and _identified(quantiles, fit, refits) else UNIDENTIFIED,
+        "flag": flag_of(curve.level, paths)
+        if _identified(quantiles, fit, refits)
+        else UNIDENTIFIED,
         "c": fit.c,
         "e": fit.e,
         "rss": fit.rss,
         "last_checkpoint": quantiles[-1],
         "drift": drift,
+        "spread": _spread(p, quantiles, fit.d),
+        "limit": limit,
+        "limit_se": limit_se,
     }
     return row, beyond_noise
 
@@ -151,13 +166,16 @@ def summarize(study: QuantileStudy, store: Store) -> QuantileTables:
     """Return the quantiles at the checkpoints, and their asymptotes if the study has a fit."""
     points, rows, drifting = [], [], []
     for curve in curves(study, store, bootstrap_of(study.seed, study.paths)):
-        points.append(_checkpoint_rows(curve))
+        points.append(_checkpoint_rows(curve, study.paths))
         if study.has_fit:
             row, beyond_noise = _asymptote_row(curve, study.paths)
             rows.append(row)
             drifting.append(beyond_noise)
+    fits = pd.DataFrame(rows)
+    if study.has_fit:
+        fits["too_low"] = marks.too_low(study.cells, fits)
     return QuantileTables(
-        quantiles=_keyed(study, pd.DataFrame(rows)),
+        quantiles=_keyed(study, fits),
         checkpoints=_keyed(study, pd.concat(points, ignore_index=True)),
         drifting=np.array(drifting),
     )

@@ -3,22 +3,19 @@
 Its functions travel to workers as the file's text, so anything that works in a module works in it.
 """
 
-import contextlib
 import dataclasses
 import functools
-import hashlib
 import sys
 import traceback
 import types
-from collections.abc import Iterator
+import uuid
 from pathlib import Path
 from typing import Any
 
 from openend import text
 from openend.errors import InputError
 from openend.files import PathLike
-
-MOST_BYTES = 2**24
+from openend.plugins.sources import MOST_BYTES, Module, Sources, execute
 
 
 def _where(error: BaseException, path: Path) -> str:
@@ -30,29 +27,17 @@ def _where(error: BaseException, path: Path) -> str:
     return f"{path}, line {lines[-1]}," if lines else str(path)
 
 
-@contextlib.contextmanager
-def _importing_from(folder: Path) -> Iterator[None]:
-    """Let a plugin import the modules beside it, and keep another plugin from getting those."""
-    known = set(sys.modules)
-    sys.path.insert(0, str(folder))
-    try:
-        yield
-    finally:
-        sys.path.remove(str(folder))
-        sys.path.append(str(folder))  # For an import inside a function.
-        for name in set(sys.modules) - known:
-            if Path(getattr(sys.modules[name], "__file__", None) or "/").parent == folder:
-                del sys.modules[name]
-
-
 @functools.cache
 def _module(file: "UserFile") -> types.ModuleType:
-    module = types.ModuleType(f"plugin_{hashlib.sha256(file.source).hexdigest()[:12]}")
+    module = types.ModuleType(f"plugin_{uuid.uuid4().hex}")
     module.__file__ = str(file.path)
     sys.modules[module.__name__] = module
+    folder = file.path.parent
+    if any(folder.glob("*.so")) or any(folder.glob("*/*.so")):
+        sys.path.append(str(folder))  # A compiled extension can only be imported from the disk.
     try:
-        with _importing_from(file.path.parent):
-            exec(compile(file.source, str(file.path), "exec"), vars(module))
+        with file.imports.in_force():
+            execute(file.module, vars(module))
     except (Exception, SystemExit) as error:
         raise InputError(
             f"the plugin {_where(error, file.path)} raised {type(error).__name__}: {error}; mend "
@@ -63,25 +48,25 @@ def _module(file: "UserFile") -> types.ModuleType:
 
 @dataclasses.dataclass(frozen=True)
 class UserFile:
-    """A plugin's path, and its text as it was when it was read.
+    """A plugin, and the user's modules that it imports, as they were when they were read."""
 
-    `edited` is when a Python file beside it last changed, so that it is then run afresh.
-    """
-
-    path: Path
-    source: bytes = dataclasses.field(repr=False)
-    edited: int
+    module: Module = dataclasses.field(repr=False)
+    imports: Sources
 
     @classmethod
     def read(cls, path: PathLike | None) -> "UserFile | None":
         """Read a plugin, if there is one, and run it."""
         if path is None:
             return None
-        source, path = text.read_bytes(Path(path), MOST_BYTES), Path(path).resolve()
-        times = (file.lstat().st_mtime_ns for file in path.parent.glob("*.py"))
-        found = cls(path, source, max(times, default=0))
-        _module(found)
-        return found
+        module = Module("plugin", Path(path).resolve(), text.read_bytes(Path(path), MOST_BYTES))
+        for _ in range(2):  # Running it may add to sys.path, and so lead to further modules.
+            plugin = cls(module, Sources.reached_from(module.imports(), module.path.parent))
+            _module(plugin)
+        return plugin
+
+    @property
+    def path(self) -> Path:
+        return self.module.path
 
     @property
     def members(self) -> dict[str, Any]:
@@ -112,7 +97,7 @@ def function_named(name: str, plugin: UserFile | None, is_ours: bool) -> "FileFu
 
 @dataclasses.dataclass(frozen=True)
 class FileFunction:
-    """A plugin's function, in a form that can be pickled."""
+    """A plugin's function, in a form that can be pickled. It is an `OwnFunction`."""
 
     file: UserFile
     name: str
@@ -122,9 +107,14 @@ class FileFunction:
         return self.name
 
     @property
-    def itself(self) -> Any:
-        """The function as the file defines it."""
-        return self.file.members[self.name]
+    def name_in_file(self) -> str:
+        return self.name
+
+    @property
+    def digest(self) -> str:
+        return self.file.imports.digest(self.name.encode(), self.file.module)
 
     def __call__(self, *arguments: Any, **keywords: Any) -> Any:
-        return self.itself(*arguments, **keywords)
+        function = self.file.members[self.name]
+        with self.file.imports.in_force():
+            return function(*arguments, **keywords)

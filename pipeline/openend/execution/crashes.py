@@ -1,0 +1,46 @@
+"""Saying where a user's function has crashed its process, as by os.abort() or a bad pointer.
+
+Python's faulthandler then writes the call stack, and nothing else can run. So each block is
+computed inside a function that is named after it, and the stack names the block.
+"""
+
+import faulthandler
+import os
+import re
+from collections.abc import Callable
+from typing import TypeVar
+
+from openend.errors import RunError
+from openend.execution.directory import Directory
+from openend.execution.lock import SCRATCH
+
+Result = TypeVar("Result")
+LOGS = "worker-logs"
+_REPORTS = f"{SCRATCH}/crashes"
+
+
+def in_frame_named(name: str, work: Callable[[], Result]) -> Result:
+    """Do some work with this name in the call stack."""
+
+    def frame() -> Result:
+        return work()
+
+    frame.__code__ = frame.__code__.replace(co_name=name)
+    return frame()
+
+
+def report_to(out: Directory) -> None:
+    """Have this process report a crash to the driver of the run in a directory."""
+    descriptor = out.open(_REPORTS, os.O_WRONLY | os.O_CREAT | os.O_APPEND)
+    faulthandler.enable(descriptor, all_threads=False)
+
+
+def check(out: Directory) -> None:
+    """Raise RunError if a worker has reported a crash, and keep its report."""
+    report = (out.read(_REPORTS) or b"").decode(errors="replace")
+    if found := re.search(r"error: (.*)(?s:.*?) in (block .*)\n", report):
+        out.write(name := f"{LOGS}/crash.log", report)
+        raise RunError(
+            f"your code crashed a worker in {found[2]}: {found[1]}; {out.path / name} shows the "
+            "line"
+        )

@@ -1,0 +1,1 @@
+"""A user's own code: reading it, identifying it, and sending it to workers."""

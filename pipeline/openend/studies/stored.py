@@ -1,0 +1,77 @@
+"""The study that a directory's store describes."""
+
+import dataclasses
+from pathlib import Path
+from typing import Any
+
+from openend.errors import InputError, whole_number
+from openend.execution.description import Description, damaged, differences
+from openend.execution.store import Store
+from openend.execution.study import Study, identity
+from openend.plugins.file import UserFile
+from openend.schema import as_list
+from openend.studies import config_file
+from openend.studies.kinds import KINDS
+from openend.text import listed
+
+
+def rebuilt(described: Description, spec: dict[str, Any]) -> Study:
+    """Return the study of a spec that was read from a store, or from a file beside it."""
+    if described.kind not in KINDS:
+        raise damaged(described.directory.path, f"its kind of study is {described.kind!r}")
+    try:
+        study = KINDS[described.kind].from_spec(spec, config_file.values_in(described.out))
+        same = identity(study.kind, study.spec()) == described.identity
+    except (ValueError, LookupError, TypeError, AttributeError) as error:
+        raise damaged(described.directory.path, f"in its spec, {error}") from error
+    if not same:
+        raise damaged(described.directory.path, "its spec is not whole")
+    return study
+
+
+def open_store(directory: Path) -> tuple[Study, Store]:
+    """Return the study that a directory's store describes, and that store, audited."""
+    described = Description.require(directory.resolve())
+    study = rebuilt(described, described.spec)
+    store = Store(described, study)
+    store.audit()
+    return study, store
+
+
+def check_metadata(store: Store) -> None:
+    """Refuse a store whose labels or metadata are not those of its study."""
+    if flaws := store.flaws():
+        raise InputError(
+            f"the metadata of {store.path} is damaged ({', '.join(flaws)}); to repair it, run "
+            f"the command that began it again ({store.rerun_hint})"
+        )
+
+
+def with_plugin(study: Study, names: list[str], plugin: UserFile) -> Study:
+    """Return the study with a plugin's functions, unless they differ from those that it had."""
+    joined = study.with_functions([plugin.function(name) for name in names])
+    if differences(study.spec(), joined.spec()):
+        raise InputError(
+            f"the plugin {plugin.path} differs from the code that the study was prepared with, in "
+            f"{listed(list(dict.fromkeys(names)))} or what they use; give that plugin, or begin "
+            "another directory"
+        )
+    return joined
+
+
+def labelled(study: Any, label: str | None) -> Study:
+    """Return the study with this label for its LaTeX tables, if one is given."""
+    return study if label is None else dataclasses.replace(study, label=label)
+
+
+def narrowed(study: Any, checkpoints: Any, levels: Any, paths: int | None) -> Study:
+    """Return the study with the report that is asked for."""
+    if paths is not None:
+        paths = whole_number("paths, which must be in the store,", paths, 1, study.paths)
+        study = dataclasses.replace(study, paths=paths)
+    for name, value in (("checkpoints", checkpoints), ("levels", levels)):
+        if value is not None and not hasattr(study, name):
+            raise InputError(f"a study of the kind {study.kind} has no {name}; leave them out")
+    if levels is not None:
+        study = dataclasses.replace(study, levels=as_list(levels))
+    return study if checkpoints is None else study.fitted_on(as_list(checkpoints))
