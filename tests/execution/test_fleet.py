@@ -66,6 +66,16 @@ def test_a_run_ends_when_no_worker_can_start(fleet_of, refusing, words):
         until(fleet.check)
 
 
+def test_a_slow_function_gives_a_silent_unit_more_time(fleet_of, monkeypatch):
+    beats = itertools.count()
+    monkeypatch.setattr(Roster, "heartbeats", lambda _: {"worker1": 5, "worker2": next(beats)})
+    fleet, nodes = fleet_of({0, 1})
+    fleet.grace_seconds = 1000
+    monkeypatch.setattr(Fleet, "FROZEN_SECONDS", 0.01)
+    until(lambda: next(beats) > 200)
+    assert nodes.starts[0] == 1
+
+
 def test_a_unit_without_a_heartbeat_is_reported_and_then_replaced(fleet_of, monkeypatch, caplog):
     caplog.set_level("INFO", "openend")
     monkeypatch.setattr(Fleet, "QUIET_SECONDS", 0.01)

@@ -68,7 +68,8 @@ def test_a_target_is_judged_on_all_the_stored_paths(four_milliseconds, cli, clie
     said = cli(*command, worst / 10, "--dry-run").out
     assert "654,000 paths" in said and "With 6,000 paths" in said and "beyond" not in said
     assert "beyond the limit of 100,000,000" in cli(*command, worst / 200, "--dry-run").out
-    assert "already met" in cli(*command, 0.9, "--dry-run").out
+    assert "meets the target" in cli(*command, 0.9, "--dry-run").out
+    assert "compute: 500 paths" in cli(*command, 1e-4, "--paths", 6500, "--dry-run").out
     assert "already met" in cli(*command, 0.9).err and digests(tmp_path / "out") == before
     shutil.rmtree(tmp_path / "out/maxima.zarr")
     cli(*command, 0.9, "--cluster", client.scheduler.address)

@@ -1,12 +1,15 @@
 """What makes two of a user's functions the same. No path ever reaches the cap that is edited."""
 
 import importlib
+import pickle
 import runpy
 import sys
 
+import numpy as np
 import pytest
 
 from openend.plugins.file import UserFile
+from openend.plugins.functions import sendable
 from openend.studies.experiments.config import experiment
 from openend.studies.quantiles.config import quantile_study
 from support import run
@@ -108,8 +111,8 @@ def test_a_module_that_a_plugin_puts_on_the_path_counts(tmp_path, monkeypatch):
 def test_a_scripts_values_have_the_same_digest_in_every_process(tmp_path):
     setups = "".join(f"{above}\nall.append(globals().get('S'))\n" for above, _ in VALUES.values())
     (tmp_path / "script.py").write_text(
-        f"{IMPORTS}all = []; CAP = 5\n{setups}all.append(numba.njit(lambda: CAP))\n"
-        "from openend.plugins.functions import held\nprint(held(lambda: all).digest)"
+        f"{IMPORTS}all = []; CAP = 5\n{setups}all += [numba.njit(lambda: CAP), {{lambda: 1}}]\n"
+        "from openend.plugins.functions import sendable\nprint(sendable(lambda: all).digest)"
     )
     first, second = (run(sys.executable, tmp_path / "script.py").stdout for _ in range(2))
     assert len(first) == 17 and first == second
@@ -125,3 +128,39 @@ def test_an_experiment_knows_its_generator_and_series_beyond_their_first_samples
     assert spec(capped(50)) == spec(capped(50)) != spec(capped(60))
     series = list(range(5000))
     assert spec({"series": [*series, 0]}) != spec({"series": [*series, 1]})
+
+
+def test_a_scripts_function_does_not_change_with_a_variable_that_is_named_like_an_attribute():
+    def code(extra, default=1):
+        source = f"def f(x, m, *, a={default}): return np.log(1 + abs(x[m:])).clip(max=50 * a)"
+        exec(f"{IMPORTS}{extra}\n{source}", namespace := {})
+        return code_of(namespace["f"])
+
+    assert code("") == code("clip = 3; import threading; log = threading.Lock()") != code("", 2)
+
+
+@pytest.mark.parametrize(
+    ("case", "assignment"),
+    [
+        ("helper", "mine.TOP = 0.5"),
+        ("lazy", "import helper; helper.TOP = 0.5"),
+        ("dict", "mine.S['a']['cap'] = 0.5"),
+        ("class", "mine.S.cap = 0.5"),
+    ],
+)
+def test_a_value_assigned_in_a_module_reaches_workers(case, assignment, tmp_path, monkeypatch):
+    def sent():
+        function = sendable(mine.f)
+        return function.digest, pickle.loads(pickle.dumps(function))(np.full(3, 99.0), 2)[0]
+
+    write(tmp_path, case, 50)
+    monkeypatch.syspath_prepend(tmp_path)
+    try:
+        mine = importlib.import_module("mine")
+        before = sent()
+        exec(assignment)
+        after = sent()
+    finally:
+        del sys.modules["mine"]
+        sys.modules.pop("helper", None)
+    assert (before[1], after[1]) == (50, 0.5) and before[0] != after[0]

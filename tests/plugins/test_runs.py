@@ -239,3 +239,17 @@ def test_the_last_releases_experiment_of_a_plugin_and_a_series_goes_on(released,
     assert cli(*study, "--paths", 70, "--cluster", client.scheduler.address).status == 0
     np.testing.assert_array_equal(openend.load("experiment")["alarms"][:60], old)
     assert cli("verify", "experiment", "--plugin", "mine.py").status == 0
+
+
+@pytest.mark.long
+def test_a_changed_data_file_is_found_on_resuming(cli, refused, client, tmp_path):
+    (tmp_path / "cap").write_text("100")
+    (tmp_path / "mine.py").write_text(
+        f"def f(x, m):\n    return abs(x[m:]).clip(max=float(open('{tmp_path}/cap').read()))"
+    )
+    (tmp_path / "a.toml").write_text("m = 30\ncheckpoints = [5]\ncells = { detector = 'f' }")
+    command = "simulate", tmp_path / "a.toml", "--plugin", tmp_path / "mine.py"
+    command += "--out", tmp_path / "out", "--cluster", client.scheduler.address
+    assert cli(*command, "--paths", 500).status == 0
+    (tmp_path / "cap").write_text("3.5")
+    assert "no longer gives the paths" in refused(*command, "--paths", 1000)

@@ -6,6 +6,8 @@ import shutil
 import pytest
 
 import openend
+from openend.studies import output
+from openend.studies.quantiles.config import quantile_study
 from support import OPENEND, ROOT, TINY, digests, run
 
 PAPER = {"paths": 20, "levels": 0.9, "cells": {"detector": "T", "eta": 0.001}}
@@ -52,7 +54,9 @@ def test_tables_without_their_store_are_not_replaced_from_fewer_paths(
     out = shutil.copytree(clean, tmp_path / "out", ignore=shutil.ignore_patterns("*.zarr"))
     before = digests(out)
     assert "tables from 1,200 paths" in refused("quantiles", tiny, "--out", out, "--paths", 500)
+    assert "tables from 1,200 paths" in refused("fit", clean, "--out", out, "--paths", 500)
     assert digests(out) == before
+    assert output.paths_so_far(out, quantile_study(tiny, 500)) == 1200
 
 
 @pytest.mark.parametrize("trial", ["PATHS=500", "ARGS=--paths 500"])

@@ -4,6 +4,7 @@ import shutil
 import tomllib
 
 import numpy as np
+import pandas as pd
 import pytest
 import tomli_w
 import zarr
@@ -40,6 +41,7 @@ def test_a_clean_study_is_verified_unchanged_with_the_digest_of_its_maxima(out, 
         ("config.toml", "seed = 7", "seed = 8"),
         ("study.json", '"seed": 7', '"seed": 8'),
         ("checkpoints.tex", None, None),
+        ("study.json", None, None),
     ],
 )
 def test_an_edited_or_missing_file_is_named(out, cli, name, old, new):
@@ -50,6 +52,12 @@ def test_an_edited_or_missing_file_is_named(out, cli, name, old, new):
         (out / name).write_text(text.replace(old, new))
     status, said, _ = cli("verify", out)
     assert status == 1 and f"\n{name} " in said and "NOT verified" in said
+
+
+def test_a_change_in_the_sixth_digit_is_found(out, cli):
+    table = pd.read_csv(out / "quantiles.csv")
+    table.assign(quantile=table["quantile"] * 1.00001).to_csv(out / "quantiles.csv", index=False)
+    assert "quantiles.csv differs: line 2 has quantile" in cli("verify", out).out
 
 
 def test_a_damaged_or_missing_chunk_is_named(out, cli):

@@ -206,9 +206,9 @@ def verify(directory: Path, plugin: str | None, blocks: int) -> int:
     The exit status is 0 if all agree, and 1 if something differs.
     """
     from openend.plugins.file import UserFile
-    from openend.studies.verification import verified
+    from openend.studies.verification import findings_of
 
-    findings = verified(directory, UserFile.read(plugin), blocks)
+    findings = findings_of(directory, UserFile.read(plugin), blocks)
     for finding in findings:
         click.echo(printable(finding.text))
     differs = any(finding.differs for finding in findings)

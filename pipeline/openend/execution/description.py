@@ -82,7 +82,7 @@ class Description:
     def require(cls, path: Path) -> "Description":
         out = opened(path)
         if not (found := out and cls.find(out)):
-            raise InputError(f"{path} holds no store; give the directory that was --out of a study")
+            raise InputError(f"{path} holds no store; give the directory of a study's own run")
         return found
 
     @property

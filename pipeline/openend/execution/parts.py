@@ -10,7 +10,7 @@ from openend.execution.parts_plan import PartsPlan
 from openend.execution.records import Records
 from openend.execution.run import SAVE_SECONDS, Progress, explain_disk_errors, settle
 from openend.execution.store import Store
-from openend.execution.study import Study, is_computable
+from openend.execution.study import CODE, Study, is_computable
 from openend.kernels import jit
 
 log = logging.getLogger("openend")
@@ -58,7 +58,8 @@ def compute_part(
     """Compute what a share lacks. Parts take no lock: they write only blocks, which never vary."""
     jit.stop_writing_cache()
     store, records = Store(described, study), Records(described)
-    store.check_code()
+    if CODE not in store.spec:  # Otherwise the submission has checked it, once for all the tasks.
+        store.check_code()
     with explain_disk_errors(described.out.path), records.keep(command) as record:
         survey, saved = store.survey(study.paths, share(*part)), time.monotonic()
         done, total = int(survey.done.sum()), int(survey.wanted.sum())

@@ -144,7 +144,7 @@ class Store:
                 "choose another directory"
             )
 
-    def _recomputes(self, first: int, values: np.ndarray) -> bool | None:
+    def _gives(self, first: int, values: np.ndarray) -> bool | None:
         """Tell whether the study gives these values from path `first` on; None if it cannot say."""
         if not (is_computable(self._study) and self._same_stream):
             return None
@@ -158,9 +158,9 @@ class Store:
         Real numbers never agree by chance, but counts and zeros do.
         """
         if (values == np.round(values)).all():
-            return self._recomputes(start, values)
+            return self._gives(start, values)
         last = start + len(values) - 1
-        return self._recomputes(start, values[:1]) and self._recomputes(last, values[-1:])
+        return self._gives(start, values[:1]) and self._gives(last, values[-1:])
 
     def _verified(self, block: int, claims: Iterable[str] = ()) -> np.ndarray | None:
         """Return the block's leading paths that are known to be right; None if it is damaged."""
@@ -187,18 +187,21 @@ class Store:
         values = self._verified(block, self.blocks.vouched().get(block, ()))
         if values is None or not len(values):
             return None
-        return self._recomputes(block * self.blocks.size, values)
+        return self._gives(block * self.blocks.size, values)
 
     def check_code(self) -> None:
-        """Refuse a user's code that does not give the stored paths, if the store has no `code`."""
-        if CODE in self.spec or CODE not in self._study.spec():
+        """Refuse a user's code that does not give the first and the last block that are stored.
+
+        That finds a change in a data file or a library, which the digests in `code` do not cover.
+        """
+        if CODE not in self._study.spec():
             return
         names = set(self.blocks.directory.names())
         present = [b for b in range(len(self.sizes)) if self.blocks.codec.name(b) in names]
         if False in map(self.recomputes, {*present[:1], *present[-1:]}):
             raise InputError(
                 f"your code no longer gives the paths in {self.path}, which was left as it is",
-                "restore the code, or choose another output directory",
+                "restore the code and its data, or choose another output directory",
             )
 
     def audit(self) -> None:
@@ -208,7 +211,7 @@ class Store:
         """
         for block, recorded in enumerate(self.checksums):
             if recorded and (values := self._verified(block)) is not None and len(values):
-                if self._recomputes(block * self.blocks.size, values[:1]) is False:
+                if self._gives(block * self.blocks.size, values[:1]) is False:
                     self.checksums = [None] * len(self.checksums)
                 return
 
@@ -223,7 +226,7 @@ class Store:
                 yield from zip(some, pool.map(self._verified, some, claims), strict=True)
 
     def survey(self, paths: int | None = None, share: slice = slice(None)) -> Survey:
-        """Verify the blocks that hold the first `paths` paths; others than `share` want none."""
+        """Verify those of the blocks in `share` that hold the first `paths` paths."""
         count = -(-(paths or self.paths) // self.blocks.size)
         wanted, done, damaged = np.zeros(count, np.int64), np.zeros(count, np.int64), []
         wanted[share] = self.sizes[:count][share]

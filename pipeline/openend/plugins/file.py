@@ -1,6 +1,7 @@
-"""The Python file that is given as --plugin. A config or a store never runs a user's file.
+"""The Python file that is given as --plugin.
 
 Its functions travel to workers as the file's text, so anything that works in a module works in it.
+Only that option runs a user's file. A config or a store cannot, so either is safe to receive.
 """
 
 import dataclasses

@@ -63,7 +63,7 @@ def _is_installed(path: str) -> bool:
     return bool(in_library) or Path(path).is_relative_to(sysconfig.get_path("stdlib"))
 
 
-def _place(name: str, folder: Path | None) -> str | None:
+def _own_location(name: str, folder: Path | None) -> str | None:
     """Return the file or the folder of a top-level module, if it is the user's own."""
     if name in sys.stdlib_module_names or name in ("openend", "__main__"):
         return None
@@ -73,7 +73,8 @@ def _place(name: str, folder: Path | None) -> str | None:
     beside = folder and importlib.machinery.PathFinder.find_spec(name, [str(folder)])
     # As in a script, a module beside the plugin hides a library that is not imported yet. A plain
     # folder, which has no origin, does not.
-    if beside and not (is_library and (loaded or not beside.origin)):
+    hides_library = beside and beside.origin and not loaded
+    if beside and (hides_library or not is_library):
         spec = beside
     place = spec and next(iter(spec.submodule_search_locations or ()), spec.origin)
     return place if place and os.path.exists(place) and not _is_installed(place) else None
@@ -100,6 +101,7 @@ class Sources:
     """Some modules of a user's, with all others of the user's that they import."""
 
     modules: tuple[Module, ...] = dataclasses.field(repr=False)
+    variant: str = ""  # Sources with another variant are imported apart, to take other values.
 
     @classmethod
     def reached_from(cls, names: Iterable[str], folder: Path | None = None) -> "Sources":
@@ -108,7 +110,7 @@ class Sources:
         waiting, seen, modules = {name.partition(".")[0] for name in names}, set(), []
         while waiting:
             seen.add(name := waiting.pop())
-            if name.isidentifier() and (place := _place(name, folder)):
+            if name.isidentifier() and (place := _own_location(name, folder)):
                 found = _modules_at(name, Path(place).absolute())
                 modules += found
                 waiting |= {other for module in found for other in module.imports()} - seen
@@ -120,8 +122,12 @@ class Sources:
         return hashlib.sha256(description + "\0".join(codes).encode()).hexdigest()[:16]
 
     def in_force(self) -> contextlib.AbstractContextManager[None]:
-        """Have imports find these modules, and afterwards give back any of the same names."""
+        """Have imports find these modules. Any that they hide are restored afterwards."""
         return _importer(self).in_force() if self.modules else contextlib.nullcontext()
+
+    def imported_anew(self) -> contextlib.AbstractContextManager[None]:
+        """Do as `in_force`, with modules that nothing has used before."""
+        return _Importer(self).in_force()
 
 
 def execute(module: Module, namespace: dict[str, Any]) -> None:

@@ -18,7 +18,7 @@ from openend.method.own_cell import (
 )
 from openend.method.weights import Weight, name_of
 from openend.plugins.file import UserFile
-from openend.plugins.functions import held
+from openend.plugins.functions import sendable
 from openend.schema import Many, Section, Whole, located, parsed
 from openend.studies.cellspec import MOST_CELLS, given
 from openend.studies.own_code import Code, function_names
@@ -58,7 +58,7 @@ class Cells(Section):
         ):
             arguments = checked_arguments(dict(zip(self.arguments, values, strict=True)))
             label = self.label or name_of(function)
-            cells.append(OwnCell(label, held(function), None, arguments, d))
+            cells.append(OwnCell(label, sendable(function), None, arguments, d))
         return cells
 
     def cells(self, plugin: UserFile | None) -> list[AnyCell]:

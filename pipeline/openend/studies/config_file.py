@@ -16,7 +16,7 @@ NAME = "config.toml"
 _FIRST_LINE = "# openend writes this file anew with the tables, so copy it before you edit it.\n"
 
 
-def is_users(out: Directory) -> bool:
+def was_written_by_user(out: Directory) -> bool:
     """Tell whether a directory has a config.toml that openend did not write."""
     contents = out.read(NAME)
     return contents is not None and not contents.startswith(_FIRST_LINE.strip().encode())
@@ -36,7 +36,7 @@ def values_of(study: Study) -> dict[str, Any]:
 
 def write(out: Directory, study: Study) -> None:
     """Write a study's config.toml, unless the user has a file of that name, or it says the same."""
-    if is_users(out) or values_in(out) == (values := values_of(study)):
+    if was_written_by_user(out) or values_in(out) == (values := values_of(study)):
         return
     plugin = " --plugin FILE.py" if study.functions() else ""
     command = f"# To run the study again: openend {study.kind} {NAME}{plugin} --out DIR\n"

@@ -34,9 +34,9 @@ def check_free(out: Directory, names: Iterable[str]) -> None:
     """Refuse a directory that has a file of one of these names."""
     if taken := sorted(name for name in names if out.stat(name)):
         raise InputError(
-            f"{out.path} holds {listed(taken, 4)}, which this would replace, but nothing shows "
-            "that openend wrote them",
-            "move them away, or choose another output directory",
+            f"{out.path} holds {listed(taken, 4)}, which this would replace, and which openend "
+            "does not know as its own",
+            "move that away, or choose another output directory",
         )
 
 
@@ -49,8 +49,8 @@ def check_folder(path: Path, study: Study, config: Any = None) -> None:
         return
     names = KINDS[study.kind].file_names(study)
     is_file = isinstance(config, str | os.PathLike)
-    is_run = is_file and Path(config).resolve() == (path / config_file.NAME).resolve()
-    if config_file.is_users(out) and not is_run:
+    is_being_run = is_file and Path(config).resolve() == (path / config_file.NAME).resolve()
+    if config_file.was_written_by_user(out) and not is_being_run:
         names.add(config_file.NAME)
     check_free(out, names)
 
@@ -75,7 +75,7 @@ def check_nothing_is_lost(path: Path, study: Study) -> None:
     found, paths = check_same_study(out, study), _reported_paths(out)
     if paths > max(study.paths, found.spec["paths"] if found else 0):
         raise InputError(
-            f"{path} holds tables from {paths:,} paths but not their store, so a run of "
+            f"{path} holds tables from {paths:,} paths but not their store, so tables from "
             f"{study.paths:,} would lose them",
             "choose another output directory",
         )

@@ -18,7 +18,7 @@ from openend.method.models import BlockResampler
 from openend.method.own_cell import AnyCell, OwnCell
 
 Code = dict[str, dict[str, str]]
-# A fault may lie in a branch that few paths take. Checking a path more than triples its cost.
+# A fault may lie in a branch that few paths take. A checked path costs over three times as much.
 CHECKED_AT_FIRST, CHECKED_ONE_IN = 256, 32
 SAMPLES_COMPARED = 8
 
@@ -50,7 +50,7 @@ def function_names(cells: Sequence[AnyCell], code: Code | None) -> list[str]:
 
 
 def model_name(label: str, code: Code | None) -> str:
-    """Return the same for the model with a label."""
+    """Return the name of a model's function: the recorded one, or else the model's label."""
     return _name_in_plugin(code, f"model {label}", label)
 
 

@@ -161,6 +161,7 @@ def refit(
             show(report.shown)
         return report
     output.check_folder(out, study)
+    output.check_nothing_is_lost(out, study)
     report = _report(study, store)
     with contextlib.ExitStack() as stack:
         with explain_disk_errors(out):

@@ -47,14 +47,14 @@ def _with_functions(study: Study, plugin: UserFile | None) -> Study:
     if not plugin:
         raise InputError(
             f"the study cannot be computed again without {listed(list(dict.fromkeys(names)))}",
-            "give the file of its functions as --plugin FILE.py, and keep any series in its "
-            "config.toml",
+            "give the file of its functions as --plugin FILE.py; a resampled series is read "
+            "from config.toml",
         )
     return study.with_functions([plugin.function(name) for name in names])
 
 
 def _code_findings(stored_spec: dict[str, Any], study: Study) -> Iterator[Finding]:
-    """Compare the plugin's source with the store's record of it, where that was from a file too."""
+    """Compare the plugin's source with the store's record, unless a script gave the function."""
     for name, entry in stored_spec.get(CODE, {}).items():
         if "function" in entry and entry["source"] != study.spec()[CODE][name]["source"]:
             yield Finding(f"The plugin's source differs from that which computed {name}.", True)
@@ -135,7 +135,7 @@ def _table_findings(study: Study, store: Store, version: str | None) -> Iterator
         if difference := compare(contents.decode(errors="replace"), rebuilt, is_our_version):
             yield Finding(f"{name} differs: {difference}.", True)
         agreeing += not difference
-    has_config = is_our_version and not config_file.is_users(store.out)
+    has_config = is_our_version and not config_file.was_written_by_user(store.out)
     if has_config and config_file.values_in(store.out) != config_file.values_of(study):
         yield Finding(f"{config_file.NAME} is missing, or describes another study.", True)
     if agreeing:
@@ -143,12 +143,17 @@ def _table_findings(study: Study, store: Store, version: str | None) -> Iterator
     elif not any(map(store.out.stat, files)):
         yield Finding("There are no tables to check.")
     if agreeing and not is_our_version:
-        yield Finding("Another version wrote them, so only their numbers were compared.")
+        yield Finding(
+            "Another version wrote them, so only their numbers were checked, and not their layout, "
+            "headings or marks. `openend fit` writes them anew."
+        )
 
 
 def _as_reported(study: Any, store: Store) -> tuple[Study, str | None]:
     """Return the study with the paths, levels and label of its tables, and their version."""
     if not (held := reported(store.out)):
+        if any(map(store.out.stat, KINDS[study.kind].file_names(study))):
+            raise ValueError("it is missing, so nothing says what the tables rest on")
         return study, None
     kind, spec = held
     if kind != study.kind or differences(spec, study.spec() | {CODE: spec.get(CODE, {})}):
@@ -156,7 +161,7 @@ def _as_reported(study: Any, store: Store) -> tuple[Study, str | None]:
     if spec["paths"] > store.paths:
         raise ValueError("it has more paths than the store")
     asked = {key: spec.get(key) for key in _REPORT_KEYS if hasattr(study, key)}
-    if CODE in spec:  # It decides the tables' label.
+    if CODE in spec:  # The tables' LaTeX label is a digest that includes it.
         asked[CODE] = spec[CODE]
     version = json.loads(store.out.read(STUDY_FILE) or b"").get("version")
     return dataclasses.replace(study, **asked), version
@@ -183,7 +188,7 @@ def _findings(directory: Path, plugin: UserFile | None, blocks: int) -> Iterator
     yield Finding(digest)
 
 
-def verified(directory: Path, plugin: UserFile | None, blocks: int) -> list[Finding]:
+def findings_of(directory: Path, plugin: UserFile | None, blocks: int) -> list[Finding]:
     """Check the study in a directory, computing so many blocks again. Nothing is written."""
     with explain_unreadable_files(directory):
         return list(_findings(directory, plugin, blocks))

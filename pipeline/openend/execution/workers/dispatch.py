@@ -93,7 +93,7 @@ class _Tasks:
         self._waiting, self._unwritten = collections.deque(jobs), {job.block for job in jobs}
         self._flying: dict[Future, _Flight] = {}
         self._round: list[int] = []  # The sizes of the tasks that this round still has.
-        self._doubled = 0  # Tasks in flight that are given up on, and so take no place.
+        self._doubled = 0  # So many of the tasks in flight are doubled, and so take no place.
         self._resubmissions: collections.Counter[int] = collections.Counter()
         self._durations: collections.deque[float] = collections.deque(maxlen=100)
         self._news: queue.SimpleQueue[Any] = queue.SimpleQueue()
@@ -205,7 +205,8 @@ def dispatcher(client: Client, fleet: Fleet | None, run: Run) -> Callable[[], No
         with contextlib.closing(_Tasks(client, ticket, run.jobs())) as tasks:
             while tasks:
                 run.signals.check()
-                if time.monotonic() - looked > (threads and 0.5 + threads / 500):
+                pause = 0.5 + threads / 500 if threads else 0  # A look costs more with many.
+                if time.monotonic() - looked > pause:
                     run.claim.check()
                     crashes.check(run.store.out)
                     if fleet:

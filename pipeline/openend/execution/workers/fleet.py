@@ -54,8 +54,8 @@ class Fleet:
     LONGEST_BACK_OFF_SECONDS = 120
     # How long to go on without any unit, while none can be started.
     PATIENCE_SECONDS = 900
-    # A connected unit without a heartbeat is reported after the first, and replaced after the
-    # second and any `grace_seconds`.
+    # A connected unit without a heartbeat is reported after QUIET_SECONDS. It is replaced after
+    # FROZEN_SECONDS and any `grace_seconds`.
     QUIET_SECONDS, FROZEN_SECONDS = 45, 90
 
     def __init__(self, source: Units, roster: Roster, startup_timeout: float) -> None:
@@ -92,14 +92,14 @@ class Fleet:
     def _keep(self) -> None:
         try:
             while not self._closing.is_set():
-                self._watch()
-                self._listen()
+                self._check_phases()
+                self._check_heartbeats()
                 self._refill()
                 self._closing.wait(self.TEND_SECONDS)
         except BaseException as error:
             self._error = error
 
-    def _watch(self) -> None:
+    def _check_phases(self) -> None:
         phases, live = self._source.phases(), set(self._roster.live.copy().values())
         now, reasons = time.monotonic(), set()
         for slot, unit in list(self._units.items()):
@@ -125,7 +125,7 @@ class Fleet:
             queued = f"jobs are in the queue (Slurm's reason: {', '.join(sorted(reasons))})"
             self.waiting = queued if reasons else "workers are starting"
 
-    def _listen(self) -> None:
+    def _check_heartbeats(self) -> None:
         """Replace a unit that has frozen. We count rounds, since the driver may be stopped too."""
         heartbeats = self._roster.heartbeats()
         for slot, unit in list(self._units.items()):

@@ -17,7 +17,7 @@ from openend.method.sigma import ESTIMATORS
 from openend.monitoring.critical import choose_threshold
 from openend.monitoring.options import with_defaults
 from openend.plugins.file import UserFile, function_named
-from openend.plugins.functions import held
+from openend.plugins.functions import sendable
 from openend.schema import Config, Many, Section, Whole, located, packaged, parsed
 from openend.studies.cell_config import Cells, expand_each
 from openend.studies.cellspec import checked_cells
@@ -48,7 +48,7 @@ class _Model(Section):
         is_named_only = self.generator is None and self.series is None and not parameters
         name = self.name if is_named_only else None
         if name and (own := function_named(name, plugin, Parametric.has_name(name))):
-            return self.label or name, held(own)
+            return self.label or name, sendable(own)
         if self.generator is None and self.series is None:
             if self.name is None:
                 raise InputError('name is missing; give one such as "M1" or "ar1"')
@@ -62,9 +62,12 @@ class _Model(Section):
         if self.series is not None:
             return self.label or self.name or "resampled", BlockResampler(self.series, self.block)
         if not callable(self.generator):
-            raise InputError("generator must be a Python function generator(rng, n)")
+            raise InputError(
+                "generator must be a Python function generator(rng, n)",
+                "give a function of the plugin as the model's name",
+            )
         name = getattr(self.generator, "__name__", "generator")
-        return self.label or self.name or name, held(self.generator)
+        return self.label or self.name or name, sendable(self.generator)
 
 
 def _as_model(value: Any) -> Any:

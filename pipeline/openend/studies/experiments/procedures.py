@@ -75,6 +75,9 @@ def conditions(study: Experiment) -> list[str]:
     elif any(known.values()):
         sigma = f"known for {', '.join(filter(known.get, known))}, and otherwise estimated"
     sentences = [_thresholds_sentence(study), f"The long-run variance is {sigma}."]
+    for model in known:
+        if "series" in (study.code or {}).get(f"model {model}", {}):
+            sentences.append(f"The model {model} draws circular blocks from an observed series.")
     if study.dimension > 1:
         moved = f"a change moves {study.shifted_columns} of them"
         sentences.append(f"The samples have {study.dimension} columns, and {moved}.")

@@ -8,7 +8,7 @@ from openend.errors import InputError
 from openend.method.models import Parametric
 from openend.method.weights import name_of
 from openend.plugins.file import UserFile, function_named
-from openend.plugins.functions import held
+from openend.plugins.functions import sendable
 from openend.schema import Config, Many, Whole, packaged, parsed
 from openend.studies.cell_config import CellStudy, cell_entry
 from openend.studies.cellspec import checked_seed
@@ -35,7 +35,7 @@ def _model(given: Any, plugin: UserFile | None) -> Parametric | OwnModel | None:
     if isinstance(given, str):
         given = function_named(given, plugin, Parametric.has_name(given)) or given
     if callable(given):
-        return OwnModel(name_of(given), held(given))
+        return OwnModel(name_of(given), sendable(given))
     parameters = dict(given) if isinstance(given, Mapping) else {"name": given}
     if not isinstance(name := parameters.pop("name", None), str):
         raise InputError('model must be a name, or a table such as { name = "student", df = 3 }')

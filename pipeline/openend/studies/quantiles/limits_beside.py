@@ -24,7 +24,7 @@ def _percent(chance: PValue) -> str:
 
 
 def how_often_exceeded(frame: pd.DataFrame) -> str:
-    """Say how often some of the extrapolated values are exceeded in the end, and which they are.
+    """Say how often some of the extrapolated values are ever exceeded, and which they are.
 
     They are those of the level nearest to 0.95. The result is empty if none has a limit.
     """
@@ -39,4 +39,4 @@ def how_often_exceeded(frame: pd.DataFrame) -> str:
     subject = f"the values at {level:.15g}"
     if len(rows) < count:
         subject = f"those at {level:.15g} that have a limit and no flag ({len(rows)} of {count})"
-    return f"in the end, {subject} are exceeded {span} of the time"
+    return f"{subject} are exceeded sooner or later on {span} of paths"

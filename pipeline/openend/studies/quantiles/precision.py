@@ -26,7 +26,7 @@ log = logging.getLogger("openend")
 DEFAULT_CAP = 10_000_000
 # The first round has enough paths, and enough beyond each quantile, for se_mc to mean something.
 LEAST_PATHS, LEAST_IN_TAIL = 2000, 50
-# se_mc is itself noisy. So a round aims a little beyond the target, and trusts it only so far.
+# se_mc is itself noisy. So a round aims a little beyond the target, and its growth is limited.
 OVERSHOOT, LARGEST_GROWTH = 1.1, 4
 MOST_NAMED = 12
 PILOT_SECONDS = 20  # A dry run simulates the first round itself, if that takes no longer.
@@ -46,7 +46,7 @@ def _errors(study: QuantileStudy, store: Store) -> pd.DataFrame:
     return with_cells(tables.quantiles if study.has_fit else tables.checkpoints, study.cells)
 
 
-def _errors_without_a_run(study: QuantileStudy, out: Path) -> pd.DataFrame | None:
+def _errors_from_store_or_pilot(study: QuantileStudy, out: Path) -> pd.DataFrame | None:
     """Return those rows from a directory's store, or from a temporary one if that is quick."""
     if found := check_same_study(opened(out), study):
         store = Store(found, study)
@@ -74,13 +74,13 @@ class Rounds:
         layout, tail = study.layout(), min(min(level, 1 - level) for level in study.levels)
         self._block, self._so_far = layout.block_paths, so_far
         self.cap = cap or max(so_far, min(DEFAULT_CAP, layout.most_paths))
-        self.first = self._with(study, max(LEAST_PATHS, round(LEAST_IN_TAIL / tail)))
+        self.first = self._of_whole_blocks(study, max(LEAST_PATHS, round(LEAST_IN_TAIL / tail)))
         if so_far > self.first.paths:
             self.first = dataclasses.replace(study, paths=min(so_far, self.cap))
         self._current = self.first
         self._earlier_errors: pd.Series | None = None
 
-    def _with(self, study: QuantileStudy, paths: float) -> QuantileStudy:
+    def _of_whole_blocks(self, study: QuantileStudy, paths: float) -> QuantileStudy:
         whole_blocks = self._block * math.ceil(paths / self._block)
         return dataclasses.replace(study, paths=min(whole_blocks, self.cap))
 
@@ -102,19 +102,19 @@ class Rounds:
         needed = self._needed(study.paths, misses)
         hours = plain(needed * time_a_path(study).processor / 3600)
         log.info("%s That is %s core-hours in all.", self._forecast(study, misses), hours)
-        self._current = self._with(study, min(needed, LARGEST_GROWTH * study.paths))
+        self._current = self._of_whole_blocks(study, min(needed, LARGEST_GROWTH * study.paths))
         return self._current
 
     def rehearse(self, out: Path, launcher: Launcher) -> str:
         """Return what reaching the target would take, without writing or submitting anything."""
         study, wanted = self.first, None
-        if (frame := _errors_without_a_run(study, out)) is None:
+        if (frame := _errors_from_store_or_pilot(study, out)) is None:
             outlook = "That is the first round, which tells how many more paths are needed."
         elif (misses := self._misses(frame)).empty:
-            outlook = f"The target is already met with {study.paths:,} paths."
+            outlook = f"The first round, of {study.paths:,} paths, meets the target."
         else:
             outlook = self._forecast(study, misses)
-            wanted = round(float(f"{self._needed(study.paths, misses):.2g}"))
+            wanted = min(round(float(f"{self._needed(study.paths, misses):.2g}")), self.cap)
         return f"{rehearse(study, out, launcher, wanted)}\n# {outlook}"
 
     def _note_stalled_rows(self, misses: pd.DataFrame) -> None:
