@@ -78,11 +78,11 @@ def test_the_sentence_on_infinity_says_which_values_it_covers():
         return openend.critical_value(name, gamma=0, alpha=alpha, horizon=math.inf)
 
     values = [limit("R", 0.2), limit("S", 0.25), limit("T", 0.3)]
-    assert "the values at 0.95 are exceeded 20% to 30%" in notes.which_table(
+    assert "the values at 0.95 are exceeded sooner or later on 20% to 30%" in notes.which_table(
         rows_of(study, values, "")
     )
     sentence = notes.which_table(rows_of(study, values, ["unidentified", "", ""]))
-    assert "no flag (2 of 3) are exceeded 25% to 30%" in sentence
+    assert "no flag (2 of 3) are exceeded sooner or later on 25% to 30%" in sentence
 
 
 @pytest.mark.long
@@ -125,7 +125,7 @@ def test_the_papers_table_marks_its_low_entry_and_its_captions_stand_alone():
     first, second = re.findall(r"\\caption{(.*)}\\label", text)
     for words in ("$m = 500$", "$15{,}000$", "seed $2021$", f"openend {openend.__version__}"):
         assert words in first and words in second
-    assert "supremum" not in first and "exceeded 22\\% to over 50\\%" in first
+    assert "supremum" not in first and "later on 22\\% to over 50\\%" in first
 
 
 @pytest.mark.filterwarnings("ignore::openend.OpenendWarning")

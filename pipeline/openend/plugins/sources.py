@@ -156,9 +156,12 @@ class _Importer(importlib.abc.MetaPathFinder, importlib.abc.Loader):
         if not (module := self._modules.get(name)):
             return None
         inside = [str(module.path.parent)] if module.path.name == "__init__.py" else None
-        return importlib.util.spec_from_file_location(
+        spec = importlib.util.spec_from_file_location(
             name, module.path, loader=self, submodule_search_locations=inside
         )
+        if spec and not module.source:  # `inspect` needs a plain folder to have no __file__.
+            spec.has_location = False
+        return spec
 
     def exec_module(self, module: types.ModuleType) -> None:
         execute(self._modules[module.__name__], vars(module))

@@ -49,7 +49,9 @@ def load(directory: Path) -> "xarray.Dataset":
     data = data.assign_coords(_argument_coordinates(store.spec, {*data.variables, *data.dims}))
     for dimension in {"cell", "scenario"} & set(data.dims):
         names = [name for name, values in data.coords.items() if values.dims == (dimension,)]
-        data = data.set_xindex(names, NameIndex)
+        # set_xindex would order the names like a set, and then two data sets might not align.
+        index = NameIndex.from_variables({name: data[name].variable for name in names}, options={})
+        data = data.drop_vars(names).assign_coords(xarray.Coordinates.from_xindex(index))
     outline = study.outline()
     known = {"m": outline.m, "paths": store.paths, "seed": outline.seed}
     data.attrs = {"kind": study.kind, **{key: x for key, x in known.items() if x is not None}}

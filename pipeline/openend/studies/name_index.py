@@ -33,7 +33,7 @@ class NameIndex(Index):
     ) -> "NameIndex":
         [dimension] = next(iter(variables.values())).dims
         columns = {name: variable.values.tolist() for name, variable in variables.items()}
-        # xarray gives the variables in the order of a set, which differs from call to call.
+        # The order of the variables must not matter when two indexes are compared.
         return cls(pd.DataFrame(columns).sort_index(axis=1), dimension)
 
     @classmethod
