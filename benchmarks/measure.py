@@ -16,7 +16,6 @@ import numba
 import numpy as np
 import psutil
 
-from openend.execution.driver import launcher_for
 from openend.execution.placement import Placement
 from openend.execution.study import Study
 from openend.kernels.normals import path_generator
@@ -102,8 +101,7 @@ def two_processes() -> Iterator[concurrent.futures.Executor]:
 
 
 def simulate(study: Study, out: Path, placement: Placement, progress: Any) -> None:
-    launcher: Any = launcher_for(placement, out)
-    runs.fill(study, launcher, "benchmark", progress)
+    runs.simulate(runs.Order(study, out, placement, "benchmark"), progress, will_fit=False)
 
 
 def timed_command(

@@ -13,14 +13,51 @@ from openend.execution.placement import Placement
 from openend.files import PathLike
 from openend.plugins.file import UserFile
 from openend.schema import Config
-from openend.studies import dataset, runs
+from openend.studies import dataset, fitting, output, runs
 from openend.studies.kinds import KINDS, Kind
 from openend.studies.notebook import progress_bar
-from openend.studies.request import Request
+from openend.studies.stored import labelled
 
 if TYPE_CHECKING:
     import pandas as pd
     import xarray
+
+
+def ordered(
+    kind: Kind,
+    config: Config | None,
+    placement: Placement,
+    command: str,
+    *,
+    out: Path,
+    paths: int | None,
+    plugin: PathLike | None,
+    label: str | None = None,
+    target_se: float | None = None,
+    **own: Any,
+) -> runs.Order:
+    """Read a study, and check that it may go into its directory. `own` are its kind's keywords."""
+    user_file, rounds = UserFile.read(plugin), None
+    study: Any = labelled(kind.read(config, paths, plugin=user_file, **own), label)
+    output.check_folder(out, study, config)
+    if target_se is not None:
+        from openend.studies.quantiles.precision import Rounds
+
+        rounds = Rounds(study, target_se, paths, output.paths_so_far(out, study))
+        study = rounds.first
+    output.check_nothing_is_lost(out, study)
+    return runs.Order(study, out, placement, command, user_file, rounds)
+
+
+def hand_over(order: runs.Order, *, prepare: bool, dry_run: bool, will_fit: bool = True) -> str:
+    """Rehearse, prepare or submit a study that this process will not compute. Say what was done."""
+    if order.rounds and (prepare or order.is_detached):
+        raise InputError(
+            "--target-se needs a driver to choose each round; give --paths for parts or an array"
+        )
+    if dry_run:
+        return runs.rehearse(order)
+    return runs.prepare(order) if prepare else runs.submit(order, will_fit)
 
 
 def _run(
@@ -29,38 +66,22 @@ def _run(
     placement: Placement,
     *,
     out: PathLike | None,
-    paths: int | None,
-    plugin: PathLike | None,
     prepare: bool,
     dry_run: bool,
-    target_se: float | None = None,
-    **own: Any,
+    **options: Any,
 ) -> Any:
-    is_left = prepare or (placement.cluster == "array" and not placement.client)
-    if is_left and not (out or dry_run):
-        raise InputError("the store must outlast this call, for jobs to fill it; give out")
-    user_file = UserFile.read(plugin)
-    study = kind.read(config, paths, plugin=user_file, **own)
     with contextlib.ExitStack() as stack:
         # After an error a client's workers may still be writing, which must not hide that error.
         directory = out or stack.enter_context(
             tempfile.TemporaryDirectory(prefix="openend-", ignore_cleanup_errors=True)
         )
-        request = Request(
-            study=study,
-            out=Path(directory),
-            placement=placement,
-            command=f"Python: {shlex.join(sys.argv)}",
-            config=config,
-            target_se=target_se,
-            cap=paths,
-            plugin=user_file,
-            prepare=prepare,
-            dry_run=dry_run,
-        )
-        outcome = request.carry_out(lambda: contextlib.nullcontext(progress_bar()))
-    assert outcome is not None
-    return outcome if isinstance(outcome, str) else outcome.frame
+        command = f"Python: {shlex.join(sys.argv)}"
+        order = ordered(kind, config, placement, command, out=Path(directory), **options)
+        if not (prepare or dry_run or order.is_detached):
+            return fitting.finalise(*runs.simulate(order, progress_bar(), will_fit=True)).frame
+        if not (out or dry_run):
+            raise InputError("the store must outlast this call, for jobs to fill it; give out")
+        return hand_over(order, prepare=prepare, dry_run=dry_run)
 
 
 def run_quantiles(
@@ -304,7 +325,7 @@ def fit(
     [0.975]
     """
     target = None if out is None else Path(out)
-    return runs.refit(
+    return fitting.refit(
         Path(directory),
         checkpoints=checkpoints,
         levels=levels,

@@ -1,5 +1,6 @@
 """Users' text: opening it in the encodings that people save it in, and showing it."""
 
+import codecs
 import datetime
 import io
 import itertools
@@ -10,41 +11,37 @@ from typing import Any
 
 from openend.errors import InputError
 
-_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
+_ENCODINGS = [
+    *("ascii", "utf-8", "utf-8-sig", "cp1252"),
+    *("utf-16", "utf-16-le", "utf-16-be", "utf-32", "utf-32-le", "utf-32-be"),
+]
 
 
-def _not_text(name: str) -> InputError:
-    return InputError(
-        f"{name} is not text in a known encoding; unpack it, save it as CSV in UTF-8, or give "
-        "--encoding"
-    )
+def encoding_of(data: bytes, name: str, given: str | None) -> str:
+    """Return the codec for a file that has these bytes, or begins with them."""
+    import chardet
 
-
-def encoding_of(data: bytes, name: str) -> str:
-    """Return the encoding of a file's bytes, or refuse them as no text."""
-    import charset_normalizer
-
-    # A table of numbers and units is not prose, so no share of odd characters rules it out.
-    found = charset_normalizer.from_bytes(data, cp_isolation=_ENCODINGS, threshold=10).best()
-    if found is None:
-        raise _not_text(name)
-    return found.encoding
-
-
-def without_marks(text: str) -> str:
-    """Return the text without byte order marks, or the end-of-file mark of DOS."""
-    return text.replace("\ufeff", "").rstrip("\x1a")
+    encoding = given or chardet.detect(
+        data, max_bytes=len(data) or 1, include_encodings=_ENCODINGS
+    ).get("encoding")
+    if not encoding:
+        raise InputError(
+            f"{name} is not text in a known encoding; unpack it, save it as CSV in UTF-8, or give "
+            "--encoding"
+        )
+    try:
+        codec = codecs.lookup(encoding).name
+    except LookupError as error:
+        raise InputError(f"{error}; give --encoding a name such as utf-8") from None
+    return "utf-8-sig" if codec in ("ascii", "utf-8") else codec
 
 
 def decoded(data: bytes, name: str, encoding: str | None = None) -> str:
     """Return the text, with plain line ends."""
     try:
-        text = io.TextIOWrapper(io.BytesIO(data), encoding or encoding_of(data, name)).read()
+        return io.TextIOWrapper(io.BytesIO(data), encoding_of(data, name, encoding)).read()
     except (UnicodeError, LookupError) as error:
         raise InputError(f"{name} cannot be decoded ({error}); give --encoding") from None
-    if "\0" in text:
-        raise _not_text(name)
-    return without_marks(text)
 
 
 def read_bytes(path: Path, most_bytes: int) -> bytes:

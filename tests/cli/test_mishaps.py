@@ -277,11 +277,11 @@ def test_a_learning_sample_is_gathered_from_short_exports(job, cli):
     }
 
 
-def test_an_option_that_is_given_twice_does_not_go_unremarked(job):
-    job(rows(0, 100), "--period", 7, "--period", 12)
-    assert job.status == 2 and "--period" in job.err
-    assert job(rows(0, 100), "--detector", "R", "--detector", "S")["detector"] == "S"
-    assert "warning: --detector" in job.err
+def test_an_option_may_be_given_twice_only_with_one_value(job):
+    job(rows(0, 100), "--detector", "R", "--detector", "S")
+    assert job.status == 2
+    assert "--detector takes one value, and got R and S" in job.err
+    assert job(rows(0, 100), "--detector", "S", "--detector", "S")["detector"] == "S"
 
 
 def test_keys_whose_parts_join_to_one_name_stay_two_series(cli, tmp_path):

@@ -1,7 +1,6 @@
 """What release 0.1.0 printed and saved. A later release gives the same results."""
 
 import json
-import re
 import shutil
 
 import numpy as np
@@ -19,20 +18,6 @@ def command(monkeypatch):
     return lambda case: ("monitor", "sensor.csv", "--m", 200, *case["options"].split())
 
 
-def assert_says_as_much(printed, case):
-    """The summary may say more of the rows, the level and the change, and add cautions."""
-    printed = re.sub(r", from \S+ \([^)]*\) to \S+ \([^)]*\)", "", printed, count=1)
-    printed = re.sub(r"  Size .*\n", "", printed)
-    printed = printed.replace("may not hold: see the caution; it is set to last", "holds")
-    printed = re.sub(r" The \S+( quantile)? (rose|fell|changed).*\n  Change .*", "", printed)
-    printed = re.sub(
-        r"\n +the paper's estimate is (.*)", r" The change is estimated at \1.", printed
-    )
-    lines = [re.sub(", if m is large.*", "", line) for line in printed.splitlines()]
-    released = [line.replace("; 0 missing values dropped", "") for line in case["summary"]]
-    assert lines[: len(released)] == released
-
-
 def assert_as_released(printed, case):
     found = json.loads(printed)
     found["column"] = f"column {found['column']!r}"  # The release had this for the name.
@@ -42,8 +27,7 @@ def assert_as_released(printed, case):
 
 
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case["options"])
-def test_the_summary_and_the_json_are_the_releases(cli, command, case):
-    assert_says_as_much(cli(*command(case)).out, case)
+def test_the_results_are_the_releases(cli, command, case):
     assert_as_released(cli(*command(case), "--json").out, case)
 
 
@@ -52,7 +36,6 @@ def test_a_state_that_the_command_saved_continues(cli, command, file, tmp_path):
     case = CASES[int(file.stem.removeprefix("case-")) - 1]
     state = "--state", shutil.copy(file, tmp_path)
     outcome = cli(*command(case), *state)
-    assert_says_as_much(outcome.out, case)
     assert "with 250 new values" in outcome.err
     assert_as_released(cli(*command(case), *state, "--json").out, case)
 

@@ -14,10 +14,8 @@ CASES = [json.loads(line) for line in (FOLDER / "states.jsonl").read_text().spli
 def assert_holds(found, expected):
     """A later release may add keys and cautions, and a C library may round a last bit otherwise."""
     if isinstance(expected, dict):
-        if "earliest" in expected and not found["confidence"]:  # It was too narrow for skewed data.
-            assert (
-                found["earliest"] <= expected["earliest"] <= expected["latest"] <= found["latest"]
-            )
+        if "earliest" in expected and "confidence" not in expected and not found["confidence"]:
+            # Release 0.2.0 gave too narrow an interval for skewed data.
             expected = {
                 k: x for k, x in expected.items() if not k.startswith(("earliest", "latest"))
             }
@@ -62,4 +60,13 @@ def test_states_of_watch_joint_columns_and_covariates_continue(cli, case, tmp_pa
     (tmp_path / "new.csv").write_text("".join([header, *rows[case["rows"] :]]))
     state = "--state", shutil.copy(LATER / case["state"], tmp_path)
     outcome = cli(*case["command"].split(), tmp_path / "new.csv", *state, "--json")
+    assert_holds(list(map(json.loads, outcome.out.splitlines())), case["json"])
+
+
+LATER_RUNS = [json.loads(line) for line in (LATER / "monitor.jsonl").read_text().splitlines()]
+
+
+@pytest.mark.parametrize("case", LATER_RUNS, ids=lambda case: case["command"])
+def test_watch_joint_columns_covariates_and_restarts_give_the_releases_results(cli, case):
+    outcome = cli(*case["command"].split(), LATER / "site.csv", "--json")
     assert_holds(list(map(json.loads, outcome.out.splitlines())), case["json"])

@@ -4,7 +4,7 @@ import shutil
 import pytest
 
 import openend
-from openend.render.latex import Labels, as_document, as_floats
+from openend.render.latex import as_document, as_floats
 from openend.render.tables import FLAG, Column, Estimate, Table
 from openend.render.typeset import latex, typeset
 from openend.studies.experiments.config import experiment
@@ -14,7 +14,7 @@ from support import DATA, NASTY, ROOT, run
 COMMITTED = sorted(
     str(path.relative_to(ROOT)) for path in ROOT.glob("results/*/*.tex") if "input" not in path.name
 )
-LABELS = Labels("tab:own", "tab:shared")
+LABEL = "tab:own"
 
 
 def compiles(file, directory):
@@ -66,7 +66,7 @@ def test_the_flag_is_a_dagger_that_the_caption_explains():
 
 def test_a_users_text_stays_text_in_latex(tmp_path):
     columns = [Column("", ("name",)), Column(NASTY, (NASTY,))]
-    text = as_document([Table(NASTY, columns, [[NASTY, "1"], ["*", "2"]], NASTY)], LABELS)
+    text = as_document([Table(NASTY, columns, [[NASTY, "1"], ["*", "2"]], NASTY)], LABEL)
     assert "\\input" not in text
     (tmp_path / "table.tex").write_text(text)
     compiles("table.tex", tmp_path)
@@ -85,9 +85,9 @@ def test_a_users_text_gets_no_ligatures(tmp_path):
 def test_a_long_table_is_cut_into_floats_for_an_upright_page(tmp_path):
     columns = [Column("", ("level",)), *[Column("R", ("γ = 0.25",))] * 6]
     rows = [["0.95", *[Estimate("2.308", ("0.008", "0.023"), FLAG)] * 6]] * 20
-    (tmp_path / "long.tex").write_text(as_floats([Table("", columns, rows, NASTY)], LABELS))
+    (tmp_path / "long.tex").write_text(as_floats([Table("", columns, rows, NASTY)], LABEL))
     labels = manuscript(tmp_path, "long")
-    assert labels == {"tab:own": 1, "tab:shared": 1, "tab:own-2": 2, "tab:shared-2": 2}
+    assert labels == {"tab:own": 1, "tab:own-2": 2}
 
 
 def test_a_wide_table_is_cut_between_its_groups(tmp_path):
@@ -97,18 +97,17 @@ def test_a_wide_table_is_cut_between_its_groups(tmp_path):
         *(Column(group, name) for group in "RSTEQ" for name in names),
     ]
     table = Table("", columns, [["M1", *[typeset("$100.0$")] * 25]], "A caption.")
-    (tmp_path / "wide.tex").write_text(floats := as_floats([table], LABELS))
+    (tmp_path / "wide.tex").write_text(floats := as_floats([table], LABEL))
     assert manuscript(tmp_path, "wide")["tab:own-5"] == floats.count(r"\multicolumn{5}") == 5
-    (tmp_path / "table.tex").write_text(as_document([table], LABELS))
+    (tmp_path / "table.tex").write_text(as_document([table], LABEL))
     compiles("table.tex", tmp_path)
 
 
 @pytest.mark.long
-def test_two_studies_go_into_one_manuscript_and_the_first_gets_the_shared_label(clean, tmp_path):
+def test_two_studies_go_into_one_manuscript_with_labels_of_their_own(clean, tmp_path):
     openend.fit(clean, out=tmp_path / "all")
     openend.fit(clean, out=tmp_path / "fewer", paths=700)
     labels = manuscript(tmp_path, "all/table-input", "fewer/table-input")
-    assert labels["tab:quantiles"] == 1
     own = [name for name in labels if re.fullmatch(r"tab:quantiles-[0-9a-f]{6}", name)]
     assert len(own) == 2
     assert all(

@@ -1,6 +1,5 @@
 """Commands whose help is grouped, and that drop no value of an option in silence."""
 
-import copy
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -8,7 +7,7 @@ from typing import Any
 import click
 
 from openend.cli.help import COMPLETION, EXAMPLES, PAGES
-from openend.errors import InputError, warn
+from openend.errors import InputError
 
 # These types check nothing. They have the shell complete the names of files.
 FILE, DIRECTORY = click.Path(readable=False), click.Path(readable=False, path_type=Path)
@@ -45,10 +44,23 @@ class Group(click.Group):
         _write_examples(formatter, EXAMPLES)
 
 
-class Command(click.Command):
-    """A command that warns if an option of one value gets several, of which click keeps the last.
+def _refuse_a_second_value(option: click.Option) -> None:
+    """Have an option of one value collect all that it is given. click would keep only the last."""
+    callback = option.callback
 
-    Scripts rely on that to override a setting. But two periods ask for both, and are refused.
+    def only_value(context: click.Context, _: click.Parameter, values: tuple[Any, ...]) -> Any:
+        if len(set(values)) > 1:
+            given = " and ".join(map(str, values))
+            raise InputError(f"{option.opts[0]} takes one value, and got {given}", "give one")
+        value = values[0] if values else None
+        return callback(context, option, value) if callback else value
+
+    option.multiple, option.callback = True, only_value
+    option.default = (option.default,) if isinstance(option.default, str | int | float) else ()
+
+
+class Command(click.Command):
+    """A command whose options take one value each, unless they are made for several.
 
     `groups` has, by heading, the names of the options that its help lists there.
     """
@@ -56,6 +68,9 @@ class Command(click.Command):
     def __init__(self, *args: Any, groups: Mapping[str, str] | None = None, **more: Any) -> None:
         super().__init__(*args, **more)
         self._groups = groups or {"Options": ""}
+        for option in self.params:
+            if isinstance(option, click.Option) and not (option.multiple or option.is_flag):
+                _refuse_a_second_value(option)
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         records = {
@@ -73,24 +88,3 @@ class Command(click.Command):
     def format_epilog(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         if page := _PAGE_OF.get(self.name or ""):
             _write_examples(formatter, page.examples)
-
-    def _values(self, ctx: click.Context, args: list[str]) -> dict[str, list[str]]:
-        """Return the values that each option of one value is given."""
-        parameters, single = list(map(copy.copy, self.params)), []
-        for each in parameters:
-            if isinstance(each, click.Option) and not (each.multiple or each.is_flag):
-                each.multiple = True
-                single.append(each)
-        parser = click.Command(self.name, params=parameters).make_parser(ctx)
-        given, _, _ = parser.parse_args([*args])
-        return {each.opts[0]: given[each.name] for each in single if each.name in given}
-
-    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
-        for flag, values in self._values(ctx, args).items():
-            if len(set(values)) == 1:
-                continue
-            problem = f"{flag} takes one value, and got {' and '.join(values)}"
-            if flag == "--period":
-                raise InputError(problem, "give one, or a multiple of both to remove both seasons")
-            warn(f"{problem}; only the last counts")
-        return super().parse_args(ctx, args)

@@ -75,42 +75,25 @@ def _show(tables: list[Any]) -> None:
     click.echo("\n\n".join(map(as_text, tables)))
 
 
-def _study_command(name: str, kind: Kind, text: str, finalising: bool = True) -> click.Command:
+def _study_command(name: str, kind: Kind, text: str, will_fit: bool = True) -> click.Command:
     @_guarded()
-    def run(
-        config: str | None,
-        paths: int | None,
-        out: Path,
-        prepare: bool,
-        dry_run: bool,
-        **options: Any,
-    ) -> None:
+    def run(config: str | None, prepare: bool, dry_run: bool, **options: Any) -> None:
+        from openend import api
         from openend.cli.progress import show_progress
         from openend.execution.placement import Placement
-        from openend.plugins.file import UserFile
-        from openend.studies.request import Request
-        from openend.studies.stored import labelled
+        from openend.studies import fitting, runs
 
-        own = {flag.keyword: options.pop(flag.keyword) for flag in kind.flags}
-        plugin = UserFile.read(options.pop("plugin"))
-        study = labelled(kind.read(config, paths, plugin=plugin, **own), options.pop("label"))
-        request = Request(
-            study=study,
-            out=out,
-            config=config,
-            target_se=options.pop("target_se", None),
-            cap=paths,
-            placement=Placement.chosen(**options),
-            command=click.get_current_context().obj,
-            plugin=plugin,
-            finalising=finalising,
-            prepare=prepare,
-            dry_run=dry_run,
-        )
-        if isinstance(outcome := request.carry_out(show_progress, _show), str):
-            click.echo(outcome)
-        else:
-            log.info("The results are in %s.", out)
+        where = {key: options.pop(key) for key in ("workers", "cluster", "site")}
+        command = click.get_current_context().obj
+        order = api.ordered(kind, config, Placement.chosen(**where), command, **options)
+        if prepare or dry_run or order.is_detached:
+            click.echo(api.hand_over(order, prepare=prepare, dry_run=dry_run, will_fit=will_fit))
+            return
+        with show_progress() as progress:
+            study, store = runs.simulate(order, progress, will_fit)
+        if will_fit:
+            fitting.finalise(study, store, _show)
+        log.info("The results are in %s.", order.out)
 
     config = click.argument(
         "config", type=FILE, metavar=kind.config_metavar, required=bool(kind.config_metavar)
@@ -146,9 +129,9 @@ def _numbers(_: click.Context, __: click.Parameter, text: str | None) -> list[fl
 @_guarded()
 def fit(directory: Path, **options: Any) -> None:
     """Build the tables and figures of a finished store, which is left as it is."""
-    from openend.studies import runs
+    from openend.studies import fitting
 
-    runs.refit(directory, **options, show=_show)
+    fitting.refit(directory, **options, show=_show)
 
 
 def _part(_: click.Context, __: click.Parameter, text: str) -> tuple[int, int]:

@@ -1,4 +1,4 @@
-"""The driver's own steps: choosing a launcher, making a Run for it, and rehearsing one."""
+"""The driver's own steps: choosing a launcher, and making a Run for it."""
 
 import contextlib
 import logging
@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from openend.errors import RunError
-from openend.execution import launchers, lock, parts_plan
+from openend.execution import launchers, lock, parts
 from openend.execution.description import check_same_study, opened
 from openend.execution.placement import Placement
 from openend.execution.run import Attended, Launcher, Progress, Run, explain_disk_errors
@@ -60,7 +60,7 @@ def prepared(
         cancel_abandoned(run.records)
         if not isinstance(launcher, Attended) and run.survey.unfinished:
             with run.signals.immediate():
-                parts_plan.write(run.store.described, study)
+                parts.write_plan(run.store.described, study)
         yield run
 
 

@@ -1,12 +1,15 @@
 """Computing one share of a store with no driver. Share I of N is every Nth block from the Ith."""
 
+import dataclasses
+import json
 import logging
 import time
+from typing import Any
 
 from openend.errors import InputError
 from openend.execution import work
-from openend.execution.description import Description
-from openend.execution.parts_plan import PartsPlan
+from openend.execution.description import PLAN_FILE, Description
+from openend.execution.environment import Proof
 from openend.execution.records import Records
 from openend.execution.run import SAVE_SECONDS, Progress, explain_disk_errors, settle
 from openend.execution.store import Store
@@ -16,6 +19,48 @@ from openend.kernels import jit
 log = logging.getLogger("openend")
 
 _REMEDY = "use the same environment, or run the study's command with --prepare from this one"
+PLAN_VERSION = 1
+
+
+@dataclasses.dataclass(frozen=True)
+class PartsPlan:
+    """What a part needs in order to compute a study with no driver.
+
+    It has only the names of a user's `functions`, which a part takes from its own plugin.
+    """
+
+    recipe: dict[str, Any]
+    proof: Proof
+    functions: list[str]
+
+
+def write_plan(described: Description, study: Study) -> None:
+    """Save the plan for the parts beside the store."""
+    plan = {
+        "recipe": study.recipe(),
+        "proof": vars(Proof.of(study)),
+        "functions": study.function_names(),
+    }
+    header = {"format_version": PLAN_VERSION, "identity": described.identity}
+    described.out.write(PLAN_FILE, json.dumps({**header, **plan}))
+
+
+def read_plan(described: Description) -> PartsPlan | None:
+    """Return the plan, if there is one for this store."""
+    if (text := described.out.read(PLAN_FILE)) is None:
+        return None
+    try:
+        saved = json.loads(text)
+        if saved["format_version"] > PLAN_VERSION:
+            raise ValueError("a newer openend wrote it")
+        functions = list(map(str, saved.get("functions", ())))
+        plan = PartsPlan(dict(saved["recipe"]), Proof(**saved["proof"]), functions)
+        return plan if saved["identity"] == described.identity else None
+    except (ValueError, KeyError, TypeError) as error:
+        raise InputError(
+            f"cannot read {described.out.path / PLAN_FILE} ({error}); run the study's command with "
+            "--prepare again"
+        ) from error
 
 
 def share(part: int, parts: int) -> slice:

@@ -14,9 +14,9 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from openend.errors import InputError
-from openend.execution import cores, metadata, parts_plan
+from openend.execution import cores, metadata
 from openend.execution.blocks import CHECKSUM, JOURNALS, Blocks, checksum
-from openend.execution.description import FORMAT_VERSION, Description
+from openend.execution.description import FORMAT_VERSION, PLAN_FILE, Description
 from openend.execution.directory import Directory
 from openend.execution.environment import library_versions
 from openend.execution.study import CODE, Study, is_computable
@@ -124,7 +124,7 @@ class Store:
             directory.remove_partials()
         if [int((entry or "0:").partition(":")[0]) for entry in self.checksums] == list(self.sizes):
             self.out.remove_tree(JOURNALS)
-            self.out.remove(parts_plan.FILE)
+            self.out.remove(PLAN_FILE)
 
     @property
     def sizes(self) -> np.ndarray:

@@ -12,8 +12,9 @@ import numpy as np
 from openend.errors import InputError, finite_number, positive_number, whole_number
 from openend.kernels import codes, weights
 from openend.kernels.weights import CellArrays
-from openend.method.detectors import DETECTORS, Detector, detector_named
-from openend.method.weights import POWER, Weight
+from openend.method.detectors import DETECTORS, OF_THE_PAPER, Detector, detector_named
+from openend.method.detectors.own import OwnDetector, checked_arguments
+from openend.method.weights import POWER, Weight, checked_label
 
 DEFAULT_ETA = 0.001
 SMALLEST_ADVISED_ETA = 0.001
@@ -58,15 +59,24 @@ class Cell:
     """A detector with the parameters of its threshold function, and the dimension of its scores.
 
     eta is None for E and Q, and beside a weight. `weight` may be anything that `Weight.of` takes.
+    A detector that is a user's `own` is already normalized, and `detector` is then its label.
     """
 
     detector: str
-    eta: float | None
-    gamma: float
+    eta: float | None = None
+    gamma: float = 0.0
     weight: Weight | None = None
     dimension: int = 1
+    own: OwnDetector | None = None
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "dimension", checked_dimension(self.dimension))
+        if self.own:
+            object.__setattr__(self, "detector", checked_label(self.detector, OF_THE_PAPER))
+        else:
+            self._check_built_in()
+
+    def _check_built_in(self) -> None:
         name = self.definition.name
         gamma = finite_number("gamma", self.gamma)
         if gamma < 0:
@@ -90,7 +100,6 @@ class Cell:
             object.__setattr__(self, "eta", positive_number("eta", self.eta))
             if self.eta > LARGEST_ETA:
                 raise InputError(f"eta must be at most {LARGEST_ETA:g}, got {self.eta:g}")
-        object.__setattr__(self, "dimension", checked_dimension(self.dimension))
         if self.dimension > 1 and not self.definition.takes_vectors:
             able = " or ".join(key for key, each in DETECTORS.items() if each.takes_vectors)
             raise InputError(f"detector {name} has only one dimension; for more, use {able}")
@@ -102,16 +111,33 @@ class Cell:
         weight = f", weight = {self.weight.label}" if self.weight else ""
         dimension = f", d = {self.dimension}" if self.dimension > 1 else ""
         gamma = f", gamma = {self.gamma:.12g}" if self.definition.has_gamma else ""
-        return f"{self.detector}{eta}{weight}{gamma}{dimension}"
+        arguments = "".join(f", {text}" for text in self.argument_texts)
+        return f"{self.detector}{arguments}{eta}{weight}{gamma}{dimension}"
 
     def spec(self) -> dict[str, Any]:
-        """Return the arguments that make this cell, as JSON values."""
+        """Return all that a store keeps of the cell, as JSON values."""
         spec: dict[str, Any] = {"detector": self.detector, "eta": self.eta, "gamma": self.gamma}
+        if self.own:
+            spec = {"label": self.detector, "digest": self.own.digest}
+        if self.own and self.own.arguments:
+            spec["arguments"] = dict(self.own.arguments)
         if self.weight:
             spec["weight"] = self.weight.spec()
         if self.dimension > 1:
             spec["dimension"] = self.dimension
         return spec
+
+    @classmethod
+    def of_spec(cls, spec: dict[str, Any]) -> "Cell":
+        """Return the cell that a store describes. A user's detector then lacks its function."""
+        if "digest" not in spec:
+            return cls(**spec)
+        own = OwnDetector(None, checked_arguments(spec.get("arguments", {})), spec["digest"])
+        return cls(spec["label"], dimension=spec.get("dimension", 1), own=own)
+
+    @property
+    def argument_texts(self) -> tuple[str, ...]:
+        return self.own.argument_texts if self.own else ()
 
     @property
     def weight_name(self) -> str | None:
@@ -120,17 +146,18 @@ class Cell:
     @functools.cached_property
     def definition(self) -> Detector:
         """The detector of this name. It travels with the cell to workers that lack the name."""
-        return detector_named(self.detector)
+        return self.own.definition(self.detector) if self.own else detector_named(self.detector)
 
     @property
     def identity(self) -> Identity:
         label, digest = (self.weight.label, self.weight.digest) if self.weight else ("", "")
-        return Identity(self.detector, self.eta, self.gamma, label, digest, self.dimension)
+        gamma, arguments = math.nan if self.own else self.gamma, ", ".join(self.argument_texts)
+        return Identity(self.detector, self.eta, gamma, label, digest, self.dimension, arguments)
 
     @property
     def position(self) -> int:
         """The place of its detector among all, which orders tables and colours figures."""
-        return list(DETECTORS).index(self.detector)
+        return len(DETECTORS) if self.own else list(DETECTORS).index(self.detector)
 
     def cautions(self) -> list[str]:
         """Return the reasons, if any, why a simulated quantile of this cell says little."""
@@ -168,7 +195,7 @@ def default_cell(
     return Cell(detector, eta, gamma, weight, dimension)
 
 
-def weight_arrays(cells: Sequence[Any]) -> tuple[np.ndarray, np.ndarray]:
+def weight_arrays(cells: Sequence[Cell]) -> tuple[np.ndarray, np.ndarray]:
     """Return the cells' threshold functions as kernels take them: a SHAPE for each, and knots."""
     knots: list[tuple[float, float]] = []
     fields: dict[Weight | None, tuple[int, int, int]] = {None: (0, 0, 0)}
@@ -179,11 +206,8 @@ def weight_arrays(cells: Sequence[Any]) -> tuple[np.ndarray, np.ndarray]:
                 if weight.t
                 else (weights.NAMED[weight.label].code, 0, 0)
             )
-    # A user's function has no gamma, and its w is 1.
-    gammas = [0.0 if math.isnan(cell.gamma) else cell.gamma for cell in cells]
     shapes = [
-        (cell.definition.power, cell.eta or 0.0, gamma, *fields[cell.weight])
-        for cell, gamma in zip(cells, gammas, strict=True)
+        (cell.definition.power, cell.eta or 0.0, cell.gamma, *fields[cell.weight]) for cell in cells
     ]
     return np.array(shapes, weights.SHAPE), np.array(knots).reshape(-1, 2)
 
@@ -195,7 +219,7 @@ def cell_arrays(cells: Sequence[Cell], cell_codes: Sequence[int]) -> CellArrays:
     return CellArrays(*weight_arrays(cells), order, starts)
 
 
-def cell_coordinates(cells: Sequence[Any]) -> dict[str, list[Any]]:
+def cell_coordinates(cells: Sequence[Cell]) -> dict[str, list[Any]]:
     """Return the columns that name the cells in a store or a table; a missing eta is NaN.
 
     `weight` is there only if some cell has one, and `weight_digest` only if that is a table.
@@ -218,7 +242,7 @@ def cell_coordinates(cells: Sequence[Any]) -> dict[str, list[Any]]:
     return columns
 
 
-def cell_keys(cells: Sequence[Any]) -> list[dict[str, Any]]:
+def cell_keys(cells: Sequence[Cell]) -> list[dict[str, Any]]:
     """Return the same as the start of a row for each cell."""
     columns = cell_coordinates(cells)
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]

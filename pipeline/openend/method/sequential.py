@@ -7,11 +7,10 @@ import numpy as np
 
 from openend.kernels import alarm
 from openend.kernels.longrun import SIGMA, SigmaTracker
-from openend.method.cells import weight_arrays
+from openend.method.cells import Cell, weight_arrays
 from openend.method.covariance_tracker import CovarianceTracker
 from openend.method.detectors.base import VALUE, Running, RunningVectors
 from openend.method.metric import Metric
-from openend.method.own_cell import AnyCell
 
 PIECE = 4096  # The most scores that a test takes at once. They then stay in the processor's cache.
 Tracker = SigmaTracker | CovarianceTracker
@@ -24,7 +23,7 @@ class Rule(NamedTuple):
     its alarm.
     """
 
-    cell: AnyCell
+    cell: Cell
     m: int
     threshold: float
     steepness: float | None = None

@@ -6,7 +6,7 @@ import math
 from typing import NamedTuple
 
 from openend.errors import InputError
-from openend.method.own_cell import AnyCell, OwnCell
+from openend.method.cells import Cell
 from openend.monitoring.options import Options
 from openend.thresholds.limit_table import NoThresholdError
 from openend.thresholds.lookup import Threshold, find_threshold, horizon_ratio, steepness
@@ -22,11 +22,11 @@ class Critical(NamedTuple):
     steepness: float | None
 
 
-def choose_threshold(cell: AnyCell, m: int, options: Options) -> Critical:
+def choose_threshold(cell: Cell, m: int, options: Options) -> Critical:
     """Return the threshold, and the steepness of its tail if the monitor is to be calibrated."""
     horizon, given, table = options["horizon"], options["threshold"], options["thresholds"]
     if options["calibrate"]:
-        if isinstance(cell, OwnCell):
+        if cell.own:
             raise InputError(
                 f"calibrate needs a detector's limit, which is not known for {cell.detector!r}; "
                 "leave it out, and use a larger m or give sigma"
@@ -48,11 +48,10 @@ def choose_threshold(cell: AnyCell, m: int, options: Options) -> Critical:
     )
     if not options["calibrate"]:
         return Critical(threshold, None)
-    assert not isinstance(cell, OwnCell)
     return Critical(threshold, steepness(cell, horizon_ratio(threshold.horizon or math.inf, m)))
 
 
-def for_each_dimension(cell: AnyCell, m: int, options: Options) -> dict[int, Critical]:
+def for_each_dimension(cell: Cell, m: int, options: Options) -> dict[int, Critical]:
     """Return the thresholds that there are for each dimension up to the cell's, if any."""
     found = {}
     for dimension in range(1, cell.dimension + 1):

@@ -8,12 +8,11 @@ import numpy as np
 
 from openend.errors import InputError, whole_number
 from openend.method import plug_in
-from openend.method.cells import MOST_DIMENSIONS, default_cell
+from openend.method.cells import MOST_DIMENSIONS, Cell, default_cell
 from openend.method.covariance_tracker import least_m_to_calibrate
-from openend.method.own_cell import (
+from openend.method.detectors.own import (
     ARGUMENTS_ARE_NOT_OURS,
-    AnyCell,
-    OwnCell,
+    OwnDetector,
     checked_arguments,
     own_function,
 )
@@ -38,7 +37,7 @@ _limit = functools.lru_cache(maxsize=32)(Limit)
 
 
 @functools.lru_cache(maxsize=32)
-def _valid_ratio(cell: AnyCell, threshold: float, alpha: float) -> float | None:
+def _valid_ratio(cell: Cell, threshold: float, alpha: float) -> float | None:
     try:
         return _limit(cell).reach(threshold, alpha)
     except OutsideTableError:
@@ -57,7 +56,7 @@ class Plan:
     `by_dimension`, and each stretch takes its own.
     """
 
-    cell: AnyCell
+    cell: Cell
     m: int
     alpha: float
     threshold: Threshold
@@ -190,7 +189,7 @@ def _check_plug_in(plan: Plan) -> None:
         raise InputError("the plug-in form needs detector R, S or T and a variance or a quantile")
 
 
-def _chosen_cell(options: Options, dimension: int = 1) -> AnyCell:
+def _chosen_cell(options: Options, dimension: int = 1) -> Cell:
     shape = options["eta"], options["gamma"], options["weight"]
     function = own_function(options["detector"], UserFile.read(options["plugin"]))
     if not function:
@@ -202,12 +201,12 @@ def _chosen_cell(options: Options, dimension: int = 1) -> AnyCell:
             "a function returns the detector already normalized; leave out eta, gamma and weight"
         )
     arguments = checked_arguments(options["arguments"] or {})
-    return OwnCell(name_of(function), function, arguments=arguments, dimension=dimension)
+    return Cell(name_of(function), dimension=dimension, own=OwnDetector(function, arguments))
 
 
 def check_streams(options: Options, use: str) -> None:
     """Refuse a user's function for a use in which the series does not come whole."""
-    if isinstance(cell := _chosen_cell(options), OwnCell):
+    if (cell := _chosen_cell(options)).own:
         raise InputError(
             f"the detector {cell.detector!r} is a function of the whole series, so {use} cannot "
             "take it; each time, give the whole series as a file, or to openend.monitor"
@@ -215,7 +214,7 @@ def check_streams(options: Options, use: str) -> None:
 
 
 def _check_distribution(plan: Plan) -> None:
-    if not (isinstance(plan.cell, OwnCell) or plan.cell.definition.vectors):
+    if not (plan.cell.own or plan.cell.definition.vectors):
         raise InputError(
             f"detector {plan.cell.detector} cannot monitor a distribution", "use R or T"
         )

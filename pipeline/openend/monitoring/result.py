@@ -177,7 +177,7 @@ class Result:
     @property
     def gamma(self) -> float | None:
         """The exponent that makes the monitor more sensitive just after the learning sample."""
-        gamma = self._engine.plan.cell.gamma
+        gamma = self._engine.plan.cell.identity.gamma
         return None if math.isnan(gamma) else gamma
 
     @property

@@ -1,6 +1,5 @@
 """Tables in LaTeX: as a whole document, and as floats for a manuscript to \\input."""
 
-import dataclasses
 from collections.abc import Iterator
 
 from openend.render.tables import (
@@ -29,28 +28,9 @@ _PREAMBLE = (
 )
 
 
-@dataclasses.dataclass(frozen=True)
-class Labels:
-    """The labels of a file's first table; each later one adds -2, -3 and so on.
-
-    `own` is this study's. `shared` is the same for every study of its kind, so in a manuscript it
-    goes to the first table that asks for it.
-    """
-
-    own: str
-    shared: str
-
-    def numbered(self, number: int) -> "Labels":
-        suffix = f"-{number}" if number > 1 else ""
-        return Labels(self.own + suffix, self.shared + suffix)
-
-    def commands(self) -> list[str]:
-        """Return the LaTeX that sets the own label, and the shared one unless it is taken."""
-        own, shared = rf"\label{{{self.own}}}", rf"\label{{{self.shared}}}"
-        take = rf"\expandafter\gdef\csname taken-{self.shared}\endcsname{{}}"
-        if self.own == self.shared:
-            return [own + take]
-        return [own, rf"\ifcsname taken-{self.shared}\endcsname\else{shared}{take}\fi"]
+def _label(label: str, number: int) -> str:
+    """Return the command that labels a file's table. Those after the first add -2, -3 and so on."""
+    return rf"\label{{{label}-{number}}}" if number > 1 else rf"\label{{{label}}}"
 
 
 def _heading(column: Column) -> str:
@@ -89,26 +69,26 @@ def _across_a_page(table: Table) -> Iterator[tuple[Table, list[list[str]]]]:
         yield part, lines
 
 
-def as_document(tables: list[Table], labels: Labels) -> str:
+def as_document(tables: list[Table], label: str) -> str:
     """Return a document for pdflatex, with its tables across landscape pages."""
     lines = list(_PREAMBLE)
     parts = [part for table in tables for part in _across_a_page(table)]
     for number, (table, body) in enumerate(parts, 1):
         lines += [
             rf"\begin{{longtable}}{{{_column_types(table)}}}",
-            rf"\caption{{{latex(table.caption)}}}\label{{{labels.numbered(number).own}}}\\",
+            rf"\caption{{{latex(table.caption)}}}{_label(label, number)}\\",
             *_lines(table, body),
             r"\end{longtable}",
         ]
     return "\n".join([*lines, r"\end{document}", ""])
 
 
-def _float(table: Table, rows: list[TableRow], labels: list[str]) -> str:
+def _float(table: Table, rows: list[TableRow], label: str) -> str:
     size, gap = (r"\scriptsize", 2) if width(table, narrow=True) > SMALL_WIDTH else (r"\small", 4)
     lines = [
         r"\begin{table}[htbp]",
         rf"\caption{{{latex(table.caption)}}}",
-        *labels,
+        label,
         rf"\smallskip\centering{size}\setlength{{\tabcolsep}}{{{gap}pt}}",
         rf"\begin{{tabular}}{{{_column_types(table)}}}",
         *_lines(table, [line for row in rows for line in stacked(row)]),
@@ -118,7 +98,7 @@ def _float(table: Table, rows: list[TableRow], labels: list[str]) -> str:
     return "\n".join(lines)
 
 
-def as_floats(tables: list[Table], labels: Labels) -> str:
+def as_floats(tables: list[Table], label: str) -> str:
     """Return tables for an upright page, which need no package. Large ones are cut up."""
     floats: list[str] = []
     parts = [part for table in tables for part in cut_to_width(table, FLOAT_WIDTH, narrow=True)]
@@ -126,5 +106,5 @@ def as_floats(tables: list[Table], labels: Labels) -> str:
         step = max(1, MOST_FLOAT_LINES // len(stacked(table.rows[0])))
         for first in range(0, len(table.rows), step):
             rows = table.rows[first : first + step]
-            floats.append(_float(table, rows, labels.numbered(len(floats) + 1).commands()))
+            floats.append(_float(table, rows, _label(label, len(floats) + 1)))
     return "\n\n".join(floats) + "\n"

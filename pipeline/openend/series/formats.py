@@ -209,12 +209,7 @@ def open_standard_input(
         if len(data) > MOST_BYTES:
             raise InputError(f"{name} has over {MOST_BYTES:,} bytes, the limit")
         return _from_bytes(data, name, options)
-    whole_units = start[: len(start) // 4 * 4]  # A pipe may cut a character of UTF-16 in two.
-    try:
-        encoding = options.encoding or text.encoding_of(whole_units, name)
-        file.reconfigure(encoding=encoding, errors="replace", newline=None)
-    except LookupError as error:
-        raise InputError(f"{error}; give --encoding a name such as utf-8") from None
+    file.reconfigure(encoding=text.encoding_of(start, name, options.encoding), newline=None)
     if resumed:  # It may hold only a few new rows, so it does not wait for more than have come.
         ahead = min(ahead, start.count(b"\n") // 2)
     lines = Lines(stream.chunks(file), name, options.hold_unfinished)

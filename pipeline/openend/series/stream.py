@@ -10,7 +10,6 @@ from typing import Any, TextIO
 
 from openend.errors import InputError
 from openend.series.delimited import LONGEST_LINE
-from openend.text import without_marks
 
 MOST_WAITING_LINES = 20_000
 PAUSE = 0.1  # So many seconds without a line make a pause.
@@ -79,9 +78,9 @@ class Stream:
         while time.monotonic() < self._open_until:
             self.between()
             if lines := self._waiting():
-                yield without_marks("".join(line for line in lines if isinstance(line, str)))
+                yield "".join(line for line in lines if isinstance(line, str))
                 if isinstance(lines[-1], Exception):
-                    raise InputError(f"cannot read standard input ({lines[-1]})")
+                    raise InputError(f"cannot read standard input ({lines[-1]}); check --encoding")
                 if not lines[-1]:
                     return
             elif _idle_time() >= self._patient_until:

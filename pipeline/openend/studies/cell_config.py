@@ -9,10 +9,9 @@ import pydantic
 
 from openend.errors import InputError, whole_number
 from openend.method.cells import Cell
-from openend.method.own_cell import (
+from openend.method.detectors.own import (
     ARGUMENTS_ARE_NOT_OURS,
-    AnyCell,
-    OwnCell,
+    OwnDetector,
     checked_arguments,
     own_function,
 )
@@ -35,7 +34,7 @@ class Cells(Section):
     arguments: dict[str, Many[Any]] = {}
     label: str | None = None
 
-    def _built_in(self) -> list[AnyCell]:
+    def _built_in(self) -> list[Cell]:
         if self.arguments:
             raise InputError(ARGUMENTS_ARE_NOT_OURS)
         weights = [Weight.of(weight, self.label) for weight in self.weight or [None]]
@@ -45,23 +44,23 @@ class Cells(Section):
         grid = _multiplied(self.detector, pairs, self.gamma, self.dimension)
         return [Cell(name, eta, gamma, weight, d) for name, (eta, weight), gamma, d in grid]
 
-    def _own(self, functions: list[Any]) -> list[AnyCell]:
+    def _own(self, functions: list[Any]) -> list[Cell]:
         keys = self.model_fields_set & {"eta", "weight", "gamma"}
         if None in functions or any(getattr(self, key) is not None for key in keys):
             raise InputError(
                 "a function returns the detector already normalized; give it an entry of its own, "
                 "without eta, weight or gamma"
             )
-        cells: list[AnyCell] = []
+        cells: list[Cell] = []
         for function, *values, d in _multiplied(
             functions, *self.arguments.values(), self.dimension
         ):
             arguments = checked_arguments(dict(zip(self.arguments, values, strict=True)))
             label = self.label or name_of(function)
-            cells.append(OwnCell(label, sendable(function), None, arguments, d))
+            cells.append(Cell(label, dimension=d, own=OwnDetector(sendable(function), arguments)))
         return cells
 
-    def cells(self, plugin: UserFile | None) -> list[AnyCell]:
+    def cells(self, plugin: UserFile | None) -> list[Cell]:
         """Return the cells of the entry. A detector that is not ours is the plugin's."""
         functions = [own_function(each, plugin) for each in self.detector]
         labelled = sum(map(callable, [*functions, *(self.weight or ())]))
@@ -77,9 +76,9 @@ def _multiplied(*lists: Sequence[Any]) -> Iterator[tuple[Any, ...]]:
     return itertools.product(*lists)
 
 
-def expand_each(entries: Sequence[Cells], key: str, plugin: UserFile | None) -> list[list[AnyCell]]:
+def expand_each(entries: Sequence[Cells], key: str, plugin: UserFile | None) -> list[list[Cell]]:
     """Multiply out the lists of each entry."""
-    cells: list[list[AnyCell]] = []
+    cells: list[list[Cell]] = []
     for number, entry in enumerate(entries, 1):
         with located(f"[[{key}]] entry {number}"):
             cells.append(entry.cells(plugin))
@@ -121,7 +120,7 @@ class CellStudy(Section):
         return given(dict(self)) | given(overrides) | {"cells": cells}
 
 
-def cell_entry(cell: AnyCell, code: Code | None) -> dict[str, Any]:
+def cell_entry(cell: Cell, code: Code | None) -> dict[str, Any]:
     """Return the entry of a config that gives one cell."""
     entry = given(cell.spec())
     if entry.pop("digest", None):

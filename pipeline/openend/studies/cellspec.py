@@ -6,7 +6,6 @@ from typing import Any
 
 from openend.errors import InputError, probability, whole_number
 from openend.estimation.support import LEAST_BEYOND, flag_of, paths_needed
-from openend.method.own_cell import OwnCell
 
 MOST_CELLS = 1000
 MOST_LEVELS = 100
@@ -18,7 +17,7 @@ def checked_cells(cells: Iterable[Any]) -> tuple[Any, ...]:
     unique = tuple(dict.fromkeys(cells))
     whole_number("the number of cells", len(unique), 1, MOST_CELLS)
     labels = [weight.label.lower() for weight in {cell.weight for cell in unique} if weight]
-    labels += [f"{cell} " for cell in unique if isinstance(cell, OwnCell)]
+    labels += [f"{cell} " for cell in unique if cell.own]
     if shared := [label.strip() for label in labels if labels.count(label) > 1]:
         raise InputError(f"two different things have the label {shared[0]!r}; rename one")
     return unique

@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 
 from openend.errors import InputError
+from openend.method.cells import Cell
 from openend.method.detectors.function import FunctionError
 from openend.method.models import BlockResampler
-from openend.method.own_cell import AnyCell, OwnCell
 
 Code = dict[str, dict[str, str]]
 # A fault may lie in a branch that few paths take. A checked path costs over three times as much.
@@ -44,7 +44,7 @@ def _name_in_plugin(code: Code | None, key: str, label: str) -> str:
     return (code or {}).get(key, {}).get("function", label)
 
 
-def function_names(cells: Sequence[AnyCell], code: Code | None) -> list[str]:
+def function_names(cells: Sequence[Cell], code: Code | None) -> list[str]:
     """Return the name of each of these cells' functions: the recorded one, or else its label."""
     return [_name_in_plugin(code, str(cell), cell.detector) for cell in own_cells(cells)]
 
@@ -54,25 +54,30 @@ def model_name(label: str, code: Code | None) -> str:
     return _name_in_plugin(code, f"model {label}", label)
 
 
-def own_cells(cells: Sequence[AnyCell]) -> list[OwnCell]:
+def own_cells(cells: Sequence[Cell]) -> list[Cell]:
     """Return the cells that are a user's functions."""
-    return [cell for cell in cells if isinstance(cell, OwnCell)]
+    return [cell for cell in cells if cell.own]
 
 
-def with_functions(cells: Sequence[AnyCell], functions: Iterator[Any]) -> tuple[AnyCell, ...]:
+def _with_own(cell: Cell, **fields: Any) -> Cell:
+    assert cell.own
+    return dataclasses.replace(cell, own=dataclasses.replace(cell.own, **fields))
+
+
+def functions_of(cells: Sequence[Cell]) -> list[Any]:
+    """Return the function of each cell that is a user's. It is None for a cell from a store."""
+    return [cell.own.function for cell in cells if cell.own]
+
+
+def with_functions(cells: Sequence[Cell], functions: Iterator[Any]) -> tuple[Cell, ...]:
     """Return the cells with these functions in their order."""
-    return tuple(
-        dataclasses.replace(cell, function=next(functions)) if isinstance(cell, OwnCell) else cell
-        for cell in cells
-    )
+    return tuple(_with_own(cell, function=next(functions)) if cell.own else cell for cell in cells)
 
 
-def with_digests(cells: Sequence[AnyCell], code: Code) -> tuple[AnyCell, ...]:
+def with_digests(cells: Sequence[Cell], code: Code) -> tuple[Cell, ...]:
     """Return the cells with a digest for each function. A cell from a store keeps the store's."""
     return tuple(
-        dataclasses.replace(cell, digest=cell.digest or code[str(cell)]["source"])
-        if isinstance(cell, OwnCell)
-        else cell
+        _with_own(cell, digest=cell.own.digest or code[str(cell)]["source"]) if cell.own else cell
         for cell in cells
     )
 
@@ -86,7 +91,7 @@ def _agree(values: np.ndarray, others: np.ndarray, tolerance: float) -> bool:
     return bool(np.abs(values - others).max() <= tolerance * np.abs(values).max())
 
 
-def checked_values(cell: OwnCell, path: np.ndarray, m: int, place: str) -> np.ndarray:
+def checked_values(cell: Cell, path: np.ndarray, m: int, place: str) -> np.ndarray:
     """Return a detector along a path of the shape (n, d), unless it is random or looks ahead."""
     path, detector = path[:, : cell.dimension], cell.definition
     try:
@@ -109,11 +114,12 @@ def checked_values(cell: OwnCell, path: np.ndarray, m: int, place: str) -> np.nd
     return values
 
 
-def code_of_cells(cells: Sequence[AnyCell], path: np.ndarray, m: int, place: str) -> Code:
+def code_of_cells(cells: Sequence[Cell], path: np.ndarray, m: int, place: str) -> Code:
     """Return the entries of a study's own detectors, given its first path."""
     return {
-        str(cell): entry(cell.function, checked_values(cell, path, m, place))
-        for cell in own_cells(cells)
+        str(cell): entry(cell.own.function, checked_values(cell, path, m, place))
+        for cell in cells
+        if cell.own
     }
 
 

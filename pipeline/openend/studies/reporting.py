@@ -10,9 +10,7 @@ import pandas as pd
 
 from openend.estimation.support import LEAST_BEYOND
 from openend.execution.study import Study, without_digests
-from openend.method.cells import Cell
-from openend.method.detectors import DETECTORS
-from openend.render.latex import Labels, as_document, as_floats
+from openend.render.latex import as_document, as_floats
 from openend.render.tables import Column, Estimate, Table, TableRow, as_markdown
 from openend.render.typeset import ALPHA, ETA, GAMMA, typeset
 from openend.version import __version__
@@ -47,18 +45,18 @@ def origin(seed: int) -> str:
     return typeset(f"Simulated with the seed ${seed}$ and openend {__version__}.")
 
 
-def table_files(tables: list[Table], stem: str, labels: Labels) -> Files:
+def table_files(tables: list[Table], stem: str, label: str) -> Files:
     """Return the texts of stem.md, of stem.tex as a whole document, and of stem-input.tex."""
     return {
         f"{stem}.md": "\n\n".join(map(as_markdown, tables)) + "\n",
-        f"{stem}.tex": as_document(tables, labels),
-        f"{stem}-input.tex": as_floats(tables, labels),
+        f"{stem}.tex": as_document(tables, label),
+        f"{stem}-input.tex": as_floats(tables, label),
     }
 
 
 def detector_text(cell: Any) -> str:
     """Return a cell's detector as tables show it."""
-    return typeset(f"${cell.detector}$") if isinstance(cell, Cell) else cell.detector
+    return cell.detector if cell.own else typeset(f"${cell.detector}$")
 
 
 def weight_text(cell: Any) -> str:
@@ -71,18 +69,16 @@ def weight_text(cell: Any) -> str:
 def cell_parts(cell: Any) -> tuple[str, ...]:
     """Return what tells a cell from others of its detector and its weight."""
     parts: list[str] = []
-    if isinstance(cell, Cell) and cell.definition.has_gamma:
+    if cell.definition.has_gamma:
         parts.append(typeset(f"${GAMMA} = {cell.gamma:g}$"))
-    parts += getattr(cell, "argument_texts", [])
+    parts += cell.argument_texts
     if cell.dimension > 1:
         parts.append(typeset(f"$d = {cell.dimension}$"))
     return tuple(parts) or ("",)
 
 
 def _place(cell: Any) -> tuple[float, ...]:
-    if isinstance(cell, Cell):
-        return cell.position, cell.gamma, cell.dimension
-    return (len(DETECTORS),)
+    return (cell.position,) if cell.own else (cell.position, cell.gamma, cell.dimension)
 
 
 def level_text(level: float) -> str:

@@ -1,71 +1,117 @@
-"""A study from start to finish: prepare its store, compute the blocks, and finalise."""
+"""The four things that can be done with a study: rehearse, prepare, submit or simulate it."""
 
-import contextlib
+import dataclasses
+import functools
 import logging
+import shlex
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from openend.errors import InputError, warn
-from openend.execution import driver, lock, parts, parts_plan
-from openend.execution.description import (
-    Description,
-    check_same_study,
-)
-from openend.execution.outcomes import failure_of_parts
-from openend.execution.records import Records
-from openend.execution.run import (
-    Attended,
-    Progress,
-    explain_disk_errors,
-    explain_unreadable_files,
-    settle,
-)
-from openend.execution.store import IncompleteError, Store
+from openend.execution import driver, parts, rehearsal
+from openend.execution.description import Description
+from openend.execution.placement import Placement
+from openend.execution.run import Attended, Detached, Launcher, Progress
+from openend.execution.store import Store
 from openend.execution.study import Study
 from openend.plugins.file import UserFile
-from openend.studies import output
+from openend.studies import config_file
 from openend.studies.kinds import KINDS
-from openend.studies.output import Show
-from openend.studies.stored import (
-    check_metadata,
-    labelled,
-    narrowed,
-    open_store,
-    rebuilt,
-    with_plugin,
-)
+from openend.studies.stored import rebuilt, with_plugin
 from openend.text import listed
 
-if TYPE_CHECKING:  # Reports load pandas and matplotlib, which a simulation does without.
+if TYPE_CHECKING:  # It loads pandas, which a simulation does without.
     from openend.studies.quantiles.precision import Rounds
-    from openend.studies.reporting import Report
 
 log = logging.getLogger("openend")
 
 
-def caution(study: Study) -> None:
-    """Warn of each reason to doubt a study's results."""
+@dataclasses.dataclass(frozen=True)
+class Order:
+    """A study, its directory, and where it is to run. `command` goes into the record of the run.
+
+    With `rounds`, the study is their first, and grows until it meets their target.
+    """
+
+    study: Study
+    out: Path
+    placement: Placement
+    command: str
+    plugin: UserFile | None = None
+    rounds: "Rounds | None" = None
+
+    @functools.cached_property
+    def launcher(self) -> Launcher:
+        plugin = self.plugin.path if self.plugin else None
+        return driver.launcher_for(dataclasses.replace(self.placement, plugin=plugin), self.out)
+
+    @property
+    def is_detached(self) -> bool:
+        """Whether jobs compute the study after this process has ended."""
+        return isinstance(self.launcher, Detached)
+
+
+def _caution(study: Study) -> None:
     for reason in study.cautions():
         warn(reason)
 
 
-def fill(
-    study: Study,
-    launcher: Attended,
-    command: str,
-    progress: Progress | None,
-    *,
-    finalising: bool = False,
-    rounds: "Rounds | None" = None,
-) -> tuple[Study, Store]:
-    """Prepare the store and compute what it lacks. Return it, with the last round's study."""
-    study = rounds.first if rounds else study
-    caution(study)
+def rehearse(order: Order) -> str:
+    """Return what a run would do and cost. Nothing is written or submitted."""
+    if order.rounds:
+        return order.rounds.rehearse(order.out, order.launcher)
+    return rehearsal.rehearse(order.study, order.out, order.launcher)
+
+
+def prepare(order: Order) -> str:
+    """Make the store for `openend work`, and return how to go on."""
+    _caution(order.study)
+    with driver.prepared(order.study, order.out, None, order.command) as run:
+        store = run.store
+        config_file.write(store.out, order.study)
+    place, plugin = shlex.quote(str(order.out)), ""
+    if order.study.functions():
+        plugin = f" --plugin {shlex.quote(str(order.plugin.path)) if order.plugin else 'FILE.py'}"
+    return (
+        f"{store.path} is ready for {store.paths:,} paths in {len(store.sizes):,} blocks.\n"
+        f"For any N, run `openend work {place}{plugin} --part I/N` for I = 1 to N, "
+        f"and then `openend fit {place}`."
+    )
+
+
+def _check_plugin(study: Study, plugin: UserFile | None) -> None:
+    """Refuse a study whose functions a job could not find in the plugin."""
+    if not (names := study.function_names()):
+        return
+    if not plugin:
+        raise InputError(
+            f"jobs can take your functions ({listed(list(dict.fromkeys(names)))}) only from a "
+            "file; put them in one, and give it as plugin"
+        )
+    with_plugin(study, names, plugin)
+
+
+def submit(order: Order, will_fit: bool) -> str:
+    """Submit jobs that compute the study, and one that fits it if `will_fit`. Say what was done."""
+    launcher = order.launcher
+    assert isinstance(launcher, Detached)
+    _check_plugin(order.study, order.plugin)
+    _caution(order.study)
+    with driver.prepared(order.study, launcher.out, launcher, order.command) as run:
+        config_file.write(run.store.out, order.study)
+        return launcher.submit(run, will_fit)
+
+
+def simulate(order: Order, progress: Progress | None, will_fit: bool) -> tuple[Study, Store]:
+    """Compute what the store lacks. Return the study of the last round, and the store."""
+    study, launcher, rounds = order.study, order.launcher, order.rounds
+    assert isinstance(launcher, Attended)
+    _caution(study)
     with (
-        driver.prepared(study, launcher.out, launcher, command, progress) as run,
+        driver.prepared(study, launcher.out, launcher, order.command, progress) as run,
         driver.on_demand(launcher, run) as compute,
     ):
-        if finalising:
+        if will_fit:
             run.spare_time.append(KINDS[study.kind].load_report)
         if rounds:
             run.most_paths = rounds.cap
@@ -82,18 +128,6 @@ def fill(
     return run.study, run.store
 
 
-def check_plugin(study: Study, plugin: UserFile | None) -> None:
-    """Refuse a study whose functions a job could not find in the plugin."""
-    if not (names := study.function_names()):
-        return
-    if not plugin:
-        raise InputError(
-            f"jobs can take your functions ({listed(list(dict.fromkeys(names)))}) only from a "
-            "file; put them in one, and give it as plugin"
-        )
-    with_plugin(study, names, plugin)
-
-
 def work(
     directory: Path,
     part: tuple[int, int],
@@ -103,7 +137,7 @@ def work(
 ) -> None:
     """Compute one share of a prepared store."""
     described = Description.require(directory.resolve())
-    planned = parts_plan.read(described)
+    planned = parts.read_plan(described)
     study = rebuilt(
         described,
         {**planned.recipe, "paths": described.spec["paths"]} if planned else described.spec,
@@ -111,61 +145,3 @@ def work(
     if planned and planned.functions and plugin:
         study = with_plugin(study, planned.functions, plugin)
     parts.compute_part(study, described, planned, part, command, progress)
-
-
-def _report(study: Study, store: Store) -> "Report":
-    with explain_unreadable_files(store.out.path):
-        try:
-            return KINDS[study.kind].load_report()(study, store)
-        except IncompleteError as error:
-            if not (failure := failure_of_parts(Records(store.described).read()[0])):
-                raise
-            raise InputError(
-                f"{error.problem}. {failure}\nMend that, and submit the array again."
-            ) from None
-
-
-def finalise(study: Study, store: Store, show: Show | None = None) -> "Report":
-    """Summarize the study's paths, and write its files beside the store."""
-    report = _report(study, store)
-    store.blocks.check_unchanged()
-    output.publish(study, report, store.out, show)
-    return report
-
-
-def refit(
-    directory: Path,
-    *,
-    checkpoints: Any = None,
-    levels: Any = None,
-    paths: int | None = None,
-    label: str | None = None,
-    out: Path | None = None,
-    show: Show | None = None,
-) -> "Report":
-    """Finalise a store whose blocks were computed earlier, in its own directory or in `out`."""
-    with explain_unreadable_files(directory):
-        stored, store = open_store(directory)
-        study = labelled(narrowed(stored, checkpoints, levels, paths), label)
-        check_metadata(store)
-    for reason in (text for text in study.cautions() if text not in stored.cautions()):
-        warn(reason)
-    if out is None and store.out.writable:
-        report = finalise(study, store, show)
-        settle(store)
-        return report
-    if out is None:
-        warn(f"{store.out.path} is read-only, so no file is written; give --out for the files")
-        report = _report(study, store)
-        if show:
-            show(report.shown)
-        return report
-    output.check_folder(out, study)
-    output.check_nothing_is_lost(out, study)
-    report = _report(study, store)
-    with contextlib.ExitStack() as stack:
-        with explain_disk_errors(out):
-            target = stack.enter_context(lock.claim(out)).out
-            check_same_study(target, study)
-        output.publish(study, report, target, show)
-    return report

@@ -13,9 +13,8 @@ from typing import Any
 
 from openend import text
 from openend.errors import InputError
-from openend.method.cells import Identity
+from openend.method.cells import Cell, Identity
 from openend.method.detectors import DETECTORS, OF_THE_PAPER
-from openend.method.own_cell import AnyCell
 from openend.method.weights import POWER
 from openend.series import fields
 from openend.series.delimited import DelimitedText, Lines, as_row
@@ -46,7 +45,7 @@ class Entry:
         assert self.m is not None and self.p is not None
         return self.m + 2**self.p
 
-    def matches(self, cell: AnyCell, level: float) -> bool:
+    def matches(self, cell: Cell, level: float) -> bool:
         """Tell whether this is the entry asked for, but for the rounding of decimal digits."""
         return math.isclose(self.level, level) and self.cell.matches(cell.identity)
 

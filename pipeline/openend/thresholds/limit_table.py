@@ -14,8 +14,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from openend.errors import InputError
-from openend.method.cells import default_cell
-from openend.method.own_cell import AnyCell
+from openend.method.cells import Cell, default_cell
 from openend.thresholds import expansions
 
 FORMAT_VERSION = 1
@@ -69,7 +68,7 @@ def _with_errors(table: LimitTable, key: str) -> np.ndarray:
     return np.stack([np.log(table[key].astype(float)), table[f"{key}_se"]], axis=-1)
 
 
-def _in_several_dimensions(cell: AnyCell, table: LimitTable) -> np.ndarray:
+def _in_several_dimensions(cell: Cell, table: LimitTable) -> np.ndarray:
     """Return the part of the table for such a cell. It has only a detector's default cell."""
     key = f"{cell.detector}_vectors"
     usual = default_cell(cell.detector, dimension=cell.dimension)
@@ -90,7 +89,7 @@ class PValue:
 class Limit:
     """The law of one cell's supremum. A `ratio` is a horizon n / m, or infinity."""
 
-    def __init__(self, cell: AnyCell, table: LimitTable | None = None) -> None:
+    def __init__(self, cell: Cell, table: LimitTable | None = None) -> None:
         table, name = table or shipped(), cell.detector
         self._cell, self._alphas, self._ratios = cell, table["alpha"], table["horizon"]
         self.by_series = not cell.definition.weighted and cell.gamma == 0

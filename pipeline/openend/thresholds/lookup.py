@@ -11,7 +11,6 @@ from openend.errors import InputError, positive_number, probability, whole_numbe
 from openend.estimation.support import UNIDENTIFIED, flag_of, paths_needed
 from openend.method.cells import Cell, default_cell
 from openend.method.detectors import OF_THE_PAPER
-from openend.method.own_cell import AnyCell, OwnCell
 from openend.text import listed
 from openend.thresholds.file import Entry, read_thresholds, table_of
 from openend.thresholds.limit_table import SHORTEST, Limit, NoThresholdError, OutsideTableError
@@ -125,7 +124,7 @@ def _between_horizons(found: list[Entry], ratio: float, source: str) -> list[Ent
     return [dataclasses.replace(nearest, quantile=math.exp(curve(math.log(ratio - 1))))]
 
 
-def _lacks_own(entries: list[Entry], cell: OwnCell) -> str:
+def _lacks_own(entries: list[Entry], cell: Cell) -> str:
     """Say what a table has in place of the entry for a user's detector, and what to do."""
     if levels := [entry.level for entry in entries if entry.cell.matches(cell.identity)]:
         alphas = " or ".join(dict.fromkeys(f"{1 - level:.6g}" for level in levels))
@@ -140,7 +139,7 @@ def _lacks_own(entries: list[Entry], cell: OwnCell) -> str:
 
 
 def _look_up(
-    thresholds: Any, cell: AnyCell, alpha: float, m: int | None = None, horizon: float | None = None
+    thresholds: Any, cell: Cell, alpha: float, m: int | None = None, horizon: float | None = None
 ) -> Threshold:
     """Return the entry of the caller's table, or of the shipped grid if that is None."""
     origin = Origin.GRID if thresholds is None else Origin.FILE
@@ -163,7 +162,7 @@ def _look_up(
         cells = [entry.cell for entry in entries]
         if weight and any(each.weight == weight and each.weight_digest != digest for each in cells):
             problem += " Its weight of that name has other knots."
-        if isinstance(cell, OwnCell):
+        if cell.own:
             raise NoThresholdError(f"{problem} {_lacks_own(entries, cell)}")
         remedy = f"{_recipe(command, cell, alpha, 15_000)}."
         if not digest and cell.definition.limit_code is not None and cell.dimension == 1:
@@ -186,7 +185,7 @@ def _look_up(
         raise InputError(f"{source} has several values for {request} (lines {lines}); keep one")
     if found[0].flag:
         remedy = "Run its study with more --paths, or with later checkpoints in a new directory"
-        if thresholds is None and isinstance(cell, Cell):
+        if thresholds is None and not cell.own:
             remedy = _recipe(command, cell, alpha, 300_000)
         no_table = " or with no table" if cell.definition.has_limit(cell.dimension) else ""
         raise NoThresholdError(
@@ -226,7 +225,7 @@ def _from_limit(cell: Cell, alpha: float, m: int | None, horizon: float) -> Thre
 
 
 def find_threshold(
-    cell: AnyCell,
+    cell: Cell,
     alpha: float,
     *,
     m: int | None = None,
@@ -247,7 +246,7 @@ def find_threshold(
         raise InputError(f"the finite horizon {horizon} needs m, the size of the learning sample")
     if thresholds is not None:
         return _look_up(thresholds, cell, alpha, m, horizon)
-    if isinstance(cell, OwnCell):
+    if cell.own:
         problem = f"no threshold ships for your detector {cell.detector!r}"
         raise InputError(f"{problem}. {_SIMULATE_OWN}.")
     is_only_a_limit = cell.detector not in OF_THE_PAPER and cell.definition.limit_code is not None

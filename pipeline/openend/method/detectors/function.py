@@ -72,4 +72,4 @@ class RunningFunction(Running):
 def from_function(name: str, function: Function) -> Detector:
     """Return the detector that a function computes. Its w(t) is 1."""
     start = functools.partial(RunningFunction, name, function)
-    return Detector(name=name, start=start, power=0, weighted=False)
+    return Detector(name=name, start=start, power=0, weighted=False, has_gamma=False)

@@ -11,7 +11,6 @@ from typing import Any
 from openend.execution.description import opened
 from openend.execution.run import explain_disk_errors
 from openend.files import write_atomically
-from openend.render.latex import Labels
 from openend.render.tables import FLAG, MISSING, Column, Estimate, Table, TableRow, as_csv
 from openend.render.typeset import ALPHA, joined, typeset
 from openend.studies import cellspec, output
@@ -127,9 +126,7 @@ def compare(
     if out:
         files: dict[str, str | bytes] = {
             "compare.csv": as_csv(comparison.frame.drop(columns="cell")),
-            **table_files(
-                [table], "compare", Labels(label or _own_label(comparison), "tab:compare")
-            ),
+            **table_files([table], "compare", label or _own_label(comparison)),
             **draw(comparison, _names(comparison)[0]),
         }
         with explain_disk_errors(out):

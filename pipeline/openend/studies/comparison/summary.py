@@ -19,8 +19,7 @@ from openend.estimation import asymptote
 from openend.estimation.bootstrap import PathBootstrap, robust_spread
 from openend.execution.run import explain_unreadable_files
 from openend.execution.store import Store
-from openend.method.cells import cell_keys
-from openend.method.own_cell import AnyCell, OwnCell
+from openend.method.cells import Cell, cell_keys
 from openend.studies import stored
 from openend.studies.quantiles.own_model import OwnModel
 from openend.studies.quantiles.study import QuantileStudy
@@ -77,7 +76,7 @@ class _Estimate(NamedTuple):
     """A row as its study reports it, and its value in each of the shared resamples."""
 
     member: Member
-    cell: AnyCell
+    cell: Cell
     level: float
     quantile: float
     se_mc: float
@@ -142,7 +141,7 @@ def code_notes(members: list[Member]) -> list[str]:
     """Return a sentence for each function whose code differs between the studies, or may."""
     sources = collections.defaultdict(list)
     for study in (member.study for member in members):
-        names = [str(cell) for cell in study.cells if isinstance(cell, OwnCell)]
+        names = [str(cell) for cell in study.cells if cell.own]
         names += [f"model {study.model}"] if isinstance(study.model, OwnModel) else []
         for name in names:
             sources[name].append(_source(study, name))

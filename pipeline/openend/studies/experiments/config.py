@@ -10,9 +10,8 @@ from typing import Annotated, Any
 import pydantic
 
 from openend.errors import InputError, warn, whole_number
-from openend.method.cells import checked_dimension
+from openend.method.cells import Cell, checked_dimension
 from openend.method.models import BlockResampler, Generator, Parametric
-from openend.method.own_cell import AnyCell, OwnCell
 from openend.method.sigma import ESTIMATORS
 from openend.monitoring.critical import choose_threshold
 from openend.monitoring.options import with_defaults
@@ -177,9 +176,9 @@ def _sigma(setting: Any, generator: Generator) -> float | str | None:
 
 def _procedures(
     contents: _Experiment, plugin: UserFile | None
-) -> list[tuple[AnyCell, bool, _Procedures]]:
+) -> list[tuple[Cell, bool, _Procedures]]:
     """Return each procedure once, as its cell, whether it is calibrated, and its entry."""
-    found: dict[tuple[AnyCell, bool], _Procedures] = {}
+    found: dict[tuple[Cell, bool], _Procedures] = {}
     expanded = expand_each(contents.procedures, "procedures", plugin)
     for entry, cells in zip(contents.procedures, expanded, strict=True):
         if entry.steepness and not any(entry.calibrate):
@@ -225,7 +224,7 @@ def experiment(
     found = []
     for cell, calibrate, entry in procedures:
         options = {"alpha": contents.alpha, "horizon": contents.horizon, "calibrate": calibrate}
-        options["thresholds"] = thresholds if isinstance(cell, OwnCell) else for_ours
+        options["thresholds"] = thresholds if cell.own else for_ours
         if entry.threshold is not None:
             options |= {"threshold": entry.threshold, "thresholds": None, "horizon": None}
         threshold, steep = choose_threshold(cell, min(sizes, default=1), with_defaults(options))

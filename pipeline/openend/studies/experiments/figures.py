@@ -6,7 +6,6 @@ from typing import Any
 import pandas as pd
 
 from openend.method.cells import Cell
-from openend.method.own_cell import AnyCell
 from openend.render import figures
 from openend.render.typeset import DELTA
 from openend.studies.experiments.procedures import parameters
@@ -25,14 +24,14 @@ PAPER_FIGURES = {
 }
 
 
-def _rising(part: pd.DataFrame, cells: Sequence[AnyCell]) -> pd.DataFrame:
+def _rising(part: pd.DataFrame, cells: Sequence[Cell]) -> pd.DataFrame:
     """Leave out the shifts beyond the first at which all these cells have reached 100%."""
     weakest = part[part["cell"].isin(cells)].groupby("shift")["rejection_percent"].min()
     full = weakest.index[(weakest >= 99.9) & (weakest.index > 0)]
     return part[part["shift"] <= full[0]] if len(full) else part
 
 
-def _draw(frame: pd.DataFrame, cells: Sequence[AnyCell], column: str, label: str) -> Any:
+def _draw(frame: pd.DataFrame, cells: Sequence[Cell], column: str, label: str) -> Any:
     """Draw a column against the shift, with designs down and change positions across."""
     designs = [group for _, group in frame.groupby(["model", "m"], sort=False)][: MOST_PANELS[0]]
     across = min(max(design["change_position"].nunique() for design in designs), MOST_PANELS[1])
@@ -63,7 +62,7 @@ def _draw(frame: pd.DataFrame, cells: Sequence[AnyCell], column: str, label: str
     return figure
 
 
-def draw(frame: pd.DataFrame, cells: Sequence[AnyCell]) -> dict[str, bytes]:
+def draw(frame: pd.DataFrame, cells: Sequence[Cell]) -> dict[str, bytes]:
     """Return the files of the figures, of which there are none without several shifts."""
     changes = frame[frame["shift"].notna()]
     if changes["shift"].nunique() < 2:
@@ -78,9 +77,7 @@ def draw(frame: pd.DataFrame, cells: Sequence[AnyCell]) -> dict[str, bytes]:
     error, label = "median_abs_least_squares_error", "median |error| of k*"
     if changes[error].notna().any():
         drawn["least-squares-error"] = _draw(changes, shown, error, label)
-    if dating := [
-        cell for cell in shown if isinstance(cell, Cell) and cell.definition.estimates_change
-    ]:
+    if dating := [cell for cell in shown if cell.definition.estimates_change]:
         drawn["change-error"] = _draw(changes, dating, "median_abs_change_error", label)
     files: dict[str, bytes] = {}
     for name, figure in drawn.items():

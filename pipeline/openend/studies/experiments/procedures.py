@@ -6,7 +6,6 @@ import math
 
 from openend.errors import InputError
 from openend.method.cells import Cell
-from openend.method.own_cell import AnyCell, OwnCell
 from openend.method.sigma import SigmaRule
 from openend.render.typeset import ETA, GAMMA, typeset
 from openend.studies.experiments.study import Experiment
@@ -18,7 +17,7 @@ class Calibrated(Cell):
     """A calibrated procedure, which tables and figures keep apart from the plain one."""
 
 
-def procedures(study: Experiment) -> list[AnyCell]:
+def procedures(study: Experiment) -> list[Cell]:
     """Return an experiment's cells, with the calibrated ones marked."""
     cells = list(study.procedures)
     for column, steepness in enumerate(study.steepness):
@@ -27,11 +26,9 @@ def procedures(study: Experiment) -> list[AnyCell]:
     return cells
 
 
-def parameters(cell: AnyCell, with_gamma: bool = True) -> tuple[str, ...]:
+def parameters(cell: Cell, with_gamma: bool = True) -> tuple[str, ...]:
     """Return all that tells a procedure from others of its detector."""
-    if isinstance(cell, OwnCell):
-        return tuple(cell.argument_texts)
-    parts: list[str] = []
+    parts = list(cell.argument_texts)
     if cell.eta:
         parts.append(typeset(f"${ETA}={cell.eta:g}$"))
     if cell.weight:

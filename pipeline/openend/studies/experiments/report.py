@@ -7,8 +7,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from openend.execution.store import Store
-from openend.method.own_cell import AnyCell
-from openend.render.latex import Labels
+from openend.method.cells import Cell
 from openend.render.tables import MISSING, Column, Table, TableRow, as_csv
 from openend.render.typeset import DELTA, GAMMA, Text, joined, typeset
 from openend.studies.experiments.figures import draw
@@ -82,12 +81,10 @@ def _caption(frame: pd.DataFrame, measure: _Measure, title: str, setting: list[s
     return joined(" ", [*sentences, origin(frame["seed"].iloc[0])])
 
 
-def _table(
-    frame: pd.DataFrame, cells: list[AnyCell], measure: _Measure, setting: list[str]
-) -> Table:
+def _table(frame: pd.DataFrame, cells: list[Cell], measure: _Measure, setting: list[str]) -> Table:
     """Return a table with a row for each scenario and a column for each procedure."""
     keys = list(_SCENARIO) if frame["shift"].notna().any() else ["model", "m", "n"]
-    one_gamma = all(cell.gamma == cells[0].gamma for cell in cells)  # Never so for a function.
+    one_gamma = all(cell.gamma == cells[0].gamma and not cell.own for cell in cells)
     title = typeset(measure.title + (f", ${GAMMA} = {cells[0].gamma:g}$" if one_gamma else ""))
     rows: list[TableRow] = []
     for first in range(0, len(frame), len(cells)):
@@ -113,7 +110,7 @@ def report(study: Experiment, store: Store) -> Report:
     measures = _AFTER_A_CHANGE if frame["shift"].notna().any() else [_FALSE_ALARMS]
     setting = conditions(study)
     tables = [_table(frame, cells, measure, setting) for measure in measures]
-    labels = Labels(own_label(study, "rejections"), "tab:rejections")
-    files = {"rejections.csv": as_csv(rejections), **table_files(tables, "table", labels)}
+    label = own_label(study, "rejections")
+    files = {"rejections.csv": as_csv(rejections), **table_files(tables, "table", label)}
     shown = tables if len(study.scenarios) <= 10 else tables[:1]
     return Report(rejections, shown, files, functools.partial(draw, frame, cells))

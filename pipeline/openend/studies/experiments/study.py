@@ -12,10 +12,9 @@ import numpy as np
 from openend.errors import InputError, finite_number, whole_number
 from openend.execution.study import Layout, Outline, is_computable
 from openend.kernels.normals import path_generator
-from openend.method.cells import cell_coordinates
+from openend.method.cells import Cell, cell_coordinates
 from openend.method.detectors.function import FunctionError
 from openend.method.models import BlockResampler, Generator, Parametric
-from openend.method.own_cell import AnyCell, cell_of_spec
 from openend.method.samples import as_observations, as_rows, has_several_columns
 from openend.method.sequential import Rule, first_alarm
 from openend.method.sigma import SigmaRule
@@ -106,7 +105,7 @@ class Experiment:
     kind: ClassVar[str] = "experiment"
 
     designs: tuple[Design, ...]
-    procedures: tuple[AnyCell, ...]
+    procedures: tuple[Cell, ...]
     thresholds: tuple[float, ...]
     paths: int
     seed: int
@@ -216,7 +215,7 @@ class Experiment:
         ]
         return cls(
             designs=tuple(designs),
-            procedures=tuple(map(cell_of_spec, spec["procedures"])),
+            procedures=tuple(map(Cell.of_spec, spec["procedures"])),
             thresholds=tuple(spec["thresholds"]),
             steepness=tuple(spec.get("steepness", ())),
             shifted_columns=spec.get("shifted_columns", 1),
@@ -258,7 +257,7 @@ class Experiment:
     def functions(self) -> list[Any]:
         generators = [design.generator for design in self.designs if design.has_own_function]
         at_hand = [None if isinstance(each, Absent) else each for each in generators]
-        return [*(cell.function for cell in own_code.own_cells(self.procedures)), *at_hand]
+        return [*own_code.functions_of(self.procedures), *at_hand]
 
     def function_names(self) -> list[str]:
         labels = [design.model for design in self.designs if design.has_own_function]

@@ -5,7 +5,6 @@ from typing import Any
 
 from openend.estimation.support import UNIDENTIFIED
 from openend.execution.store import Store
-from openend.render.latex import Labels
 from openend.render.tables import FLAG, Estimate, Table, as_csv, marks
 from openend.render.typeset import ALPHA, ETA, joined, typeset
 from openend.studies.limits.study import LimitStudy
@@ -61,7 +60,7 @@ def report(study: LimitStudy, store: Store) -> Report:
     files = {
         "limits.csv": as_csv(frame),
         "quantiles.csv": as_csv(infinite),
-        **table_files(tables, "table", Labels(own_label(study, "limits"), "tab:limits")),
+        **table_files(tables, "table", own_label(study, "limits")),
     }
     if len(tables) > 8:  # Too many for a terminal: of the etas, show the smallest.
         least = infinite["eta"].min()

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from openend.method.cells import Cell
 from openend.method.detectors import DETECTORS
 from openend.render import figures
 from openend.render.typeset import ETA, GAMMA
@@ -27,7 +26,7 @@ Curves = dict[tuple[Any, float], tuple[Any, pd.DataFrame]]
 def cell_title(cell: Any) -> str:
     """Return a cell as a figure names it."""
     text = str(cell)
-    if isinstance(cell, Cell):
+    if not cell.own:
         text = text.replace(", eta =", f", {ETA} =").replace(", gamma =", f", {GAMMA} =")
     return figures.literal(text)
 
@@ -80,7 +79,7 @@ def _set_limits(panel: Any, curves: list[tuple[Any, pd.DataFrame]]) -> None:
 
 def _grid(cells: list[Any]) -> list[list[Any]]:
     """Arrange the cells by detector, in rows or in columns, with None for an empty place."""
-    cells = sorted(cells, key=lambda c: (-(c.eta or 0), c.gamma) if isinstance(c, Cell) else (0, 0))
+    cells = sorted(cells, key=lambda c: (-(c.eta or 0), c.gamma))
     names = dict.fromkeys([*DETECTORS, *(cell.detector for cell in cells)])
     groups = [same for name in names if (same := [c for c in cells if c.detector == name])]
     # A long group wraps round.
@@ -172,7 +171,7 @@ def draw(study: QuantileStudy, tables: QuantileTables) -> dict[str, bytes]:
         for i, row in enumerate(with_cells(tables.quantiles, cells).itertuples())
     }
     if len(cells) > 12:
-        least = min((cell.gamma for cell in cells if isinstance(cell, Cell)), default=0)
+        least = min((cell.gamma for cell in cells if not cell.own), default=0)
         cells = [cell for cell in cells if cell.gamma == least and cell.weight_name] or cells
         levels = [0.95] if 0.95 in levels else levels[:1]
     cells, levels = cells[:MOST_PANELS], levels[:MOST_LEVELS]

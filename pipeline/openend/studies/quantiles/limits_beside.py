@@ -6,15 +6,13 @@ import math
 import pandas as pd
 
 from openend.method.cells import Cell
-from openend.method.own_cell import AnyCell
 from openend.thresholds.limit_table import Limit, OutsideTableError, PValue
 
 
-def limit_of(cell: AnyCell, level: float) -> tuple[float, float]:
+def limit_of(cell: Cell, level: float) -> tuple[float, float]:
     """Return the limit's quantile and its standard error, or NaN where none ships."""
-    if isinstance(cell, Cell):
-        with contextlib.suppress(OutsideTableError):
-            return Limit(cell).quantile(1 - level, math.inf)
+    with contextlib.suppress(OutsideTableError):
+        return Limit(cell).quantile(1 - level, math.inf)
     return math.nan, math.nan
 
 

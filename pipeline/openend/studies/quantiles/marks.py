@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from openend.method.own_cell import AnyCell
+from openend.method.cells import Cell
 
 DECIMALS = 3  # As in the tables. A smaller difference is not marked.
 # Each key, whether a quantile rises with it, and the reason that a fall gives.
@@ -19,7 +19,7 @@ _ORDERS = (
 )
 
 
-def too_low(cells: Sequence[AnyCell], fits: pd.DataFrame) -> list[str]:
+def too_low(cells: Sequence[Cell], fits: pd.DataFrame) -> list[str]:
     """Return for each row why its value is too low, or nothing. Each cell has its rows in turn."""
     keys = pd.DataFrame([cell.identity for cell in cells])
     keys = keys.loc[keys.index.repeat(len(fits) // len(cells))].reset_index(drop=True)

@@ -75,7 +75,7 @@ def advice(study: QuantileStudy, frame: pd.DataFrame) -> str:
     lines = []
     if frame["spread"].notna().any():
         lines.append("Publish no digit that the error or the spread could change.")
-    if any(isinstance(cell, Cell) and not cell.definition.weighted for cell in study.cells):
+    if not all(cell.own or cell.definition.weighted for cell in study.cells):
         lines.append("For E and Q, paths of a finite m understate the limit.")
     if frame["drifting"].any():
         lines += _drift_lines(study, frame)

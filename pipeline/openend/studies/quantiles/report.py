@@ -8,7 +8,6 @@ import pandas as pd
 
 from openend.errors import warn
 from openend.execution.store import Store
-from openend.render.latex import Labels
 from openend.render.tables import FLAG, LOW, MISSING, Estimate, Table, as_csv
 from openend.studies.quantiles import checkpoint_tables, notes, published
 from openend.studies.quantiles.figures import draw
@@ -77,7 +76,7 @@ def _published_entry(row: Any) -> Estimate:
     return Estimate(f"{row.paper:.3f}", (f"{row.difference:+.3f}",), FLAG if row.flag else "")
 
 
-def _comparison_files(study: QuantileStudy, frame: pd.DataFrame, labels: Labels) -> Files:
+def _comparison_files(study: QuantileStudy, frame: pd.DataFrame, label: str) -> Files:
     comparison, tables = _beside_published(study, frame), []
     for source in published.SOURCES:
         rows = [(row.cell, row.level) in source.quantiles for row in comparison.itertuples()]
@@ -85,31 +84,28 @@ def _comparison_files(study: QuantileStudy, frame: pd.DataFrame, labels: Labels)
             caption = notes.comparison_caption(study, part, source)
             tables.append(part.table("The paper's values", _published_entry, caption))
     csv = as_csv(comparison.drop(columns="cell"))
-    return {"comparison.csv": csv, **table_files(tables, "comparison", labels)}
+    return {"comparison.csv": csv, **table_files(tables, "comparison", label)}
 
 
 def report(study: QuantileStudy, store: Store) -> Report:
     """Return the tables and files of a finished quantile study."""
     summary, label = summarize(study, store), own_label(study, "quantiles")
-    labels = Labels(label, "tab:quantiles")
     at_checkpoints = checkpoint_tables.tables(study, with_cells(summary.checkpoints, study.cells))
     files = {
         "checkpoints.csv": as_csv(summary.checkpoints),
-        **table_files(
-            at_checkpoints, "checkpoints", Labels(f"{label}-checkpoints", "tab:checkpoints")
-        ),
+        **table_files(at_checkpoints, "checkpoints", f"{label}-checkpoints"),
     }
     if not study.has_fit:
-        files |= table_files(at_checkpoints, "table", labels)
+        files |= table_files(at_checkpoints, "table", label)
         return Report(summary.checkpoints, at_checkpoints, files)
     frame = with_cells(summary.quantiles, study.cells).assign(drifting=summary.drifting)
     if caution := notes.crossing_caution(frame):
         warn(caution)
     limits = _limits(study, frame)
     tables = _asymptotes(study, frame, ["se_fit", "se_mc"]) + limits
-    files |= {"quantiles.csv": as_csv(summary.quantiles), **table_files(tables, "table", labels)}
+    files |= {"quantiles.csv": as_csv(summary.quantiles), **table_files(tables, "table", label)}
     if published.values_for(study):
-        files |= _comparison_files(study, frame, Labels(f"{label}-paper", "tab:comparison"))
+        files |= _comparison_files(study, frame, f"{label}-paper")
     # A terminal has no room for the regression's error, which is no measure of precision.
     shown = _asymptotes(study, frame, ["se_mc"]) + limits
     return Report(summary.quantiles, shown, files, functools.partial(draw, study, summary))

@@ -14,7 +14,6 @@ from openend.kernels.vector_path import VectorPath
 from openend.method.cells import Cell, cell_coordinates
 from openend.method.detectors.function import FunctionError
 from openend.method.models import Parametric
-from openend.method.own_cell import AnyCell, cell_of_spec
 from openend.studies import cellspec, own_code
 from openend.studies.quantiles.own_model import OwnModel
 from openend.studies.scan import Scan
@@ -53,7 +52,7 @@ class QuantileStudy:
 
     kind: ClassVar[str] = "quantiles"
 
-    cells: tuple[AnyCell, ...]
+    cells: tuple[Cell, ...]
     m: int = 500
     paths: int = 15_000
     seed: int = 2021
@@ -131,7 +130,7 @@ class QuantileStudy:
         if model:
             model = OwnModel(function=None, **model) if "digest" in model else Parametric(**model)
         fields = {key: value for key, value in spec.items() if key != FORMER_CODE}
-        return cls(**{**fields, "cells": list(map(cell_of_spec, spec["cells"])), "model": model})
+        return cls(**{**fields, "cells": list(map(Cell.of_spec, spec["cells"])), "model": model})
 
     def spec(self) -> dict[str, Any]:
         model: Any = self.model
@@ -145,7 +144,7 @@ class QuantileStudy:
 
     def functions(self) -> list[Any]:
         of_model = [self.model.function] if isinstance(self.model, OwnModel) else []
-        return [*(cell.function for cell in own_code.own_cells(self.cells)), *of_model]
+        return [*own_code.functions_of(self.cells), *of_model]
 
     def function_names(self) -> list[str]:
         names = own_code.function_names(self.cells, self.code)
@@ -182,7 +181,7 @@ class QuantileStudy:
         return Outline(self.m, self.seed, list(map(str, self.cells)))
 
     def layout(self) -> Layout:
-        searched = all(isinstance(cell, Cell) and cell.definition.search for cell in self.cells)
+        searched = all(cell.definition.search for cell in self.cells)
         steps, values = 2 ** self.checkpoints[-1], self.dimension * self._n
         working_bytes = PathSearch.bytes_needed(len(self.cells), steps)
         if self.dimension > 1:

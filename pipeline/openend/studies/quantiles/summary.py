@@ -16,8 +16,7 @@ from openend.estimation.support import UNIDENTIFIED, flag_of
 from openend.estimation.window import Window
 from openend.execution.store import Store
 from openend.kernels.normals import path_generator
-from openend.method.cells import cell_keys
-from openend.method.own_cell import AnyCell
+from openend.method.cells import Cell, cell_keys
 from openend.studies import near_quantiles
 from openend.studies.quantiles import limits_beside, marks
 from openend.studies.quantiles.study import QuantileStudy
@@ -47,7 +46,7 @@ class QuantileTables:
 class Curve(NamedTuple):
     """A cell's quantiles at one level, by checkpoint: as found, by resample, and in intervals."""
 
-    cell: AnyCell
+    cell: Cell
     level: float
     p: np.ndarray
     quantiles: np.ndarray
