@@ -67,7 +67,7 @@ class Sleep:
 
 def skip_writes() -> None:
     """Run on each worker: a thousand writers would need more cores than a laptop has."""
-    mock.patch("openend.execution.blocks.Blocks.write", lambda *_: "500:00000000").start()
+    mock.patch("openend.execution.store.blocks.Blocks.write", lambda *_: "500:00000000").start()
 
 
 def timed(study: Sleep, client: Client) -> list[float]:

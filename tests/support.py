@@ -10,10 +10,10 @@ from pathlib import Path
 
 import pytest
 
-from openend.series.formats import open_table
-from openend.series.labelled import Recent
-from openend.series.options import ReadOptions
-from openend.series.table import TableReader
+from openend.reading.files.formats import open_table
+from openend.reading.options import ReadOptions
+from openend.reading.rows import Recent
+from openend.reading.tables.table import TableReader
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"

@@ -11,7 +11,8 @@ from openend.version import __version__
 
 if TYPE_CHECKING:
     from openend.api import fit, load, run_experiment, run_limits, run_quantiles
-    from openend.method.variance import long_run_variance
+    from openend.method.changes.history import Change, Movement
+    from openend.method.sigma.andrews import long_run_variance
     from openend.monitoring.api import (
         Monitor,
         MonitorResult,
@@ -19,7 +20,6 @@ if TYPE_CHECKING:
         monitor,
         watch,
     )
-    from openend.monitoring.dating import Change, Movement
     from openend.monitoring.many import monitor_many
     from openend.thresholds.lookup import critical_value
 

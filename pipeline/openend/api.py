@@ -13,9 +13,10 @@ from openend.execution.placement import Placement
 from openend.files import PathLike
 from openend.plugins.file import UserFile
 from openend.schema import Config
-from openend.studies import dataset, fitting, output, runs
+from openend.studies import fitting, runs
 from openend.studies.kinds import KINDS, Kind
 from openend.studies.notebook import progress_bar
+from openend.studies.results import dataset, output
 from openend.studies.stored import labelled
 
 if TYPE_CHECKING:

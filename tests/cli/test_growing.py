@@ -75,7 +75,7 @@ def test_a_stream_equals_the_file_and_holds_back_its_half_line(watch, tmp_path, 
 @pytest.mark.parametrize("options", [(), ("--all-columns",)])
 def test_standard_input_past_the_limit_is_refused_and_not_cut(refused, monkeypatch, options):
     lines = [f'{{"x": {value:.3f}}}\n' for value in np.random.default_rng(0).normal(size=200)]
-    monkeypatch.setattr("openend.series.formats.MOST_BYTES", len("".join(lines[:150])))
+    monkeypatch.setattr("openend.reading.files.formats.MOST_BYTES", len("".join(lines[:150])))
     piped = io.BufferedReader(io.BytesIO("".join(lines).encode()))
     monkeypatch.setattr("sys.stdin", io.TextIOWrapper(piped))
     assert "standard input has over" in refused("monitor", "-", "--m", 50, *options)

@@ -13,8 +13,8 @@ import openend
 from openend.estimation.bootstrap import PathBootstrap
 from openend.estimation.order_statistics import interval, standard_error
 from openend.estimation.window import MissedError, Window
-from openend.execution.blocks import Blocks
-from openend.studies import near_quantiles
+from openend.execution.store.blocks import Blocks
+from openend.studies.results import near_quantiles
 
 
 def window_of(column, level, groups=1, pieces=7):

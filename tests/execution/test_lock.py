@@ -7,7 +7,7 @@ import time
 import pytest
 
 from openend import InputError, RunError
-from openend.execution import lock
+from openend.execution.store import lock
 
 
 @pytest.mark.parametrize("ahead", [0, 3600])

@@ -7,8 +7,8 @@ from pathlib import Path
 import pytest
 
 import openend
-from openend.execution import lock
-from openend.execution.directory import Directory
+from openend.execution.store import lock
+from openend.execution.store.directory import Directory
 
 
 class Mount:

@@ -3,7 +3,7 @@ import shutil
 
 import pytest
 
-from openend.execution.directory import Directory
+from openend.execution.store.directory import Directory
 from openend.kernels import jit
 from openend.studies.quantiles.study import QuantileStudy
 from support import OPENEND, RELEASE, chunks, digests, run, until

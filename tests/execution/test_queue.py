@@ -6,9 +6,9 @@ import os
 import pytest
 
 import openend
-from openend.execution.site import Site
 from openend.execution.slurm.jobs import phase_of
 from openend.execution.slurm.queue import Queue, QueuedJob
+from openend.execution.slurm.site import Site
 from openend.execution.workers.units import Phase
 from support import until
 

@@ -8,8 +8,8 @@ import pytest
 
 import openend
 from openend.execution import rehearsal
-from openend.execution.site import Site
 from openend.execution.slurm.script import walltime_seconds
+from openend.execution.slurm.site import Site
 from openend.studies.quantiles import precision
 from support import TINY, digests
 

@@ -4,7 +4,7 @@ import shlex
 import dask
 import pytest
 
-from openend.execution.site import read_site
+from openend.execution.slurm.site import read_site
 from support import ROOT
 
 

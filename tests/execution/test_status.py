@@ -8,9 +8,10 @@ import time
 import pytest
 
 import openend
-from openend.execution import lock, provenance
-from openend.execution.description import Description
-from openend.execution.records import Records
+from openend.execution.records import provenance
+from openend.execution.records.records import Records
+from openend.execution.store import lock
+from openend.execution.store.description import Description
 from openend.kernels import jit
 from support import DATA, ROOT, chunks, run, until
 

@@ -7,7 +7,7 @@ import xarray
 import zarr
 
 import openend
-from openend.execution.blocks import checksum
+from openend.execution.store.blocks import checksum
 from openend.execution.study import identity
 from openend.studies.quantiles.config import quantile_study
 from support import DATA, TINY, chunks, digests

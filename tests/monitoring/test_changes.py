@@ -9,7 +9,7 @@ from scipy.signal import lfilter
 
 import definitions
 from openend import InputError, Monitor, monitor
-from openend.monitoring import dating
+from openend.method.changes import history
 
 pytestmark = pytest.mark.filterwarnings("ignore::openend.OpenendWarning")
 
@@ -40,7 +40,7 @@ def test_a_change_is_that_of_the_definition(detector, shift, offset, phi):
 
 @pytest.mark.parametrize("seed", range(6))
 def test_beyond_reach_the_date_is_exact_and_the_interval_nearly_so(seed, monkeypatch):
-    monkeypatch.setattr(dating, "reach", lambda k: 5)
+    monkeypatch.setattr(history, "reach", lambda k: 5)
     x = stepped(seed, 1500, 600, (-1) ** seed * 0.6)
     result = monitor(x, 100, detector="Q", sigma=1.3, threshold=1.3)
     (change,) = result.changes
@@ -172,7 +172,7 @@ def test_a_change_older_than_the_memory_is_learned_from_the_oldest_values_kept()
     x = stepped(7, 40_000, 20_000, 0.5)
     result = monitor(x, 100, restart=True, detector="Q", sigma=1, threshold=2.5)
     change = result.changes[0]
-    first = change.alarm_index - dating.reach(change.alarm_index) + 1
+    first = change.alarm_index - history.reach(change.alarm_index) + 1
     assert change.index < first and f"observations {first} to {first + 99}" in str(result)
 
 

@@ -13,7 +13,7 @@ import awkward
 import definitions
 from openend import InputError, Monitor, monitor
 from openend.method.cells import Cell
-from openend.method.sigma import ESTIMATORS, Estimator
+from openend.method.sigma.estimators import ESTIMATORS, Estimator
 from support import DATA
 
 pytestmark = pytest.mark.filterwarnings("ignore::openend.OpenendWarning")

@@ -11,7 +11,7 @@ import xarray
 from scipy import stats
 
 import openend
-from openend.studies.name_index import NameIndex
+from openend.studies.results.name_index import NameIndex
 from support import digests
 
 ONE = {"m": 50, "checkpoints": 7, "levels": 0.95, "cells": {"detector": "T", "eta": 0.001}}

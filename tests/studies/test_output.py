@@ -6,8 +6,8 @@ import shutil
 import pytest
 
 import openend
-from openend.studies import output
 from openend.studies.quantiles.config import quantile_study
+from openend.studies.results import output
 from support import OPENEND, ROOT, TINY, digests, run
 
 PAPER = {"paths": 20, "levels": 0.9, "cells": {"detector": "T", "eta": 0.001}}

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import openend
-from openend.execution.directory import Directory
+from openend.execution.store.directory import Directory
 from support import DATA, TINY, digests
 
 

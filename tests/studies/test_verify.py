@@ -10,8 +10,8 @@ import tomli_w
 import zarr
 
 import openend
-from openend.execution.blocks import checksum
-from openend.studies import config_file
+from openend.execution.store.blocks import checksum
+from openend.studies.config import config_file
 from openend.studies.kinds import KINDS
 from support import DATA, ROOT, chunks, digests
 

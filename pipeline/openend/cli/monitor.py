@@ -41,7 +41,7 @@ def _sigma(text: str) -> float | str:
 def _weight(text: str) -> Any:
     if not (text.endswith(".toml") or "/" in text):
         return text
-    from openend.studies.cell_config import weight_in
+    from openend.studies.config.cells import weight_in
 
     return weight_in(text)
 
@@ -57,7 +57,7 @@ def _arguments(text: str) -> dict[str, Any]:
 
 
 def _delimiter(text: str) -> str:
-    from openend.series.delimited import DELIMITERS
+    from openend.reading.files.delimited import DELIMITERS
 
     if text in DELIMITERS.values():
         return text
@@ -292,13 +292,13 @@ def _file_command(
         **values: Any,
     ) -> int:
         from openend.monitoring import from_file
-        from openend.series.options import ReadOptions
+        from openend.reading.options import ReadOptions
 
         given = {key: values.pop(key) for key in OPTIONS if key in values}
         shared = {key: given[key] for key in ("start", "learn_until", "joint")}
         reading = ReadOptions(**values, **shared)
         if preview:
-            for lines in from_file.preview(file, reading):
+            for lines in from_file.previewed(file, reading):
                 say(lines)
             return 0
         options = completed(given)

@@ -11,8 +11,8 @@ from collections.abc import Callable
 from typing import TypeVar
 
 from openend.errors import RunError
-from openend.execution.directory import Directory
-from openend.execution.lock import SCRATCH
+from openend.execution.store.directory import Directory
+from openend.execution.store.lock import SCRATCH
 
 Result = TypeVar("Result")
 LOGS = "worker-logs"

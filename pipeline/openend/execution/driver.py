@@ -6,13 +6,14 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from openend.errors import RunError
-from openend.execution import launchers, lock, parts
-from openend.execution.description import check_same_study, opened
+from openend.execution import launchers, parts
 from openend.execution.placement import Placement
 from openend.execution.run import Attended, Launcher, Progress, Run, explain_disk_errors
 from openend.execution.signals import StopSignals
 from openend.execution.slurm.queue import cancel_abandoned
-from openend.execution.store import Store
+from openend.execution.store import lock
+from openend.execution.store.description import check_same_study, opened
+from openend.execution.store.store import Store
 from openend.execution.study import Study
 
 log = logging.getLogger("openend")

@@ -8,7 +8,7 @@ import sys
 from pathlib import Path
 
 from openend.errors import InputError
-from openend.execution.provenance import libraries
+from openend.execution.records.provenance import libraries
 from openend.execution.study import Study
 from openend.kernels import normals
 from openend.version import __version__

@@ -8,11 +8,11 @@ from typing import Any
 
 from openend.errors import InputError
 from openend.execution import work
-from openend.execution.description import PLAN_FILE, Description
 from openend.execution.environment import Proof
-from openend.execution.records import Records
+from openend.execution.records.records import Records
 from openend.execution.run import SAVE_SECONDS, Progress, explain_disk_errors, settle
-from openend.execution.store import Store
+from openend.execution.store.description import PLAN_FILE, Description
+from openend.execution.store.store import Store
 from openend.execution.study import CODE, Study, is_computable
 from openend.kernels import jit
 

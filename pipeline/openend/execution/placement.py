@@ -7,7 +7,7 @@ from typing import Any
 
 from openend.errors import InputError, whole_number
 from openend.execution import launchers
-from openend.execution.site import MOST_WORKERS, Site, read_site
+from openend.execution.slurm.site import MOST_WORKERS, Site, read_site
 from openend.schema import Config
 
 

@@ -5,9 +5,9 @@ import time
 from pathlib import Path
 from typing import NamedTuple
 
-from openend.execution.description import check_same_study, opened
 from openend.execution.run import Launcher
-from openend.execution.store import Store, Survey
+from openend.execution.store.description import check_same_study, opened
+from openend.execution.store.store import Store, Survey
 from openend.execution.study import Study
 from openend.text import counted, duration, plain
 

@@ -12,12 +12,12 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from openend.errors import InputError, RunError
-from openend.execution import lock
-from openend.execution.description import Description
 from openend.execution.placement import Placement
-from openend.execution.records import Record, Records
+from openend.execution.records.records import Record, Records
 from openend.execution.signals import StopSignals
-from openend.execution.store import Store, Survey
+from openend.execution.store import lock
+from openend.execution.store.description import Description
+from openend.execution.store.store import Store, Survey
 from openend.execution.study import Study, deciding
 from openend.execution.work import Job, Receipt, jobs_of
 

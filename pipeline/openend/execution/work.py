@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from openend.errors import InputError
 from openend.execution import crashes
-from openend.execution.blocks import Blocks, OutgrownError
-from openend.execution.store import Survey
+from openend.execution.store.blocks import Blocks, OutgrownError
+from openend.execution.store.store import Survey
 from openend.execution.study import Study
 
 

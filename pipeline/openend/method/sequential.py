@@ -8,9 +8,9 @@ import numpy as np
 from openend.kernels import alarm
 from openend.kernels.longrun import SIGMA, SigmaTracker
 from openend.method.cells import Cell, weight_arrays
-from openend.method.covariance_tracker import CovarianceTracker
 from openend.method.detectors.base import VALUE, Running, RunningVectors
-from openend.method.metric import Metric
+from openend.method.sigma.covariance_tracker import CovarianceTracker
+from openend.method.sigma.metric import Metric
 
 PIECE = 4096  # The most scores that a test takes at once. They then stay in the processor's cache.
 Tracker = SigmaTracker | CovarianceTracker

@@ -31,9 +31,9 @@ from openend.monitoring.result import Result
 from openend.monitoring.state import Saved
 from openend.monitoring.state_file import ONE_SERIES, StateFile
 from openend.monitoring.watch_defaults import for_a_watch
-from openend.series.arrays import ArraySource
-from openend.series.given import taken_apart
-from openend.series.updates import further_rows
+from openend.reading.python.arrays import ArraySource
+from openend.reading.python.python_input import taken_apart
+from openend.reading.python.updates import further_rows
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -8,18 +8,18 @@ from typing import Any
 import numpy as np
 
 from openend.errors import InputError, warn
-from openend.method import diagnostics
+from openend.method.adjustments.drift import Drift
+from openend.method.adjustments.seasons import Seasons
+from openend.method.changes.history import PLACES, SLACK, Change, reach, shifted
+from openend.method.changes.relevance import matters
+from openend.method.learning import diagnostics
 from openend.method.ranks import mid_ranks
 from openend.method.samples import LARGEST_VALUE, MOST_OBSERVATIONS, as_observations
 from openend.method.scores.base import Observations
 from openend.method.scores.mean import Mean
-from openend.method.scores.seasons import Seasons
 from openend.method.sequential import PIECE
 from openend.method.variables import Categories, as_table
-from openend.monitoring.dating import PLACES, SLACK, Change, reach, shifted
-from openend.monitoring.drift import Drift
 from openend.monitoring.plan import Plan
-from openend.monitoring.relevance import matters
 from openend.monitoring.stretch import Learned, Stretch
 from openend.monitoring.tail import Tail
 from openend.text import roughly

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from openend.errors import InputError, probability, warn, whole_number
-from openend.method.learning_choice import Chooser
+from openend.method.learning.choice import Chooser
 from openend.method.variables import ONE_COLUMN, Variables
 from openend.monitoring import resume
 from openend.monitoring.intake import Feed, Intake
@@ -22,7 +22,7 @@ from openend.monitoring.plan import Plan, check_m, largest_dimension, planned
 from openend.monitoring.result import FIELDS, Result
 from openend.monitoring.state import Saved
 from openend.monitoring.state_file import StateFile
-from openend.series.labelled import Series, Source
+from openend.reading.rows import Series, Source
 from openend.text import listed, spelled
 from openend.thresholds.limit_table import shipped
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from openend.errors import InputError, RunError
 from openend.monitoring.intake import Intake
 from openend.monitoring.summary import alarm_line, ignored_line, learning_line
-from openend.series.stream import Stream
+from openend.reading.files.stream import Stream
 
 # A stream that is to stop at an alarm first takes the rows that are on their way, for its state.
 WAITING_SECONDS = 1  # It waits this long for them in all,

@@ -16,14 +16,14 @@ from openend.monitoring.options import Options
 from openend.monitoring.plan import check_m, check_streams
 from openend.monitoring.state import Saved
 from openend.monitoring.state_file import ONE_SERIES, StateFile
-from openend.series import account
-from openend.series.formats import STANDARD_INPUT, open_standard_input, open_table
-from openend.series.labelled import Recent
-from openend.series.layout import NoRowsError, plain, words_of
-from openend.series.options import ReadOptions
-from openend.series.read import TableSource
-from openend.series.stream import Stream
-from openend.series.table import TableReader
+from openend.reading import preview
+from openend.reading.files.formats import STANDARD_INPUT, open_standard_input, open_table
+from openend.reading.files.layout import NoRowsError, plain, words_of
+from openend.reading.files.stream import Stream
+from openend.reading.options import ReadOptions
+from openend.reading.rows import Recent
+from openend.reading.tables.table import TableReader
+from openend.reading.tables.table_source import TableSource
 from openend.text import counted, printable
 
 log = logging.getLogger("openend")
@@ -200,7 +200,7 @@ def _run(
         _check_faults(found, len(sources))
     elif (intake := found[ONE_SERIES].intake) and not intake.will_save:
         _check_unsaved(reader, intake)
-    sentences = account.account(reader, sources, reading.several)
+    sentences = preview.account(reader, sources, reading.several)
     if stream.cut_short and states.path:
         sentences += " The input had not ended; a later run takes the rows after these."
     columns: dict[str, str | None] = {name: each.columns.name for name, each in sources.items()}
@@ -235,14 +235,14 @@ def monitor_file(
     return run
 
 
-def preview(file: str, reading: ReadOptions) -> Iterator[str]:
+def previewed(file: str, reading: ReadOptions) -> Iterator[str]:
     """Yield a text on the table in a file, and then one on its series. No state is touched."""
     if file == STANDARD_INPUT:
         contents = open_standard_input(reading, None)
     else:
         contents = open_table(file, reading)
-    yield "\n".join(account.table_preview(contents))
+    yield "\n".join(preview.table_preview(contents))
     reader = TableReader(contents, reading)
     sources = reader.sources()
     named = dict(zip(StateFile(None).names_for(sources), sources.values(), strict=True))
-    yield "\n".join(account.series_preview(reader, named, reading.several))
+    yield "\n".join(preview.series_preview(reader, named, reading.several))

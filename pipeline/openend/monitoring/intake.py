@@ -6,13 +6,13 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from openend.errors import InputError
-from openend.method.learning_choice import Choice, Chooser
+from openend.method.learning.choice import Choice, Chooser
 from openend.monitoring.engine import Engine
 from openend.monitoring.ledger import Ledger
 from openend.monitoring.plan import Plan, check_m
 from openend.monitoring.state import Saved
-from openend.series import spacing
-from openend.series.labelled import Recent, Series
+from openend.reading.dates import spacing
+from openend.reading.rows import Recent, Series
 from openend.text import shown
 
 MOST_GAPS = 3

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from openend.series.labelled import Recent, Series, picked
+from openend.reading.rows import Recent, Series, picked
 from openend.text import spelled
 
 _PLAIN_FIELDS = "checksum", "missing", "step", "digest", "heading", "held_back", "untold"

@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 from openend.errors import InputError
 from openend.files import PathLike
+from openend.method.changes.history import PLACES
 from openend.monitoring.api import source_of
-from openend.monitoring.dating import PLACES
 from openend.monitoring.flow import Flow, Monitored, mark_told, warn_of_faults
 from openend.monitoring.options import (
     MonitorOptions,
@@ -15,7 +15,7 @@ from openend.monitoring.options import (
 from openend.monitoring.plan import check_streams
 from openend.monitoring.resume import check_same
 from openend.monitoring.state_file import StateFile
-from openend.series.frames import series_in
+from openend.reading.python.frames import series_in
 
 if TYPE_CHECKING:
     import pandas as pd

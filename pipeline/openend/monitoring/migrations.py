@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from openend.method.changes.history import Change, History
 from openend.method.detectors.base import Snapshot
-from openend.monitoring.dating import Change, History
 from openend.monitoring.stretch import Stretch
 
 _SUMS = (

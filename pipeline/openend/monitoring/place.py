@@ -13,8 +13,8 @@ import numpy as np
 from openend.errors import InputError
 from openend.monitoring.intake import Feed
 from openend.monitoring.ledger import Ledger, checksum
-from openend.series import spacing
-from openend.series.labelled import Series, Source, are_equal, written_out
+from openend.reading.dates import spacing
+from openend.reading.rows import Series, Source, are_equal, written_out
 from openend.text import counted, shown, spelled
 
 

@@ -8,8 +8,9 @@ import numpy as np
 
 from openend.errors import InputError, whole_number
 from openend.method import plug_in
+from openend.method.adjustments.seasons import MOST_SEASONS
 from openend.method.cells import MOST_DIMENSIONS, Cell, default_cell
-from openend.method.covariance_tracker import least_m_to_calibrate
+from openend.method.changes.relevance import checked_direction, checked_size
 from openend.method.detectors.own import (
     ARGUMENTS_ARE_NOT_OURS,
     OwnDetector,
@@ -17,14 +18,13 @@ from openend.method.detectors.own import (
     own_function,
 )
 from openend.method.scores import Distribution, Score, chosen_score
-from openend.method.scores.seasons import MOST_SEASONS
 from openend.method.sequential import Rule
-from openend.method.sigma import SigmaRule
+from openend.method.sigma.covariance_tracker import least_m_to_calibrate
+from openend.method.sigma.estimators import SigmaRule
 from openend.method.variables import ONE_COLUMN, Variables
 from openend.method.weights import name_of
 from openend.monitoring.critical import Critical, choose_threshold, for_each_dimension
 from openend.monitoring.options import MonitorOptions, Options
-from openend.monitoring.relevance import checked_direction, checked_size
 from openend.plugins.file import UserFile
 from openend.text import listed
 from openend.thresholds.limit_table import Limit, NoThresholdError, OutsideTableError, PValue

@@ -12,13 +12,13 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from openend.errors import InputError
 from openend.files import PathLike
+from openend.method.changes.history import Change, rests_on_few
 from openend.method.scores import Distribution, Variance
 from openend.method.variables import as_table
-from openend.monitoring.dating import Change, rests_on_few
 from openend.monitoring.engine import Engine
 from openend.monitoring.summary import what_changed
+from openend.reading.rows import Series
 from openend.render import figures
-from openend.series.labelled import Series
 from openend.text import shown
 from openend.thresholds.lookup import Origin, find_threshold
 

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from openend.method.changes.history import PLACES, Change
 from openend.method.scores import Distribution
 from openend.method.sequential import VectorTest
-from openend.monitoring.dating import PLACES, Change
 from openend.monitoring.engine import Engine
 from openend.monitoring.summary import summary
 from openend.thresholds.limit_table import PValue

@@ -18,8 +18,8 @@ from openend.monitoring.place import Place, refusal
 from openend.monitoring.plan import Plan
 from openend.monitoring.state import Saved
 from openend.monitoring.stretch import Stretch
-from openend.series import spacing
-from openend.series.labelled import Recent
+from openend.reading.dates import spacing
+from openend.reading.rows import Recent
 from openend.text import listed
 
 

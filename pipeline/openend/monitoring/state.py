@@ -35,25 +35,25 @@ import numpy as np
 
 from openend.errors import InputError
 from openend.kernels.longrun import SigmaTracker
+from openend.method.adjustments.drift import Drift
+from openend.method.adjustments.regression import Regression
+from openend.method.adjustments.seasons import Seasons
 from openend.method.cells import Cell
-from openend.method.covariance_tracker import CovarianceTracker
+from openend.method.changes.history import Change, History, Movement
+from openend.method.changes.vector_history import VectorHistory
 from openend.method.detectors.base import Snapshot
-from openend.method.metric import Metric
 from openend.method.scores import SCORES, InfluenceFunction, Mean, Own, Score
-from openend.method.scores.regression import Regression
-from openend.method.scores.seasons import Seasons
 from openend.method.sequential import SequentialTest, VectorTest
-from openend.method.sigma import ESTIMATORS, SigmaRule
+from openend.method.sigma.covariance_tracker import CovarianceTracker
+from openend.method.sigma.estimators import ESTIMATORS, SigmaRule
+from openend.method.sigma.metric import Metric
 from openend.method.variables import Variables
 from openend.monitoring import migrations
 from openend.monitoring.critical import Critical
-from openend.monitoring.dating import Change, History, Movement
-from openend.monitoring.drift import Drift
 from openend.monitoring.engine import Engine
 from openend.monitoring.ledger import Gathering, Ledger
 from openend.monitoring.plan import Plan
 from openend.monitoring.stretch import Learned, Stretch
-from openend.monitoring.vector_dating import VectorHistory
 from openend.thresholds.lookup import Origin, Threshold
 
 FORMAT, FORMAT_OF_SEVERAL = "openend monitor", "openend monitors"

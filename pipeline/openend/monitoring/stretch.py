@@ -8,21 +8,22 @@ import numpy as np
 
 from openend.errors import InputError
 from openend.kernels.longrun import SigmaTracker
-from openend.method import diagnostics, plug_in, shape
-from openend.method.collinear import check_independent
-from openend.method.covariance_tracker import CovarianceTracker
-from openend.method.metric import Metric
+from openend.method import plug_in
+from openend.method.adjustments.regression import Regression
+from openend.method.adjustments.seasons import Seasons
+from openend.method.changes.history import Change, History, shifted
+from openend.method.changes.vector_history import VectorHistory
+from openend.method.learning import diagnostics, shape
 from openend.method.ranks import mid_ranks
 from openend.method.scores import Distribution
 from openend.method.scores.base import Observations, Score
 from openend.method.scores.quantile import Quantile
-from openend.method.scores.regression import Regression
-from openend.method.scores.seasons import Seasons
 from openend.method.sequential import SequentialTest, VectorTest
+from openend.method.sigma.collinear import check_independent
+from openend.method.sigma.covariance_tracker import CovarianceTracker
+from openend.method.sigma.metric import Metric
 from openend.method.variables import Categories, as_table
-from openend.monitoring.dating import Change, History, shifted
 from openend.monitoring.plan import Plan
-from openend.monitoring.vector_dating import VectorHistory
 
 LEAST_TO_REDATE = 20  # Values before the earliest plausible date.
 

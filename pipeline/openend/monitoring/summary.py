@@ -4,12 +4,12 @@ import itertools
 import math
 import textwrap
 
+from openend.method.changes.history import Change, Movement, rests_on_few
+from openend.method.changes.relevance import matters
 from openend.method.scores import Distribution
-from openend.method.sigma import ESTIMATORS
-from openend.monitoring.dating import Change, Movement, rests_on_few
+from openend.method.sigma.estimators import ESTIMATORS
 from openend.monitoring.engine import Engine
-from openend.monitoring.relevance import matters
-from openend.series import fields
+from openend.reading.files import fields
 from openend.text import counted, listed, printable, roughly, shown
 
 MOST_TERMS = 50  # Of a regression, in a summary.

@@ -5,20 +5,20 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from openend.errors import InputError, warn
-from openend.execution import lock
-from openend.execution.description import check_same_study
-from openend.execution.outcomes import failure_of_parts
-from openend.execution.records import Records
+from openend.execution.records.outcomes import failure_of_parts
+from openend.execution.records.records import Records
 from openend.execution.run import explain_disk_errors, explain_unreadable_files, settle
-from openend.execution.store import IncompleteError, Store
+from openend.execution.store import lock
+from openend.execution.store.description import check_same_study
+from openend.execution.store.store import IncompleteError, Store
 from openend.execution.study import Study
-from openend.studies import output
 from openend.studies.kinds import KINDS
-from openend.studies.output import Show
+from openend.studies.results import output
+from openend.studies.results.output import Show
 from openend.studies.stored import check_metadata, labelled, narrowed, open_store
 
 if TYPE_CHECKING:  # Reports load pandas and matplotlib, which a simulation does without.
-    from openend.studies.reporting import Report
+    from openend.studies.results.reporting import Report
 
 
 def _report(study: Study, store: Store) -> "Report":

@@ -11,9 +11,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 if TYPE_CHECKING:
-    from openend.execution.store import Store
+    from openend.execution.store.store import Store
     from openend.execution.study import Study
-    from openend.studies.reporting import Report
+    from openend.studies.results.reporting import Report
 
 
 class ExtraFlag(NamedTuple):

@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING
 
 from openend.errors import InputError, warn
 from openend.execution import driver, parts, rehearsal
-from openend.execution.description import Description
 from openend.execution.placement import Placement
 from openend.execution.run import Attended, Detached, Launcher, Progress
-from openend.execution.store import Store
+from openend.execution.store.description import Description
+from openend.execution.store.store import Store
 from openend.execution.study import Study
 from openend.plugins.file import UserFile
-from openend.studies import config_file
+from openend.studies.config import config_file
 from openend.studies.kinds import KINDS
 from openend.studies.stored import rebuilt, with_plugin
 from openend.text import listed

@@ -4,10 +4,10 @@ from pathlib import Path
 from typing import Any
 
 from openend.errors import warn
-from openend.execution.lock import live_driver
-from openend.execution.outcomes import Outcome, failure_of_parts, outcomes
-from openend.execution.records import Record, Records
+from openend.execution.records.outcomes import Outcome, failure_of_parts, outcomes
+from openend.execution.records.records import Record, Records
 from openend.execution.run import explain_unreadable_files
+from openend.execution.store.lock import live_driver
 from openend.studies.stored import open_store
 
 

@@ -5,12 +5,12 @@ from pathlib import Path
 from typing import Any
 
 from openend.errors import InputError, whole_number
-from openend.execution.description import Description, damaged, differences
-from openend.execution.store import Store
+from openend.execution.store.description import Description, damaged, differences
+from openend.execution.store.store import Store
 from openend.execution.study import Study, identity
 from openend.plugins.file import UserFile
 from openend.schema import as_list
-from openend.studies import config_file
+from openend.studies.config import config_file
 from openend.studies.kinds import KINDS
 from openend.text import listed
 

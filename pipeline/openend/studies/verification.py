@@ -16,12 +16,13 @@ import numpy as np
 import pandas as pd
 
 from openend.errors import InputError, OpenendWarning
-from openend.execution.description import STUDY_FILE, Description, differences, reported
 from openend.execution.run import explain_unreadable_files
-from openend.execution.store import Store
+from openend.execution.store.description import STUDY_FILE, Description, differences, reported
+from openend.execution.store.store import Store
 from openend.execution.study import CODE, Study, is_computable
 from openend.plugins.file import UserFile
-from openend.studies import config_file, stored
+from openend.studies import stored
+from openend.studies.config import config_file
 from openend.studies.kinds import KINDS
 from openend.text import counted, listed
 from openend.version import __version__

@@ -16,8 +16,8 @@ from openend.errors import InputError
 from openend.method.cells import Cell, Identity
 from openend.method.detectors import DETECTORS, OF_THE_PAPER
 from openend.method.weights import POWER
-from openend.series import fields
-from openend.series.delimited import DelimitedText, Lines, as_row
+from openend.reading.files import fields
+from openend.reading.files.delimited import DelimitedText, Lines, as_row
 
 COLUMNS = ("detector", "eta", "gamma", "level", "quantile")
 MOST_BYTES = 2**26

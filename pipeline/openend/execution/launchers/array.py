@@ -15,9 +15,8 @@ from typing import NamedTuple
 
 from openend.errors import InputError, RunError
 from openend.execution.cores import MOST_THREADS
-from openend.execution.description import reported
 from openend.execution.placement import Placement
-from openend.execution.records import Submission
+from openend.execution.records.records import Submission
 from openend.execution.run import Detached, Run
 from openend.execution.slurm.commands import SlurmError, largest_array
 from openend.execution.slurm.jobqueue import configured
@@ -37,7 +36,8 @@ from openend.execution.slurm.script import (
     log_directory,
     walltime_seconds,
 )
-from openend.execution.store import Survey
+from openend.execution.store.description import reported
+from openend.execution.store.store import Survey
 from openend.execution.study import Study
 from openend.text import duration, listed
 

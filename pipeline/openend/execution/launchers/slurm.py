@@ -19,7 +19,7 @@ from openend.execution.slurm.jobqueue import configured
 from openend.execution.slurm.jobs import Jobs
 from openend.execution.slurm.queue import Queue, chosen_cluster
 from openend.execution.slurm.script import job_script, job_shape, log_directory
-from openend.execution.store import Survey
+from openend.execution.store.store import Survey
 from openend.execution.study import Study
 from openend.execution.workers.cluster import OwnCluster
 from openend.execution.workers.command import WORKER_ENVIRONMENT, worker_command

@@ -8,7 +8,7 @@ from typing import Any
 import dask
 import psutil
 
-from openend.execution.site import Site
+from openend.execution.slurm.site import Site
 
 
 @contextlib.contextmanager

@@ -6,9 +6,8 @@ from collections.abc import Callable
 from pathlib import Path
 
 from openend.errors import RunError
-from openend.execution.records import Submission
+from openend.execution.records.records import Submission
 from openend.execution.run import Run
-from openend.execution.site import Site
 from openend.execution.slurm.commands import SlurmError
 from openend.execution.slurm.queue import (
     PASSING,
@@ -19,6 +18,7 @@ from openend.execution.slurm.queue import (
     chosen_cluster,
     rejection,
 )
+from openend.execution.slurm.site import Site
 from openend.execution.workers.units import NotNowError, Phase
 
 log = logging.getLogger("openend")

@@ -11,9 +11,9 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from openend.errors import InputError
-from openend.execution.records import Record, Records
-from openend.execution.site import Site
+from openend.execution.records.records import Record, Records
 from openend.execution.slurm.commands import SlurmError, slurm
+from openend.execution.slurm.site import Site
 
 log = logging.getLogger("openend")
 

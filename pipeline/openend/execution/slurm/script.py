@@ -7,8 +7,8 @@ from pathlib import Path
 
 from openend.errors import InputError
 from openend.execution.crashes import LOGS
-from openend.execution.site import Site
 from openend.execution.slurm.jobqueue import configured, script_head
+from openend.execution.slurm.site import Site
 
 DEFAULT_JOBS, DEFAULT_CORES = 2, 4
 

@@ -14,8 +14,8 @@ from distributed import Client, Scheduler, SpecCluster
 from distributed.comm import get_address_host_port
 
 from openend.errors import InputError
-from openend.execution.lock import SCRATCH
 from openend.execution.run import Attended, Run
+from openend.execution.store.lock import SCRATCH
 from openend.execution.workers.dispatch import dispatcher
 from openend.execution.workers.fleet import Fleet, Roster
 from openend.execution.workers.keys import Keys

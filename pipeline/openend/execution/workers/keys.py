@@ -9,7 +9,7 @@ from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
 from distributed import Security
 
-from openend.execution.directory import Directory
+from openend.execution.store.directory import Directory
 from openend.files import NEW_FILE
 
 _NAMES = "certificate.pem", "key.pem"

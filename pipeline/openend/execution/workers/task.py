@@ -16,11 +16,11 @@ from distributed import get_worker
 
 from openend.errors import InputError, RunError
 from openend.execution import crashes, work
-from openend.execution.blocks import Blocks
-from openend.execution.description import Description
-from openend.execution.directory import Directory
 from openend.execution.environment import Proof
-from openend.execution.lock import SCRATCH
+from openend.execution.store.blocks import Blocks
+from openend.execution.store.description import Description
+from openend.execution.store.directory import Directory
+from openend.execution.store.lock import SCRATCH
 from openend.execution.study import Study
 from openend.kernels import jit
 from openend.plugins.functions import cannot_be_sent

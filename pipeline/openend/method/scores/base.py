@@ -10,7 +10,7 @@ from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from openend.method.shape import standard_moment
+from openend.method.learning.shape import standard_moment
 
 
 class Observations(NamedTuple):

@@ -6,8 +6,8 @@ import itertools
 import numpy as np
 
 from openend.errors import InputError
-from openend.method.collinear import independent, standardized
 from openend.method.scores.base import Observations, Score
+from openend.method.sigma.collinear import independent, standardized
 from openend.method.variables import as_table
 
 USUAL_POINTS = {1: 5, 2: 4, 3: 3}  # For each of so many columns, as in npcp.

@@ -8,18 +8,19 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from openend.execution.description import opened
 from openend.execution.run import explain_disk_errors
+from openend.execution.store.description import opened
 from openend.files import write_atomically
 from openend.render.tables import FLAG, MISSING, Column, Estimate, Table, TableRow, as_csv
 from openend.render.typeset import ALPHA, joined, typeset
-from openend.studies import cellspec, output
 from openend.studies.comparison.figure import draw
 from openend.studies.comparison.summary import Comparison, code_notes, compared
-from openend.studies.file_names import of_figures, of_tables
+from openend.studies.config import cellspec
 from openend.studies.quantiles.notes import FLAG_CAPTION, FLAG_NOTE
 from openend.studies.quantiles.study import QuantileStudy
-from openend.studies.reporting import (
+from openend.studies.results import output
+from openend.studies.results.file_names import of_figures, of_tables
+from openend.studies.results.reporting import (
     LEVEL,
     cell_parts,
     detector_text,

@@ -18,7 +18,7 @@ from openend.errors import InputError
 from openend.estimation import asymptote
 from openend.estimation.bootstrap import PathBootstrap, robust_spread
 from openend.execution.run import explain_unreadable_files
-from openend.execution.store import Store
+from openend.execution.store.store import Store
 from openend.method.cells import Cell, cell_keys
 from openend.studies import stored
 from openend.studies.quantiles.own_model import OwnModel

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from typing import Any
 
 from openend.method.models import BlockResampler, Parametric
-from openend.studies.cell_config import cell_entry
-from openend.studies.cellspec import given
+from openend.studies.config.cells import cell_entry
+from openend.studies.config.cellspec import given
+from openend.studies.config.own_code import model_name
 from openend.studies.experiments.study import Design, Experiment
-from openend.studies.own_code import model_name
 
 
 def _model(study: Experiment, design: Design) -> dict[str, Any]:

@@ -12,17 +12,17 @@ import pydantic
 from openend.errors import InputError, warn, whole_number
 from openend.method.cells import Cell, checked_dimension
 from openend.method.models import BlockResampler, Generator, Parametric
-from openend.method.sigma import ESTIMATORS
+from openend.method.sigma.estimators import ESTIMATORS
 from openend.monitoring.critical import choose_threshold
 from openend.monitoring.options import with_defaults
 from openend.plugins.file import UserFile, function_named
 from openend.plugins.functions import sendable
 from openend.schema import Config, Many, Section, Whole, located, packaged, parsed
-from openend.studies.cell_config import Cells, expand_each
-from openend.studies.cellspec import checked_cells
+from openend.studies.config.cells import Cells, expand_each
+from openend.studies.config.cellspec import checked_cells
 from openend.studies.experiments.as_config import as_config as as_config
 from openend.studies.experiments.study import MOST_SCENARIOS, Design, Experiment, Shift
-from openend.studies.file_names import of_figures, of_tables
+from openend.studies.results.file_names import of_figures, of_tables
 from openend.thresholds.file import has_only_own
 
 PAPER_EXPERIMENTS = ("levels", "power", "late-change")

@@ -9,7 +9,7 @@ from openend.method.models import Parametric
 from openend.method.scores import Mean
 from openend.method.scores.base import Observations
 from openend.method.sequential import Rule
-from openend.method.sigma import SigmaRule
+from openend.method.sigma.estimators import SigmaRule
 from openend.method.variables import Variables
 from openend.monitoring.plan import Plan
 from openend.monitoring.stretch import Stretch

@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 
 from openend.errors import warn
-from openend.execution.description import reported
-from openend.execution.store import Store
+from openend.execution.store.description import reported
+from openend.execution.store.store import Store
 from openend.kernels import dating, normals
 from openend.kernels.sums import partial_sums
 from openend.studies.experiments.study import Absent, Experiment

@@ -6,7 +6,7 @@ import math
 
 from openend.errors import InputError
 from openend.method.cells import Cell
-from openend.method.sigma import SigmaRule
+from openend.method.sigma.estimators import SigmaRule
 from openend.render.typeset import ETA, GAMMA, typeset
 from openend.studies.experiments.study import Experiment
 from openend.thresholds.lookup import find_threshold

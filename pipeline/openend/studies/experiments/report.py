@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from openend.execution.store import Store
+from openend.execution.store.store import Store
 from openend.method.cells import Cell
 from openend.render.tables import MISSING, Column, Table, TableRow, as_csv
 from openend.render.typeset import DELTA, GAMMA, Text, joined, typeset
@@ -14,7 +14,7 @@ from openend.studies.experiments.figures import draw
 from openend.studies.experiments.procedures import conditions, parameters, procedures
 from openend.studies.experiments.study import Experiment
 from openend.studies.experiments.summary import summarize
-from openend.studies.reporting import Report, detector_text, origin, own_label, table_files
+from openend.studies.results.reporting import Report, detector_text, origin, own_label, table_files
 
 # The columns that name a scenario, with their headings.
 _SCENARIO = {

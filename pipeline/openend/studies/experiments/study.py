@@ -17,10 +17,10 @@ from openend.method.detectors.function import FunctionError
 from openend.method.models import BlockResampler, Generator, Parametric
 from openend.method.samples import as_observations, as_rows, has_several_columns
 from openend.method.sequential import Rule, first_alarm
-from openend.method.sigma import SigmaRule
+from openend.method.sigma.andrews import LEAST_VALUES
+from openend.method.sigma.estimators import SigmaRule
 from openend.method.variables import as_table
-from openend.method.variance import LEAST_VALUES
-from openend.studies import cellspec, own_code
+from openend.studies.config import cellspec, own_code
 from openend.studies.experiments import joint
 from openend.studies.scan import Scan
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from openend.execution.store import Store
+from openend.execution.store.store import Store
 from openend.studies.experiments import least_squares
 from openend.studies.experiments.study import Experiment
 

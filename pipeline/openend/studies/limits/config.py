@@ -5,9 +5,9 @@ from typing import Any
 
 from openend.plugins.file import UserFile
 from openend.schema import Config, Whole, packaged, parsed
-from openend.studies.cell_config import CellStudy, cell_entry
-from openend.studies.file_names import of_tables
+from openend.studies.config.cells import CellStudy, cell_entry
 from openend.studies.limits.study import LimitStudy
+from openend.studies.results.file_names import of_tables
 
 
 class _Config(CellStudy):

@@ -4,12 +4,12 @@ import math
 from typing import Any
 
 from openend.estimation.support import UNIDENTIFIED
-from openend.execution.store import Store
+from openend.execution.store.store import Store
 from openend.render.tables import FLAG, Estimate, Table, as_csv, marks
 from openend.render.typeset import ALPHA, ETA, joined, typeset
 from openend.studies.limits.study import LimitStudy
 from openend.studies.limits.summary import UNBOUNDED, summarize
-from openend.studies.reporting import (
+from openend.studies.results.reporting import (
     TOO_FEW_CAPTION,
     TOO_FEW_NOTE,
     Report,

@@ -12,7 +12,7 @@ from openend.execution.study import Layout, Outline
 from openend.kernels import brownian, vector_brownian
 from openend.kernels.normals import component_generators, fill_normal
 from openend.method.cells import Cell, cell_coordinates
-from openend.studies import cellspec
+from openend.studies.config import cellspec
 from openend.studies.limits.span import first_doubling, last_doubling, make_grid
 
 _SHORT = (1.1, 1.2, 1.25, 1.4, 1.6, 2.0, 2.2, 2.5, 3.0, 4.0, 5.0, 7.0, 10.0)

@@ -7,10 +7,10 @@ import pandas as pd
 from openend.estimation.order_statistics import standard_error
 from openend.estimation.support import flag_of
 from openend.estimation.window import Window
-from openend.execution.store import Store
+from openend.execution.store.store import Store
 from openend.method.cells import Cell, cell_keys
-from openend.studies import near_quantiles
 from openend.studies.limits.study import HORIZONS, LimitStudy
+from openend.studies.results import near_quantiles
 
 UNBOUNDED = "unbounded"
 

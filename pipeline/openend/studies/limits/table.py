@@ -20,7 +20,7 @@ import pandas as pd
 from scipy.interpolate import PchipInterpolator
 
 from openend.estimation.histogram import Histograms
-from openend.execution.store import Store
+from openend.execution.store.store import Store
 from openend.files import write_atomically
 from openend.method.cells import Cell
 from openend.method.detectors import DETECTORS

@@ -9,7 +9,7 @@ from openend.render.tables import FLAG, Column, Estimate, Table, TableRow, marks
 from openend.render.typeset import ALPHA, joined, typeset
 from openend.studies.quantiles import notes
 from openend.studies.quantiles.study import QuantileStudy
-from openend.studies.reporting import (
+from openend.studies.results.reporting import (
     LEVEL,
     TOO_FEW_CAPTION,
     TOO_FEW_NOTE,

@@ -10,13 +10,13 @@ from openend.method.weights import name_of
 from openend.plugins.file import UserFile, function_named
 from openend.plugins.functions import sendable
 from openend.schema import Config, Many, Whole, packaged, parsed
-from openend.studies.cell_config import CellStudy, cell_entry
-from openend.studies.cellspec import checked_seed
-from openend.studies.file_names import of_figures, of_tables
-from openend.studies.own_code import model_name
+from openend.studies.config.cells import CellStudy, cell_entry
+from openend.studies.config.cellspec import checked_seed
+from openend.studies.config.own_code import model_name
 from openend.studies.quantiles import published
 from openend.studies.quantiles.own_model import OwnModel
 from openend.studies.quantiles.study import QuantileStudy, checked_m
+from openend.studies.results.file_names import of_figures, of_tables
 
 
 class _Config(CellStudy):

@@ -12,7 +12,7 @@ from openend.render import figures
 from openend.render.typeset import ETA, GAMMA
 from openend.studies.quantiles.study import QuantileStudy
 from openend.studies.quantiles.summary import QuantileTables
-from openend.studies.reporting import with_cells
+from openend.studies.results.reporting import with_cells
 
 MOST_PANELS, MOST_ACROSS, MOST_LEVELS = 24, 6, 6
 MOST_WRITTEN = 3  # With more levels their numbers would overlap, so only flagged ones are written.

@@ -14,7 +14,7 @@ from openend.studies.quantiles.limits_beside import how_often_exceeded
 from openend.studies.quantiles.published import Source
 from openend.studies.quantiles.study import QuantileStudy
 from openend.studies.quantiles.summary import later_checkpoints
-from openend.studies.reporting import TablePart, level_text, origin
+from openend.studies.results.reporting import TablePart, level_text, origin
 from openend.text import listed
 from openend.version import __version__
 

@@ -14,10 +14,10 @@ import pandas as pd
 
 from openend.errors import positive_number, warn
 from openend.execution import driver, work
-from openend.execution.description import check_same_study, opened
 from openend.execution.rehearsal import rehearse, time_a_path
 from openend.execution.run import Launcher
-from openend.execution.store import Store
+from openend.execution.store.description import check_same_study, opened
+from openend.execution.store.store import Store
 from openend.studies.quantiles.study import QuantileStudy
 from openend.text import listed, plain
 
@@ -40,7 +40,7 @@ def _named(rows: pd.DataFrame) -> str:
 def _errors(study: QuantileStudy, store: Store) -> pd.DataFrame:
     """Return the rows of the study's main table, each with its cell."""
     from openend.studies.quantiles.summary import summarize
-    from openend.studies.reporting import with_cells
+    from openend.studies.results.reporting import with_cells
 
     tables = summarize(study, store)
     return with_cells(tables.quantiles if study.has_fit else tables.checkpoints, study.cells)

@@ -7,13 +7,13 @@ from typing import Any
 import pandas as pd
 
 from openend.errors import warn
-from openend.execution.store import Store
+from openend.execution.store.store import Store
 from openend.render.tables import FLAG, LOW, MISSING, Estimate, Table, as_csv
 from openend.studies.quantiles import checkpoint_tables, notes, published
 from openend.studies.quantiles.figures import draw
 from openend.studies.quantiles.study import QuantileStudy
 from openend.studies.quantiles.summary import summarize
-from openend.studies.reporting import (
+from openend.studies.results.reporting import (
     Files,
     Report,
     own_label,

@@ -14,7 +14,7 @@ from openend.kernels.vector_path import VectorPath
 from openend.method.cells import Cell, cell_coordinates
 from openend.method.detectors.function import FunctionError
 from openend.method.models import Parametric
-from openend.studies import cellspec, own_code
+from openend.studies.config import cellspec, own_code
 from openend.studies.quantiles.own_model import OwnModel
 from openend.studies.scan import Scan
 

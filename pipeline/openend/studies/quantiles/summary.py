@@ -14,12 +14,12 @@ from openend.estimation.bootstrap import PathBootstrap, robust_spread
 from openend.estimation.order_statistics import interval
 from openend.estimation.support import UNIDENTIFIED, flag_of
 from openend.estimation.window import Window
-from openend.execution.store import Store
+from openend.execution.store.store import Store
 from openend.kernels.normals import path_generator
 from openend.method.cells import Cell, cell_keys
-from openend.studies import near_quantiles
 from openend.studies.quantiles import limits_beside, marks
 from openend.studies.quantiles.study import QuantileStudy
+from openend.studies.results import near_quantiles
 
 # A curve is flagged when more than this share of its resamples put the asymptote out of reach.
 MOST_RUNAWAYS = 0.025

@@ -1,0 +1,1 @@
+"""The record of each run, and what has become of that run."""

@@ -1,0 +1,1 @@
+"""A study's store on disk, and the lock on its directory."""

@@ -1,0 +1,1 @@
+"""Adjustments: effects that are subtracted from the values before those are scored."""

@@ -1,0 +1,1 @@
+"""The change behind an alarm: its date, its size, and whether it matters."""

@@ -1,0 +1,1 @@
+"""The learning sample: choosing one, and finding reasons to doubt it."""

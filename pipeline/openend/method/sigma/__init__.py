@@ -1,0 +1,1 @@
+"""Sigma, the long-run standard deviation, and the long-run covariance of several columns."""

@@ -1,0 +1,1 @@
+"""Dates: reading them, and checking how they follow each other."""

@@ -1,0 +1,1 @@
+"""Series that a caller gives as lists, arrays or data frames."""

@@ -1,0 +1,89 @@
+"""Matching what `Monitor.update` is given to the columns and covariates that it has learned."""
+
+import sys
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from openend.errors import InputError
+from openend.method.samples import has_several_columns
+from openend.method.variables import Categories, Variables
+from openend.reading.covariates import CALENDAR
+from openend.reading.python.python_input import Given, Named, columns_of, covariates_of, numbered
+from openend.text import listed
+
+
+def _is_flat(x: Any) -> bool:
+    return isinstance(x, np.ndarray | list | tuple) and not has_several_columns(x)
+
+
+def _as_table(x: Any, variables: Variables) -> Any:
+    """Return one row, which may be a list, a dict or a Series, as a table."""
+    pandas = sys.modules.get("pandas")
+    if hasattr(x, "_asdict"):
+        x = x._asdict()
+    if isinstance(x, list) and x and all(isinstance(row, Mapping) for row in x):
+        return {name: [row.get(name) for row in x] for name in x[0]}
+    if pandas and isinstance(x, pandas.Series):
+        if x.index.isin([*variables.columns, *variables.covariates]).any():
+            x = x.to_dict()
+        elif variables.columns:
+            x = x.to_numpy() if isinstance(x.index, pandas.RangeIndex) else x.to_dict()
+    if isinstance(x, Mapping):
+        return {name: cells if np.ndim(cells) else [cells] for name, cells in x.items()}
+    return [x] if variables.columns and _is_flat(x) and np.ndim(x) == 1 else x
+
+
+def _of_one_row(covariates: Any, variables: Variables) -> Any:
+    """Return the covariates of a single row as a dict, if they are values."""
+    if hasattr(covariates, "to_dict") and np.ndim(covariates) == 1 and len(covariates) > 1:
+        return covariates.to_dict()
+    values = [covariates] if np.isscalar(covariates) else covariates
+    if _is_flat(values) and all(map(np.isscalar, values)):
+        are_names = any(value in variables.covariates for value in values)
+        return covariates if are_names else numbered(list(values), "covariate")
+    return covariates
+
+
+def _are_unnamed(names: Sequence[str], noun: str) -> bool:
+    by_pandas = [str(place) for place in range(len(names))]
+    return list(names) in (by_pandas, list(numbered(names, noun)))
+
+
+def _in_order(found: Named, wanted: Sequence[str], noun: str) -> Named:
+    """Return what was found under the monitor's names: by name, or if a side has none, by place."""
+    if found.keys() == set(wanted):
+        return {name: found[name] for name in wanted}
+    if len(found) == len(wanted) and (
+        _are_unnamed(list(found), noun) or _are_unnamed(wanted, noun)
+    ):
+        return dict(zip(wanted, found.values(), strict=True))
+    raise InputError(
+        f"the monitor's {noun}s are {listed(wanted) or 'none'}, and the update has "
+        f"{listed(list(found)) or 'none'}",
+        f"give the same {noun}s as in the learning sample",
+    )
+
+
+def further_rows(x: Any, covariates: Any, variables: Variables, known: Categories) -> np.ndarray:
+    """Return one row or many that are to follow a learning sample with these variables."""
+    if isinstance(x, list | tuple) and not x:
+        return np.empty((0, *variables.row_shape))
+    columns, labels = columns_of(_as_table(x, variables), "the stream")
+    if all(np.size(cells) == 1 for cells in columns.values()):
+        covariates = _of_one_row(covariates, variables)
+    causes = covariates_of(covariates, columns, labels)
+    if len(causes) < len(variables.covariates):  # The others may be in x, or come from its dates.
+        names = [*columns, *(() if labels is None else CALENDAR)]
+        at_hand = [name for name in variables.covariates if name in names]
+        causes |= covariates_of([name for name in at_hand if name not in causes], columns, labels)
+    if variables.columns:
+        columns = _in_order(columns, variables.columns, "column")
+    elif len(columns) != 1:
+        raise InputError(
+            f"the monitor watches one column, and the update has {listed(list(columns)) or 'none'}",
+            "give that column alone",
+        )
+    given = Given(columns, _in_order(causes, variables.covariates, "covariate"), labels)
+    return given.undated_rows("the stream", known)

@@ -1,0 +1,1 @@
+"""From the rows of a table to the series that the user has chosen."""

@@ -1,0 +1,1 @@
+"""What the configs and specs of all kinds of study share."""

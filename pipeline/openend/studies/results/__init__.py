@@ -1,0 +1,1 @@
+"""What the results of all kinds of study share: reading a store, and writing files."""
