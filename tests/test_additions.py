@@ -1,6 +1,7 @@
-"""A detector and a score that the package does not know, each taken through all that ours are."""
+"""A detector, scores, an adjustment and a finder, each added as one class and one entry."""
 
 import dataclasses
+import json
 
 import numpy as np
 import pytest
@@ -8,9 +9,14 @@ import xarray
 
 import openend
 from openend.method import detectors
+from openend.method.adjustments import ADJUSTMENTS
+from openend.method.adjustments.base import Adjustment, Fit
 from openend.method.detectors.base import CHANGE, VALUE, Detector, Running, Snapshot
 from openend.method.models import Parametric
 from openend.method.scores import SCORES, Score
+from openend.monitoring.finders import FINDERS
+from openend.monitoring.finders.base import Found
+from openend.monitoring.finders.restarts import Restarts
 
 pytestmark = pytest.mark.filterwarnings("ignore::openend.OpenendWarning")
 X = np.random.default_rng(2).standard_normal(700) + 2 * (np.arange(700) >= 300)
@@ -140,3 +146,89 @@ def test_a_new_score_is_fitted_saved_and_fitted_again_at_a_restart(monkeypatch, 
     assert (
         stream.maximum == openend.monitor((later[:, None] > later[:100]).mean(axis=1), 100).maximum
     )
+
+
+def saved_on_the_way(x, m, file, **options):
+    """Return a monitor that has taken x in pieces, and was saved and loaded after each."""
+    stream = openend.Monitor(x[:m], **options)
+    for piece in np.array_split(x[m:], 7):
+        stream.update(piece[0])
+        stream.update(piece[1:])
+        stream.save(file)
+        stream = openend.Monitor.load(file)
+    return stream
+
+
+@dataclasses.dataclass(frozen=True)
+class WithLag(Score):
+    """The value, and its product with the one before."""
+
+    parameter = "lag"
+    parts = "mean", "autocovariance"
+
+    last: float = 0.0
+
+    def __call__(self, rows):
+        return np.column_stack([rows.values, rows.values * np.append(self.last, rows.values)[:-1]])
+
+    def after(self, rows):
+        return WithLag(rows.values[-1]) if len(rows.values) else self
+
+
+def test_a_score_may_have_a_memory_and_two_columns(monkeypatch, tmp_path):
+    monkeypatch.setitem(SCORES, "lag", WithLag)
+    x = np.random.default_rng(1).standard_normal(3000)
+    x[2400:] = (x[2400:] + x[2399:-1]) / np.sqrt(2)
+    by_hand = openend.monitor({"mean": x, "autocovariance": x * np.append(0, x)[:-1]}, 300)
+    stream = saved_on_the_way(x, 300, tmp_path / "state", parameter="lag")
+    assert (stream.dimension, stream.maximum) == (2, by_hand.maximum)
+    assert stream.changes == by_hand.changes == openend.monitor(x, 300, parameter="lag").changes
+    assert [moved.name for moved in stream.changes[0].moved] == ["autocovariance"]
+
+
+@dataclasses.dataclass(frozen=True)
+class Trend(Adjustment):
+    name = "trend"
+
+    slope: float
+
+    @classmethod
+    def learn(cls, learning, given):
+        trend = cls(np.polyfit(np.arange(len(learning.values)), learning.values, 1)[0])
+        return Fit(trend, trend.adjusted(learning), ["A trend was subtracted."])
+
+    def adjusted(self, rows):
+        return rows.values - self.slope * (rows.first + np.arange(len(rows.values)))
+
+
+def test_an_adjustment_is_fitted_applied_and_saved(monkeypatch, tmp_path):
+    k = np.arange(1, 701)
+    x = X + 0.1 * k
+    by_hand = openend.monitor(x - np.polyfit(k[:250], x[:250], 1)[0] * k, 250)
+    monkeypatch.setitem(ADJUSTMENTS, "trend", Trend)
+    stream = saved_on_the_way(x, 250, tmp_path / "state")
+    assert stream.maximum == pytest.approx(by_hand.maximum)
+    assert stream.alarm_index == by_hand.alarm_index > 300
+    assert "A trend was subtracted." in stream.cautions
+
+
+class WithLimit(Restarts):
+    """It also alarms at every value above 9, even while it learns."""
+
+    name = "limit"
+
+    def update(self, rows):
+        places = self.n + 1 + np.flatnonzero(rows.values > 9)
+        above = [Found(openend.Change(alarm_index=k)) for k in places.tolist()]
+        return sorted([*above, *super().update(rows)], key=lambda found: found.change.alarm_index)
+
+
+def test_a_second_finder_serves_a_batch_and_a_job(monkeypatch, cli, tmp_path):
+    x, file = np.where(np.isin(np.arange(700), [19, 149]), 10, X), tmp_path / "x.csv"
+    expected = [20, 150, openend.monitor(x, 100).alarm_index]
+    monkeypatch.setitem(FINDERS, "limit", WithLimit)
+    assert [change.alarm_index for change in openend.monitor(x, 100).changes] == expected
+    for stop in (50, 150, 700):
+        np.savetxt(file, x[:stop])
+        printed = cli("monitor", file, "--m", 100, "--state", tmp_path / "state", "--json").out
+    assert [change["alarm_index"] for change in json.loads(printed)["changes"]] == expected

@@ -11,7 +11,7 @@ from openend.version import __version__
 
 if TYPE_CHECKING:
     from openend.api import fit, load, run_experiment, run_limits, run_quantiles
-    from openend.method.changes.history import Change, Movement
+    from openend.method.changes.change import Change, Movement
     from openend.method.sigma.andrews import long_run_variance
     from openend.monitoring.api import (
         Monitor,
@@ -50,9 +50,9 @@ _MODULES = {
     "api": ("fit", "load", "run_experiment", "run_limits", "run_quantiles"),
     "monitoring.api": ("Monitor", "MonitorResult", "detectors", "monitor", "watch"),
     "monitoring.many": ("monitor_many",),
-    "monitoring.dating": ("Change", "Movement"),
+    "method.changes.change": ("Change", "Movement"),
     "thresholds.lookup": ("critical_value",),
-    "method.variance": ("long_run_variance",),
+    "method.sigma.andrews": ("long_run_variance",),
 }
 
 

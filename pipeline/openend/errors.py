@@ -3,7 +3,10 @@
 import math
 import numbers
 import warnings
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, TypeVar
+
+Entry = TypeVar("Entry")
 
 
 class InputError(ValueError):
@@ -108,3 +111,14 @@ def probability(name: str, value: Any) -> float:
     if not 0 < number < 1:
         raise InputError(f"{name} must lie strictly between 0 and 1, got {value}")
     return number
+
+
+class TooNewError(Exception):
+    """A saved file uses something that a later release added."""
+
+
+def entry_of(table: Mapping[str, Entry], name: str) -> Entry:
+    """Return the entry that a saved file names. One that the table lacks is a later release's."""
+    if name not in table:
+        raise TooNewError(f"uses {name!r}")
+    return table[name]

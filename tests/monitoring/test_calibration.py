@@ -52,14 +52,11 @@ def test_any_cut_and_any_save_give_the_batch_answer(options, cuts, tmp_path_fact
     assert stream.to_dict() == monitor(X, 100, calibrate=True, **options).to_dict()
 
 
-def test_its_state_does_not_grow_and_a_reader_must_know_it(tmp_path):
+def test_its_state_does_not_grow(tmp_path):
     stream = Monitor(X[:100], detector="Q", calibrate=True)
     stream.update(np.random.default_rng(0).standard_normal(1_000_000))
     stream.save(tmp_path / "state.npz")
-    assert np.load(tmp_path / "state.npz")["block_sums"].size <= longrun.MOST_BLOCKS
-    assert json.loads(np.load(tmp_path / "state.npz")["header"].tobytes())["needs"] == [
-        "calibration"
-    ]
+    assert (tmp_path / "state.npz").stat().st_size < 8 * longrun.MOST_BLOCKS + 90_000
     assert stream.sigma == pytest.approx(1, abs=0.08)
 
 

@@ -1,4 +1,3 @@
-import json
 import re
 
 import numpy as np
@@ -196,5 +195,3 @@ def test_the_state_stays_far_below_the_series(tmp_path, restart, share):
     stream.update(x[200:])
     stream.save(tmp_path / "state.npz")
     assert (tmp_path / "state.npz").stat().st_size < share * x.nbytes
-    needs = json.loads(np.load(tmp_path / "state.npz")["header"].tobytes())["needs"]
-    assert needs == ["restart"] * restart

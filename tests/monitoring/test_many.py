@@ -92,7 +92,8 @@ def command(cli, tmp_path):
     def call(frame, *options, json_lines=True):
         frame.to_csv(tmp_path / "s.csv", index=frame.index.name == "date")
         flags = ["--json"] * json_lines
-        call.outcome = cli("monitor", tmp_path / "s.csv", "--m", 100, *flags, *options)
+        flags += [] if "--m" in options else ["--m", 100]
+        call.outcome = cli("monitor", tmp_path / "s.csv", *flags, *options)
         lines = call.outcome.out.splitlines()
         return {row["series"]: row for row in map(json.loads, lines)} if json_lines else lines
 

@@ -9,7 +9,7 @@ import pytest
 import openend
 from openend.cli import openend as commands
 from openend.monitoring.options import MONITOR_KEYWORDS, OPTIONS, with_defaults
-from openend.monitoring.plan import planned
+from openend.monitoring.settings import settings_for
 from support import ROOT, run
 
 X = np.random.default_rng(0).standard_normal(200) + 3 * (np.arange(200) >= 150)
@@ -48,7 +48,7 @@ def test_every_option_is_a_keyword_a_flag_and_checked_against_a_state():
     assert list(inspect.signature(openend.Monitor).parameters) == ["learning", *MONITOR_KEYWORDS]
     flags = {parameter.name for parameter in commands.commands["monitor"].params}
     assert OPTIONS.keys() - flags == {"influence", "watch", "covariates"} and "covariate" in flags
-    checked = planned(100, with_defaults({})).as_options()
+    checked = settings_for(100, with_defaults({})).as_options()
     # A state takes no function as its detector, and checks joint columns by their names.
     unchecked = {"prewhiten", "thresholds", "influence", "plugin", "arguments", "joint"}
     assert set(MONITOR_KEYWORDS) - checked.keys() == unchecked

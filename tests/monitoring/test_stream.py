@@ -13,6 +13,7 @@ import awkward
 import definitions
 from openend import InputError, Monitor, monitor
 from openend.method.cells import Cell
+from openend.method.scores import SCORES
 from openend.method.sigma.estimators import ESTIMATORS, Estimator
 from support import DATA
 
@@ -106,7 +107,7 @@ def test_only_s_keeps_a_state_as_large_as_the_stream(tmp_path):
         stream.update(x[100:])
         stream.save(tmp_path / "state")
         sizes[detector] = (tmp_path / "state").stat().st_size
-    assert sizes.pop("S") > 400_000 and max(sizes.values()) < 25_000
+    assert sizes.pop("S") > 400_000 and max(sizes.values()) < 26_000
 
 
 def test_damaged_newer_and_pickled_states_are_refused(tmp_path):
@@ -119,7 +120,7 @@ def test_damaged_newer_and_pickled_states_are_refused(tmp_path):
     np.savez(file, **{**arrays, "means": np.array([{}])})
     with pytest.raises(InputError, match="damaged"):
         Monitor.load(file)
-    header = json.dumps({**json.loads(arrays["header"].tobytes()), "format_version": 3})
+    header = json.dumps({**json.loads(arrays["header"].tobytes()), "format_version": 4})
     np.savez(file, **{**arrays, "header": np.frombuffer(header.encode(), np.uint8)})
     with pytest.raises(InputError, match="upgrade"):
         Monitor.load(file)
@@ -152,23 +153,11 @@ def test_settings_and_findings_are_read_only(name):
             setattr(status, name, 99)
 
 
-def test_a_state_can_gain_fields_and_says_which_a_reader_needs(tmp_path):
-    file, stream = tmp_path / "state.npz", Monitor(X[:100])
-    stream.save(file)
-    arrays = dict(np.load(file))
-    header = json.loads(arrays["header"].tobytes())
-
-    def reloaded():
-        np.savez(file, **{**arrays, "header": np.frombuffer(json.dumps(header).encode(), np.uint8)})
-        return Monitor.load(file)
-
-    assert header["format_version"] == 2 and header["findings"]["n"] == header["sums"]["k"] == 100
-    del header["settings"]["plug_in"]
-    header["settings"]["later"] = header["findings"]["later"] = header["later"] = 1
-    assert reloaded().to_dict() == stream.to_dict()
-    header["needs"] = ["later"]
-    with pytest.raises(InputError, match="uses 'later'.*upgrade"):
-        reloaded()
+def test_a_state_that_names_an_unknown_score_asks_for_an_upgrade(monkeypatch, tmp_path):
+    Monitor(X[:100], parameter="rank").save(tmp_path / "state")
+    monkeypatch.delitem(SCORES, "rank")
+    with pytest.raises(InputError, match="uses 'rank'.*upgrade"):
+        Monitor.load(tmp_path / "state")
 
 
 def test_an_estimator_needs_only_its_entry_in_the_list(monkeypatch, tmp_path):

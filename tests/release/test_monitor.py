@@ -52,15 +52,8 @@ def test_a_state_with_the_callers_influence_function_continues():
 @pytest.mark.parametrize("detector", "RSTEQ")
 @pytest.mark.parametrize("saved_at", [350, 410, 600])
 def test_a_state_without_history_gives_what_it_can_and_says_so(detector, saved_at, tmp_path):
-    """Such a state is the released one's sums and hulls, here at more places than were kept."""
     x = np.loadtxt(RELEASE / "sensor.csv", delimiter=",", skiprows=2, usecols=1)
-    stream, file = openend.Monitor(x[:200], detector=detector), tmp_path / "state.npz"
-    stream.update(x[200:saved_at])
-    stream.save(file)
-    arrays = dict(np.load(file))
-    header = json.loads(arrays["header"].tobytes())
-    header = {key: value for key, value in header.items() if key not in ("history", "outcome")}
-    np.savez(file, **{**arrays, "header": np.frombuffer(json.dumps(header).encode(), np.uint8)})
+    file = shutil.copy(RELEASE / f"without-history/{detector}-{saved_at}.npz", tmp_path)
     openend.Monitor.load(file).save(file)
     stream = openend.Monitor.load(file)
     stream.update(x[saved_at:])

@@ -17,8 +17,7 @@ from openend.errors import InputError
 from openend.monitoring.options import OPTIONS, TYPES, Options, for_a_run
 
 if TYPE_CHECKING:
-    from openend.monitoring.from_file import FileRun
-    from openend.monitoring.intake import Intake
+    from openend.monitoring.jobs.from_file import FileRun
 
 ALARM_STATUS, NEW_ALARM_STATUS = 3, 4
 
@@ -128,14 +127,17 @@ def _json(values: dict[str, Any]) -> str:
 
 
 def _json_lines(run: "FileRun", several: bool) -> Iterable[str]:
+    from openend.monitoring.report.properties import as_dict
+
     for name, series in run.series.items():
         row = {"series": name, "error": series.error} if several else {}
-        row |= {**series.to_dict(), "column": run.columns.get(name)}
-        engine = series.intake.engine if series.intake else None
+        row |= {**as_dict(series), "column": run.columns.get(name)}
         row |= {"learning_start_label": None, "learning_end_label": None}
-        if engine:
-            row["learning_start_label"] = engine.label(engine.plan.passed_over + 1)
-            row["learning_end_label"] = engine.label(engine.plan.passed_over + engine.plan.m)
+        if result := series.result:
+            row["learning_start_label"] = result.label(result.settings.passed_over + 1)
+            row["learning_end_label"] = result.label(
+                result.settings.passed_over + result.settings.m
+            )
         yield _json(row)
 
 
@@ -155,18 +157,20 @@ class _Terminal:
         else:
             say(news)
 
-    def status(self, intake: "Intake") -> int:
+    def status(self, alarm: bool, new_alarm: bool) -> int:
         """Return the exit status that one series calls for."""
-        if self.new_alarm_status and intake.new_alarm:
+        if self.new_alarm_status and new_alarm:
             return NEW_ALARM_STATUS
-        return ALARM_STATUS if self.alarm_status and intake.engine.changes else 0
+        return ALARM_STATUS if self.alarm_status and alarm else 0
 
-    def is_enough(self, intake: "Intake") -> bool:
-        return self.status(intake) == (NEW_ALARM_STATUS if self.new_alarm_status else ALARM_STATUS)
+    def is_enough(self, alarm: bool, new_alarm: bool) -> bool:
+        return self.status(alarm, new_alarm) == (
+            NEW_ALARM_STATUS if self.new_alarm_status else ALARM_STATUS
+        )
 
     def report(self, run: "FileRun") -> None:
         from openend.cli.several import table
-        from openend.monitoring.summary import summary
+        from openend.monitoring.report.summary import summary
 
         if run.account:
             self.tell(run.account)
@@ -176,7 +180,7 @@ class _Terminal:
             say(table(run.series, self.options))
         else:
             [series] = run.series.values()
-            say(summary(series.intake.engine) if series.intake else "\n".join(series.cautions))
+            say(summary(series.result) if series.result else "\n".join(series.cautions))
 
 
 _as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON, one object a line.")
@@ -291,7 +295,7 @@ def _file_command(
         as_json: bool,
         **values: Any,
     ) -> int:
-        from openend.monitoring import from_file
+        from openend.monitoring.jobs import from_file
         from openend.reading.options import ReadOptions
 
         given = {key: values.pop(key) for key in OPTIONS if key in values}
@@ -303,9 +307,9 @@ def _file_command(
             return 0
         options = completed(given)
         terminal = _Terminal(options, reading.several, as_json, alarm_status, new_alarm_status)
-        found = from_file.monitor_file(file, reading, options, plot, terminal)
-        intakes = [series.intake for series in found.series.values() if series.intake]
-        return max(map(terminal.status, intakes), default=0)
+        outcomes = from_file.monitor_file(file, reading, options, plot, terminal).series.values()
+        alarm = any(outcome.result and outcome.result.changes for outcome in outcomes)
+        return terminal.status(alarm, any(outcome.new_alarm for outcome in outcomes))
 
     function: Callable[..., int] = run
     for parameter in reversed(_FILE_PARAMETERS):

@@ -1,74 +1,72 @@
 """The table that the command `monitor` prints for several series, with a line for each."""
 
-from openend.monitoring.engine import Engine
-from openend.monitoring.flow import Monitored
 from openend.monitoring.options import Options
-from openend.monitoring.summary import in_brief
+from openend.monitoring.report.summary import in_brief
+from openend.monitoring.result import Outcome, Result
 from openend.text import in_columns, printable, shown
 
 _HEADINGS = ["Series", "Values", "Status", "Alarm", "Change", "Interval", "Level"]
 
 
-def _status(engine: Engine, is_new: bool) -> str:
-    count = len(engine.changes)
+def _status(result: Result, is_new: bool) -> str:
+    count = len(result.changes)
     words = ["no alarm"]
     if count:
         words = [("NEW ALARM" if is_new else "ALARM") + (f" ({count})" if count > 1 else "")]
-    if engine.learning_after is not None:
+    if result.learning_after is not None:
         words.append("learning")
-    if engine.cautions:
+    if result.cautions:
         words.append("caution")
     return ", ".join(words)
 
 
-def _cells(series: Monitored, has_state: bool) -> list[str]:
-    if series.gathering:
-        return [f"{series.gathering.n:,}", "ERROR" if series.error else "learning"]
-    if not series.intake:
+def _cells(series: Outcome, has_state: bool) -> list[str]:
+    if series.n is None:
         return ["", "ERROR"]
-    engine = series.intake.engine
-    cells = [f"{engine.n:,}", _status(engine, series.new_alarm and has_state)]
+    if not (result := series.result):
+        return [f"{series.n:,}", "ERROR" if series.error else "learning"]
+    cells = [f"{result.n:,}", _status(result, series.new_alarm and has_state)]
     if series.error and not series.new_alarm:
         return [cells[0], "ERROR"]
-    if not engine.changes:
+    if not result.changes:
         return cells
 
     def place(k: int | None) -> str:
-        label = engine.label(k)
+        label = result.label(k)
         return shown(k if label is None else label)
 
-    last = engine.changes[-1]
+    last = result.changes[-1]
     interval = f"{place(last.earliest)} to {place(last.latest)}"
-    return [*cells, place(last.alarm_index), place(last.index), interval, in_brief(engine, last)]
+    return [*cells, place(last.alarm_index), place(last.index), interval, in_brief(result, last)]
 
 
-def _urgency(series: Monitored) -> tuple[bool, bool]:
+def _urgency(series: Outcome) -> tuple[bool, bool]:
     """Return a key that sorts new alarms first, and then earlier ones."""
-    return not series.new_alarm, not (series.intake and series.intake.engine.changes)
+    return not series.new_alarm, not (series.result and series.result.changes)
 
 
-def _closing_line(found: dict[str, Monitored], family: bool) -> str:
-    engines = [series.intake.engine for series in found.values() if series.intake]
-    if not engines:
+def _closing_line(found: dict[str, Outcome], family: bool) -> str:
+    results = [series.result for series in found.values() if series.result]
+    if not results:
         return "No series has its whole learning sample yet."
-    plan, total = engines[0].plan, sum(engine.plan.alpha for engine in engines)
+    settings, total = results[0].settings, sum(result.settings.alpha for result in results)
     level = f"so up to {total:.2g} may alarm by chance (see --family)"
     if family:
         level = f"and {total:.3g} over the family"
-        if plan.sigma.estimator and not plan.steepness:
+        if settings.sigma.estimator and not settings.steepness:
             level += " if m is large (see --calibrate)"
-    alarmed = sum(bool(engine.changes) for engine in engines)
-    each = "each stretch of each series" if plan.restart else "each series"
+    alarmed = sum(bool(result.changes) for result in results)
+    each = "each stretch of each series" if settings.restart else "each series"
     line = (
-        f"{alarmed:,} of {len(found):,} series alarmed. alpha is {plan.alpha:.3g} for {each}, "
+        f"{alarmed:,} of {len(found):,} series alarmed. alpha is {settings.alpha:.3g} for {each}, "
         f"{level}."
     )
-    if doubtful := sum(engine.is_doubtful for engine in engines):
+    if doubtful := sum(result.is_doubtful for result in results):
         line += f" It may not hold for the {doubtful:,} whose learning sample drew a caution."
     return line
 
 
-def table(found: dict[str, Monitored], options: Options) -> str:
+def table(found: dict[str, Outcome], options: Options) -> str:
     """Return the table, with each series' errors and cautions under it."""
     rows, remarks = [_HEADINGS], []
     for name, series in sorted(found.items(), key=lambda item: _urgency(item[1])):
@@ -77,6 +75,5 @@ def table(found: dict[str, Monitored], options: Options) -> str:
         if series.error:
             remarks.append(f"Error in {name}: {printable(series.error)}.")
         else:
-            cautions = series.intake.engine.cautions if series.intake else series.cautions
-            remarks += [f"Caution on {name}: {printable(text)}" for text in cautions]
+            remarks += [f"Caution on {name}: {printable(text)}" for text in series.cautions]
     return "\n".join([*in_columns(rows), *remarks, _closing_line(found, options["family"])])

@@ -72,6 +72,10 @@ class SequentialTest:
             self._found[name] = findings[name]
 
     @property
+    def covariance(self) -> np.ndarray:
+        return np.array([[self.sigma**2]])
+
+    @property
     def sigma(self) -> float:
         return self.tracker.sigma if self.tracker else self._rules["sigma"].item()
 

@@ -11,13 +11,12 @@ from openend.errors import InputError, whole_number
 from openend.files import PathLike
 from openend.method.detectors import DETECTORS
 from openend.method.detectors.base import CHANGE, VALUE
-from openend.method.samples import as_observations, checked
+from openend.method.samples import LARGEST_VALUE, as_observations, checked
 from openend.method.scores import InfluenceFunction
-from openend.method.variables import Categories, as_table
-from openend.monitoring.engine import Engine
-from openend.monitoring.flow import Flow
-from openend.monitoring.intake import Intake
-from openend.monitoring.ledger import Ledger
+from openend.method.variables import Categories, Variables, as_table
+from openend.monitoring.jobs.job import Job
+from openend.monitoring.jobs.series_run import SeriesRun, saved_alone
+from openend.monitoring.jobs.state_file import ONE_SERIES, StateFile
 from openend.monitoring.options import (
     MonitorOptions,
     Options,
@@ -26,10 +25,10 @@ from openend.monitoring.options import (
     show_keywords,
     with_defaults,
 )
-from openend.monitoring.plan import check_m, check_streams, planned
-from openend.monitoring.result import Result
-from openend.monitoring.state import Saved
-from openend.monitoring.state_file import ONE_SERIES, StateFile
+from openend.monitoring.report.properties import Finished, Properties
+from openend.monitoring.result import Drawing, Result
+from openend.monitoring.series_monitor import SeriesMonitor, Setup
+from openend.monitoring.settings import check_m, check_streams
 from openend.monitoring.watch_defaults import for_a_watch
 from openend.reading.python.arrays import ArraySource
 from openend.reading.python.python_input import taken_apart
@@ -85,7 +84,7 @@ def detectors(x: Any, m: int) -> Detectors:
     return Detectors(**found)
 
 
-class Monitor(Result):
+class Monitor(Properties):
     """A monitor that watches a stream for a change, after a learning sample that holds none.
 
     It prints as a summary, and its findings and settings are read-only properties. Indices start at
@@ -172,8 +171,16 @@ class Monitor(Result):
         name, categories = "the learning sample", Categories()
         given = taken_apart(learning, options.get("covariates"), name)
         rows = checked(given.undated_rows(name, categories), name, columns=given.variables.titles)
-        plan = planned(len(rows), with_defaults(options), given.variables)
-        super().__init__(Engine.begin(plan, rows, categories=categories))
+        self._monitor = SeriesMonitor(
+            Setup.of(with_defaults({**options, "m": len(rows)}), given.variables)
+        )
+        self._monitor.update_values(rows, categories)
+
+    @property
+    def _result(self) -> Result:
+        result = self._monitor.result()
+        assert result
+        return result
 
     def update(self, x: Any, *, covariates: Any = None) -> bool:
         """Take one observation or many. If any is rejected, none is taken.
@@ -199,21 +206,24 @@ class Monitor(Result):
         >>> watcher.update(0.3), watcher.n
         (False, 201)
         """
-        engine = self._engine
-        self._alarms_before = len(engine.changes)
-        if covariates is None and engine.takes_numbers:
-            return engine.update(x)
-        variables, categories = engine.plan.variables, dict(engine.categories)
-        rows = further_rows(x, covariates, variables, categories)
-        rows = checked(rows, "the stream", engine.n + 1, variables.titles)
-        engine.categories |= categories
-        engine.take(rows)
-        return self.alarm
+        monitor, finder = self._monitor, self._monitor.finder
+        self._alarms_before = len(monitor.alarms.changes)
+        is_number = isinstance(x, (float, int)) and abs(x) <= LARGEST_VALUE
+        if is_number and covariates is None and finder.n + 1 <= finder.quick_until:
+            monitor.update_value(x)
+        elif covariates is None and not monitor.setup.variables.row_shape:
+            monitor.update_values(as_observations(x, "the stream", finder.n + 1), {})
+        else:
+            variables, categories = monitor.setup.variables, dict(monitor.categories)
+            rows = further_rows(x, covariates, variables, categories)
+            rows = checked(rows, "the stream", finder.n + 1, variables.titles)
+            monitor.update_values(rows, categories)
+        return bool(monitor.alarms.changes)
 
     @property
     def new_alarm(self) -> bool:
         """Whether the last `update` raised an alarm."""
-        return len(self._engine.changes) > self._alarms_before
+        return len(self._monitor.alarms.changes) > self._alarms_before
 
     def skip(self, count: int = 1) -> None:
         """Pass over missing values, so that the next one falls in the right season.
@@ -233,7 +243,7 @@ class Monitor(Result):
         >>> watcher.update(x[215:])
         False
         """
-        self._engine.skip(whole_number("count", count, 0))
+        self._monitor.skip(whole_number("count", count, 0, 10**15))
 
     def save(self, path: PathLike) -> None:
         """Write the state to a versioned file, atomically and without pickle.
@@ -252,7 +262,7 @@ class Monitor(Result):
         200
         """
         states = StateFile(path)
-        states.put(ONE_SERIES, Saved(self._engine, Ledger.of({})))
+        states.put(ONE_SERIES, saved_alone(self._monitor))
         states.write()
 
     @classmethod
@@ -279,21 +289,27 @@ class Monitor(Result):
         >>> openend.Monitor.load("watcher.npz").update(x[200:])
         True
         """
-        saved = StateFile(path).read(missing_ok=False).load(ONE_SERIES, influence)
-        if not isinstance(saved, Saved):
+
+        def refuse(_: Variables) -> Setup:
             raise InputError(
                 f"{path} is still gathering its learning sample, and holds no monitor yet; "
                 "continue it with openend monitor --state"
             )
-        monitor = cls.__new__(cls)
-        Result.__init__(monitor, saved.engine)
+
+        states, monitor = StateFile(path).read(missing_ok=False), cls.__new__(cls)
+        saved = states.load(ONE_SERIES)
+        assert saved
+        with states.explained():
+            restored = SeriesMonitor.restore(saved["monitor"], refuse, influence)
+            SeriesRun.restore(saved, restored).stand()
+        vars(monitor).update(_monitor=restored)
         return monitor
 
 
 show_keywords(Monitor.__init__)
 
 
-class MonitorResult(Result):
+class MonitorResult(Finished):
     """What `monitor` or `watch` has found in a whole series.
 
     It prints as a summary, and has the properties of a `Monitor`.
@@ -313,12 +329,10 @@ class MonitorResult(Result):
     (True, (400,))
     """
 
-    def __init__(self, intake: Intake) -> None:
-        super().__init__(intake.engine)
-        self._trace, self.normalized = intake.traced_series(), intake.normalized
-        self._labels = intake.trace[-1].labels  # Those from observation m + 1 on.
-        if self._labels is not None and len(self._labels) != self.n - self.m:
-            self._labels = list(map(intake.engine.label, range(self.m + 1, self.n + 1)))
+    def __init__(self, result: Result, drawing: Drawing) -> None:
+        super().__init__(result)
+        self._trace, self.normalized = drawing
+        self._labels = None if drawing.rows.labels is None else drawing.rows.labels[self.m :]
 
     def to_frame(self) -> "pd.DataFrame":
         """Return a table with a row for each monitored observation.
@@ -339,7 +353,7 @@ class MonitorResult(Result):
         import pandas as pd
 
         k = np.arange(self.m + 1, self.n + 1)
-        variables = self._engine.plan.variables
+        variables = self._result.settings.variables
         values, _ = variables.split(self._trace.values[self.m :])
         names = [f"x_{name}" for name in variables.columns] or ["x"]
         columns = {
@@ -370,9 +384,9 @@ class MonitorResult(Result):
         >>> x[400:] += 1
         >>> figure = openend.monitor(x, 200).plot("change.png")
         """
-        from openend.monitoring.plot import draw
+        from openend.monitoring.report.plot import draw
 
-        return draw(self._engine, self._trace, self.normalized, path)
+        return draw(self._result, self._trace, self.normalized, path)
 
 
 def source_of(x: Any, labels: Any, asked: Mapping[str, Any], **more: Any) -> ArraySource:
@@ -382,10 +396,10 @@ def source_of(x: Any, labels: Any, asked: Mapping[str, Any], **more: Any) -> Arr
 
 
 def _whole_series(source: ArraySource, asked: Options) -> MonitorResult:
-    found = Flow(asked, StateFile(None), traced=True).run({ONE_SERIES: source})[ONE_SERIES]
-    if not found.intake:
-        raise InputError(found.cautions[0])
-    return MonitorResult(found.intake)
+    outcome = Job(asked, StateFile(None), traced=True).run({ONE_SERIES: source})[ONE_SERIES]
+    if not (outcome.result and outcome.drawing):
+        raise InputError(outcome.cautions[0])
+    return MonitorResult(outcome.result, outcome.drawing)
 
 
 def monitor(

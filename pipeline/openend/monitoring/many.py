@@ -4,17 +4,19 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 from openend.errors import InputError
 from openend.files import PathLike
-from openend.method.changes.history import PLACES
+from openend.method.changes.change import PLACES
 from openend.monitoring.api import source_of
-from openend.monitoring.flow import Flow, Monitored, mark_told, warn_of_faults
+from openend.monitoring.jobs.choices import Choices, check_same
+from openend.monitoring.jobs.job import Job, warn_of_faults
+from openend.monitoring.jobs.state_file import StateFile
 from openend.monitoring.options import (
     MonitorOptions,
     check_keywords,
     for_a_run,
 )
-from openend.monitoring.plan import check_streams
-from openend.monitoring.resume import check_same
-from openend.monitoring.state_file import StateFile
+from openend.monitoring.report.properties import as_dict
+from openend.monitoring.result import Outcome
+from openend.monitoring.settings import check_streams
 from openend.reading.python.frames import series_in
 
 if TYPE_CHECKING:
@@ -25,8 +27,8 @@ _FLAT = "index", "label", "earliest", "earliest_label", "latest", "latest_label"
 _COUNTS = (*PLACES, *(f"last_{place}" for place in PLACES), "change_index", "n", "m", "n_missing")
 
 
-def _row(name: Any, series: Monitored) -> dict[str, Any]:
-    row = series.to_dict()
+def _row(name: Any, series: Outcome) -> dict[str, Any]:
+    row = as_dict(series)
     first = row["changes"][0] if row["changes"] else {}
     last = row["changes"][-1] if row["changes"] else {}
     of_last = {f"last_{field}": last.get(field) for field in ("alarm_index", "alarm_label", *_FLAT)}
@@ -45,13 +47,13 @@ def _table(rows: list[dict[str, Any]]) -> "pd.DataFrame":
     return table.astype(dict.fromkeys(_COUNTS, "Int64"))
 
 
-def _check_continued(found: dict[str, Monitored], states: StateFile, column: str | None) -> None:
+def _check_continued(outcomes: dict[str, Outcome], states: StateFile, column: str | None) -> None:
     """Refuse another column than the state's, and warn of other series that go unwatched."""
     assert states.path
-    for series in (each for each in found.values() if each.error):
-        if (saved := series.intake or series.gathering) and saved.ledger.asked.get("column"):
-            check_same(states.path, saved.ledger.asked, {"column": column}, "column")
-    warn_of_faults(found)
+    for name in (name for name, outcome in outcomes.items() if outcome.error):
+        if (saved := states.load(name)) and (choices := saved["job"]["choices"]).get("column"):
+            check_same(states.path, choices, {"column": column}, "column")
+    warn_of_faults(outcomes)
 
 
 def monitor_many(
@@ -129,10 +131,12 @@ def monitor_many(
         for name, (parts, x) in zip(states.read().names_for(keys), members, strict=True):
             sources[name] = source_of(x, None, asked, drop=missing == "drop", name="the series")
             shown_as[name] = parts[0] if len(parts) == 1 else name  # One part keeps its type.
-        choices = {"column": shared_column, "where": None}
-        found = Flow(asked, states, choices=choices).run(sources)
+        job = Job(asked, states, Choices(column=shared_column))
+        outcomes = job.run(sources)
         if state:
-            _check_continued(found, states, shared_column)
-        table = _table([_row(shown_as.get(name, name), series) for name, series in found.items()])
-        mark_told(found, states)
+            _check_continued(outcomes, states, shared_column)
+        table = _table(
+            [_row(shown_as.get(name, name), series) for name, series in outcomes.items()]
+        )
+        job.mark_told()
     return table

@@ -1,246 +1,118 @@
-"""What users read: the attributes of a monitor."""
+"""What a monitor has found, frozen. Text, JSON, tables and figures read nothing else."""
 
 import dataclasses
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from openend.method.changes.history import PLACES, Change
-from openend.method.scores import Distribution
-from openend.method.sequential import VectorTest
-from openend.monitoring.engine import Engine
-from openend.monitoring.summary import summary
-from openend.thresholds.limit_table import PValue
-
-FIELDS = (
-    *("alarm", "alarm_index", "alarm_label", "change_index", "change_label", "n", "m"),
-    *("detector", "eta", "gamma", "alpha", "sigma", "threshold", "statistic", "maximum"),
-    *("horizon", "level_holds_until", "past_horizon", "p_value", "p_value_bound"),
-    *("weight", "calibrate", "restart", "period", "learning", "cautions", "changes"),
-    "ignored_changes",
-)
+from openend.method.adjustments.base import Adjustment
+from openend.method.changes.change import PLACES, Change
+from openend.method.scores import Score
+from openend.method.sequential import Findings
+from openend.monitoring.labels import Labels
+from openend.monitoring.settings import Settings
+from openend.reading.rows import Rows
 
 
-def _as_dict(change: Change) -> dict[str, Any]:
-    found = {**vars(change), "moved": list(map(dataclasses.asdict, change.moved))}
-    if not change.description:
-        del found["moved"], found["description"]
-    return found
+class StretchSummary(NamedTuple):
+    """The last stretch that was monitored, which follows so many `earlier` observations.
 
-
-class Result:
-    """A monitor's settings and findings, read-only. Indices are the paper's k.
-
-    After a restart, sigma, the detector's values and the p-value are those of the last stretch.
+    Its `findings` count from its own first value, and its `score` is fitted.
     """
 
-    def __init__(self, engine: Engine) -> None:
-        self._engine = engine
+    earlier: int
+    findings: Findings
+    sigma: float
+    covariance: np.ndarray
+    score: Score
+    coefficients: list[dict[str, float]]
 
-    def _labelled(self, change: Change) -> Change:
-        labels = {name: self._engine.label(getattr(change, at)) for at, name in PLACES.items()}
-        return dataclasses.replace(change, **labels)
 
-    def _p_value(self) -> PValue | None:
-        return self._engine.plan.p_value(self.maximum)
+class Status(NamedTuple):
+    """Where a finder stands, once it has learned.
 
-    @property
-    def alarm(self) -> bool:
-        """Whether an alarm has been raised."""
-        return bool(self._engine.changes)
+    While a restart gathers its learning sample, `learning_after` counts the values before that
+    sample. `is_doubtful` says that some learning sample has given reason to doubt the level.
+    """
 
-    @property
-    def alarm_index(self) -> int | None:
-        """The first k at which the normalized detector exceeded the threshold."""
-        return self._engine.changes[0].alarm_index if self.alarm else None
+    settings: Settings
+    stretch: StretchSummary
+    learning_after: int | None
+    cautions: list[str]
+    is_doubtful: bool
+    first_adjustments: tuple[Adjustment, ...]
 
-    @property
-    def alarm_label(self) -> Any:
-        """The label of the observation at `alarm_index`."""
-        return self._engine.label(self.alarm_index)
 
-    @property
-    def change_index(self) -> int | None:
-        """The paper's date for the first change. It is None for Q, L and `watch`; see `changes`."""
-        return self._engine.change_index
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Result:
+    """A finder's status after n observations, with the changes so far. Indices count from 1.
 
-    @property
-    def change_label(self) -> Any:
-        """The label of the observation at `change_index`."""
-        return self._engine.label(self.change_index)
+    The `ignored` changes raised no alarm. `change_index` is the paper's date for the first change.
+    """
 
-    @property
-    def changes(self) -> list[Change]:
-        """For each alarm, the change's date, a 95% interval, and the levels on each side."""
-        return list(map(self._labelled, self._engine.changes))
+    n: int
+    changes: list[Change]
+    ignored: list[Change]
+    change_index: int | None
+    labels: Labels
+    settings: Settings
+    stretch: StretchSummary
+    learning_after: int | None
+    cautions: list[str]
+    is_doubtful: bool
+    first_adjustments: tuple[Adjustment, ...]
 
-    @property
-    def ignored_changes(self) -> list[Change]:
-        """The changes that `direction` or `min_change` left out, which raised no alarm."""
-        return list(map(self._labelled, self._engine.ignored))
-
-    @property
-    def cautions(self) -> list[str]:
-        """Reasons not to trust the result, each with what to do about it."""
-        return self._engine.cautions
-
-    @property
-    def learning(self) -> bool:
-        """Whether a restart still lacks part of its learning sample, and so cannot alarm."""
-        return self._engine.learning_after is not None
-
-    @property
-    def n(self) -> int:
-        """The number of observations so far, the learning sample included."""
-        return self._engine.n
-
-    @property
-    def statistic(self) -> float:
-        """The normalized detector at the latest observation."""
-        return self._engine.stretch.test.findings.statistic
-
-    @property
-    def maximum(self) -> float:
-        """The largest normalized detector so far."""
-        return self._engine.stretch.test.findings.maximum
-
-    @property
-    def sigma(self) -> float:
-        """The long-run standard deviation in use, which a calibrated monitor keeps estimating."""
-        return self._engine.stretch.test.sigma
-
-    @property
-    def columns(self) -> list[str]:
-        """The names of the columns that are monitored together; empty for one column."""
-        return list(self._engine.plan.variables.columns)
-
-    @property
-    def dimension(self) -> int:
-        """The number of joint columns, or of a distribution's points."""
-        return self._engine.plan.cell.dimension
-
-    @property
-    def covariance(self) -> np.ndarray:
-        """The long-run covariance in use, with a row for each dimension."""
-        test = self._engine.stretch.test
-        return test.covariance if isinstance(test, VectorTest) else np.array([[test.sigma**2]])
-
-    @property
-    def points(self) -> np.ndarray | None:
-        """The points at which a distribution is monitored, one in each row."""
-        score = self._engine.stretch.learned.score
-        return np.array(score.points) if isinstance(score, Distribution) else None
-
-    @property
-    def coefficients(self) -> dict[str, Any] | None:
-        """The regression on the covariates, by term. Joint columns each have such a dict."""
-        if not (fits := self._engine.coefficients):
-            return None
-        return dict(zip(self.columns, fits, strict=True)) if self.columns else fits[0]
-
-    @property
-    def p_value(self) -> float | None:
-        """With a horizon, the smallest alpha at which the last stretch would have alarmed."""
-        return found.value if (found := self._p_value()) else None
-
-    @property
-    def p_value_bound(self) -> str | None:
-        """Either "<" or ">" if the true p-value lies beyond `p_value`, the table's end."""
-        return found.bound if (found := self._p_value()) else None
+    def label(self, k: int | None) -> Any:
+        return None if k is None else self.labels.of(k)
 
     @property
     def level_holds_until(self) -> float | None:
-        """The n up to which false alarms have probability at most alpha; None if unknown."""
-        return self._engine.level_holds_until
+        until = self.settings.level_holds_until
+        return until and self.stretch.earlier + until
 
     @property
     def past_horizon(self) -> bool:
-        """Whether the series is longer than `level_holds_until`."""
-        return self._engine.past_horizon
+        return self.stretch.findings.n > (self.settings.level_holds_until or math.inf)
 
     @property
-    def m(self) -> int:
-        """The size of the learning sample."""
-        return self._engine.plan.m
+    def has_restarted(self) -> bool:
+        return self.stretch.earlier > self.settings.passed_over
 
     @property
-    def detector(self) -> str:
-        """The detector's name."""
-        return self._engine.plan.cell.detector
+    def is_spent(self) -> bool:
+        """Whether the monitor has raised the only alarm that it can."""
+        return bool(self.changes) and not self.settings.restart
 
-    @property
-    def eta(self) -> float | None:
-        """The exponent of the weight t^eta; None for another weight, and for E and Q."""
-        return self._engine.plan.cell.eta
+    def named_places(self) -> set[int]:
+        """Return the observations that a report names."""
+        named = [getattr(change, at) for change in (*self.changes, *self.ignored) for at in PLACES]
+        starts = 0, self.settings.passed_over, self.stretch.earlier, self.learning_after or 0
+        for earlier in starts:
+            named += [earlier + 1, earlier + self.settings.m]
+        return {k for k in (*named, self.change_index, self.n) if k and k <= self.n}
 
-    @property
-    def gamma(self) -> float | None:
-        """The exponent that makes the monitor more sensitive just after the learning sample."""
-        gamma = self._engine.plan.cell.identity.gamma
-        return None if math.isnan(gamma) else gamma
 
-    @property
-    def weight(self) -> str | None:
-        """The weight's name or label: "power" for t^eta, and None for E and Q."""
-        return self._engine.plan.cell.weight_name
+class Drawing(NamedTuple):
+    """The rows and the normalized detector for a figure. Both end with the last observation."""
 
-    @property
-    def alpha(self) -> float:
-        """The probability of a false alarm that was asked for."""
-        return self._engine.plan.alpha
+    rows: Rows
+    normalized: np.ndarray
 
-    @property
-    def threshold(self) -> float:
-        """The value of the normalized detector above which the monitor alarms."""
-        return self._engine.plan.threshold.value
 
-    @property
-    def horizon(self) -> float | None:
-        """The number of observations that the threshold was chosen for, if any."""
-        return self._engine.plan.threshold.horizon
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Outcome:
+    """What a run made of one series of n values.
 
-    @property
-    def calibrate(self) -> bool:
-        """Whether the monitor allows for the error in sigma."""
-        return bool(self._engine.plan.steepness)
+    It has no `result` while it gathers its first learning sample, and no n if it never began. One
+    with an `error` stands as it was saved. `continuation` says how the run took up a saved state.
+    """
 
-    @property
-    def restart(self) -> bool:
-        """Whether the monitor learns afresh after each alarm."""
-        return self._engine.plan.restart
-
-    @property
-    def period(self) -> int | None:
-        """The number of seasons whose means are subtracted, if any."""
-        return self._engine.plan.period
-
-    def to_dict(self) -> dict[str, Any]:
-        """Return the properties by name, with each change as a dict too.
-
-        Returns
-        -------
-        dict
-            Those of joint columns, a distribution or covariates are there only where they apply.
-
-        Examples
-        --------
-        >>> import numpy as np, openend
-        >>> x = np.random.default_rng(1).normal(size=600)
-        >>> openend.monitor(x, 200).to_dict()["n"]
-        600
-        """
-        found = {name: getattr(self, name) for name in FIELDS}
-        for name in ("changes", "ignored_changes"):
-            found[name] = list(map(_as_dict, found[name]))
-        if self._engine.plan.has_vectors:
-            found |= {"columns": self.columns, "dimension": self.dimension}
-            found["covariance"] = self.covariance.tolist()
-        if self.points is not None:
-            found["points"] = self.points.tolist()
-        if self.coefficients:
-            found["coefficients"] = self.coefficients
-        return found
-
-    def __repr__(self) -> str:
-        return summary(self._engine)
+    n: int | None = None
+    n_missing: int | None = None
+    result: Result | None = None
+    cautions: list[str] = dataclasses.field(default_factory=list)
+    new_alarm: bool = False
+    error: str | None = None
+    continuation: str = ""
+    drawing: Drawing | None = None

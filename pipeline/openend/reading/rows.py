@@ -56,14 +56,16 @@ class Spelled:
 
 
 @dataclasses.dataclass(frozen=True)
-class Series:
+class Rows:
     """A series, or a part of one, oldest first.
 
     `values` has a row for each observation if there are several columns or covariates.
     `skipped` counts the missing values that were dropped just before each value. `trailing` has
     the dates of those after the last, and `opening` is that of the first row, dropped or not; a
     row without a date has "". Labels are `timed` if they tell the time, and do not just name rows.
-    `times` is None unless all of them can be read as dates or numbers.
+    `times` is None unless all of them can be read as dates or numbers. They are read in this
+    `spelling`, and `previous_time` is that of the row before these, if it was read with them. The
+    values of a covariate that has `categories` are places in its list.
     """
 
     values: np.ndarray
@@ -73,13 +75,16 @@ class Series:
     times: np.ndarray | None = None
     trailing: tuple[str, ...] = ()
     opening: str = ""
+    previous_time: Any = None
+    spelling: Spelling = UNKNOWN
+    categories: Categories = dataclasses.field(default_factory=dict)
 
     @classmethod
-    def empty(cls, trailing: tuple[str, ...] = ()) -> "Series":
+    def empty(cls, trailing: tuple[str, ...] = ()) -> "Rows":
         return cls(np.empty(0), np.empty(0, int), trailing=trailing)
 
     @classmethod
-    def of(cls, values: np.ndarray, labels: Any, timed: bool, found: np.ndarray | None) -> "Series":
+    def of(cls, values: np.ndarray, labels: Any, timed: bool, found: np.ndarray | None) -> "Rows":
         """Return the series of these rows, without those whose value is NaN."""
         if not (missing := are_missing(values)).any():
             return cls(values, np.zeros(len(values), int), labels, timed, found)
@@ -96,21 +101,33 @@ class Series:
     def __len__(self) -> int:
         return len(self.values)
 
-    def _part(self, rows: slice, trailing: tuple[str, ...]) -> "Series":
+    def _part(self, rows: slice, trailing: tuple[str, ...]) -> "Rows":
         labels = None if self.labels is None else self.labels[rows]
         found = None if self.times is None else self.times[rows]
-        return Series(self.values[rows], self.skipped[rows], labels, self.timed, found, trailing)
+        previous = self.previous_time
+        if rows.start and self.times is not None and self.times.size:
+            previous = self.times[: rows.start][-1]
+        return dataclasses.replace(
+            self,
+            values=self.values[rows],
+            skipped=self.skipped[rows],
+            labels=labels,
+            times=found,
+            trailing=trailing,
+            opening="",
+            previous_time=previous,
+        )
 
-    def cut(self, count: int) -> tuple["Series", "Series"]:
+    def cut(self, count: int) -> tuple["Rows", "Rows"]:
         """Return the first so many values, and the rest."""
         rest = self._part(slice(count, None), self.trailing) if count else self
         return self._part(slice(count), ()), rest
 
-    def last(self, count: int) -> "Series":
+    def last(self, count: int) -> "Rows":
         """Return the last so many values."""
         return self.cut(max(len(self) - count, 0))[1]
 
-    def joined(self, later: "Series") -> "Series":
+    def joined(self, later: "Rows") -> "Rows":
         """Return the series with later rows after it."""
         opening = self.opening if self or self.trailing else later.opening
         if not later:
@@ -126,14 +143,28 @@ class Series:
             labels = [*self.labels, *later.labels]
         if self.times is not None and later.times is not None:
             found = np.append(self.times, later.times)
-        return Series(values, skipped, labels, self.timed, found, later.trailing, opening)
+        return dataclasses.replace(
+            later,
+            values=values,
+            skipped=skipped,
+            labels=labels,
+            times=found,
+            opening=opening,
+            previous_time=self.previous_time,
+        )
 
-    def count_before(self, date: Any, option: str, inclusive: bool, spelling: Spelling) -> int:
+    def save(self) -> dict[str, Any]:
+        """Return what `Rows(**saved)` needs. The labels become text."""
+        labels = None if self.labels is None else list(map(spelled, self.labels))
+        saved = {"values": self.values, "skipped": self.skipped, "labels": labels}
+        return saved | {"timed": self.timed, "times": self.times, "categories": self.categories}
+
+    def count_before(self, date: Any, option: str, inclusive: bool) -> int:
         """Count the values before a date, or up to its end."""
         if not self:
             return 0
         return bounds.count_before(
-            self.times, self.labels, date, option, inclusive=inclusive, spelling=spelling
+            self.times, self.labels, date, option, inclusive=inclusive, spelling=self.spelling
         )
 
 
@@ -172,20 +203,19 @@ class Recent:
         """Return the times of new labels."""
         return self.note(times.read(labels, self.context(), self.spelling))
 
-    def forget(self) -> None:
-        """Forget the rows, so that they can be taken again."""
-        self.values, self.dates = [], []
-        self.times = None if self.times is None else self.times[:0]
+    def take_back(self, count: int) -> None:
+        """Forget the last so many rows."""
+        self.values = self.values[: len(self.values) - count]
+        self.dates = self.dates[: len(self.dates) - count]
+        self.times = None if self.times is None else self.times[: self.times.size - count]
 
-    def redate(self, labels: Any, found: np.ndarray) -> None:
-        """Give the last rows these labels and times."""
-        assert self.times is not None
-        self.dates[-found.size :] = map(spelled, labels)
-        self.times = np.append(self.times[: -found.size], found)
-
-    def extend(self, series: Series) -> None:
+    def extend(self, rows: Rows) -> None:
         """Take rows that have been monitored."""
-        last = series.last(RECENT_ROWS)
+        if not rows:
+            return
+        if not self.values and rows.labels is not None:
+            self.first = spelled(rows.labels[0])
+        last = rows.last(RECENT_ROWS)
         self.values = [*self.values, *last.values.tolist()][-RECENT_ROWS:]
         if last.timed:
             self.dates = [*self.dates, *map(spelled, last.labels)][-RECENT_ROWS:]
@@ -201,11 +231,18 @@ class Source(Protocol):
     After the last part, `unfinished_rows` has the values of a line that was held back.
     """
 
-    unfinished_rows: Series
+    unfinished_rows: Rows
     variables: Variables
 
     @property
     def cautions(self) -> list[str]: ...
 
-    def parts(self, recent: Recent) -> Iterator[Series]:
+    def parts(self, recent: Recent) -> Iterator[Rows]:
         """Yield the series: whole, or if it is a stream, as it comes."""
+
+
+def parts_of(source: Source, recent: Recent) -> Iterator[Rows]:
+    """Yield a source's parts, each with the spelling and the categories that it was read in."""
+    for part in source.parts(recent):
+        categories = dict(recent.categories)
+        yield dataclasses.replace(part, spelling=recent.spelling, categories=categories)

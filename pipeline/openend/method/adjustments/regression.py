@@ -1,4 +1,4 @@
-"""Subtracting the effect of covariates. A score is then taken of what is left."""
+"""Subtracting the effect of covariates."""
 
 import dataclasses
 from typing import Any, NamedTuple
@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from openend.errors import InputError
+from openend.method.adjustments.base import Adjustment, Circumstances, Fit
 from openend.method.adjustments.seasons import seasonal_means
 from openend.method.scores.base import Observations
 from openend.method.sigma.collinear import LEAST_SHARE, independent, standardized
@@ -58,16 +59,27 @@ def _least_squares(design: np.ndarray, y: np.ndarray, seasons: np.ndarray | None
 
 
 @dataclasses.dataclass(frozen=True)
-class Regression:
+class Regression(Adjustment):
     """A least-squares fit, with the `means` of the monitored columns and each covariate's effect.
 
     What it leaves is the level that a row would have had with the learning sample's usual
     covariates. A category that was not seen has no effect.
     """
 
+    name = "regression"
+
     variables: Variables
     means: np.ndarray
     effects: tuple[Effect, ...]
+
+    @classmethod
+    def learn(cls, learning: Observations, given: Circumstances) -> Fit | None:
+        if not given.variables.covariates:
+            return None
+        regression = cls.fit(given.variables, given.categories, learning)
+        return Fit(
+            regression, regression.adjusted(learning), regression.cautions(len(learning.values))
+        )
 
     @classmethod
     def fit(
@@ -93,7 +105,7 @@ class Regression:
             else:
                 effects.append(Effect(sizes, float(term.mean())))
         regression = cls(variables, y.mean(axis=0), tuple(effects))
-        regression._check_rest(y, as_table(regression(learning.values)))
+        regression._check_rest(y, as_table(regression.adjusted(learning)))
         return regression
 
     def _check_rest(self, y: np.ndarray, rest: np.ndarray) -> None:
@@ -105,9 +117,11 @@ class Regression:
                 "leave out the one that repeats it",
             )
 
-    def __call__(self, rows: np.ndarray) -> np.ndarray:
-        """Return the monitored values less the covariates' effects."""
-        values, covariates = self.variables.split(rows)
+    def adjusted(self, rows: Observations) -> np.ndarray:
+        return self.without_covariates(rows.values)
+
+    def without_covariates(self, values: np.ndarray) -> np.ndarray:
+        values, covariates = self.variables.split(values)
         rest = as_table(values).copy()
         for effect, covariate in zip(self.effects, covariates.T, strict=True):
             rest -= effect(covariate)
@@ -125,7 +139,10 @@ class Regression:
             "more."
         ]
 
-    def coefficients(self, categories: Categories, column: int) -> dict[str, float]:
+    def coefficients(self, categories: Categories) -> list[dict[str, float]]:
+        return [self._of_column(categories, place) for place in range(self.variables.monitored)]
+
+    def _of_column(self, categories: Categories, column: int) -> dict[str, float]:
         """Return a monitored column's intercept, each slope, and each category's effect."""
         intercept, found = self.means[column], {}
         for name, (sizes, centre, codes) in zip(
@@ -140,19 +157,7 @@ class Regression:
                     found[f"{name}={texts[int(code)]}"] = size
         return {"(intercept)": float(intercept), **found}
 
-    def as_dict(self) -> dict[str, Any]:
-        """Return the fit as JSON values."""
-        effects = [
-            [sizes.tolist(), centre, None if codes is None else codes.tolist()]
-            for sizes, centre, codes in self.effects
-        ]
-        return {"means": self.means.tolist(), "effects": effects}
-
     @classmethod
-    def of(cls, variables: Variables, saved: dict[str, Any]) -> "Regression":
-        """Undo `as_dict`."""
-        effects = (
-            Effect(np.array(sizes), centre, None if codes is None else np.array(codes))
-            for sizes, centre, codes in saved["effects"]
-        )
-        return cls(variables, np.array(saved["means"]), tuple(effects))
+    def restore(cls, saved: dict[str, Any]) -> "Regression":
+        effects = tuple(Effect(*fields) for fields in saved["effects"])
+        return cls(Variables(*map(tuple, saved["variables"])), saved["means"], effects)

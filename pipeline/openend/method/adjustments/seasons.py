@@ -1,4 +1,4 @@
-"""The score that subtracts seasonal means. Another score is then taken of what is left.
+"""Subtracting the mean of each season.
 
 The means' errors repeat with the period and so, unlike that of a fitted trend, never add up.
 """
@@ -8,7 +8,8 @@ import math
 
 import numpy as np
 
-from openend.method.scores.base import Observations, Score
+from openend.method.adjustments.base import Adjustment, Circumstances, Fit
+from openend.method.scores.base import Observations
 from openend.method.variables import as_table
 
 MOST_SEASONS = 1_000_000
@@ -22,21 +23,15 @@ def seasonal_means(x: np.ndarray, seasons: np.ndarray, length: int) -> np.ndarra
 
 
 @dataclasses.dataclass(frozen=True)
-class Seasons(Score):
-    """A value less its season's offset.
+class Seasons(Adjustment):
+    """The `offsets` of the seasons from the learning sample's mean."""
 
-    A period has `period` rows and takes `length` steps of time, which is more if it skips some, as
-    working days do. `for_mean` says that the mean of what is left will be monitored.
-    """
+    name = "seasons"
 
-    parameter = "seasons"
+    offsets: np.ndarray
 
-    period: int
-    length: int
-    for_mean: bool
-    offsets: np.ndarray | None = None
-
-    def fit(self, learning: Observations) -> tuple["Seasons", np.ndarray]:
+    @classmethod
+    def learn(cls, learning: Observations, given: Circumstances) -> Fit | None:
         """Learn the offsets, and spread the learning sample as widely as later values will be.
 
         Fitting p means shrinks the learning sample's variance by (m - p) / (m - 1), which is undone
@@ -45,24 +40,21 @@ class Seasons(Score):
         sum. For any other parameter they count in full.
         """
         x, seasons = learning.values, learning.seasons
-        assert seasons is not None
+        if seasons is None or not given.period:
+            return None
         centre = x.mean(axis=0)
-        offsets = seasonal_means(x - centre, seasons, self.length)
+        offsets = seasonal_means(x - centre, seasons, given.period_steps)
         m, p = len(x), np.unique(seasons).size
-        wanted = (m - 1) * (1 + (p / (2 * m)) ** 2) if self.for_mean else m + p
-        scores = centre + math.sqrt(wanted / max(m - p, 1)) * (x - centre - offsets[seasons])
-        return dataclasses.replace(self, offsets=offsets), as_table(scores)
+        wanted = (m - 1) * (1 + (p / (2 * m)) ** 2) if given.for_mean else m + p
+        values = centre + math.sqrt(wanted / max(m - p, 1)) * (x - centre - offsets[seasons])
+        cautions = []
+        if p < given.period:
+            cautions.append(
+                f"{given.period - p:,} of the {given.period:,} seasons have no value in the "
+                "learning sample, so nothing is subtracted in them. If they occur later, learn "
+                "from a fuller stretch."
+            )
+        return Fit(cls(offsets), values, cautions)
 
-    def __call__(self, rows: Observations) -> np.ndarray:
-        assert self.offsets is not None
-        return as_table(rows.values - self.offsets[rows.seasons])
-
-    def cautions(self, learning: Observations) -> list[str]:
-        assert learning.seasons is not None
-        unseen = self.period - np.unique(learning.seasons).size
-        if unseen <= 0:
-            return []
-        return [
-            f"{unseen:,} of the {self.period:,} seasons have no value in the learning sample, so "
-            "nothing is subtracted in them. If they occur later, learn from a fuller stretch."
-        ]
+    def adjusted(self, rows: Observations) -> np.ndarray:
+        return rows.values - self.offsets[rows.seasons]

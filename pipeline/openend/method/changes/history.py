@@ -6,7 +6,6 @@ those is moved out to the next point that was kept.
 """
 
 import array
-import dataclasses
 import math
 from typing import Any
 
@@ -14,6 +13,7 @@ import numpy as np
 
 from openend.kernels import dating
 from openend.kernels.sums import centre_of
+from openend.method.changes.change import CONFIDENCE, Change
 from openend.method.changes.skewed_dates import likelihood_ratios
 from openend.method.detectors.base import Snapshot
 from openend.method.learning.shape import is_skewed
@@ -24,16 +24,7 @@ from openend.method.scores.base import Observations, Score
 BOUND = 7.35
 # For skewed scores it is higher, since the alarm has picked a cluster of large ones out of many.
 SKEWED_BOUND = 10
-CONFIDENCE = 0.95  # That of BOUND.
-FEW_VALUES, FEW_SKEWED_VALUES = 10, 30
 SLACK = 4096  # Values that may pile up before the oldest are folded into the hull.
-# The fields of a change that count observations, each with that of its label.
-PLACES = {
-    "alarm_index": "alarm_label",
-    "index": "label",
-    "earliest": "earliest_label",
-    "latest": "latest_label",
-}
 
 
 def reach(k: int) -> int:
@@ -42,92 +33,6 @@ def reach(k: int) -> int:
     R, S and T notice a shift of d sigma within about 2 sqrt(k) / d steps, so this serves d = 0.3.
     """
     return 512 + math.isqrt(64 * k)
-
-
-@dataclasses.dataclass(frozen=True)
-class Movement:
-    """One quantity that moved at a change of several columns or of a distribution.
-
-    Attributes
-    ----------
-    name : str
-        A column's name, or a feature of the distribution in words.
-    before, after : float
-        Its value on each side of the change.
-
-    Examples
-    --------
-    >>> import numpy as np, openend
-    >>> x = np.random.default_rng(1).normal(size=(600, 3))
-    >>> x[400:, 1] += 2
-    >>> moved = openend.monitor(x, 200, calibrate=True).changes[0].moved[0]
-    >>> moved.name, round(moved.after - moved.before)
-    ('column 2', 2)
-    """
-
-    name: str
-    before: float
-    after: float
-
-
-@dataclasses.dataclass(frozen=True, kw_only=True)
-class Change:
-    """An alarm, and the change behind it. What is not known is None.
-
-    Attributes
-    ----------
-    alarm_index, alarm_label
-        The observation that raised the alarm, counted from 1, and its label.
-    index, label
-        The first observation after the change, by least squares.
-    earliest, earliest_label, latest, latest_label
-        An interval for that observation.
-    confidence : float
-        The confidence of that interval: 0.95, or None for skewed data.
-    before, after : float
-        The monitored quantity on each side.
-    after_count : int
-        The number of values on which the new level rests.
-    moved : tuple of Movement
-        For joint columns or a distribution, what moved, in place of `before` and `after`.
-    description : str
-        The same in words.
-
-    Examples
-    --------
-    >>> import numpy as np, openend
-    >>> x = np.random.default_rng(1).normal(size=600)
-    >>> x[400:] += 1
-    >>> [change] = openend.monitor(x, 200).changes
-    >>> change.earliest, change.index, change.latest
-    (397, 403, 407)
-    """
-
-    alarm_index: int
-    alarm_label: Any = None
-    index: int | None = None
-    label: Any = None
-    earliest: int | None = None
-    earliest_label: Any = None
-    latest: int | None = None
-    latest_label: Any = None
-    before: float | None = None
-    after: float | None = None
-    after_count: int | None = None
-    confidence: float | None = CONFIDENCE
-    moved: tuple[Movement, ...] = ()
-    description: str | None = None
-
-
-def shifted(change: Change, earlier: int) -> Change:
-    """Return a change that counts so many earlier observations too."""
-    return dataclasses.replace(change, **{at: earlier + getattr(change, at) for at in PLACES})
-
-
-def rests_on_few(change: Change) -> bool:
-    """Tell whether the level after a change rests on few values. Skewed ones count for less."""
-    few = FEW_VALUES if change.confidence else FEW_SKEWED_VALUES
-    return change.after_count is not None and change.after_count < few
 
 
 def interval(j: np.ndarray, plausible: np.ndarray) -> tuple[int, int]:
@@ -162,7 +67,7 @@ class History:
 
     def __init__(self, score: Score, snapshot: Snapshot) -> None:
         numbers, arrays = snapshot
-        self._score, self._centre, self._variance = score, numbers["centre"], numbers["variance"]
+        self.score, self._centre, self._variance = score, numbers["centre"], numbers["variance"]
         self._last, self._total = int(numbers["last"]), numbers["total"]
         self._skewed = bool(numbers.get("skewed"))
         # The lower hull is kept as the upper hull of -P.
@@ -216,7 +121,7 @@ class History:
 
     def take(self, values: np.ndarray, scores: np.ndarray) -> None:
         """Take observations, and their scores."""
-        kept = values if self._score.levels_from_values else scores
+        kept = values if self.score.levels_from_values else scores
         self.recent.frombytes(kept.tobytes())
         if len(self.recent) >= self.full_at:
             self.fold()
@@ -224,8 +129,8 @@ class History:
     def _first_recent(self, count: int) -> tuple[np.ndarray, np.ndarray]:
         """Return the first so many recent scores, and the partial sum at each."""
         scores = np.array(self.recent[:count])
-        if self._score.levels_from_values:
-            scores = self._score(Observations(scores, None, self._last + 1))[:, 0]
+        if self.score.levels_from_values:
+            scores = self.score(Observations(scores, None, self._last + 1))[:, 0]
         return scores, dating.running_sums(scores, self._centre, self._total)
 
     def fold(self) -> None:
@@ -247,6 +152,10 @@ class History:
         self.fold()
         old = np.concatenate([self._upper, self._lower, self._grid])[:, 0].astype(int) + 1
         return {*old.tolist(), *range(self._last + 1, self._last + 1 + len(self.recent))}
+
+    def papers_estimate(self, alarm: int) -> int:
+        """Return 0, for none. In one dimension the detector gives the paper's estimate itself."""
+        return 0
 
     def _splits(self, sums: np.ndarray, alarm: int) -> tuple[np.ndarray, np.ndarray]:
         """Return the increasing j before an alarm whose P_j is known, and those P_j."""
@@ -282,8 +191,8 @@ class History:
             also = self._plausible_if_skewed(scores, alarm, sigma)
             earliest, latest = min(earliest, int(also[0])), max(latest, int(also[-1]))
         levels: Any = self._centre + mean_before, self._centre + mean_after
-        if self._score.levels_from_values:
-            levels = self._score.levels(*np.split(np.array(self.recent), [since]))
+        if self.score.levels_from_values:
+            levels = self.score.levels(*np.split(np.array(self.recent), [since]))
         before, after = levels
         return Change(
             alarm_index=alarm,

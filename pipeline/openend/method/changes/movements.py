@@ -7,13 +7,13 @@ import itertools
 import math
 import operator
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from openend.method.changes.history import Movement
+from openend.method.changes.change import Movement
 from openend.method.ranks import mid_ranks
-from openend.method.scores import Distribution, Score
+from openend.method.scores import Score
 from openend.method.scores.distribution import quantile_grid
 from openend.method.variables import as_table
 from openend.text import listed
@@ -65,6 +65,8 @@ def of_columns(
 ) -> Account:
     """Say which columns moved, given the last values on each side of the change."""
     moved = []
+    if score.parts:
+        names = [f"{part} of {name}" for name in names for part in score.parts] or score.parts
     for column, size in moved_columns(shift).items():
         before = float(shift.before[column])
         levels: tuple[float | None, float | None] = before, before + size
@@ -131,7 +133,7 @@ def _dependence(pair: str, before: np.ndarray, after: np.ndarray) -> _Feature:
 
 
 def of_distribution(
-    score: Distribution, names: Sequence[str], earlier: np.ndarray, later: np.ndarray
+    score: Any, names: Sequence[str], earlier: np.ndarray, later: np.ndarray
 ) -> Account:
     """Say how a distribution changed, given the last values on each side of the change."""
     assert score.sample is not None

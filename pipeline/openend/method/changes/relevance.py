@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from openend.errors import InputError
-from openend.method.changes.history import Change
+from openend.method.changes.change import Change
 
 
 def checked_direction(direction: Any) -> str | None:

@@ -10,9 +10,9 @@ import math
 import numpy as np
 
 from openend.method.changes import movements
-from openend.method.changes.history import SLACK, Change, allowance, interval, reach
+from openend.method.changes.change import Change
+from openend.method.changes.history import SLACK, allowance, interval, reach
 from openend.method.detectors.base import Snapshot
-from openend.method.scores import Distribution
 from openend.method.scores.base import Observations, Score
 from openend.method.sigma.metric import Metric
 from openend.method.variables import Variables
@@ -22,13 +22,14 @@ class VectorHistory:
     """The past of one stretch's vectors, as far as dating a change needs it.
 
     Each row of `old_points` is j and P_j, from j = m to the last before the `recent` values.
-    `single_covariance` is that of one score in the learning sample.
+    `single_covariance` is that of one score in the learning sample. `score` is
+    the score as it stood before the recent values.
     """
 
     def __init__(
         self, score: Score, variables: Variables, metric: Metric, snapshot: Snapshot
     ) -> None:
-        self._score, self._names, self._metric = score, variables.columns, metric
+        self.score, self._names, self._metric = score, variables.columns, metric
         self._row_shape = (len(self._names),) if self._names else ()
         self._points = np.array(snapshot.arrays["old_points"], float)
         self._single = snapshot.arrays["single_covariance"]
@@ -63,7 +64,7 @@ class VectorHistory:
     def _recent_rows(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return the recent values, their scores, and the points of all the j that are known."""
         values, last = np.array(self._recent).reshape(-1, *self._row_shape), self._points[-1]
-        scores = self._score(Observations(values, None, int(last[0]) + 1))
+        scores = self.score(Observations(values, None, int(last[0]) + 1))
         steps = np.column_stack([np.ones(len(values)), scores - self._metric.centre])
         later = np.cumsum(np.vstack([last, steps]), axis=0)
         return values, scores, np.vstack([self._points[:-1], later])
@@ -78,6 +79,8 @@ class VectorHistory:
         # A point stays while its age is at most 64 times the largest power of 2 that divides j.
         kept = 64 * (j & -j) >= k - j
         kept[[0, -1]] = True
+        if count:
+            self.score = self.score.after(Observations(values[:count], None, k - len(values) + 1))
         self._points, self._unfolded = old[kept], 0
         del self._recent[: values[:count].size]
 
@@ -121,12 +124,12 @@ class VectorHistory:
         allowed = self._allowance(sigma, after - before, scores[since:])
         earliest, latest = interval(j, gains >= gains[best] - allowed)
         sides = values[:since], values[since:]
-        if isinstance(self._score, Distribution):
-            moved, description = movements.of_distribution(self._score, self._names, *sides)
+        if self.score.chooses_points:
+            moved, description = movements.of_distribution(self.score, self._names, *sides)
         else:
             noise = self._metric.covariance * sigma**2 * k / (split * (k - split))
             shift = movements.Shift(self._metric.centre + before, after - before, noise)
-            moved, description = movements.of_columns(self._score, self._names, shift, *sides)
+            moved, description = movements.of_columns(self.score, self._names, shift, *sides)
         return Change(
             alarm_index=alarm,
             index=split + 1,

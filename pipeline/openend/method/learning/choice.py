@@ -109,7 +109,7 @@ class Chooser:
                 regression = Regression.fit(
                     self.variables, categories, Observations(window, None, 1)
                 )
-                return as_table(regression(window))
+                return as_table(regression.without_covariates(window))
         return as_table(self.variables.split(window)[0])
 
     def __call__(self, x: np.ndarray, categories: Categories) -> Choice:

@@ -1,6 +1,8 @@
 """The scores, each in a module of its own, and the list of those that `parameter` names."""
 
-from openend.errors import InputError, probability, whole_number
+from typing import Any
+
+from openend.errors import InputError, entry_of, probability, whole_number
 from openend.method.cells import MOST_DIMENSIONS
 from openend.method.scores.base import Score
 from openend.method.scores.distribution import USUAL_POINTS, Distribution
@@ -21,6 +23,8 @@ __all__ = [
     "Score",
     "Variance",
     "chosen_score",
+    "restored_score",
+    "saved_score",
 ]
 
 SCORES: dict[str, type[Score]] = {
@@ -64,3 +68,16 @@ def chosen_score(
     if parameter == Distribution.parameter:
         return _distribution(points, columns)
     return Own(influence) if influence else SCORES[parameter]()
+
+
+def saved_score(score: Score) -> dict[str, Any]:
+    """Return a score's name and fields, without any function of a user's."""
+    fields = {name: value for name, value in vars(score).items() if not callable(value)}
+    return {"parameter": score.parameter, "fields": fields}
+
+
+def restored_score(saved: dict[str, Any], influence: InfluenceFunction | None) -> Score:
+    """Undo `saved_score`."""
+    if saved["parameter"] == Own.parameter:
+        return Own(influence)
+    return entry_of(SCORES, saved["parameter"])(**saved["fields"])

@@ -37,6 +37,21 @@ class Score(abc.ABC):
     # Whether a change's levels come from the observations, by `levels`, and not from mean scores.
     levels_from_values: ClassVar[bool] = False
     is_bounded: ClassVar[bool] = False
+    # Whether each value is its own score.
+    is_identity: ClassVar[bool] = False
+    # Whether it compares whole rows with points that it chooses from each learning sample. Its
+    # dimension is then known only after learning, and a change has no one direction or size.
+    chooses_points: ClassVar[bool] = False
+    # Whether it is a user's function, which cannot be saved.
+    needs_function: ClassVar[bool] = False
+    # The names of its scores, if it gives several for one column.
+    parts: ClassVar[tuple[str, ...]] = ()
+    # What `heights` show, if that is not the level itself.
+    height_name: ClassVar[str] = ""
+
+    def dimension(self, columns: int) -> int:
+        """Return the most scores that it gives for a row of so many columns."""
+        return columns * (len(self.parts) or 1)
 
     def fitted(self, learning: Observations) -> Self:
         """Return the score with what it learns from a sample. Raise InputError if it cannot."""
@@ -44,12 +59,11 @@ class Score(abc.ABC):
 
     @abc.abstractmethod
     def __call__(self, rows: Observations) -> np.ndarray:
-        """Return the scores, of shape (n, d). Each row's depends on that row alone."""
+        """Return the scores, of shape (n, d). A row's must not depend on later rows."""
 
-    def fit(self, learning: Observations) -> tuple[Self, np.ndarray]:
-        """Return the fitted score, and the scores of the learning sample itself."""
-        score = self.fitted(learning)
-        return score, score(learning)
+    def after(self, rows: Observations) -> Self:
+        """Return the score for the rows that follow these. A memory is kept in a field."""
+        return self
 
     def column(self, place: int) -> Self:
         """Return a score that was fitted on several columns as that of one of them."""

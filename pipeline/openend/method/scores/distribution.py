@@ -59,10 +59,14 @@ class Distribution(Score):
 
     parameter = "distribution"
     is_bounded = True
+    chooses_points = True
 
     r: int
     points: np.ndarray | None = None
     sample: np.ndarray | None = None
+
+    def dimension(self, columns: int) -> int:
+        return self.r**columns
 
     def fitted(self, learning: Observations) -> "Distribution":
         """Choose the points. Where ties make one say nothing beyond the others, it is left out."""

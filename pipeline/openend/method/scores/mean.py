@@ -13,6 +13,7 @@ class Mean(Score):
     """The observation itself."""
 
     parameter = "mean"
+    is_identity = True
 
     def __call__(self, rows: Observations) -> np.ndarray:
         return as_table(rows.values)

@@ -18,6 +18,7 @@ class Own(Score):
     """The values of a function, which is not saved and must be given again on loading."""
 
     parameter = "own"
+    needs_function = True
 
     function: InfluenceFunction | None = None
 

@@ -16,6 +16,7 @@ class Variance(Score):
     """The squared distance from `anchor`, which is the learning sample's mean."""
 
     parameter = "variance"
+    height_name = "standard deviation"
 
     anchor: Any = None
 

@@ -12,7 +12,7 @@ from openend.reading.dates import bounds, times
 from openend.reading.markers import MarkerWatch
 from openend.reading.python import frames
 from openend.reading.python.python_input import taken_apart
-from openend.reading.rows import Recent, Series, are_missing
+from openend.reading.rows import Recent, Rows, are_missing
 
 
 def _are_surely_dates(labels: Any) -> bool:
@@ -63,7 +63,7 @@ class ArraySource:
         self._start, self._seasonal, self._drop = start, seasonal, drop
         self.variables = self._given.variables
         self.cautions: list[str] = []
-        self.unfinished_rows = Series.empty()
+        self.unfinished_rows = Rows.empty()
 
     def _times(self, count: int, recent: Recent) -> np.ndarray | None:
         labels = self._given.labels
@@ -75,7 +75,7 @@ class ArraySource:
                 _check_all_dated(labels, read.own)
         return recent.note(read)
 
-    def parts(self, recent: Recent) -> Iterator[Series]:
+    def parts(self, recent: Recent) -> Iterator[Rows]:
         values, labels = self._given.values(self._name), self._given.labels
         found = self._times(values[0].size, recent)
         rows = self._given.rows(values, found, recent.categories)
@@ -92,4 +92,4 @@ class ArraySource:
         watch.see(kept, range(1, len(kept) + 1), recent.categories)
         if suspect := watch.take_suspect():
             self.cautions.append(f"At observation {suspect.at}, {suspect.reason}. If so, drop it.")
-        yield Series.of(rows if len(kept) < len(rows) else kept, labels, labels is not None, found)
+        yield Rows.of(rows if len(kept) < len(rows) else kept, labels, labels is not None, found)

@@ -16,7 +16,7 @@ from openend.reading.dates.row_times import RowTimes
 from openend.reading.files.formats import Contents
 from openend.reading.markers import MarkerWatch
 from openend.reading.options import ReadOptions
-from openend.reading.rows import Recent, Series, Spelled, are_missing
+from openend.reading.rows import Recent, Rows, Spelled, are_missing
 from openend.reading.tables.columns import Columns
 from openend.reading.tables.excerpt import Excerpt
 from openend.reading.tables.values import Numbers
@@ -87,7 +87,7 @@ class TableSource:
         self.dropped = collections.Counter[str]()
         self.first: list[Observation] = []
         self.last: list[Observation] = []
-        self.unfinished_rows = Series.empty()
+        self.unfinished_rows = Rows.empty()
 
     def _with_further(self, cells: _Cells, excerpt: Excerpt, recent: Recent) -> _Cells:
         """Return the first column's cells as rows, with the other joint columns and covariates."""
@@ -137,7 +137,7 @@ class TableSource:
         self._early += early
         return cells.picked(slice(early, None))
 
-    def _keep_ends(self, series: Series, lines: np.ndarray) -> None:
+    def _keep_ends(self, series: Rows, lines: np.ndarray) -> None:
         def observations(rows: range) -> list[Observation]:
             labels = [None if series.labels is None else series.labels[row] for row in rows]
             values, _ = self.variables.split(series.values[rows])
@@ -154,7 +154,7 @@ class TableSource:
         remedy = "fill it in, or give --missing drop"
         return LineError(self._contents.name, lines.min(), problem, remedy)
 
-    def _series(self, excerpt: Excerpt, repeated: int, recent: Recent) -> Series:
+    def _series(self, excerpt: Excerpt, repeated: int, recent: Recent) -> Rows:
         """Return the series of an excerpt, whose first `repeated` rows have been dealt with."""
         known = repeated * self._per_line
         cells = self._cells(excerpt, recent).picked(slice(known, None))
@@ -163,7 +163,7 @@ class TableSource:
         if missing.any() and self._options.missing != "drop":
             raise self._missing(values[missing], lines[missing])
         timed = self.columns.timed_rows or self.columns.across
-        series = Series.of(values, None if labels is None else Spelled(labels), timed, found)
+        series = Rows.of(values, None if labels is None else Spelled(labels), timed, found)
         if self._watch:
             self._watch.see(series.values, lines[~missing], recent.categories)
         self._rows, self.count = self._rows + len(values), self.count + len(series)
@@ -191,7 +191,7 @@ class TableSource:
         self._check_markers()
         self._mixing = order.mixing_cautions(self._times.groups(excerpt))
 
-    def _part_of_stream(self, excerpt: Excerpt, repeated: int, recent: Recent) -> Iterator[Series]:
+    def _part_of_stream(self, excerpt: Excerpt, repeated: int, recent: Recent) -> Iterator[Rows]:
         """Yield the series of an excerpt. If a row is at fault, the rows before it come first."""
         try:
             series = self._series(excerpt, repeated, recent)
@@ -223,7 +223,7 @@ class TableSource:
             return False
         return True
 
-    def parts(self, recent: Recent) -> Iterator[Series]:
+    def parts(self, recent: Recent) -> Iterator[Rows]:
         recent.spelling, self._categories = self._times.spelling, recent.categories
         if self._watch:
             self._watch.see(

@@ -11,8 +11,8 @@ from openend.method.scores.base import Observations
 from openend.method.sequential import Rule
 from openend.method.sigma.estimators import SigmaRule
 from openend.method.variables import Variables
-from openend.monitoring.plan import Plan
-from openend.monitoring.stretch import Stretch
+from openend.monitoring.finders.stretch import Stretch
+from openend.monitoring.settings import Settings
 from openend.thresholds.lookup import Origin, Threshold
 
 COST = 30  # Of monitoring one value, as a multiple of drawing it.
@@ -39,7 +39,7 @@ def covariance(sigma: float, d: int, rho: float) -> np.ndarray:
 
 def monitored(rule: Rule, sigma: SigmaRule, x: np.ndarray) -> Found:
     """Monitor rows until the first alarm."""
-    plan = Plan(
+    settings = Settings(
         cell=rule.cell,
         m=rule.m,
         alpha=math.nan,
@@ -51,7 +51,6 @@ def monitored(rule: Rule, sigma: SigmaRule, x: np.ndarray) -> Found:
         variables=Variables(tuple(f"column {place + 1}" for place in range(x.shape[1]))),
     )
     rows = Observations(x, None, 1)
-    stretch = Stretch.learn(plan, rows.part(0, rule.m), None, {})
-    stretch.take(rows.part(rule.m, len(x)), None)
-    found, change = stretch.test.findings, stretch.change
+    stretch = Stretch.learn(settings, rows.part(0, rule.m), {})
+    change, found = stretch.take(rows.part(rule.m, len(x))), stretch.test.findings
     return Found(found.alarm_index, found.change_index, (change and change.index) or 0)

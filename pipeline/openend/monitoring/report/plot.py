@@ -12,12 +12,12 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from openend.errors import InputError
 from openend.files import PathLike
-from openend.method.changes.history import Change, rests_on_few
-from openend.method.scores import Distribution, Variance
+from openend.method.adjustments import without_covariates
+from openend.method.changes.change import Change, rests_on_few
 from openend.method.variables import as_table
-from openend.monitoring.engine import Engine
-from openend.monitoring.summary import what_changed
-from openend.reading.rows import Series
+from openend.monitoring.report.summary import what_changed
+from openend.monitoring.result import Result
+from openend.reading.rows import Rows
 from openend.render import figures
 from openend.text import shown
 from openend.thresholds.lookup import Origin, find_threshold
@@ -46,10 +46,10 @@ def _short(label: Any) -> str:
 class _Axis:
     """Places the observations `first` to `last` by their times, or else by their count."""
 
-    def __init__(self, engine: Engine, series: Series) -> None:
-        self._engine, self.first, self.last = engine, engine.n - len(series) + 1, engine.n
+    def __init__(self, result: Result, series: Rows) -> None:
+        self._engine, self.first, self.last = result, result.n - len(series) + 1, result.n
         spread = np.linspace(self.first, self.last, min(len(series), MOST_POINTS)).round()
-        marked = [k for k in engine.named_places() if k >= self.first]
+        marked = [k for k in result.named_places() if k >= self.first]
         self._k = np.union1d(spread, marked).astype(int)
         times = None if series.times is None else series.times[self._k - self.first]
         # An hour may come twice, but labels that jump about only name their rows.
@@ -57,7 +57,7 @@ class _Axis:
             times = None
         self._dated = times is not None and times.dtype.kind == "M"
         self._at = date_axes.date2num(times) if self._dated else times
-        self._labelled = engine.label(self.last) is not None
+        self._labelled = result.label(self.last) is not None
 
     def __call__(self, k: Any) -> Any:
         k = np.clip(k, self.first, self.last)
@@ -79,14 +79,14 @@ class _Axis:
             panel.set_xlabel("" if self._labelled else "observation")
 
 
-def _mark_changes(series: Any, detector: Any, engine: Engine, at: _Axis) -> None:
+def _mark_changes(series: Any, detector: Any, result: Result, at: _Axis) -> None:
     def named(what: str, k: int) -> str:
-        label = engine.label(k)
-        if len(engine.changes) > 1:
+        label = result.label(k)
+        if len(result.changes) > 1:
             return what
         return f"{what}, {k if label is None else _short(label)}"
 
-    for change in engine.changes:
+    for change in result.changes:
         if change.alarm_index >= at.first:
             place, name = at(change.alarm_index), named("alarm", change.alarm_index)
             for panel in (*series, detector):
@@ -109,11 +109,11 @@ def _levels(change: Change, name: str) -> tuple[float | None, float | None]:
     return moved[0] if moved else (change.before, change.after)
 
 
-def _mark_levels(panel: Any, engine: Engine, column: int, at: _Axis) -> None:
-    score, names, start = engine.stretch.learned.score, engine.plan.variables.columns, 1
-    if isinstance(score, Distribution):
+def _mark_levels(panel: Any, result: Result, column: int, at: _Axis) -> None:
+    score, names, start = result.stretch.score, result.settings.variables.columns, 1
+    if score.chooses_points or score.parts:
         return
-    level = "standard deviation" if isinstance(score, Variance) else score.level_name
+    level = score.height_name or score.level_name
     score = score.column(column) if names else score
 
     def draw_level(value: float | None, left: int, right: int, style: str = "-") -> None:
@@ -121,44 +121,49 @@ def _mark_levels(panel: Any, engine: Engine, column: int, at: _Axis) -> None:
             name = f"{level} on each side" if style == "-" else None
             panel.hlines(heights, at(left), at(right), "black", style, label=name, zorder=4)
 
-    changes = sorted([*engine.changes, *engine.ignored], key=lambda change: change.index or 0)
+    changes = sorted([*result.changes, *result.ignored], key=lambda change: change.index or 0)
     # The figure subtracts the first fit to any covariates, and later levels are of other fits.
-    for change in changes[:1] if engine.first.regression else changes:
-        if change.index and change not in engine.ignored:
+    for change in changes[:1] if result.settings.variables.covariates else changes:
+        if change.index and change not in result.ignored:
             before, after = _levels(change, names[column] if names else "")
             draw_level(before, start, change.index)
             end = max(change.alarm_index, change.index + (change.after_count or 0) - 1)
             draw_level(after, change.index, end)
-            if change is engine.last_change and not rests_on_few(change):
-                draw_level(after, end, engine.n, ":")  # It may not have lasted.
+            if change is changes[-1] and not rests_on_few(change):
+                draw_level(after, end, result.n, ":")  # It may not have lasted.
         start = change.index or start
 
 
-def _shown_columns(engine: Engine) -> list[int]:
+def _shown_columns(result: Result) -> list[int]:
     """Return the columns that get a panel. If they are too many, the last to move come first."""
-    names = engine.plan.variables.columns
-    moved = [each.name for change in reversed(engine.changes) for each in change.moved]
+    names = result.settings.variables.columns
+    moved = [each.name for change in reversed(result.changes) for each in change.moved]
     places = [names.index(name) for name in (*moved, *names) if name in names] or [0]
     return sorted(list(dict.fromkeys(places))[:MOST_PANELS])
 
 
-def _draw_column(panel: Any, engine: Engine, rows: np.ndarray, column: int, at: _Axis) -> None:
+def _draw_column(panel: Any, result: Result, rows: np.ndarray, column: int, at: _Axis) -> None:
     def line(table: np.ndarray, **style: Any) -> None:
         k, values = _outline(at.first, as_table(table)[:, column])
         panel.plot(at(k), values, lw=0.6, marker="." if k.size < 30 else "", **style)
 
-    if regression := engine.first.regression:
+    if result.settings.variables.covariates:
         line(rows, color="0.75", label="as observed")
-        line(regression(rows), color=BLUE, alpha=0.8, label="less the covariates' effects")
+        line(
+            without_covariates(result.first_adjustments, rows),
+            color=BLUE,
+            alpha=0.8,
+            label="less the covariates' effects",
+        )
     else:
         line(rows, color=BLUE, alpha=0.6)
-    if names := engine.plan.variables.columns:
+    if names := result.settings.variables.columns:
         panel.set_ylabel(_short(names[column]))
-    _mark_levels(panel, engine, column, at)
+    _mark_levels(panel, result, column, at)
 
 
-def _mark_learning(panels: Any, engine: Engine, normalized: np.ndarray, at: _Axis) -> None:
-    m, first = engine.plan.m, engine.n - normalized.size + 1
+def _mark_learning(panels: Any, result: Result, normalized: np.ndarray, at: _Axis) -> None:
+    m, first = result.settings.m, result.n - normalized.size + 1
     edges = np.flatnonzero(np.diff(np.isnan(normalized), prepend=False, append=False))
     for left, right in [(1, m), *(first + edges.reshape(-1, 2) - [0, 1])]:
         if right <= at.first:
@@ -167,33 +172,33 @@ def _mark_learning(panels: Any, engine: Engine, normalized: np.ndarray, at: _Axi
             panel.axvspan(at(left), at(right), color="0.92", lw=0, label="learning", zorder=0)
 
 
-def _draw_detector(panel: Any, engine: Engine, normalized: np.ndarray, at: _Axis) -> None:
-    plan, threshold = engine.plan, engine.plan.threshold
-    k, values = _outline(engine.n - normalized.size + 1, normalized)
+def _draw_detector(panel: Any, result: Result, normalized: np.ndarray, at: _Axis) -> None:
+    settings, threshold = result.settings, result.settings.threshold
+    k, values = _outline(result.n - normalized.size + 1, normalized)
     panel.plot(at(k), values, lw=1, color=BLUE, marker="." if k.size < 30 else "")
     panel.axhline(threshold.value, color="black", lw=0.8, label=f"threshold {threshold.value:.3f}")
-    if plan.alpha > 0.01 and threshold.origin in (Origin.GRID, Origin.LIMITS):
+    if settings.alpha > 0.01 and threshold.origin in (Origin.GRID, Origin.LIMITS):
         with contextlib.suppress(InputError):
-            strict = find_threshold(plan.cell, 0.01, m=plan.m, horizon=threshold.horizon)
+            strict = find_threshold(settings.cell, 0.01, m=settings.m, horizon=threshold.horizon)
             name = f"at 1%, {strict.value:.3f}"
             panel.axhline(strict.value, color="black", ls=":", lw=0.8, label=name)
     highest, top = np.fmax.reduce(values, initial=0), HEIGHT * threshold.value
     beyond = f"; it reaches {highest:,.4g}, off the scale" if highest > top else ""
-    title = f"Normalized detector {figures.literal(str(plan.cell))}{beyond}"
+    title = f"Normalized detector {figures.literal(str(settings.cell))}{beyond}"
     panel.set_title(title, loc="left", size=11)
     panel.set_ylim(0, min(top, max(1.05 * highest, 1.3 * threshold.value)))
 
 
-def _headline(engine: Engine) -> str:
-    if not (changes := engine.changes):
+def _headline(result: Result) -> str:
+    if not (changes := result.changes):
         return "No alarm"
-    newest = figures.literal(textwrap.shorten(what_changed(engine, changes[-1]), 110))
+    newest = figures.literal(textwrap.shorten(what_changed(result, changes[-1]), 110))
     return newest if len(changes) == 1 else f"{newest}, at the last of {len(changes):,} alarms"
 
 
-def draw(engine: Engine, trace: Series, normalized: np.ndarray, path: PathLike | None) -> Figure:
+def draw(result: Result, trace: Rows, normalized: np.ndarray, path: PathLike | None) -> Figure:
     """Draw values and a detector that both end with the last observation."""
-    columns = _shown_columns(engine)
+    columns = _shown_columns(result)
     heights = [max(SERIES_HEIGHT / len(columns), COLUMN_HEIGHT)] * len(columns) + [DETECTOR_HEIGHT]
     size = WIDTH, sum(heights)
     if path is None:
@@ -203,13 +208,13 @@ def draw(engine: Engine, trace: Series, normalized: np.ndarray, path: PathLike |
     else:
         figure = Figure(figsize=size, layout="constrained")
     *series, detector = panels = figure.subplots(len(heights), sharex=True, height_ratios=heights)
-    at = _Axis(engine, trace)
+    at = _Axis(result, trace)
     for panel, column in zip(series, columns, strict=True):
-        _draw_column(panel, engine, trace.values, column, at)
-    _mark_learning(panels, engine, normalized, at)
-    _mark_changes(series, detector, engine, at)
-    series[0].set_title(_headline(engine), loc="left", size=11)
-    _draw_detector(detector, engine, normalized, at)
+        _draw_column(panel, result, trace.values, column, at)
+    _mark_learning(panels, result, normalized, at)
+    _mark_changes(series, detector, result, at)
+    series[0].set_title(_headline(result), loc="left", size=11)
+    _draw_detector(detector, result, normalized, at)
     for panel in panels:
         figures.tidy(panel)
         panel.margins(x=0.01)

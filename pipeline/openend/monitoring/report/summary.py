@@ -4,26 +4,25 @@ import itertools
 import math
 import textwrap
 
-from openend.method.changes.history import Change, Movement, rests_on_few
+from openend.method.changes.change import Change, Movement, rests_on_few
 from openend.method.changes.relevance import matters
-from openend.method.scores import Distribution
 from openend.method.sigma.estimators import ESTIMATORS
-from openend.monitoring.engine import Engine
+from openend.monitoring.result import Result
 from openend.reading.files import fields
 from openend.text import counted, listed, printable, roughly, shown
 
 MOST_TERMS = 50  # Of a regression, in a summary.
 
 
-def _place(engine: Engine, k: int | None) -> str:
-    label = engine.label(k)
+def _place(result: Result, k: int | None) -> str:
+    label = result.label(k)
     return f"observation {k}" if label is None else f"observation {k} ({shown(label)})"
 
 
-def _range(engine: Engine, first: int | None, last: int | None) -> str:
+def _range(result: Result, first: int | None, last: int | None) -> str:
     if first == last:
-        return _place(engine, first)
-    text, start, end = f"observations {first} to {last}", engine.label(first), engine.label(last)
+        return _place(result, first)
+    text, start, end = f"observations {first} to {last}", result.label(first), result.label(last)
     return text if start is None or end is None else f"{text} ({shown(start)} to {shown(end)})"
 
 
@@ -45,45 +44,45 @@ def movement(change: Change | Movement) -> str:
     return text
 
 
-def _only_column(engine: Engine, change: Change) -> Movement | None:
-    is_one = len(change.moved) == 1 and not isinstance(engine.plan.score, Distribution)
+def _only_column(result: Result, change: Change) -> Movement | None:
+    is_one = len(change.moved) == 1 and not result.settings.score.chooses_points
     return change.moved[0] if is_one else None
 
 
-def in_brief(engine: Engine, change: Change) -> str:
+def in_brief(result: Result, change: Change) -> str:
     """Say what a change was, without a subject."""
-    if moved := _only_column(engine, change):
+    if moved := _only_column(result, change):
         return printable(f"{moved.name} {movement(moved)}")
     return printable(change.description or movement(change))
 
 
-def what_changed(engine: Engine, change: Change, when: str = "") -> str:
+def what_changed(result: Result, change: Change, when: str = "") -> str:
     """Return a sentence on a change, without its full stop."""
-    level = engine.plan.score.level_name
-    if moved := _only_column(engine, change):
+    level = result.settings.score.level_name
+    if moved := _only_column(result, change):
         return printable(f"The {level} of {moved.name} {movement(moved)}{when}")
     how = f": {printable(change.description)}" if change.description else ""
     return f"The {level} {movement(change)}{when}{how}"
 
 
-def _change_sentence(engine: Engine, change: Change) -> str:
-    label, when = shown(engine.label(change.index)), f"at {_place(engine, change.index)}"
+def _change_sentence(result: Result, change: Change) -> str:
+    label, when = shown(result.label(change.index)), f"at {_place(result, change.index)}"
     if fields.kind(label) == "date":
         when = f"on {label} (observation {change.index})"
-    return f"{what_changed(engine, change, f' {when}')}."
+    return f"{what_changed(result, change, f' {when}')}."
 
 
-def alarm_line(engine: Engine, change: Change) -> str:
+def alarm_line(result: Result, change: Change) -> str:
     """Return the sentences on an alarm and its change."""
-    alarm = f"ALARM at {_place(engine, change.alarm_index)}."
-    return alarm if change.index is None else f"{alarm} {_change_sentence(engine, change)}"
+    alarm = f"ALARM at {_place(result, change.alarm_index)}."
+    return alarm if change.index is None else f"{alarm} {_change_sentence(result, change)}"
 
 
-def learning_line(engine: Engine) -> str:
+def learning_line(result: Result) -> str:
     """Return the sentences on a restart that is still learning."""
-    after, m = engine.learning_after or 0, engine.plan.m
+    after, m = result.learning_after or 0, result.settings.m
     return (
-        f"Learning afresh from observation {after + 1}, with {engine.n - after:,} of {m:,} values "
+        f"Learning afresh from observation {after + 1}, with {result.n - after:,} of {m:,} values "
         f"so far. No alarm can be raised before observation {after + m + 1}."
     )
 
@@ -101,15 +100,15 @@ def _wrapped(name: str, text: str) -> str:
     return wrapper.fill(printable(text))
 
 
-def _alarm_lines(engine: Engine, change: Change) -> list[str]:
-    lines = [alarm_line(engine, change)]
+def _alarm_lines(result: Result, change: Change) -> list[str]:
+    lines = [alarm_line(result, change)]
     if change.index:
         claim = "with 95% confidence" if change.confidence else "roughly, since the data are skewed"
-        lines.append(_fact("Change", f"{_range(engine, change.earliest, change.latest)}, {claim}"))
-    if engine.change_index and change is engine.changes[0]:
-        paper = f"the paper's estimate is {_place(engine, engine.change_index)}"
+        lines.append(_fact("Change", f"{_range(result, change.earliest, change.latest)}, {claim}"))
+    if result.change_index and change is result.changes[0]:
+        paper = f"the paper's estimate is {_place(result, result.change_index)}"
         lines.append(_fact("" if change.index else "Change", paper))
-    if not _only_column(engine, change):
+    if not _only_column(result, change):
         lines += _facts_of("Moved", [f"{each.name} {movement(each)}" for each in change.moved])
     if rests_on_few(change):
         few = counted(change.after_count or 0, "value")
@@ -117,103 +116,113 @@ def _alarm_lines(engine: Engine, change: Change) -> list[str]:
     return lines
 
 
-def ignored_line(engine: Engine, change: Change) -> str:
+def ignored_line(result: Result, change: Change) -> str:
     """Say that a change raised no alarm, because of its direction or its size."""
-    return f"Ignored: {_change_sentence(engine, change)}"
+    return f"Ignored: {_change_sentence(result, change)}"
 
 
-def _verdict(engine: Engine) -> list[str]:
+def _verdict(result: Result) -> list[str]:
     """Return the lines on each alarm and then on each ignored change, the newest first."""
-    lines = [line for change in reversed(engine.changes) for line in _alarm_lines(engine, change)]
+    lines = [line for change in reversed(result.changes) for line in _alarm_lines(result, change)]
     if not lines:
-        monitored = engine.n - engine.plan.passed_over - engine.plan.m
+        monitored = result.n - result.settings.passed_over - result.settings.m
         lines.append(f"No alarm in {monitored:,} monitored observations.")
-    lines += [ignored_line(engine, change) for change in reversed(engine.ignored)]
-    plan = engine.plan
-    if not all(matters(change, plan.direction, plan.min_change) for change in engine.changes):
+    lines += [ignored_line(result, change) for change in reversed(result.ignored)]
+    settings = result.settings
+    if not all(
+        matters(change, settings.direction, settings.min_change) for change in result.changes
+    ):
         lines.append("A change was judged by its size at the alarm, which has been revised since.")
     return lines
 
 
-def _validity(engine: Engine) -> str:
+def _validity(result: Result) -> str:
     """Say for how long alpha holds, and on what condition."""
-    plan, until = engine.plan, engine.level_holds_until
-    if until is None and engine.is_doubtful:
+    settings, until = result.settings, result.level_holds_until
+    if until is None and result.is_doubtful:
         return "may not hold: see the caution"
     if until is None:
         return "holds for an unknown time: the table of limits does not cover this setting"
-    if until <= engine.stretch.earlier + plan.m:
+    if until <= result.stretch.earlier + settings.m:
         return "does not hold even up to n = 1.1 m with this threshold"
     if until == math.inf:
         span = "for ever"
-    elif plan.threshold.horizon is None:
+    elif settings.threshold.horizon is None:
         span = f"up to about n = {roughly(until)}"
     else:
         span = f"up to the horizon n = {until:,}"
-    if engine.past_horizon:
+    if result.past_horizon:
         span += ", which the series has passed"
-    if engine.is_doubtful:
+    if result.is_doubtful:
         return f"may not hold: see the caution; it is set to last {span}"
-    if plan.steepness:
+    if settings.steepness:
         return f"holds {span}, approximately, by calibration"
-    if plan.sigma.estimator and not plan.plug_in and plan.cell.definition.limit_code is not None:
+    if (
+        settings.sigma.estimator
+        and not settings.plug_in
+        and settings.cell.definition.limit_code is not None
+    ):
         return f"holds {span}, if m is large (see --calibrate)"
     return f"holds {span}, if m is large"
 
 
-def _facts(engine: Engine) -> dict[str, str]:
-    plan, test, earlier = engine.plan, engine.stretch.test, engine.stretch.earlier
-    detector = f"{plan.cell}, on the {plan.score}"
-    if plan.variables.columns:
-        detector += f" of {listed(plan.variables.columns, 10)}"
-    if plan.plug_in:
+def _facts(result: Result) -> dict[str, str]:
+    settings, stretch, earlier = result.settings, result.stretch, result.stretch.earlier
+    detector = f"{settings.cell}, on the {settings.score}"
+    if settings.variables.columns:
+        detector += f" of {listed(settings.variables.columns, 10)}"
+    if settings.plug_in:
         detector += " (plug-in form)"
-    if plan.period:
-        detector += f", less the means of {plan.period:,} seasons"
-    how = ESTIMATORS[plan.sigma.estimator].description if plan.sigma.estimator else "as given"
-    if plan.steepness:
+    if settings.period:
+        detector += f", less the means of {settings.period:,} seasons"
+    how = (
+        ESTIMATORS[settings.sigma.estimator].description if settings.sigma.estimator else "as given"
+    )
+    if settings.steepness:
         how = "the latest of the calibrated estimates"
-    sigma = f"{test.sigma:.6g}"
-    if plan.has_vectors:
-        sigma = f"a {plan.cell.dimension} by {plan.cell.dimension} covariance"
-    error = f" (standard error {plan.threshold.se:.4f})" if plan.threshold.se else ""
+    sigma = f"{stretch.sigma:.6g}"
+    if settings.has_vectors:
+        sigma = f"a {settings.cell.dimension} by {settings.cell.dimension} covariance"
+    error = f" (standard error {settings.threshold.se:.4f})" if settings.threshold.se else ""
     facts = {
         "Detector": detector,
-        "Learning": f"{_range(engine, earlier + 1, earlier + plan.m)} of {engine.n:,}",
+        "Learning": f"{_range(result, earlier + 1, earlier + settings.m)} of {result.n:,}",
         "Sigma": f"{sigma}, {how}",
-        "Threshold": f"{plan.threshold.value:.4f}{error}, from {plan.threshold.source}",
-        "Maximum": f"{test.findings.maximum:.4f}",
-        "Level": f"alpha = {plan.alpha:g} {_validity(engine)}",
+        "Threshold": f"{settings.threshold.value:.4f}{error}, from {settings.threshold.source}",
+        "Maximum": f"{stretch.findings.maximum:.4f}",
+        "Level": f"alpha = {settings.alpha:g} {_validity(result)}",
     }
-    if p_value := plan.p_value(test.findings.maximum):
+    if p_value := settings.p_value(stretch.findings.maximum):
         facts["p-value"] = f"{p_value.bound or ''} {p_value.value:.3g}".strip()
-    if plan.reason:
-        facts["Choice"] = f"m = {plan.m:,}, since {plan.reason}"
-    if plan.direction or plan.min_change:
-        size = f"by at least {plan.min_change}" if plan.min_change else ""
-        facts["Alarms"] = " ".join(filter(None, ["only for changes", plan.direction, size]))
-    if plan.restart:
+    if settings.reason:
+        facts["Choice"] = f"m = {settings.m:,}, since {settings.reason}"
+    if settings.direction or settings.min_change:
+        size = f"by at least {settings.min_change}" if settings.min_change else ""
+        facts["Alarms"] = " ".join(filter(None, ["only for changes", settings.direction, size]))
+    if settings.restart:
         facts["Restart"] = "after every alarm; alpha is for each stretch, not for the whole series"
     return facts
 
 
-def _fit_lines(engine: Engine) -> list[str]:
+def _fit_lines(result: Result) -> list[str]:
     """Return the coefficients of any regression, for each monitored column."""
     lines = []
-    for column, fit in itertools.zip_longest(engine.plan.variables.columns, engine.coefficients):
+    for column, fit in itertools.zip_longest(
+        result.settings.variables.columns, result.stretch.coefficients
+    ):
         if fit:
             terms = listed([f"{term} {size:+.4g}" for term, size in fit.items()], MOST_TERMS)
             lines.append(_wrapped("Fit", f"for {column}: {terms}" if column else terms))
     return lines
 
 
-def summary(engine: Engine) -> str:
+def summary(result: Result) -> str:
     """Return all that is to be said of one series."""
-    lines = _verdict(engine)
-    if engine.learning_after is not None:
-        lines += [learning_line(engine), "The last stretch that was monitored:"]
-    elif engine.has_restarted:
-        lines.append(f"No alarm in the stretch from {_place(engine, engine.stretch.earlier + 1)}:")
-    lines += [_fact(name, text) for name, text in _facts(engine).items()]
-    cautions = [_wrapped("Caution", text) for text in engine.cautions]
-    return "\n".join([*lines, *_fit_lines(engine), *cautions])
+    lines = _verdict(result)
+    if result.learning_after is not None:
+        lines += [learning_line(result), "The last stretch that was monitored:"]
+    elif result.has_restarted:
+        lines.append(f"No alarm in the stretch from {_place(result, result.stretch.earlier + 1)}:")
+    lines += [_fact(name, text) for name, text in _facts(result).items()]
+    cautions = [_wrapped("Caution", text) for text in result.cautions]
+    return "\n".join([*lines, *_fit_lines(result), *cautions])

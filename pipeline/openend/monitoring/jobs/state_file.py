@@ -10,10 +10,8 @@ import numpy as np
 
 from openend.errors import InputError
 from openend.files import PARTIAL, PathLike, write_atomically
-from openend.method.scores import InfluenceFunction, Own
-from openend.monitoring import state
-from openend.monitoring.ledger import Gathering
-from openend.monitoring.state import FORMAT, FORMAT_OF_SEVERAL, Saved
+from openend.monitoring.jobs import state
+from openend.monitoring.jobs.state import FORMAT_OF_SEVERAL, Saved
 
 ONE_SERIES = ""  # The name of the series in a state that has only one.
 LOCK_WAIT = 10  # Seconds.
@@ -94,24 +92,21 @@ class StateFile:
                     self._parts = dict(header.get("parts", {}))
         return self
 
-    def load(self, name: str, own: InfluenceFunction | None = None) -> Saved | Gathering | None:
-        """Return a series as it was saved. A monitor with an `own` function needs it again."""
+    def explained(self) -> contextlib.AbstractContextManager[None]:
+        """Turn whatever goes wrong in restoring a series into a message."""
+        assert self.path
+        return state.explained(self.path)
+
+    def load(self, name: str) -> Saved | None:
+        """Return a series as it was saved, if it was."""
         if not self.path or name not in self._states:
             return None
-        with state.explained(self.path):
-            saved = state.unpacked(*state.opened(self._states[name], FORMAT, self.path), own)
-        if isinstance(saved, Saved) and isinstance(saved.engine.plan.score, Own) != bool(own):
-            remedy = "leave influence out" if own else "pass it to Monitor.load as influence"
-            raise InputError(f"{self.path} monitors the {saved.engine.plan.score}", remedy)
-        return saved
+        with self.explained():
+            return state.unpacked(self._states[name], self.path)
 
-    def first(self) -> Saved | Gathering | None:
-        """Return the first series as it was saved, if there is any."""
-        return self.load(self.names[0]) if self.names else None
-
-    def put(self, name: str, saved: Saved | Gathering) -> None:
+    def put(self, name: str, contents: bytes) -> None:
         """Replace a series, for the next `write`."""
-        self._states[name] = state.packed(saved)
+        self._states[name] = contents
         self._changed = True
 
     def write(self) -> None:

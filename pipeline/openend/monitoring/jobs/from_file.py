@@ -8,23 +8,21 @@ from pathlib import Path
 from typing import NamedTuple, Protocol
 
 from openend.errors import InputError
-from openend.monitoring.flow import Flow, Monitored, mark_told, warn_of_faults
-from openend.monitoring.follow import Follower
-from openend.monitoring.intake import Intake
-from openend.monitoring.ledger import Ledger
+from openend.monitoring.jobs.choices import Choices
+from openend.monitoring.jobs.follow import Follower
+from openend.monitoring.jobs.job import Job, warn_of_faults
+from openend.monitoring.jobs.state_file import ONE_SERIES, StateFile
 from openend.monitoring.options import Options
-from openend.monitoring.plan import check_m, check_streams
-from openend.monitoring.state import Saved
-from openend.monitoring.state_file import ONE_SERIES, StateFile
+from openend.monitoring.result import Outcome
+from openend.monitoring.settings import check_streams
 from openend.reading import preview
 from openend.reading.files.formats import STANDARD_INPUT, open_standard_input, open_table
 from openend.reading.files.layout import NoRowsError, plain, words_of
 from openend.reading.files.stream import Stream
 from openend.reading.options import ReadOptions
-from openend.reading.rows import Recent
 from openend.reading.tables.table import TableReader
 from openend.reading.tables.table_source import TableSource
-from openend.text import counted, printable
+from openend.text import printable
 
 log = logging.getLogger("openend")
 
@@ -35,7 +33,7 @@ STREAM_LOOK_AHEAD = 30
 class FileRun(NamedTuple):
     """A run on a file: its series by name, the column of each, and a sentence on what was read."""
 
-    series: dict[str, Monitored]
+    series: dict[str, Outcome]
     columns: dict[str, str | None]
     account: str | None
 
@@ -46,8 +44,8 @@ class Audience(Protocol):
     def tell(self, news: str) -> None:
         """Show what has just happened in a stream."""
 
-    def is_enough(self, intake: Intake) -> bool:
-        """Tell whether a stream should stop here."""
+    def is_enough(self, alarm: bool, new_alarm: bool) -> bool:
+        """Tell whether a stream should stop, given whether it has any alarm, and a new one."""
 
     def report(self, run: FileRun) -> None:
         """Show the result."""
@@ -72,25 +70,24 @@ def _check(file: str, reading: ReadOptions, options: Options, plot: str | None) 
         )
 
 
-def _took_unfinished_line(file: str, reading: ReadOptions, saved: Saved) -> bool:
-    """Tell whether a state of 0.1.0, which held no line back, needs the file's unfinished one."""
-    if saved.ledger.asked:
-        return False
-    reader = TableReader(open_table(file, reading), reading)
-    [source] = reader.sources().values()
-    return sum(map(len, source.parts(Recent()))) == saved.engine.n - 1 and bool(
-        reader.unfinished_line
-    )
+def _earlier_run(states: StateFile) -> tuple[Choices, bool]:
+    """Return the choices with which a state's first series was read, and whether it had dates."""
+    if not (states.names and (saved := states.load(states.names[0]))):
+        return Choices(), False
+    with states.explained():
+        has_dates = bool(saved["cursor"] and saved["cursor"]["recent"]["dates"])
+        return Choices(**saved["job"]["choices"]), has_dates
 
 
 def _is_bare_header(last_line: str, reading: ReadOptions, states: StateFile) -> bool:
     """Tell whether a file without rows ends like the header of the last one that had some."""
-    if not (saved := states.first()):
+    if not states.names:
         return False
-    if saved.ledger.heading is not None:
-        return words_of(last_line) == saved.ledger.heading
-    # An older state knows only the names of its columns.
-    names = [*reading.by, *states.names, saved.ledger.asked.get("column") or ""]
+    earlier, _ = _earlier_run(states)
+    if earlier.heading is not None:
+        return words_of(last_line) == earlier.heading
+    # A state that was not saved from a file knows only the names of its columns.
+    names = [*reading.by, *states.names, earlier.column or ""]
     cells = {plain(cell.strip(' "')) for cell in re.split(r"[,;|\t]", last_line)}
     return len(cells) > 1 and not cells.isdisjoint(filter(None, map(plain, names)))
 
@@ -99,19 +96,13 @@ def _open(
     file: str, reading: ReadOptions, options: Options, states: StateFile, stream: Stream
 ) -> tuple[TableReader, dict[str, TableSource]]:
     """Return the file's reader, and its series by name."""
-    saved = states.first()
-    ledger = saved.ledger if saved else Ledger.of({})
-    ahead, resumed = options["m"] or STREAM_LOOK_AHEAD, bool(ledger.recent.dates)
+    (earlier, resumed), ahead = _earlier_run(states), options["m"] or STREAM_LOOK_AHEAD
     reading = dataclasses.replace(
-        reading,
-        usual_column=ledger.asked.get("column"),
-        usual_times=tuple(ledger.asked.get("times", ())),
+        reading, usual_column=earlier.column, usual_times=tuple(earlier.times)
     )
     if file == STANDARD_INPUT:
         contents = open_standard_input(reading, stream, ahead, resumed)
     else:
-        if isinstance(saved, Saved) and _took_unfinished_line(file, reading, saved):
-            reading = dataclasses.replace(reading, hold_unfinished=False)
         contents = open_table(file, reading)
     reader = TableReader(contents, reading)
     sources = reader.sources(settled_at=0 if resumed else ahead)
@@ -119,47 +110,37 @@ def _open(
     return reader, dict(zip(names, sources.values(), strict=True))
 
 
-def _draw(intake: Intake | None, path: str) -> None:
-    from openend.monitoring.plot import draw
+def _draw(outcome: Outcome, path: str) -> None:
+    from openend.monitoring.report.plot import draw
 
-    if intake and intake.trace and intake.normalized.size:
-        draw(intake.engine, intake.traced_series(), intake.normalized, path)
+    if outcome.result and outcome.drawing and outcome.drawing.normalized.size:
+        draw(outcome.result, *outcome.drawing, path)
     else:
         log.info("The file has no rows that were monitored, so %s was not drawn.", path)
 
 
-def _log_continuation(intake: Intake) -> None:
-    if (start := intake.resumed_at) is None:
-        return
-    sentences = [*intake.notes]
-    sentences.append(
-        f"Continued from observation {start} with {counted(intake.engine.n - start, 'new value')}."
-    )
-    if intake.engine.changes:
-        sentences.append("There is a new alarm." if intake.new_alarm else "There is no new alarm.")
-    log.info("%s", printable(" ".join(sentences)))
-
-
-def _check_faults(found: dict[str, Monitored], count: int) -> None:
-    faults = {name: series.error for name, series in found.items() if series.error}
-    begun = {name for name, series in found.items() if series.intake}
+def _check_faults(outcomes: dict[str, Outcome], count: int) -> None:
+    faults = {name: outcome.error for name, outcome in outcomes.items() if outcome.error}
+    begun = {name for name, outcome in outcomes.items() if outcome.result}
     if faults and (len(faults) == count or (begun and begun <= faults.keys())):
         name, fault = next(iter(faults.items()))
         raise InputError(f"no series could be monitored; in the first, {name!r}, {fault}")
-    warn_of_faults(found)
+    warn_of_faults(outcomes)
 
 
-def _check_unsaved(reader: TableReader, intake: Intake) -> None:
-    """Check a series that no later run will continue."""
-    engine = intake.engine
-    if not engine.plan.reason:
-        check_m(engine.plan.m, engine.n)
-    alarm_at_end = engine.changes and engine.changes[-1].alarm_index == engine.n
-    if alarm_at_end and reader.unfinished_line and not reader.contents.live:
-        engine.input_cautions.append(
-            f"The last value alone raises the alarm, and its line ({reader.unfinished_line}) has "
-            "no line end. If the file is still being written, run again, or use --state."
-        )
+def _with_caution_on_last_line(outcome: Outcome, reader: TableReader) -> Outcome:
+    """Add a caution if a last line that may be half written raises the alarm."""
+    result, line = outcome.result, reader.unfinished_line
+    if not (result and result.changes and line) or reader.contents.live:
+        return outcome
+    if result.changes[-1].alarm_index < result.n:
+        return outcome
+    caution = (
+        f"The last value alone raises the alarm, and its line ({line}) has no line end. If the "
+        "file is still being written, run again, or use --state."
+    )
+    result = dataclasses.replace(result, cautions=[*result.cautions, caution])
+    return dataclasses.replace(outcome, result=result, cautions=result.cautions)
 
 
 def _run(
@@ -170,41 +151,44 @@ def _run(
     stream: Stream,
     audience: Audience,
     traced: bool,
-) -> FileRun:
+) -> tuple[Job, FileRun]:
     try:
         reader, sources = _open(file, reading, options, states, stream)
     except NoRowsError as error:
         if not _is_bare_header(error.last_line, reading, states):
             raise
-        saved = None if reading.several else states.load(ONE_SERIES)
-        column = saved.ledger.asked.get("column") if saved else None
-        return FileRun(Flow(options, states).run({}), {ONE_SERIES: column}, None)
+        job, column = (
+            Job(options, states),
+            None if reading.several else _earlier_run(states)[0].column,
+        )
+        return job, FileRun(job.run({}), {ONE_SERIES: column}, None)
     chosen, layout = reader.chosen[0], reader.contents.layout
     one_column = len(reader.chosen) == 1 and (reading.by or not reading.several)
-    choices = {
-        "column": chosen.name if one_column and not chosen.joint else None,
-        "times": list(map(layout.short_title, chosen.times)) if chosen.timed_rows else [],
-        "where": ", ".join(sorted(reading.where)) or None,
-    }
+    choices = Choices(
+        column=chosen.name if one_column and not chosen.joint else None,
+        where=", ".join(sorted(reading.where)) or None,
+        times=list(map(layout.short_title, chosen.times)) if chosen.timed_rows else [],
+        heading=layout.heading,
+    )
     follower = Follower(stream, audience.tell, audience.is_enough)
-    found = Flow(
+    job = Job(
         options,
         states,
-        choices=choices,
-        heading=layout.heading,
+        choices,
         name="this series" if reading.several else reader.contents.name,
         traced=traced,
-        follow=follower if reader.contents.live else None,
-    ).run(sources)
+        follower=follower if reader.contents.live else None,
+    )
+    outcomes = job.run(sources)
     if reading.several:
-        _check_faults(found, len(sources))
-    elif (intake := found[ONE_SERIES].intake) and not intake.will_save:
-        _check_unsaved(reader, intake)
+        _check_faults(outcomes, len(sources))
+    elif not states.path:
+        outcomes[ONE_SERIES] = _with_caution_on_last_line(outcomes[ONE_SERIES], reader)
     sentences = preview.account(reader, sources, reading.several)
     if stream.cut_short and states.path:
         sentences += " The input had not ended; a later run takes the rows after these."
     columns: dict[str, str | None] = {name: each.columns.name for name, each in sources.items()}
-    return FileRun(found, columns, sentences)
+    return job, FileRun(outcomes, columns, sentences)
 
 
 def monitor_file(
@@ -221,17 +205,16 @@ def monitor_file(
         StateFile(options["state"] or None, reading.several).locked() as states,
         Stream() as stream,
     ):
-        run = _run(file, reading, options, states.read(), stream, audience, traced=bool(plot))
+        job, run = _run(file, reading, options, states.read(), stream, audience, traced=bool(plot))
         try:
             states.write()
         finally:
             audience.report(run)
-        intake = None if reading.several else run.series[ONE_SERIES].intake
-        if intake:
-            _log_continuation(intake)
+        if not reading.several and (continuation := run.series[ONE_SERIES].continuation):
+            log.info("%s", printable(continuation))
         if plot:
-            _draw(intake, plot)
-        mark_told(run.series, states)
+            _draw(run.series[ONE_SERIES], plot)
+        job.mark_told()
     return run
 
 

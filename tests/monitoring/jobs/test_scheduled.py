@@ -94,10 +94,10 @@ def test_revisions_get_a_caution_and_another_series_is_refused(job, tmp_path):
         job(contents)
         assert job.outcome.status == 2 and words in job.outcome.err
     assert (tmp_path / "state").read_bytes() == saved
-    found = job(text(range(250, 350), x=X + (np.arange(2000) == 299)))
+    found = job(text(range(250, 350), x=X + (np.arange(2000) == 298)))
     assert (
         found["n"] == 350
-        and "revised since they were taken: 1, from 2019-10-27" in found["cautions"][-1]
+        and "revised since they were taken: 1, from 2019-10-26" in found["cautions"][-1]
     )
 
 
@@ -160,7 +160,9 @@ def test_a_figure_changes_no_result(job, tmp_path, rows):
 
 
 def test_a_state_may_begin_on_the_last_day_of_learning(job):
-    assert job(text(range(181)), m=("--learn-until", "2019-06-30"))["m"] == 181
+    until = "--learn-until", "2019-06-30"
+    assert job(text(range(181)), m=until)["learning"]
+    assert job(text([181]), m=until)["m"] == 181
 
 
 @pytest.mark.long

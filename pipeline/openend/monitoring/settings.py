@@ -17,7 +17,13 @@ from openend.method.detectors.own import (
     checked_arguments,
     own_function,
 )
-from openend.method.scores import Distribution, Score, chosen_score
+from openend.method.scores import (
+    InfluenceFunction,
+    Score,
+    chosen_score,
+    restored_score,
+    saved_score,
+)
 from openend.method.sequential import Rule
 from openend.method.sigma.covariance_tracker import least_m_to_calibrate
 from openend.method.sigma.estimators import SigmaRule
@@ -45,14 +51,14 @@ def _valid_ratio(cell: Cell, threshold: float, alpha: float) -> float | None:
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class Plan:
+class Settings:
     """A monitor's checked settings, the same for all its stretches.
 
     Only a calibrated monitor has a `steepness`, that of the tail of its detector's limit. One that
-    is a `watch` revises its changes. If it chose m, it has the `reason`, and its first learning
-    sample follows so many values that were `passed_over`.
+    `revises` dates each change again once it has learned anew. If it chose m, it has the `reason`,
+    and its first learning sample follows so many values that were `passed_over`.
 
-    A distribution's dimension is known only from each learning sample. Its plan has the thresholds
+    A distribution's dimension is known only from each learning sample. So there are thresholds
     `by_dimension`, and each stretch takes its own.
     """
 
@@ -68,7 +74,7 @@ class Plan:
     plug_in: bool = False
     direction: str | None = None
     min_change: str | None = None
-    watch: bool = False
+    revises: bool = False
     passed_over: int = 0
     reason: str | None = None
     variables: Variables = ONE_COLUMN
@@ -77,10 +83,10 @@ class Plan:
     @property
     def has_vectors(self) -> bool:
         """Whether its scores are vectors, if only of length 1."""
-        return bool(self.variables.columns) or isinstance(self.score, Distribution)
+        return bool(self.variables.columns or self.score.parts or self.score.chooses_points)
 
-    def in_dimension(self, dimension: int) -> "Plan":
-        """Return the plan for a stretch whose scores have this dimension."""
+    def in_dimension(self, dimension: int) -> "Settings":
+        """Return the settings for a stretch whose scores have this dimension."""
         if dimension == self.cell.dimension:
             return self
         cell = dataclasses.replace(self.cell, dimension=dimension)
@@ -98,7 +104,7 @@ class Plan:
         if self.steepness:
             least = max(least, least_m_to_calibrate(d))
         if self.sigma.estimator and self.m < least:
-            what = "points" if isinstance(self.score, Distribution) else "columns"
+            what = "points" if self.score.chooses_points else "columns"
             raise InputError(
                 f"m = {self.m:,} is too small for {d} {what}, which need at least {least:,}",
                 f"use m of {4 * LEAST_ROWS_PER_DIMENSION * d:,} or more, or fewer {what}",
@@ -124,7 +130,7 @@ class Plan:
         return _limit(self.cell).p_value(maximum, horizon_ratio(horizon, self.m), self.alpha)
 
     def as_options(self) -> MonitorOptions:
-        """Return the value that each option has come to, by which two plans are compared.
+        """Return the value that each option has come to, by which two monitors are compared.
 
         `sigma` stands for `prewhiten` too, `threshold` for `thresholds`, and `parameter` for
         `influence`.
@@ -150,6 +156,41 @@ class Plan:
             threshold=self.threshold.value,
         )
 
+    def save(self) -> dict[str, Any]:
+        """Return the settings as JSON values."""
+        by_dimension = [
+            [dimension, vars(threshold), steepness]
+            for dimension, (threshold, steepness) in self.by_dimension.items()
+        ]
+        return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)} | {
+            "cell": self.cell.spec(),
+            "threshold": vars(self.threshold),
+            "sigma": vars(self.sigma),
+            "score": saved_score(self.score),
+            "by_dimension": by_dimension,
+        }
+
+    @classmethod
+    def restore(cls, saved: dict[str, Any], influence: InfluenceFunction | None) -> "Settings":
+        """Undo `save`."""
+        by_dimension = {
+            dimension: Critical(_restored_threshold(threshold), steepness)
+            for dimension, threshold, steepness in saved.get("by_dimension", ())
+        }
+        parts: dict[str, Any] = {
+            "cell": Cell(**saved["cell"]),
+            "threshold": _restored_threshold(saved["threshold"]),
+            "sigma": SigmaRule(**saved["sigma"]),
+            "score": restored_score(saved["score"], influence),
+            "variables": Variables(*map(tuple, saved.get("variables", ()))),
+            "by_dimension": by_dimension,
+        }
+        return cls(**saved | parts)
+
+
+def _restored_threshold(saved: dict[str, Any]) -> Threshold:
+    return dataclasses.replace(Threshold(**saved), origin=Origin(saved["origin"]))
+
 
 def check_m(m: Any, n: int) -> int:
     """Return m, if a series of n values has that many to learn from and more to monitor."""
@@ -174,17 +215,17 @@ def _checked_period(period: Any, m: int) -> int | None:
     return int(period)
 
 
-def _check_plug_in(plan: Plan) -> None:
+def _check_plug_in(settings: Settings) -> None:
     other_form = "use the influence-function form"
-    if plan.steepness:
+    if settings.steepness:
         raise InputError("the plug-in form cannot be calibrated", other_form)
-    if plan.variables != ONE_COLUMN:
+    if settings.variables != ONE_COLUMN:
         raise InputError("the plug-in form takes one column, and no covariates", other_form)
-    if plan.restart or plan.period:
+    if settings.restart or settings.period:
         raise InputError("the plug-in form has no restart or period", other_form)
     if (
-        plan.score.parameter not in plug_in.PARAMETERS
-        or plan.cell.detector not in plug_in.DETECTORS
+        settings.score.parameter not in plug_in.PARAMETERS
+        or settings.cell.detector not in plug_in.DETECTORS
     ):
         raise InputError("the plug-in form needs detector R, S or T and a variance or a quantile")
 
@@ -213,17 +254,17 @@ def check_streams(options: Options, use: str) -> None:
         )
 
 
-def _check_distribution(plan: Plan) -> None:
-    if not (plan.cell.own or plan.cell.definition.vectors):
+def _check_distribution(settings: Settings) -> None:
+    if not (settings.cell.own or settings.cell.definition.vectors):
         raise InputError(
-            f"detector {plan.cell.detector} cannot monitor a distribution", "use R or T"
+            f"detector {settings.cell.detector} cannot monitor a distribution", "use R or T"
         )
-    if plan.direction or plan.min_change:
+    if settings.direction or settings.min_change:
         raise InputError(
             "a change in distribution has no one direction or size",
             "leave out direction and min-change, or monitor a quantile",
         )
-    if plan.sigma.given:
+    if settings.sigma.given:
         raise InputError(
             "a distribution's scores have a covariance matrix, and no single sigma", "leave it out"
         )
@@ -255,23 +296,22 @@ def _in_order_of(columns: tuple[str, ...], sigma: Any) -> Any:
 
 def largest_dimension(options: Options, variables: Variables) -> int:
     """Return the dimension of the scores. A distribution's may turn out smaller."""
-    score = _chosen_score(options, variables)
-    return score.r**variables.monitored if isinstance(score, Distribution) else variables.monitored
+    return _chosen_score(options, variables).dimension(variables.monitored)
 
 
-def planned(m: int, options: Options, variables: Variables = ONE_COLUMN) -> Plan:
-    """Check the options, and return their plan for a learning sample of m rows."""
+def settings_for(m: int, options: Options, variables: Variables = ONE_COLUMN) -> Settings:
+    """Check the options, and return their settings for a learning sample of m rows."""
     score = _chosen_score(options, variables)
     cell = _chosen_cell(options, largest_dimension(options, variables))
     if not m:
         raise InputError("the learning sample is empty; m must be at least 1")
-    by_dimension = for_each_dimension(cell, m, options) if isinstance(score, Distribution) else {}
+    by_dimension = for_each_dimension(cell, m, options) if score.chooses_points else {}
     if by_dimension and variables.columns:  # Of several columns, many points may be left out.
         cell = dataclasses.replace(cell, dimension=max(by_dimension))
     threshold, steep = by_dimension.get(cell.dimension) or choose_threshold(cell, m, options)
     direction = checked_direction(options["direction"])
     min_change = checked_size(options["min_change"])
-    plan = Plan(
+    settings = Settings(
         cell=cell,
         m=m,
         alpha=float(options["alpha"]),
@@ -285,18 +325,18 @@ def planned(m: int, options: Options, variables: Variables = ONE_COLUMN) -> Plan
         restart=bool(options["restart"] or direction or min_change),
         direction=direction,
         min_change=min_change,
-        watch=options["watch"],
+        revises=options["watch"],
         period=_checked_period(options["period"], m),
         plug_in=bool(options["plug_in"]),
         variables=variables,
         by_dimension=by_dimension,
     )
-    if isinstance(score, Distribution):
-        _check_distribution(plan)
-    elif plan.has_vectors:
-        plan.check_size()
-    elif plan.sigma.matrix:
+    if score.chooses_points:
+        _check_distribution(settings)
+    elif settings.has_vectors:
+        settings.check_size()
+    elif settings.sigma.matrix:
         raise InputError("a matrix for sigma is for several columns; give a number")
-    if plan.plug_in:
-        _check_plug_in(plan)
-    return plan
+    if settings.plug_in:
+        _check_plug_in(settings)
+    return settings

@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 
 import openend
-from openend.monitoring import state_file
-from openend.monitoring.state_file import StateFile
+from openend.monitoring.jobs import state_file
+from openend.monitoring.jobs.state_file import StateFile
 from support import OPENEND, run, until
 
 DAYS = list(pd.date_range("2023-01-01", periods=400).strftime("%Y-%m-%d"))
@@ -152,14 +152,13 @@ def test_the_oldest_row_does_not_wait_for_its_line_end(job, start):
         assert found["n"] == stop and "held back" not in job.err
 
 
-def test_undated_rows_go_on_only_if_they_are_oldest_first(job):
+def test_rows_with_names_and_no_dates_must_begin_with_the_first(job):
     names = [f"c{i * 7919:x}z" for i in range(400)]
     job(rows(0, 100, names))
-    assert job(rows(80, 120, names))["n"] == 120
-    job.state.unlink()
-    for stop in (100, 150):
-        job("".join(rows(0, stop, names).splitlines(keepends=True)[::-1]))
-    assert job.status == 2 and "must be oldest first" in job.err
+    job(rows(80, 120, names))
+    assert job.status == 2
+    assert "knows no dates" in job.err
+    assert job(rows(0, 120, names))["n"] == 120
 
 
 def test_rows_after_a_blank_line_and_a_header_or_a_banner_do_not_vanish(job):
@@ -185,7 +184,8 @@ def test_files_of_one_row_without_a_line_end_lose_none(job):
 def test_a_year_that_was_mistyped_does_not_hide_later_rows(job, start):
     job(rows(0, 99) + rows(99, 100).replace("2023", "2032"))
     found = job(rows(start, 200))
-    assert (found["n"], found["alarm_index"]) == (200, FIRST)
+    waiting = start == 100  # No file has had the row under its true date.
+    assert (found["n"], found["alarm_index"]) == (200 - waiting, FIRST - waiting)
     assert ("mistyped" in str(found["cautions"])) == bool(start)
 
 

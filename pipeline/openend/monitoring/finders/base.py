@@ -1,0 +1,84 @@
+"""What every finder can do."""
+
+import abc
+from collections.abc import Iterator, Sequence
+from typing import Any, ClassVar, NamedTuple
+
+from openend.method.changes.change import Change
+from openend.method.scores import InfluenceFunction
+from openend.monitoring.learning_rules import LearningRule
+from openend.monitoring.options import Options
+from openend.monitoring.result import Status
+from openend.monitoring.trace import Trace
+from openend.reading.rows import Rows
+
+
+class Found(NamedTuple):
+    """A change, with the paper's date for it if there is one.
+
+    One that `revises` the last change is a better estimate of that. It `is_steady` if the values
+    that it rests on show no further change.
+    """
+
+    change: Change
+    papers_index: int | None = None
+    revises: Change | None = None
+    is_steady: bool = True
+
+
+class Finder(abc.ABC):
+    """Takes the rows of one series in order, and finds its changes. Only it writes its fields."""
+
+    name: ClassVar[str]  # In saved monitors.
+    n: int  # The count of values that it has taken.
+    quick_until: float  # Up to this n, a value may come by `update_value`.
+    learning_after: int | None  # While it learns, the count of values before that sample.
+    horizon_warning: str  # What to tell the user, once a stretch has passed its horizon.
+
+    @abc.abstractmethod
+    def __init__(self, rule: LearningRule | None, trace: Trace | None) -> None:
+        """Begin with no rows. A trace is to be given the normalized detector.
+
+        There is no rule if a finder that has learned is about to be restored.
+        """
+
+    @classmethod
+    @abc.abstractmethod
+    def suits(cls, options: Options) -> bool:
+        """Tell whether a monitor with these options can use it."""
+
+    @abc.abstractmethod
+    def update(self, rows: Rows) -> list[Found]:
+        """Take rows. The changes must not depend on how a series is cut into calls."""
+
+    @abc.abstractmethod
+    def one_by_one(self, rows: Rows) -> Iterator[Sequence[Found]]:
+        """Do as `update`, but yield after each value that it monitors."""
+
+    @abc.abstractmethod
+    def update_value(self, x: float) -> Sequence[Found]:
+        """Take one checked number, as quickly as can be."""
+
+    @abc.abstractmethod
+    def restart_from_now(self, last_rows: Rows) -> list[Found]:
+        """Restart after each alarm from now on. It may learn from the last rows that it took."""
+
+    @abc.abstractmethod
+    def status(self) -> Status | None:
+        """Return where it stands, or None before it has learned."""
+
+    @abc.abstractmethod
+    def gathered(self) -> Rows:
+        """Return the rows that it has gathered for its first learning sample, until it learns."""
+
+    @abc.abstractmethod
+    def places(self) -> set[int]:
+        """Return the observations that a later change could name, whose labels must be kept."""
+
+    @abc.abstractmethod
+    def save(self) -> dict[str, Any]:
+        """Return all that it holds, as JSON values and arrays."""
+
+    @abc.abstractmethod
+    def restore(self, saved: dict[str, Any], influence: InfluenceFunction | None) -> None:
+        """Take up what `save` returned. A user's function was not saved, and is given again."""

@@ -1,0 +1,232 @@
+"""A run on some series: for the commands, `monitor`, `watch` and `monitor_many` alike.
+
+One series is many series with a count of one. Among several, a fault in one spares the rest.
+"""
+
+import dataclasses
+import functools
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from openend.errors import InputError, probability, warn
+from openend.method.variables import Variables
+from openend.monitoring.jobs.choices import (
+    Choices,
+    check_same,
+    check_settings,
+    check_variables,
+    refusal,
+)
+from openend.monitoring.jobs.follow import Follower
+from openend.monitoring.jobs.new_rows import NewRows
+from openend.monitoring.jobs.series_run import SeriesRun
+from openend.monitoring.jobs.state_file import StateFile
+from openend.monitoring.options import Options
+from openend.monitoring.result import Outcome
+from openend.monitoring.series_monitor import SeriesMonitor, Setup
+from openend.monitoring.settings import Settings, settings_for
+from openend.monitoring.trace import Trace
+from openend.reading.rows import Recent, Rows, Source, parts_of
+from openend.text import listed, spelled
+from openend.thresholds.limit_table import shipped
+
+ABSENT = "This run had no rows of the series, which stands as it was saved."
+
+
+def _shared(options: Options, count: int) -> Options:
+    """Return the options with alpha divided among so many series (Bonferroni)."""
+    alpha, least = options["alpha"], float(shipped()["alpha"].min())
+    if options["threshold"] is not None:
+        raise InputError("family chooses the threshold from alpha; leave out threshold")
+    if options["thresholds"] is not None:
+        return {**options, "alpha": alpha / count}
+    if alpha / count < least * (1 - 1e-9):
+        raise InputError(
+            f"alpha = {alpha:g} over {count:,} series leaves each less than {least:g}, where the "
+            f"table of limits ends; give an alpha of at least {least * count:g}, or monitor at "
+            f"most {int(alpha / least + 1e-6):,} series together"
+        )
+    return {**options, "alpha": alpha / count, "horizon": options["horizon"] or math.inf}
+
+
+def _warn_of_level(outcomes: dict[str, Outcome], family: float | None) -> None:
+    results = [outcome.result for outcome in outcomes.values() if outcome.result]
+    if late := sum(result.past_horizon for result in results):
+        warn(
+            f"{late:,} of the series are longer than their threshold holds its level for, so a "
+            "false alarm is more likely than alpha; choose a longer horizon"
+        )
+    total = sum(result.settings.alpha for result in results)
+    if family and total > family * (1 + 1e-9):
+        warn(
+            "series have joined since the state was begun, so alpha over the family is now "
+            f"{total:.3g}, not {family:g}; to share it anew, begin a new state"
+        )
+
+
+def _warn_of_spent(outcomes: dict[str, Outcome], several: bool) -> None:
+    if spent := [
+        repr(name) for name, each in outcomes.items() if each.result and each.result.is_spent
+    ]:
+        subject = f"the series {listed(spent, 8)}" if several else "the monitor"
+        warn(
+            f"{subject} can raise no further alarm, having raised one; to go on watching, add "
+            "--restart (in Python, restart=True), which a saved state accepts"
+        )
+
+
+def warn_of_faults(outcomes: dict[str, Outcome]) -> None:
+    """Name the series that had an error, if any did."""
+    if names := [repr(name) for name, outcome in outcomes.items() if outcome.error]:
+        warn(f"these series could not be monitored: {listed(names, 8)}")
+
+
+class Job:
+    """Loads, continues and puts back the series of one state file, which may have no path.
+
+    `choices` say which rows of a file are meant, and `name` is what messages call them. `traced`
+    keeps what a figure needs. A `follower` takes the rows of a stream.
+    """
+
+    def __init__(
+        self,
+        options: Options,
+        states: StateFile,
+        choices: Choices | None = None,
+        *,
+        name: str = "this series",
+        traced: bool = False,
+        follower: Follower | None = None,
+    ) -> None:
+        self._options, self._states, self._name = options, states, name
+        self._traced, self._follower = traced, follower
+        start, until = options["start"], options["learn_until"]
+        self._choices = dataclasses.replace(
+            choices or Choices(),
+            start=None if start is None else spelled(start),
+            learn_until=None if until is None else spelled(until),
+            family=probability("alpha", options["alpha"]) if options["family"] else None,
+        )
+        self._runs: dict[str, SeriesRun] = {}
+        self._setup = functools.cache(lambda variables: Setup.of(self._options, variables))
+        self._settings = functools.cache(
+            lambda m, alpha, variables: settings_for(
+                m, {**self._options, "alpha": alpha}, variables
+            )
+        )
+
+    def _restored_monitor(self, saved: dict[str, Any], trace: Trace | None) -> SeriesMonitor:
+        influence, quiet = self._options["influence"], self._states.several
+        return SeriesMonitor.restore(saved, self._setup, influence, trace, quiet)
+
+    def _restored(self, name: str, trace: Trace | None) -> SeriesRun | None:
+        if not (saved := self._states.load(name)):
+            return None
+        with self._states.explained():
+            return SeriesRun.restore(saved, self._restored_monitor(saved["monitor"], trace))
+
+    def _check_continued(self, run: SeriesRun, variables: Variables, is_whole: bool) -> bool:
+        """Refuse options that do not fit a saved series. Tell whether they ask for restarts."""
+        path, options, status = self._states.path, self._options, run.monitor.finder.status()
+        assert path
+        saved, wanted, restart = vars(run.choices), vars(self._choices), False
+        check_variables(path, run.monitor.setup.variables, variables)
+        check_same(path, saved, wanted, "start")
+        if status:
+            m = status.settings.m
+            if options["m"] not in (None, m):
+                raise refusal(f"{path} was begun with m = {m}, got {options['m']}")
+            check_same(path, saved, wanted, "family", *([] if options["m"] else ["learn_until"]))
+            # In a family, each series keeps the share of alpha that it began with.
+            alpha = status.settings.alpha if self._choices.family else options["alpha"]
+            settings: Settings = self._settings(m, alpha, variables)
+            check_settings(path, status.settings, settings, options)
+            restart = settings.restart
+        if not is_whole:  # A whole series is known by its values, whatever its column is called.
+            check_same(path, saved, wanted, "column", "where")
+        return restart
+
+    def _follow(self, name: str, run: SeriesRun, new: NewRows) -> None:
+        def save() -> None:
+            if run.will_save and run.monitor.finder.status():
+                self._states.put(name, run.packed())
+                self._states.write()
+
+        if self._follower:
+            self._follower.follow(run, new, save)
+        else:
+            for rows in new:
+                run.take(rows, run.monitor.update)
+
+    def _monitor(self, name: str, source: Source, run: SeriesRun | None) -> Outcome:
+        """Take the rows of a series, which is new unless it has a `run`."""
+        path, is_new = self._states.path, run is None
+        if run is None:
+            trace, setup = Trace() if self._traced else None, self._setup(source.variables)
+            monitor = SeriesMonitor(setup, trace, quiet=self._states.several)
+            run = SeriesRun(monitor, self._choices, will_save=bool(path))
+        if not (path or self._follower):  # All the rows come at once, and no others will.
+            [rows] = parts_of(source, Recent())
+            run.monitor.update(rows)
+            run.cursor.enter(Rows.empty(rows.trailing))
+            run.monitor.check_end()
+            return run.outcome(source.cautions, [])
+        new, trace = NewRows(run.cursor, source, self._name, path), run.monitor.trace
+        if not is_new:
+            restart = self._check_continued(run, source.variables, new.is_whole)
+            run.pass_over_old(new, restart, lambda saved: self._restored_monitor(saved, trace))
+            run.choose(dataclasses.replace(self._choices, **_kept(run.choices, self._choices)))
+        self._follow(name, run, new)
+        if not path:
+            run.monitor.check_end()
+        elif run.cursor.n or run.cursor.waiting:
+            self._states.put(name, run.packed())
+            self._runs[name] = run
+        return run.outcome([*new.cautions, *source.cautions], new.notes)
+
+    def _as_saved(self, name: str, error: str | None) -> Outcome:
+        """Return a series that had an error, or else no rows, as the state has it."""
+        if not (run := self._restored(name, None)):
+            return Outcome(error=error)
+        run.stand()
+        self._runs[name] = run
+        return run.outcome([] if error else [ABSENT], [], error)
+
+    def _one_series(self, name: str, source: Source | None) -> Outcome:
+        if source is None:
+            return self._as_saved(name, None)
+        run = self._restored(name, Trace() if self._traced else None)
+        try:
+            return self._monitor(name, source, run)
+        except InputError as error:
+            if not self._states.several:
+                raise
+            return self._as_saved(name, str(error))
+
+    def run(self, sources: Mapping[str, Source]) -> dict[str, Outcome]:
+        """Monitor each series, and report also on those that only the state has."""
+        names = list(dict.fromkeys([*sources, *self._states.names]))
+        if self._choices.family:
+            self._options = _shared(self._options, len(names))
+        if sources:  # A fault in the options is no fault of one series.
+            self._setup(next(iter(sources.values())).variables)
+        outcomes = {name: self._one_series(name, sources.get(name)) for name in names}
+        if self._states.several:
+            _warn_of_level(outcomes, self._choices.family)
+        if self._states.path and not self._options["restart"]:
+            _warn_of_spent(outcomes, self._states.several)
+        return outcomes
+
+    def mark_told(self) -> None:
+        """Save that the alarms have been reported. Until then, every run reports them as new."""
+        for name, run in self._runs.items():
+            if run.mark_told():
+                self._states.put(name, run.packed())
+        self._states.write()
+
+
+def _kept(saved: Choices, given: Choices) -> dict[str, Any]:
+    """Return the saved choices that stay, because this run does not give them."""
+    names = "learn_until", "times", "heading"
+    return {name: getattr(saved, name) for name in names if not getattr(given, name)}

@@ -1,0 +1,191 @@
+"""One series during one run of a job: its monitor, its cursor, and the alarms that were told."""
+
+import dataclasses
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from openend.monitoring.jobs import state
+from openend.monitoring.jobs.choices import Choices
+from openend.monitoring.jobs.cursor import Cursor
+from openend.monitoring.jobs.new_rows import NewRows
+from openend.monitoring.jobs.told import Told
+from openend.monitoring.result import Outcome
+from openend.monitoring.series_monitor import SeriesMonitor, Setup
+from openend.monitoring.trace import Trace
+from openend.reading.rows import Recent, Rows
+from openend.text import counted
+
+# It gives rows to a monitor, and returns True if the run is to stop.
+Update = Callable[[Rows], bool | None]
+
+
+class SeriesRun:
+    """Takes a series' new rows. What it saves is the monitor before the newest row."""
+
+    def __init__(self, monitor: SeriesMonitor, choices: Choices, will_save: bool) -> None:
+        self.monitor, self.choices, self.will_save = monitor, choices, will_save
+        self.cursor, self.told = Cursor(), Told()
+        self._saved: state.Members = {}
+        self._settled_alarms = 0
+        self._resumed_at: int | None = None
+        self._traced_after: int | None = None  # Unless the trace has the whole series.
+        self._notes: list[str] = []
+        if will_save:
+            self._keep_monitor()
+
+    @classmethod
+    def restore(cls, saved: state.Saved, monitor: SeriesMonitor) -> "SeriesRun":
+        """Return a series as it was saved, given its restored monitor."""
+        run = cls(monitor, Choices(**saved["job"]["choices"]), will_save=True)
+        if saved["cursor"]:
+            run.cursor = Cursor.restore(saved["cursor"])
+        else:
+            run.cursor = Cursor(monitor.finder.n, None, Recent(categories=dict(monitor.categories)))
+        run.told = Told(**saved["job"]["told"])
+        if monitor.finder.status():
+            run._resumed_at, run._traced_after = run.cursor.n, monitor.finder.n
+        elif monitor.trace:
+            monitor.trace.add_rows(monitor.finder.gathered())
+        return run
+
+    def _keep_monitor(self) -> None:
+        self._saved = self._saved | state.encoded("monitor", self.monitor.save())
+        self._settled_alarms = len(self.monitor.alarms.changes)
+
+    def pass_over_old(
+        self, new: NewRows, restart: bool, restorer: Callable[[dict[str, Any]], SeriesMonitor]
+    ) -> None:
+        """Bring the source up to its new rows. With `restart`, the monitor restarts from now on.
+
+        The old rows of a whole series are monitored again in three cases: for a figure, to restart
+        from the first change, and to check a monitor that has no checksum. `restorer` then makes
+        this run's monitor of the result.
+        """
+        status, trace = self.monitor.finder.status(), self.monitor.trace
+        is_unchecked = self.cursor.checksum is None
+        begins_restarting = bool(status and restart and not status.settings.restart)
+        needs_old = bool(status and (trace or is_unchecked or begins_restarting))
+        new.pass_over_old(keep_old=needs_old)
+        if begins_restarting:
+            self._notes.append("The monitor restarts after each alarm from now on.")
+        if not (status and needs_old):
+            return
+        again = self._monitored_again(new.old, status.settings.restart) if new.is_whole else None
+        if again and not _agree(again, self.monitor):
+            again = None  # As when a monitor began to restart in the middle of its series.
+        if is_unchecked and not again:
+            raise new.revised()
+        if is_unchecked:
+            self.cursor.catch_up(new.old)
+        if begins_restarting and new.is_whole:
+            again = self._monitored_again(new.old, restart=True)
+        if again and (is_unchecked or begins_restarting):
+            self.monitor = restorer(again.save())
+        if trace and again and again.trace:
+            trace.extend(again.trace)
+            self._traced_after = None
+        elif trace:
+            for rows in new.old:
+                trace.add_rows(rows)
+        if begins_restarting and not new.is_whole:
+            self.monitor.restart_from_now(_last_taken(self.cursor))
+        self._keep_monitor()
+
+    def _monitored_again(self, old: list[Rows], restart: bool) -> SeriesMonitor:
+        """Return a new monitor with the saved one's settings, after all the old rows."""
+        status = self.monitor.finder.status()
+        assert status
+        settings = dataclasses.replace(status.settings, restart=restart)
+        again = SeriesMonitor(Setup.like(settings, self.monitor.setup.finder), Trace(), quiet=True)
+        for rows in old:
+            again.update(rows)
+        return again
+
+    def take(self, rows: Rows, update: Update) -> bool:
+        """Monitor rows that the cursor has just entered. Tell whether the run is to stop."""
+        if not self.will_save:
+            return bool(update(rows))
+        saved, settled_alarms = self._saved, self._settled_alarms
+        if rows:
+            update(rows.cut(len(rows) - 1)[0])
+            saved = saved | state.encoded("monitor", self.monitor.save())
+            settled_alarms = len(self.monitor.alarms.changes)
+            update(dataclasses.replace(rows.last(1), labels=self.cursor.newest.labels))
+        self._saved = saved | state.encoded("cursor", self.cursor.save())
+        self._settled_alarms = settled_alarms
+        return False
+
+    def stand(self) -> None:
+        """Judge the newest row again, in a run that has no other rows for the series."""
+        if self.cursor.checksum is not None:
+            self._saved = self._saved | state.encoded("cursor", self.cursor.save())
+        self._resumed_at = None
+        self.monitor.update(self.cursor.newest)
+
+    def choose(self, choices: Choices) -> None:
+        """Record the choices that later runs must repeat."""
+        self.choices = choices
+
+    def mark_told(self) -> bool:
+        """Record that the alarms so far have been told. Tell whether that changes the record."""
+        result, before = self.monitor.result(), self.told
+        self.told = Told.all_of(result, self._settled_alarms) if result else Told(0, [])
+        return (self.told.settled, self.told.provisional) != (before.settled, [*before.provisional])
+
+    def packed(self) -> bytes:
+        """Return the state of the series, as it was after the last rows that were taken whole."""
+        job = {"choices": vars(self.choices), "told": vars(self.told)}
+        return state.packed(self._saved | state.encoded("job", job))
+
+    def outcome(self, cautions: list[str], notes: list[str], error: str | None = None) -> Outcome:
+        """Return what the run has made of the series, with these cautions and notes on its rows."""
+        monitor, result = self.monitor, self.monitor.result()
+        cautions = [*self.told.withdrawals(result), *cautions]
+        counts: dict[str, Any] = {
+            "n": monitor.finder.n,
+            "n_missing": monitor.missing + len(self.cursor.trailing),
+        }
+        if not result:
+            return Outcome(cautions=[monitor.progress(), *cautions], error=error, **counts)
+        result = dataclasses.replace(result, cautions=[*result.cautions, *cautions])
+        new_alarm, sentences = len(result.changes) > self.told.count(result), []
+        if (start := self._resumed_at) is not None:
+            count = counted(max(result.n - start, 0), "new value")
+            sentences = [*self._notes, *notes, f"Continued from observation {start} with {count}."]
+            if result.changes:
+                sentences.append("There is a new alarm." if new_alarm else "There is no new alarm.")
+        traced_after = result.settings.m if self._traced_after is None else self._traced_after
+        return Outcome(
+            result=result,
+            cautions=result.cautions,
+            new_alarm=new_alarm,
+            error=error,
+            continuation=" ".join(sentences),
+            drawing=monitor.trace.drawing(traced_after, result.n) if monitor.trace else None,
+            **counts,
+        )
+
+
+def _agree(one: SeriesMonitor, other: SeriesMonitor) -> bool:
+    """Tell whether the last stretches of two monitors have found the same."""
+    first, second = one.finder.status(), other.finder.status()
+    assert first and second
+    return all(map(math.isclose, first.stretch.findings, second.stretch.findings))
+
+
+def _last_taken(cursor: Cursor) -> Rows:
+    """Return the last rows that the saved monitor took, of a series that has dates."""
+    recent = cursor.recent
+    rows = Rows(
+        np.array(recent.values), np.zeros(len(recent.values), int), recent.dates, True, recent.times
+    )
+    return rows.cut(len(rows) - len(cursor.newest))[0]
+
+
+def saved_alone(monitor: SeriesMonitor) -> bytes:
+    """Return the state of a monitor that is no job's. Its caller has been told all its alarms."""
+    job = {"choices": {}, "told": vars(Told(len(monitor.alarms.changes)))}
+    return state.packed(state.encoded("monitor", monitor.save()) | state.encoded("job", job))

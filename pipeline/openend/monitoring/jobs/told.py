@@ -1,0 +1,49 @@
+"""Which of a series' alarms a job has told its user."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Any
+
+from openend.monitoring.result import Result
+from openend.text import shown, spelled
+
+
+def _names(result: Result | None, first: int) -> list[list[Any]]:
+    """Return the number and the label of the observation at each alarm from the `first` on."""
+    if not result:
+        return []
+    places = [change.alarm_index for change in result.changes[first:]]
+    return [[k, spelled(result.label(k))] for k in places]
+
+
+@dataclasses.dataclass(frozen=True)
+class Told:
+    """The count of the told alarms that are `settled`, and those that a `provisional` row raised.
+
+    A revision of that row may take its alarms away, so each is known by its observation and label.
+    """
+
+    settled: int = 0
+    provisional: Sequence[list[Any]] = ()
+
+    @classmethod
+    def all_of(cls, result: Result, settled: int) -> "Told":
+        """Return the record once a result is told. Its first so many alarms are settled."""
+        return cls(settled, _names(result, settled))
+
+    def _standing(self, result: Result | None) -> int:
+        """Count the provisional alarms that a result still has."""
+        pairs = zip(self.provisional, _names(result, self.settled), strict=False)
+        return sum(told == now for told, now in pairs)
+
+    def count(self, result: Result | None) -> int:
+        """Count the first alarms of a result that have been told."""
+        return self.settled + self._standing(result)
+
+    def withdrawals(self, result: Result | None) -> list[str]:
+        """Return a sentence on each told alarm that a result no longer has."""
+        return [
+            f"The alarm at observation {k}{f' ({shown(label)})' if label else ''} is withdrawn, "
+            "since later rows have revised or displaced the row that raised it."
+            for k, label in self.provisional[self._standing(result) :]
+        ]

@@ -1,0 +1,1 @@
+"""Reports on a monitor. They read only its frozen result."""

@@ -1,0 +1,236 @@
+"""What users read: a result's properties in Python, and the same as a dict."""
+
+import abc
+import dataclasses
+import typing
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numpy as np
+
+from openend.method.changes.change import PLACES, Change
+from openend.monitoring.report.summary import summary
+from openend.monitoring.result import Outcome, Result
+
+FIELDS = (
+    *("alarm", "alarm_index", "alarm_label", "change_index", "change_label", "n", "m"),
+    *("detector", "eta", "gamma", "alpha", "sigma", "threshold", "statistic", "maximum"),
+    *("horizon", "level_holds_until", "past_horizon", "p_value", "p_value_bound"),
+    *("weight", "calibrate", "restart", "period", "learning", "cautions", "changes"),
+    "ignored_changes",
+)
+Value = TypeVar("Value")
+
+
+def _as_dict(change: Change) -> dict[str, Any]:
+    found = {**vars(change), "moved": list(map(dataclasses.asdict, change.moved))}
+    if not change.description:
+        del found["moved"], found["description"]
+    return found
+
+
+def _first_alarm(result: Result) -> int | None:
+    return result.changes[0].alarm_index if result.changes else None
+
+
+def _labelled(result: Result, changes: list[Change]) -> list[Change]:
+    def labels(change: Change) -> dict[str, Any]:
+        return {name: result.label(getattr(change, at)) for at, name in PLACES.items()}
+
+    return [dataclasses.replace(change, **labels(change)) for change in changes]
+
+
+def _points(result: Result) -> np.ndarray | None:
+    score: Any = result.stretch.score
+    return np.array(score.points) if score.chooses_points else None
+
+
+def _coefficients(result: Result) -> dict[str, Any] | None:
+    if not (fits := result.stretch.coefficients):
+        return None
+    columns = result.settings.variables.columns
+    return dict(zip(columns, fits, strict=True)) if columns else fits[0]
+
+
+def _p_value(result: Result) -> tuple[float | None, str | None]:
+    p_value = result.settings.p_value(result.stretch.findings.maximum)
+    return (p_value.value, p_value.bound) if p_value else (None, None)
+
+
+def _property(read: Callable[[Result], Value], doc: str) -> Value:
+    """Return a read-only property that reads the result. For type checkers it is its value."""
+    return typing.cast(Value, property(lambda self: read(self._result), doc=doc))
+
+
+class Properties(abc.ABC):
+    """A monitor's settings and findings, read-only. Indices are the paper's k.
+
+    After a restart, sigma, the detector's values and the p-value are those of the last stretch.
+    """
+
+    @property
+    @abc.abstractmethod
+    def _result(self) -> Result: ...
+
+    alarm = _property(lambda r: bool(r.changes), "Whether an alarm has been raised.")
+    alarm_index = _property(
+        lambda r: _first_alarm(r),
+        "The first k at which the normalized detector exceeded the threshold.",
+    )
+    alarm_label = _property(
+        lambda r: r.label(_first_alarm(r)), "The label of the observation at `alarm_index`."
+    )
+    change_index = _property(
+        lambda r: r.change_index,
+        "The paper's date for the first change. It is None for Q, L and `watch`; see `changes`.",
+    )
+    change_label = _property(
+        lambda r: r.label(r.change_index), "The label of the observation at `change_index`."
+    )
+    changes = _property(
+        lambda r: _labelled(r, r.changes),
+        "For each alarm, the change's date, a 95% interval, and the levels on each side.",
+    )
+    ignored_changes = _property(
+        lambda r: _labelled(r, r.ignored),
+        "The changes that `direction` or `min_change` left out, which raised no alarm.",
+    )
+    cautions = _property(
+        lambda r: r.cautions, "Reasons not to trust the result, each with what to do about it."
+    )
+    learning = _property(
+        lambda r: r.learning_after is not None,
+        "Whether a restart still lacks part of its learning sample, and so cannot alarm.",
+    )
+    n = _property(lambda r: r.n, "The number of observations so far, the learning sample included.")
+    statistic = _property(
+        lambda r: r.stretch.findings.statistic, "The normalized detector at the latest observation."
+    )
+    maximum = _property(
+        lambda r: r.stretch.findings.maximum, "The largest normalized detector so far."
+    )
+    sigma = _property(
+        lambda r: r.stretch.sigma,
+        "The long-run standard deviation in use, which a calibrated monitor keeps estimating.",
+    )
+    columns = _property(
+        lambda r: list(r.settings.variables.columns),
+        "The names of the columns that are monitored together; empty for one column.",
+    )
+    dimension = _property(
+        lambda r: r.settings.cell.dimension,
+        "The number of joint columns, or of a distribution's points.",
+    )
+    covariance = _property(
+        lambda r: r.stretch.covariance,
+        "The long-run covariance in use, with a row for each dimension.",
+    )
+    points = _property(
+        lambda r: _points(r), "The points at which a distribution is monitored, one in each row."
+    )
+    coefficients = _property(
+        lambda r: _coefficients(r),
+        "The regression on the covariates, by term. Joint columns each have such a dict.",
+    )
+    p_value = _property(
+        lambda r: _p_value(r)[0],
+        "With a horizon, the smallest alpha at which the last stretch would have alarmed.",
+    )
+    p_value_bound = _property(
+        lambda r: _p_value(r)[1],
+        "Either '<' or '>' if the true p-value lies beyond `p_value`, the table's end.",
+    )
+    level_holds_until = _property(
+        lambda r: r.level_holds_until,
+        "The n up to which false alarms have probability at most alpha; None if unknown.",
+    )
+    past_horizon = _property(
+        lambda r: r.past_horizon, "Whether the series is longer than `level_holds_until`."
+    )
+    m = _property(lambda r: r.settings.m, "The size of the learning sample.")
+    detector = _property(lambda r: r.settings.cell.detector, "The detector's name.")
+    eta = _property(
+        lambda r: r.settings.cell.eta,
+        "The exponent of the weight t^eta; None for another weight, and for E and Q.",
+    )
+    gamma = _property(
+        lambda r: None if r.settings.cell.own else r.settings.cell.gamma,
+        "The exponent that makes the monitor more sensitive just after the learning sample.",
+    )
+    weight = _property(
+        lambda r: r.settings.cell.weight_name,
+        "The weight's name or label: 'power' for t^eta, and None for E and Q.",
+    )
+    alpha = _property(
+        lambda r: r.settings.alpha, "The probability of a false alarm that was asked for."
+    )
+    threshold = _property(
+        lambda r: r.settings.threshold.value,
+        "The value of the normalized detector above which the monitor alarms.",
+    )
+    horizon = _property(
+        lambda r: r.settings.threshold.horizon,
+        "The number of observations that the threshold was chosen for, if any.",
+    )
+    calibrate = _property(
+        lambda r: bool(r.settings.steepness), "Whether the monitor allows for the error in sigma."
+    )
+    restart = _property(
+        lambda r: r.settings.restart, "Whether the monitor learns afresh after each alarm."
+    )
+    period = _property(
+        lambda r: r.settings.period, "The number of seasons whose means are subtracted, if any."
+    )
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the properties by name, with each change as a dict too.
+
+        Returns
+        -------
+        dict
+            Those of joint columns, a distribution or covariates are there only where they apply.
+
+        Examples
+        --------
+        >>> import numpy as np, openend
+        >>> x = np.random.default_rng(1).normal(size=600)
+        >>> openend.monitor(x, 200).to_dict()["n"]
+        600
+        """
+        values = {name: getattr(self, name) for name in FIELDS}
+        for name in ("changes", "ignored_changes"):
+            values[name] = list(map(_as_dict, values[name]))
+        if self._result.settings.has_vectors:
+            values |= {"columns": self.columns, "dimension": self.dimension}
+            values["covariance"] = self.covariance.tolist()
+        if self.points is not None:
+            values["points"] = self.points.tolist()
+        if self.coefficients:
+            values["coefficients"] = self.coefficients
+        return values
+
+    def __repr__(self) -> str:
+        return summary(self._result)
+
+
+class Finished(Properties):
+    """The properties of a result that will not change."""
+
+    def __init__(self, result: Result) -> None:
+        self._final = result
+
+    @property
+    def _result(self) -> Result:
+        return self._final
+
+
+def as_dict(outcome: Outcome) -> dict[str, Any]:
+    """Return the properties of what a run made of a series, with `new_alarm` and `n_missing`."""
+    values: dict[str, Any] = dict.fromkeys(FIELDS)
+    values |= {"new_alarm": outcome.new_alarm, "n_missing": outcome.n_missing}
+    if outcome.result:
+        return values | Finished(outcome.result).to_dict()
+    if outcome.n is not None:
+        values |= {"alarm": False, "learning": True, "n": outcome.n, "cautions": outcome.cautions}
+        values |= {"changes": [], "ignored_changes": []}
+    return values
