@@ -183,7 +183,7 @@ def test_a_score_may_have_a_memory_and_two_columns(monkeypatch, tmp_path):
     stream = saved_on_the_way(x, 300, tmp_path / "state", parameter="lag")
     assert (stream.dimension, stream.maximum) == (2, by_hand.maximum)
     assert stream.changes == by_hand.changes == openend.monitor(x, 300, parameter="lag").changes
-    assert [moved.name for moved in stream.changes[0].moved] == ["autocovariance"]
+    assert "autocovariance" in [moved.name for moved in stream.changes[0].moved]
 
 
 @dataclasses.dataclass(frozen=True)

@@ -90,8 +90,10 @@ class SeriesMonitor:
         if len(values):
             skipped = np.zeros(len(values), int)
             skipped[0] = self._skipped
-            self.update(Rows(values, skipped, categories=categories))
-            self._skipped = 0
+            found = self.finder.update(Rows(values, skipped, categories=categories))
+            self.missing, self._skipped = self.missing + self._skipped, 0
+            self.categories = categories
+            self._enter(found)
 
     def update_value(self, x: float) -> None:
         """Take a checked number, while n is below the finder's `quick_until`."""

@@ -31,8 +31,8 @@ def job(cli, tmp_path):
 
 @pytest.mark.parametrize("overlap", [300, 30, 1], ids=["growing", "rolling", "two days"])
 def test_an_unfinished_last_day_is_replaced_every_night(job, overlap):
-    job(text(range(60)))
-    for last in range(60, 95):
+    job(text(range(70), {69: 1}))  # This row completes the learning sample.
+    for last in range(70, 100):
         partial = {last: round(0.99 * X[last], 2)}
         result = job(text(range(max(last - overlap, 0), last + 1), partial))
         assert result == job(text(range(last + 1), partial), state=False)

@@ -149,7 +149,7 @@ class Job:
 
     def _follow(self, name: str, run: SeriesRun, new: NewRows) -> None:
         def save() -> None:
-            if run.will_save and run.monitor.finder.status():
+            if run.has_state and run.monitor.finder.status():
                 self._states.put(name, run.packed())
                 self._states.write()
 
@@ -180,7 +180,7 @@ class Job:
         self._follow(name, run, new)
         if not path:
             run.monitor.check_end()
-        elif run.cursor.n or run.cursor.waiting:
+        elif run.has_state:
             self._states.put(name, run.packed())
             self._runs[name] = run
         return run.outcome([*new.cautions, *source.cautions], new.notes)

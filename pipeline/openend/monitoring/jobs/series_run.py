@@ -33,8 +33,6 @@ class SeriesRun:
         self._resumed_at: int | None = None
         self._traced_after: int | None = None  # Unless the trace has the whole series.
         self._notes: list[str] = []
-        if will_save:
-            self._keep_monitor()
 
     @classmethod
     def restore(cls, saved: state.Saved, monitor: SeriesMonitor) -> "SeriesRun":
@@ -50,10 +48,6 @@ class SeriesRun:
         elif monitor.trace:
             monitor.trace.add_rows(monitor.finder.gathered())
         return run
-
-    def _keep_monitor(self) -> None:
-        self._saved = self._saved | state.encoded("monitor", self.monitor.save())
-        self._settled_alarms = len(self.monitor.alarms.changes)
 
     def pass_over_old(
         self, new: NewRows, restart: bool, restorer: Callable[[dict[str, Any]], SeriesMonitor]
@@ -92,7 +86,6 @@ class SeriesRun:
                 trace.add_rows(rows)
         if begins_restarting and not new.is_whole:
             self.monitor.restart_from_now(_last_taken(self.cursor))
-        self._keep_monitor()
 
     def _monitored_again(self, old: list[Rows], restart: bool) -> SeriesMonitor:
         """Return a new monitor with the saved one's settings, after all the old rows."""
@@ -108,22 +101,26 @@ class SeriesRun:
         """Monitor rows that the cursor has just entered. Tell whether the run is to stop."""
         if not self.will_save:
             return bool(update(rows))
-        saved, settled_alarms = self._saved, self._settled_alarms
-        if rows:
-            update(rows.cut(len(rows) - 1)[0])
-            saved = saved | state.encoded("monitor", self.monitor.save())
-            settled_alarms = len(self.monitor.alarms.changes)
-            update(dataclasses.replace(rows.last(1), labels=self.cursor.newest.labels))
-        self._saved = saved | state.encoded("cursor", self.cursor.save())
-        self._settled_alarms = settled_alarms
+        if rows or not self._saved:
+            earlier, newest = rows.cut(max(len(rows) - 1, 0))
+            update(earlier)
+            saved = state.encoded("monitor", self.monitor.save())
+            settled = len(self.monitor.alarms.changes)
+            update(dataclasses.replace(newest, labels=self.cursor.newest.labels))
+            self._saved, self._settled_alarms = saved, settled
+        if self.cursor.checksum is not None:
+            self._saved = self._saved | state.encoded("cursor", self.cursor.save())
         return False
 
     def stand(self) -> None:
         """Judge the newest row again, in a run that has no other rows for the series."""
-        if self.cursor.checksum is not None:
-            self._saved = self._saved | state.encoded("cursor", self.cursor.save())
         self._resumed_at = None
-        self.monitor.update(self.cursor.newest)
+        self.take(self.cursor.newest, self.monitor.update)
+
+    @property
+    def has_state(self) -> bool:
+        """Whether there is anything to save. After an error in the first rows, there is not."""
+        return bool(self._saved and (self.cursor.n or self.cursor.waiting))
 
     def choose(self, choices: Choices) -> None:
         """Record the choices that later runs must repeat."""
