@@ -13,7 +13,7 @@ class Alarms:
     """The `changes` that have raised an alarm, and those that were `ignored`.
 
     A change is ignored unless it goes in the `direction` and has the size `min_change`, where those
-    are given. `change_index` is the paper's date for the first change.
+    are given. `change_index` is the paper's estimate of the first change.
     """
 
     direction: str | None = None
@@ -23,7 +23,11 @@ class Alarms:
     change_index: int | None = None
 
     def take(self, found: Found) -> None:
-        """Enter a change, or put a revised one in the place of that which it revises."""
+        """Enter a change, or a better estimate of the last one.
+
+        That estimate can turn an ignored change into an alarm, which keeps the change's own index.
+        It never takes an alarm back. Otherwise it is used only if it is steady.
+        """
         is_alarm = matters(found.change, self.direction, self.min_change)
         if not found.revises:
             if not (self.changes or self.direction or self.min_change):

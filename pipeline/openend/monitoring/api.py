@@ -301,7 +301,7 @@ class Monitor(Properties):
         assert saved
         with states.explained():
             restored = SeriesMonitor.restore(saved["monitor"], refuse, influence)
-            SeriesRun.restore(saved, restored).stand()
+            SeriesRun.restore(saved, restored).judge_newest()
         vars(monitor).update(_monitor=restored)
         return monitor
 

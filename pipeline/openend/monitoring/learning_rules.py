@@ -26,7 +26,7 @@ class LearningRule(Protocol):
         """Say how much of the learning sample the rows still lack."""
 
     def check_end(self, rows: Rows) -> None:
-        """Refuse a series that ends with these rows, if the user has asked for too many."""
+        """Refuse a series that ends with these rows, if the user's learning sample is longer."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -73,7 +73,7 @@ class UntilDate:
 
 @dataclasses.dataclass(frozen=True)
 class Chosen:
-    """Learn from the first rows that are steady, and enough."""
+    """Learn from the sample that a `Chooser` picks: the first that is steady and long enough."""
 
     chooser: Chooser
     settings_for: Callable[[int], Settings]

@@ -119,7 +119,7 @@ class SeriesMonitor:
         self._enter(self.finder.restart_from_now(last_rows))
 
     def check_end(self) -> None:
-        """Refuse a series that ends here, if the learning sample that was asked for leaves none."""
+        """Refuse a whole series whose learning sample leaves no value to monitor."""
         if not (status := self.finder.status()):
             assert self.setup.rule
             self.setup.rule.check_end(self.finder.gathered())

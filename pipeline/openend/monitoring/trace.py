@@ -27,11 +27,15 @@ class Trace:
         self.rows += other.rows
         self.pieces += other.pieces
 
-    def drawing(self, earlier: int, n: int) -> Drawing:
-        """Return the rows, and the detector after so many observations; NaN while learning."""
-        normalized = np.full(n - earlier, np.nan)
-        for before, values in self.pieces:
-            normalized[before - earlier :][: values.size] = values
+    def drawing(self, hidden: int, n: int) -> Drawing:
+        """Return the rows, and the detector but for its first `hidden` observations.
+
+        It is NaN while the monitor learns.
+        """
+        normalized = np.full(n - hidden, np.nan)
+        for earlier, piece in self.pieces:
+            shown = piece[max(hidden - earlier, 0) :]  # A restart may judge older rows again.
+            normalized[max(earlier - hidden, 0) :][: shown.size] = shown
         values = np.concatenate([np.empty(0)] if not self.rows else [x.values for x in self.rows])
         times = [rows.times for rows in self.rows if rows.times is not None]
         is_dated = len(times) == len(self.rows) and len({x.dtype.kind for x in times}) == 1

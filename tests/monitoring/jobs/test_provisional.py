@@ -10,7 +10,7 @@ import openend
 
 DAYS = list(pd.date_range("2023-01-01", periods=300).strftime("%Y-%m-%d"))
 X = (100 + np.random.default_rng(4).standard_normal(300) + 3 * (np.arange(300) % 7 > 4)).round(2)
-OPTIONS = "--m", 70, "--period", 7, "--restart", "--json"
+OPTIONS = "--m", 70, "--period", 7, "--restart", "--json", "--missing", "drop"
 
 
 def text(rows, changed=None):
@@ -81,7 +81,7 @@ def test_an_alarm_in_the_run_that_withdraws_another_is_new(job):
 def test_half_a_line_does_not_replace_the_newest_row(job):
     expected = job(text(range(200)))
     assert job(text(range(200))[:-5])["statistic"] == expected["statistic"]
-    assert job(text(range(200, 210))) == job(text(range(210)), state=False)
+    assert job(text(range(195, 210))) == job(text(range(210)), state=False)
 
 
 def test_a_loaded_monitor_has_the_newest_row(job, tmp_path):
@@ -99,3 +99,41 @@ def test_the_newest_row_of_a_frame_is_provisional_too(tmp_path):
     assert openend.monitor_many(partial, 70, state=tmp_path / "state")["alarm"].item()
     table = openend.monitor_many(frame[199:], 70, state=tmp_path / "state")
     assert table["maximum"].item() == openend.monitor(X, 70).maximum
+
+
+@pytest.mark.parametrize("stop", [200, 210])
+@pytest.mark.parametrize("start", [0, 190, 198, 199])
+def test_a_later_file_may_blank_the_newest_row(job, start, stop):
+    job(text(range(200), {199: 900}))
+    assert not job(text(range(start, stop), {199: ""}))["alarm"]
+    whole = job(text(range(220), {199: ""}), state=False)
+    assert job(text(range(stop, 220))) == whole
+
+
+def test_a_rolling_export_may_remove_the_newest_row(job):
+    job(text(range(200), {199: 900}))
+    result = job(text([*range(190, 199), *range(200, 210)]))
+    assert (result["n"], result["alarm"]) == (209, False)
+
+
+def test_an_alarm_that_changes_its_direction_is_new(job):
+    job(text(range(200), {199: -900}))
+    assert job(text(range(190, 200), {199: 900}))["alarm_index"] == 200
+    assert job.status == 4
+
+
+def test_a_correction_without_a_line_end_is_taken_as_it_stood(job):
+    job(text(range(200), {199: 95}))
+    job(text(range(190, 200)).rstrip())
+    assert job(text(range(200, 210))) == job(text(range(210)), state=False)
+
+
+def test_another_rows_alarm_at_the_same_observation_is_new(job):
+    job(text([*range(199), 230], {230: 900}))
+    assert job(text([199], {199: 900}))["alarm_index"] == 200
+    assert job.status == 4
+
+
+def test_one_revision_in_a_short_overlap_gets_only_a_caution(job):
+    job(text(range(200)))
+    assert "were revised" in job(text(range(198, 205), {198: 99}))["cautions"][-1]

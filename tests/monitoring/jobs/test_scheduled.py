@@ -213,3 +213,11 @@ def test_a_state_is_not_continued_with_other_options(job, tmp_path, first, secon
     job(text(range(400)), *second.split())
     assert job.outcome.status == 2 and f"was begun with {words}" in job.outcome.err
     assert (tmp_path / "state").read_bytes() == saved
+
+
+def test_a_figure_may_be_drawn_in_the_run_that_adds_restarts(job, tmp_path):
+    x = X + 9 * (np.arange(2000) >= 200)
+    job(text(range(400), x=x))
+    job(text(range(398, 405), x=x), "--restart", "--plot", tmp_path / "p.svg")
+    assert job.outcome.status == 0
+    assert "The mean rose" in (tmp_path / "p.svg").read_text()

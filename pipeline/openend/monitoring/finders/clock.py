@@ -12,10 +12,10 @@ from openend.text import shown
 
 @dataclasses.dataclass
 class Clock:
-    """A period of so many `steps`, and the `season` of the last value, from 0.
+    """The `season` of the last value, from 0, in a period that has so many `steps`.
 
-    If the dates count, `step` is the time between two seasons, and `last_time` holds that of the
-    last value.
+    If the dates count, `step` is the span of time between two seasons, and `last_time` holds the
+    time of the last value.
     """
 
     steps: int

@@ -26,9 +26,10 @@ def _has_wild_sigma(stretch: Stretch) -> bool:
 
 @dataclasses.dataclass
 class Doubts:
-    """The `lasting` cautions, and whether the first and how many later learning samples drew any.
+    """The `lasting` cautions, which every later report repeats.
 
-    With covariates, `drift` watches whether those leave what was learned.
+    `of_first_sample` says that the first learning sample drew a caution, and `of_restarts` counts
+    the later ones that did. With covariates, `drift` watches whether they leave what was learned.
     """
 
     lasting: list[str]

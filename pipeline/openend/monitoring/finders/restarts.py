@@ -1,4 +1,4 @@
-"""The finder that gathers a learning sample, and then tests each later value against it."""
+"""The usual finder: it learns, tests each later value, and may restart after an alarm."""
 
 import dataclasses
 import math

@@ -1,4 +1,4 @@
-"""What the learning sample after a change shows of that change, since it has more values."""
+"""Estimating a change again from the next learning sample, which goes on past the alarm."""
 
 import numpy as np
 

@@ -110,7 +110,7 @@ class Stretches:
         self.learning_after = max((change.index or 0) - 1, self._forgotten())
 
     def _forgotten(self) -> int:
-        """Return the number of values before those that were kept at the last stretch's alarm."""
+        """Count the first values of the series, which the tail no longer held at the last alarm."""
         k = self.last.test.n
         return max(self.last.earlier + max(k - reach(k), 0), self.n - len(self.tail))
 

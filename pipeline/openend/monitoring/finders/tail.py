@@ -24,7 +24,7 @@ class Tail:
             self.seasons.frombytes(seasons.astype(np.int64).tobytes())
 
     def after(self, earlier: int, n: int) -> Observations:
-        """Return the observations after so many of the n in all."""
+        """Return the observations `earlier` + 1 to n, where n is the last that it was given."""
         start = len(self) - (n - earlier)
         values = np.array(self.values[start * self._width :]).reshape(-1, *self._row_shape)
         seasons = np.array(self.seasons[start:]) if self.seasons else None

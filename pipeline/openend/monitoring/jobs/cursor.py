@@ -20,7 +20,7 @@ class Cursor:
 
     The newest row is provisional: it has been judged, but the saved monitor has not taken it. So a
     later file can still replace it. `waiting` rows have not been judged: a line without its end, or
-    a row that is dated after those that came later. `trailing` has the dates of the missing values
+    the newest row of a run before a backfill. `trailing` has the dates of the missing values
     after the newest row.
 
     A monitor that was saved without a cursor gets one with no checksum.
@@ -61,11 +61,17 @@ class Cursor:
         self.recent.take_back(len(newest))
         return newest
 
+    def drop_newest(self) -> None:
+        """Count the newest row as a missing value."""
+        newest = self.take_back()
+        label = newest.labels[0] if newest.timed else ""
+        self.trailing = (*[""] * newest.skipped[0], label, *self.trailing)
+
     def keep_waiting(self, rows: Rows) -> None:
         """Have these rows wait, in place of any others. Their dates are read again when needed."""
         self.waiting = dataclasses.replace(rows, times=None, trailing=())
 
-    def catch_up(self, old: list[Rows]) -> None:
+    def record_old_rows(self, old: list[Rows]) -> None:
         """Record the n rows that a monitor took before it had a cursor."""
         self.checksum = 0
         for rows in old:

@@ -20,8 +20,8 @@ PAUSE_AFTER_SAVE = 20  # As a multiple of the time that the save took.
 class Follower:
     """Takes a stream value by value, until it ends or `is_enough`.
 
-    That is asked with whether there is any alarm, and whether there is a new one. `tell` is given a
-    line for each change, and for the start and the end of a restart's learning.
+    `is_enough` is told whether there is any alarm, and whether there is a new one. `tell` is given
+    a line for each change, and for the start and the end of a restart's learning.
     """
 
     def __init__(

@@ -34,7 +34,7 @@ from openend.thresholds.limit_table import shipped
 ABSENT = "This run had no rows of the series, which stands as it was saved."
 
 
-def _shared(options: Options, count: int) -> Options:
+def _with_shared_alpha(options: Options, count: int) -> Options:
     """Return the options with alpha divided among so many series (Bonferroni)."""
     alpha, least = options["alpha"], float(shipped()["alpha"].min())
     if options["threshold"] is not None:
@@ -147,7 +147,7 @@ class Job:
             check_same(path, saved, wanted, "column", "where")
         return restart
 
-    def _follow(self, name: str, run: SeriesRun, new: NewRows) -> None:
+    def _take_rows(self, name: str, run: SeriesRun, new: NewRows) -> None:
         def save() -> None:
             if run.has_state and run.monitor.finder.status():
                 self._states.put(name, run.packed())
@@ -176,8 +176,8 @@ class Job:
         if not is_new:
             restart = self._check_continued(run, source.variables, new.is_whole)
             run.pass_over_old(new, restart, lambda saved: self._restored_monitor(saved, trace))
-            run.choose(dataclasses.replace(self._choices, **_kept(run.choices, self._choices)))
-        self._follow(name, run, new)
+            run.set_choices(dataclasses.replace(self._choices, **_kept(run.choices, self._choices)))
+        self._take_rows(name, run, new)
         if not path:
             run.monitor.check_end()
         elif run.has_state:
@@ -189,7 +189,7 @@ class Job:
         """Return a series that had an error, or else no rows, as the state has it."""
         if not (run := self._restored(name, None)):
             return Outcome(error=error)
-        run.stand()
+        run.judge_newest()
         self._runs[name] = run
         return run.outcome([] if error else [ABSENT], [], error)
 
@@ -208,7 +208,7 @@ class Job:
         """Monitor each series, and report also on those that only the state has."""
         names = list(dict.fromkeys([*sources, *self._states.names]))
         if self._choices.family:
-            self._options = _shared(self._options, len(names))
+            self._options = _with_shared_alpha(self._options, len(names))
         if sources:  # A fault in the options is no fault of one series.
             self._setup(next(iter(sources.values())).variables)
         outcomes = {name: self._one_series(name, sources.get(name)) for name in names}

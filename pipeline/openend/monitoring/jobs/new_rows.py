@@ -61,7 +61,7 @@ class NewRows:
             return False
         return bool(rows.times[0] != recent.first_time)
 
-    def revised(self) -> InputError:
+    def revision_error(self) -> InputError:
         """Return the error for a source whose first rows are not those that were taken."""
         count = self._cursor.n - len(self._cursor.newest)
         problem = (
@@ -84,18 +84,20 @@ class NewRows:
         taken = cursor.n - len(cursor.newest)
         while self._passed < taken:
             if not self._has_more():
-                raise self.revised()
+                raise self.revision_error()
             old = self._pop(taken - self._passed)
             total = checksum(old.values, total)
             self.old += [old] if keep_old else []
         if cursor.checksum not in (None, total):
-            raise self.revised()
+            raise self.revision_error()
         if cursor.newest and self._has_more():
             self._replacement = self._pop(1)
+        elif cursor.newest and len(self._held.trailing) > cursor.newest.skipped[0]:
+            cursor.drop_newest()  # Its value is now missing.
         elif cursor.newest:
             self._held = Rows.empty(cursor.trailing)
 
-    def _known(self) -> Rows:
+    def _rows_to_compare(self) -> Rows:
         """Return the last rows seen. If new ones come before the newest, that one has to wait."""
         cursor, recent = self._cursor, self._cursor.recent
         if recent.times is None or self._held.times is None:
@@ -109,7 +111,7 @@ class NewRows:
             if self._held.times[-1] < last_time:
                 self.cautions.append(
                     f"The last row seen, of {shown(known.labels[-1])}, is dated after these. It "
-                    "waits until the rows reach that date, so it does no harm if it is mistyped."
+                    "does not count until the rows reach that date. If it is mistyped, mend it."
                 )
             known = known.cut(len(known) - 1)[0]
         if known and (leap := overlap.leap_over(known, self._held)):
@@ -119,10 +121,21 @@ class NewRows:
             )
         return known
 
+    def _lacks_newest(self, ends_before_newest: bool) -> bool:
+        """Tell whether the source has the place of the newest row, but no value there."""
+        newest, held = self._cursor.newest, self._held
+        if not newest or self._replacement:
+            return False
+        if ends_before_newest:
+            return bool(held) or newest.labels[0] in held.trailing
+        is_blank = not held or spelled(held.labels[0]) != held.opening
+        return not self._passed and held.opening == newest.labels[0] and is_blank
+
     def _pass_old_dates(self, keep_old: bool) -> None:
         """Pass over the rows up to the last date seen, and compare those that the cursor knows."""
         cursor, comparison, is_stale = self._cursor, overlap.Comparison(), False
-        while self._has_more() and (known := self._known()):
+        ends_before_newest = False  # Whether the last row passed over is that before the newest.
+        while self._has_more() and (known := self._rows_to_compare()):
             count, reaches_last = overlap.count_taken(known, self._held)
             old = self._pop(count)
             if len(old) == self._passed:
@@ -130,6 +143,8 @@ class NewRows:
             if reaches_last and cursor.newest:
                 old, newest = old.cut(len(old) - 1)
                 self._replacement = dataclasses.replace(newest, skipped=cursor.newest.skipped)
+            if old and len(known) > 1:
+                ends_before_newest = spelled(old.labels[-1]) == known.labels[-2]
             comparison.add(old, known)
             self.old += [old] if keep_old else []
             is_stale = not (self._held or reaches_last)
@@ -142,6 +157,10 @@ class NewRows:
                 "values differ"
             )
         self.cautions += comparison.cautions()
+        if self._lacks_newest(ends_before_newest):
+            label, is_stale = shown(cursor.newest.labels[0]), False
+            self.cautions.append(f"The value of {label} is no longer in the rows, and is dropped.")
+            cursor.drop_newest()
         if is_stale:
             self.old.clear()
         if is_stale and not comparison.shared:
@@ -202,15 +221,18 @@ class NewRows:
             before = rows.labels[row - 1] if row else recent.dates[-1]
             caution = (
                 f"There is a gap between {shown(before)} and {shown(rows.labels[row])}, before "
-                f"observation {self._cursor.n + row + 1}. The monitor has gone on, and will not "
-                "take rows of that time later."
+                f"observation {self._cursor.n + row + 1}. The monitor has gone on. Once a further "
+                "row has come, it takes no rows of that time."
             )
             is_enough = self._gaps > MOST_GAPS
             self.cautions.append("There are more gaps after these." if is_enough else caution)
 
     def __iter__(self) -> Iterator[Rows]:
         """Yield the rows that the saved monitor has not taken, and enter them in the cursor."""
-        cursor, rows = self._cursor, self._with_waiting(self._held)
+        cursor = self._cursor
+        if self._held and not self._passed:  # No complete version of an unfinished line has come.
+            self._replacement = overlap.correction(cursor.newest, cursor.waiting, cursor.recent)
+        rows = self._with_waiting(self._held)
         rows = rows if self._passed else self._after_blanks(rows)
         self._note_gaps(rows)
         newest = cursor.take_back()

@@ -13,7 +13,8 @@ from openend.text import counted, shown, spelled
 def _overlaps(known: Rows, new: Rows) -> dict[int, np.ndarray]:
     """Return each way in which the new rows' times fit over the known ones.
 
-    A way is the count of new rows up to the last known one, with which shared values agree.
+    The key is the count of new rows up to the last known one. The value marks those of the shared
+    rows whose values agree.
     """
     assert known.times is not None and new.times is not None
     counts = {
@@ -61,6 +62,7 @@ class Comparison:
     def add(self, old: Rows, known: Rows) -> None:
         """Compare rows that were passed over with those that the state knows."""
         assert old.times is not None and known.times is not None
+        # The first known time is left out, since earlier rows of that time may be forgotten.
         for row in np.flatnonzero(old.times > known.times[0]).tolist():
             taken = known.values[known.times == old.times[row]]
             if not taken.size:
@@ -143,3 +145,13 @@ def with_waiting(waiting: Rows, new: Rows, recent: Recent, may_insert: bool) -> 
             first, rest = merged.cut(len(merged) - len(new) + before)
             merged = first.joined(row).joined(rest)
     return merged, ahead
+
+
+def correction(newest: Rows, waiting: Rows, recent: Recent) -> Rows:
+    """Return the first waiting row if it has the date of the newest row, and so replaces that."""
+    if not (newest and waiting) or recent.times is None or spacing.has_usual_ties(recent.times):
+        return Rows.empty()
+    last = recent.times[-1:]
+    if waiting.labels[0] != newest.labels[0] or spacing.follows(recent.times, last.repeat(2)):
+        return Rows.empty()
+    return dataclasses.replace(newest, values=waiting.values[:1], times=last)

@@ -71,9 +71,9 @@ class SeriesRun:
         if again and not _agree(again, self.monitor):
             again = None  # As when a monitor began to restart in the middle of its series.
         if is_unchecked and not again:
-            raise new.revised()
+            raise new.revision_error()
         if is_unchecked:
-            self.cursor.catch_up(new.old)
+            self.cursor.record_old_rows(new.old)
         if begins_restarting and new.is_whole:
             again = self._monitored_again(new.old, restart=True)
         if again and (is_unchecked or begins_restarting):
@@ -112,7 +112,7 @@ class SeriesRun:
             self._saved = self._saved | state.encoded("cursor", self.cursor.save())
         return False
 
-    def stand(self) -> None:
+    def judge_newest(self) -> None:
         """Judge the newest row again, in a run that has no other rows for the series."""
         self._resumed_at = None
         self.take(self.cursor.newest, self.monitor.update)
@@ -122,7 +122,7 @@ class SeriesRun:
         """Whether there is anything to save. After an error in the first rows, there is not."""
         return bool(self._saved and (self.cursor.n or self.cursor.waiting))
 
-    def choose(self, choices: Choices) -> None:
+    def set_choices(self, choices: Choices) -> None:
         """Record the choices that later runs must repeat."""
         self.choices = choices
 
@@ -133,7 +133,7 @@ class SeriesRun:
         return (self.told.settled, self.told.provisional) != (before.settled, [*before.provisional])
 
     def packed(self) -> bytes:
-        """Return the state of the series, as it was after the last rows that were taken whole."""
+        """Return the state of the series, as of the last call of `take` that raised no error."""
         job = {"choices": vars(self.choices), "told": vars(self.told)}
         return state.packed(self._saved | state.encoded("job", job))
 

@@ -4,23 +4,26 @@ import dataclasses
 from collections.abc import Sequence
 from typing import Any
 
+from openend.method.changes.relevance import matters
 from openend.monitoring.result import Result
 from openend.text import shown, spelled
 
 
 def _names(result: Result | None, first: int) -> list[list[Any]]:
-    """Return the number and the label of the observation at each alarm from the `first` on."""
+    """Return the observation, its label and the direction of each alarm from the `first` on."""
     if not result:
         return []
-    places = [change.alarm_index for change in result.changes[first:]]
-    return [[k, spelled(result.label(k))] for k in places]
+    return [
+        [change.alarm_index, spelled(result.label(change.alarm_index)), matters(change, "up", None)]
+        for change in result.changes[first:]
+    ]
 
 
 @dataclasses.dataclass(frozen=True)
 class Told:
     """The count of the told alarms that are `settled`, and those that a `provisional` row raised.
 
-    A revision of that row may take its alarms away, so each is known by its observation and label.
+    A revision of that row may take its alarms away, or turn a fall into a rise.
     """
 
     settled: int = 0
@@ -28,7 +31,7 @@ class Told:
 
     @classmethod
     def all_of(cls, result: Result, settled: int) -> "Told":
-        """Return the record once a result is told. Its first so many alarms are settled."""
+        """Return the record once a result is told. Its first `settled` alarms are final."""
         return cls(settled, _names(result, settled))
 
     def _standing(self, result: Result | None) -> int:
@@ -45,5 +48,5 @@ class Told:
         return [
             f"The alarm at observation {k}{f' ({shown(label)})' if label else ''} is withdrawn, "
             "since later rows have revised or displaced the row that raised it."
-            for k, label in self.provisional[self._standing(result) :]
+            for k, label, _ in self.provisional[self._standing(result) :]
         ]
