@@ -11,6 +11,11 @@ FOLDER = DATA / "release-0.2.0"
 CASES = [json.loads(line) for line in (FOLDER / "states.jsonl").read_text().splitlines()]
 
 
+def findings(cautions):
+    """Return the first sentence of each caution. The advice after it may change."""
+    return [caution.partition(". ")[0] for caution in cautions or ()]
+
+
 def assert_holds(found, expected):
     """A later release may add keys and cautions, and a C library may round a last bit otherwise."""
     if isinstance(expected, dict):
@@ -20,7 +25,10 @@ def assert_holds(found, expected):
                 k: x for k, x in expected.items() if not k.startswith(("earliest", "latest"))
             }
         for key, value in expected.items():
-            assert_holds(found[key][: len(value or ())] if key == "cautions" else found[key], value)
+            if key == "cautions":
+                assert findings(found[key])[: len(value or ())] == findings(value)
+            else:
+                assert_holds(found[key], value)
     elif isinstance(expected, list):
         for pair in zip(found, expected, strict=True):
             assert_holds(*pair)

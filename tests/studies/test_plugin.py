@@ -235,6 +235,9 @@ def test_what_a_function_cannot_do_in_the_monitor_is_refused_by_name(
     refused, monitor, options, words, tmp_path, monkeypatch
 ):
     monkeypatch.chdir(tmp_path)
+    if options[0] == "--arguments":
+        place = monitor.index("--arguments")
+        monitor = monitor[:place] + monitor[place + 2 :]
     assert words in refused(*monitor, *options)
 
 
