@@ -29,7 +29,8 @@ class StretchSummary(NamedTuple):
     coefficients: list[dict[str, float]]
 
 
-class Status(NamedTuple):
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Status:
     """Where a finder stands, once it has learned.
 
     While a restart gathers its learning sample, `learning_after` counts the values before that
@@ -45,7 +46,7 @@ class Status(NamedTuple):
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class Result:
+class Result(Status):
     """A finder's status after n observations, with the changes so far. Indices count from 1.
 
     The `ignored` changes raised no alarm. `change_index` is the paper's date for the first change.
@@ -56,12 +57,6 @@ class Result:
     ignored: list[Change]
     change_index: int | None
     labels: Labels
-    settings: Settings
-    stretch: StretchSummary
-    learning_after: int | None
-    cautions: list[str]
-    is_doubtful: bool
-    first_adjustments: tuple[Adjustment, ...]
 
     def label(self, k: int | None) -> Any:
         return None if k is None else self.labels.of(k)

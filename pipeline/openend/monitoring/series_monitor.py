@@ -141,7 +141,7 @@ class SeriesMonitor:
             ignored=list(self.alarms.ignored),
             change_index=self.alarms.change_index,
             labels=self._labels,
-            **status._asdict(),
+            **vars(status),
         )
 
     def _forget_labels(self) -> None:

@@ -123,6 +123,10 @@ class Rows:
         rest = self._part(slice(count, None), self.trailing) if count else self
         return self._part(slice(count), ()), rest
 
+    def row(self, place: int) -> "Rows":
+        """Return the one value at this place, counted from 0."""
+        return self._part(slice(place, place + 1), ())
+
     def last(self, count: int) -> "Rows":
         """Return the last so many values."""
         return self.cut(max(len(self) - count, 0))[1]
@@ -202,6 +206,11 @@ class Recent:
     def read(self, labels: Any) -> np.ndarray | None:
         """Return the times of new labels."""
         return self.note(times.read(labels, self.context(), self.spelling))
+
+    def dated_rows(self) -> Rows:
+        """Return the rows that it has, of a series with dates."""
+        values = np.array(self.values[-len(self.dates) :])
+        return Rows(values, np.zeros(len(values), int), self.dates, True, self.times)
 
     def take_back(self, count: int) -> None:
         """Forget the last so many rows."""

@@ -13,8 +13,8 @@ from openend.execution.study import CODE, MOST_PATHS, Study, deciding, identity,
 from openend.text import listed
 
 FORMAT_VERSION = 1
-# Written beside a study's tables, so that a directory is recognized without its store.
 PLAN_FILE = ".openend-plan.json"  # It tells a worker with no driver what to compute.
+# Written beside a study's tables, so that a directory is recognized without its store.
 STUDY_FILE = "study.json"
 # The keys of a spec that change what is measured on the paths, and not the paths.
 _LEAVE_PATHS_ALONE = {"cells", "checkpoints", "procedures", "thresholds", "steepness"}

@@ -139,7 +139,7 @@ class Restarts(Finder):
             if self.n < self.quick_until and not self._trace:
                 yield self.update_value(value)
             else:
-                yield self.update(rows.cut(place + 1)[0].last(1))
+                yield self.update(rows.row(place))
 
     def update_value(self, x: float) -> Sequence[Found]:
         stretches: Any = self._stretches

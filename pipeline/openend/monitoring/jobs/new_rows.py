@@ -103,9 +103,7 @@ class NewRows:
         if recent.times is None or self._held.times is None:
             last = f"{recent.dates[-1]}, the last one of {self._path}"
             raise refusal(f"{self._name} has dates unlike {last}")
-        values = np.array(recent.values[-recent.times.size :])
-        known = Rows(values, np.zeros(len(values), int), recent.dates, True, recent.times)
-        last_time = recent.times[-1]
+        known, last_time = recent.dated_rows(), recent.times[-1]
         if cursor.newest and not self._replacement and overlap.lies_ahead(known, self._held):
             cursor.keep_waiting(cursor.take_back().joined(cursor.waiting))
             if self._held.times[-1] < last_time:

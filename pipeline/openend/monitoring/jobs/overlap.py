@@ -131,7 +131,7 @@ def with_waiting(waiting: Rows, new: Rows, recent: Recent, may_insert: bool) -> 
     later, ahead = times[len(waiting) :], Rows.empty()
     merged = dataclasses.replace(new, times=later)
     for place, time in enumerate(times[: len(waiting)]):
-        row = dataclasses.replace(waiting.cut(place + 1)[0].last(1), times=times[place : place + 1])
+        row = dataclasses.replace(waiting.row(place), times=times[place : place + 1])
         if recent.times.size and not spacing.follows(
             recent.times, np.append(recent.times[-1], time)
         ):

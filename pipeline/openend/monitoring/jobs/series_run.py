@@ -5,8 +5,6 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-
 from openend.monitoring.jobs import state
 from openend.monitoring.jobs.choices import Choices
 from openend.monitoring.jobs.cursor import Cursor
@@ -67,7 +65,9 @@ class SeriesRun:
             self._notes.append("The monitor restarts after each alarm from now on.")
         if not (status and needs_old):
             return
-        again = self._monitored_again(new.old, status.settings.restart) if new.is_whole else None
+        again = None
+        if new.is_whole and (is_unchecked or not begins_restarting):
+            again = self._monitored_again(new.old, status.settings.restart)
         if again and not _agree(again, self.monitor):
             again = None  # As when a monitor began to restart in the middle of its series.
         if is_unchecked and not again:
@@ -175,10 +175,7 @@ def _agree(one: SeriesMonitor, other: SeriesMonitor) -> bool:
 
 def _last_taken(cursor: Cursor) -> Rows:
     """Return the last rows that the saved monitor took, of a series that has dates."""
-    recent = cursor.recent
-    rows = Rows(
-        np.array(recent.values), np.zeros(len(recent.values), int), recent.dates, True, recent.times
-    )
+    rows = cursor.recent.dated_rows()
     return rows.cut(len(rows) - len(cursor.newest))[0]
 
 

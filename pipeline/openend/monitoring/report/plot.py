@@ -47,7 +47,7 @@ class _Axis:
     """Places the observations `first` to `last` by their times, or else by their count."""
 
     def __init__(self, result: Result, series: Rows) -> None:
-        self._engine, self.first, self.last = result, result.n - len(series) + 1, result.n
+        self._result, self.first, self.last = result, result.n - len(series) + 1, result.n
         spread = np.linspace(self.first, self.last, min(len(series), MOST_POINTS)).round()
         marked = [k for k in result.named_places() if k >= self.first]
         self._k = np.union1d(spread, marked).astype(int)
@@ -64,7 +64,7 @@ class _Axis:
         return k if self._at is None else np.interp(k, self._k, self._at)
 
     def _name(self, k: float, _: Any) -> str:
-        return _short(self._engine.label(round(k))) if self.first <= k <= self.last else ""
+        return _short(self._result.label(round(k))) if self.first <= k <= self.last else ""
 
     def label(self, panel: Any) -> None:
         if self._dated:

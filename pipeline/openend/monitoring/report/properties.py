@@ -74,7 +74,7 @@ class Properties(abc.ABC):
 
     alarm = _property(lambda r: bool(r.changes), "Whether an alarm has been raised.")
     alarm_index = _property(
-        lambda r: _first_alarm(r),
+        _first_alarm,
         "The first k at which the normalized detector exceeded the threshold.",
     )
     alarm_label = _property(
@@ -125,11 +125,9 @@ class Properties(abc.ABC):
         lambda r: r.stretch.covariance,
         "The long-run covariance in use, with a row for each dimension.",
     )
-    points = _property(
-        lambda r: _points(r), "The points at which a distribution is monitored, one in each row."
-    )
+    points = _property(_points, "The points at which a distribution is monitored, one in each row.")
     coefficients = _property(
-        lambda r: _coefficients(r),
+        _coefficients,
         "The regression on the covariates, by term. Joint columns each have such a dict.",
     )
     p_value = _property(
@@ -197,16 +195,18 @@ class Properties(abc.ABC):
         >>> openend.monitor(x, 200).to_dict()["n"]
         600
         """
-        values = {name: getattr(self, name) for name in FIELDS}
+        result = self._result  # A `Monitor` makes it anew each time that it is asked.
+        now = Finished(result)
+        values = {name: getattr(now, name) for name in FIELDS}
         for name in ("changes", "ignored_changes"):
             values[name] = list(map(_as_dict, values[name]))
-        if self._result.settings.has_vectors:
-            values |= {"columns": self.columns, "dimension": self.dimension}
-            values["covariance"] = self.covariance.tolist()
-        if self.points is not None:
-            values["points"] = self.points.tolist()
-        if self.coefficients:
-            values["coefficients"] = self.coefficients
+        if result.settings.has_vectors:
+            values |= {"columns": now.columns, "dimension": now.dimension}
+            values["covariance"] = now.covariance.tolist()
+        if now.points is not None:
+            values["points"] = now.points.tolist()
+        if now.coefficients:
+            values["coefficients"] = now.coefficients
         return values
 
     def __repr__(self) -> str:
