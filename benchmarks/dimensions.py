@@ -9,7 +9,7 @@ import numba
 import numpy as np
 
 from benchmarks.measure import M, N, Result, best_times, command, seconds
-from openend.kernels.normals import path_generator
+from openend.kernels.random.normals import path_generator
 from openend.studies.quantiles.config import quantile_study
 
 DIMENSIONS = 2, 5, 20

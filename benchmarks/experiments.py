@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from benchmarks.measure import Result, command, seconds, two_processes
-from openend.kernels.normals import path_generator
+from openend.kernels.random.normals import path_generator
 from openend.studies.experiments.config import experiment
 
 

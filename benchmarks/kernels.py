@@ -9,7 +9,7 @@ import numpy as np
 
 from benchmarks import release
 from benchmarks.measure import M, N, Result, best_times, definition, floor, raw_words, seconds
-from openend.kernels.normals import fill_sums, path_generator
+from openend.kernels.random.normals import fill_sums, path_generator
 from openend.method.cells import Cell
 from openend.method.weights import Weight
 from openend.studies.limits.config import limit_study

@@ -14,7 +14,7 @@ import numpy as np
 
 from benchmarks import release
 from benchmarks.measure import Result, timed_command
-from openend.execution import driver
+from openend.studies import runs
 from openend.studies.quantiles.config import quantile_study
 
 PATHS = 2_000_000
@@ -23,7 +23,7 @@ PATHS = 2_000_000
 def make_store(out: Path, paths: int) -> None:
     """Fill a store of the paper's study with made-up maxima, whose checksums are in order."""
     study, rng = dataclasses.replace(quantile_study(None), paths=paths), np.random.default_rng(0)
-    with driver.prepared(study, out, None, "benchmark") as run:
+    with runs.prepared(study, out, None, "benchmark") as run:
         blocks = run.store.blocks
         simulated = values = study.compute(0, blocks.size)
         for block in range(paths // blocks.size):

@@ -18,7 +18,7 @@ import psutil
 
 from openend.execution.placement import Placement
 from openend.execution.study import Study
-from openend.kernels.normals import path_generator
+from openend.kernels.random.normals import path_generator
 from openend.studies import runs
 
 M, N = 500, 500 + 2**18

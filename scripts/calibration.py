@@ -15,7 +15,7 @@ import pandas as pd
 from distributed import Client
 
 import openend
-from openend.kernels.normals import path_generator
+from openend.kernels.random.normals import path_generator
 from openend.method.models import Parametric
 from openend.render import figures
 from openend.render.tables import write_csv

@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 
 import openend
-from openend.kernels.normals import path_generator
+from openend.kernels.random.normals import path_generator
 from openend.method.models import Parametric
 from openend.render.tables import write_csv
 

@@ -6,7 +6,7 @@ import click
 import numpy as np
 
 import openend
-from openend.kernels.normals import path_generator
+from openend.kernels.random.normals import path_generator
 from openend.method.cells import Cell
 from openend.render import figures
 from openend.render.typeset import ETA, GAMMA

@@ -15,8 +15,8 @@ import click
 import numpy as np
 import pandas as pd
 
-from openend.kernels import brownian
-from openend.kernels.normals import path_generator
+from openend.kernels.limits import brownian
+from openend.kernels.random.normals import path_generator
 from openend.method.cells import Cell, cell_coordinates
 from openend.render.tables import write_csv
 from openend.studies.limits.config import limit_study

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 import openend
-from openend.kernels import brownian
-from openend.kernels.normals import fill_normal, path_generator
+from openend.kernels.limits import brownian
+from openend.kernels.random.normals import fill_normal, path_generator
 from openend.method.cells import cell_keys
 from openend.render.tables import write_csv
 from openend.studies.limits.span import first_doubling, last_doubling, make_grid

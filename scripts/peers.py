@@ -19,7 +19,7 @@ from changepoint_online import Focus, Gaussian
 from river.drift import ADWIN
 
 import openend
-from openend.kernels.normals import path_generator
+from openend.kernels.random.normals import path_generator
 from openend.render import figures
 from openend.render.tables import write_csv
 from watch import GENERATORS

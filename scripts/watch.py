@@ -18,7 +18,7 @@ from scipy.signal import lfilter
 
 import openend
 from calibration import MODELS, UNSEEN
-from openend.kernels.normals import path_generator
+from openend.kernels.random.normals import path_generator
 from openend.method.models import Generator, Parametric
 from openend.render.tables import write_csv
 from openend.studies.quantiles.config import quantile_study

@@ -15,8 +15,8 @@ from openend.method.detectors.base import CHANGE, VALUE, Detector, Running, Snap
 from openend.method.models import Parametric
 from openend.method.scores import SCORES, Score
 from openend.monitoring.finders import FINDERS
-from openend.monitoring.finders.base import Found
-from openend.monitoring.finders.restarts import Restarts
+from openend.monitoring.finders.base import Detection
+from openend.monitoring.finders.learner import Learner
 
 pytestmark = pytest.mark.filterwarnings("ignore::openend.OpenendWarning")
 X = np.random.default_rng(2).standard_normal(700) + 2 * (np.arange(700) >= 300)
@@ -212,14 +212,14 @@ def test_an_adjustment_is_fitted_applied_and_saved(monkeypatch, tmp_path):
     assert "A trend was subtracted." in stream.cautions
 
 
-class WithLimit(Restarts):
+class WithLimit(Learner):
     """It also alarms at every value above 9, even while it learns."""
 
     name = "limit"
 
     def update(self, rows):
         places = self.n + 1 + np.flatnonzero(rows.values > 9)
-        above = [Found(openend.Change(alarm_index=k)) for k in places.tolist()]
+        above = [Detection(openend.Change(alarm_index=k)) for k in places.tolist()]
         return sorted([*above, *super().update(rows)], key=lambda found: found.change.alarm_index)
 
 

@@ -34,8 +34,10 @@ def run_cell(tmp_path_factory):
 
 @pytest.mark.long
 def test_a_study_shows_a_bar_that_fills(run_cell, tiny):
-    bars = [data["text/html"] for data in run_cell(f"table = openend.run_quantiles({str(tiny)!r})")]
-    assert 'value="0" max="1200"' in bars[0] and 'value="1200"' in bars[-1]
+    bars = [
+        data["text/plain"] for data in run_cell(f"table = openend.run_quantiles({str(tiny)!r})")
+    ]
+    assert "0 of 1,200 paths (0%)" in bars[0] and "1,200 of 1,200 paths (100%)" in bars[-1]
 
 
 @pytest.mark.parametrize("code", ["{}", "figure = {}", "{}; print()"])

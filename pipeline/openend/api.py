@@ -1,4 +1,7 @@
-"""The studies as Python functions. Each writes its files in `out` and returns its main table."""
+"""The one way to run a study, for the commands and for Python.
+
+Each public function writes its files in `out`, and returns its main table.
+"""
 
 import contextlib
 import shlex
@@ -10,12 +13,13 @@ from typing import TYPE_CHECKING, Any
 
 from openend.errors import InputError
 from openend.execution.placement import Placement
+from openend.execution.progress import is_in_notebook, progress_bar
 from openend.files import PathLike
 from openend.plugins.file import UserFile
 from openend.schema import Config
 from openend.studies import fitting, runs
+from openend.studies.fitting import refit as refit
 from openend.studies.kinds import KINDS, Kind
-from openend.studies.notebook import progress_bar
 from openend.studies.results import dataset, output
 from openend.studies.stored import labelled
 
@@ -61,6 +65,25 @@ def hand_over(order: runs.Order, *, prepare: bool, dry_run: bool, will_fit: bool
     return runs.prepare(order) if prepare else runs.submit(order, will_fit)
 
 
+def simulate(order: runs.Order) -> None:
+    """Compute what a study's store lacks, with a progress bar."""
+    with progress_bar() as progress:
+        runs.simulate(order, progress, will_fit=False)
+
+
+def run(order: runs.Order, *, has_bar: bool, show: output.Show | None = None) -> "pd.DataFrame":
+    """Compute what a study's store lacks, write its files, and return its main table."""
+    with progress_bar() if has_bar else contextlib.nullcontext() as progress:
+        study, store = runs.simulate(order, progress, will_fit=True)
+    return fitting.finalise(study, store, show).frame
+
+
+def work(directory: Path, part: tuple[int, int], plugin: PathLike | None, command: str) -> None:
+    """Compute one share of a prepared store, with a progress bar."""
+    with progress_bar() as progress:
+        runs.work(directory, part, UserFile.read(plugin), command, progress)
+
+
 def _run(
     kind: Kind,
     config: Config | None,
@@ -79,7 +102,7 @@ def _run(
         command = f"Python: {shlex.join(sys.argv)}"
         order = ordered(kind, config, placement, command, out=Path(directory), **options)
         if not (prepare or dry_run or order.is_detached):
-            return fitting.finalise(*runs.simulate(order, progress_bar(), will_fit=True)).frame
+            return run(order, has_bar=is_in_notebook())
         if not (out or dry_run):
             raise InputError("the store must outlast this call, for jobs to fill it; give out")
         return hand_over(order, prepare=prepare, dry_run=dry_run)
@@ -326,7 +349,7 @@ def fit(
     [0.975]
     """
     target = None if out is None else Path(out)
-    return fitting.refit(
+    return refit(
         Path(directory),
         checkpoints=checkpoints,
         levels=levels,

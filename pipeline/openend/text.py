@@ -3,8 +3,8 @@
 import codecs
 import datetime
 import io
-import itertools
 import math
+import sys
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -111,16 +111,14 @@ def duration(seconds: float) -> str:
     return counted(math.ceil(seconds), "second")
 
 
-def column_widths(rows: Sequence[Sequence[str]]) -> list[int]:
-    """Return how wide each column of some rows is on a terminal."""
-    from rich.cells import cell_len
-
-    return [max(map(cell_len, column)) for column in itertools.zip_longest(*rows, fillvalue="")]
-
-
 def in_columns(rows: Sequence[Sequence[str]]) -> list[str]:
     """Return rows as lines whose cells line up, with two spaces between them."""
-    from rich.cells import set_cell_size
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
 
-    widths = column_widths(rows)
-    return ["  ".join(map(set_cell_size, row, widths)).rstrip() for row in rows]
+    table = Table.grid(padding=(0, 2))
+    for row in rows:
+        table.add_row(*map(Text, row))  # As Text, a user's brackets are not read as markup.
+    lines = Console(width=sys.maxsize).render_lines(table, pad=False)
+    return ["".join(piece.text for piece in line).rstrip() for line in lines]

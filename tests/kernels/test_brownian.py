@@ -6,7 +6,7 @@ from scipy.special import zeta
 
 from definitions import log_log
 from openend.estimation.histogram import Histograms
-from openend.kernels import brownian, vector_brownian
+from openend.kernels.limits import brownian, vector_brownian
 from openend.method.cells import Cell
 from openend.studies.limits.span import make_grid
 from openend.studies.limits.study import HORIZONS, LimitStudy

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from openend import OpenendWarning
-from openend.kernels import normals, seeding, ziggurat
+from openend.kernels.random import normals, seeding, ziggurat
 from openend.studies.quantiles.config import quantile_study
 from support import run
 
@@ -45,7 +45,7 @@ def test_a_billion_draws_equal_numpys_in_core_wedge_and_tail():
 @pytest.mark.long
 def test_a_generic_cpu_draws_the_same():
     code = (
-        "import numpy as np; from openend.kernels.normals import _by_kernel;"
+        "import numpy as np; from openend.kernels.random.normals import _by_kernel;"
         "rng = np.random.default_rng; _by_kernel(rng(5), x := np.empty(10**7));"
         "print(x.tobytes() == rng(5).standard_normal(x.size).tobytes())"
     )

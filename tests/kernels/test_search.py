@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 
 import awkward
 import definitions
-from openend.kernels import pathtree
-from openend.kernels.search import MARGIN, PathSearch
+from openend.kernels.paths import pathtree
+from openend.kernels.paths.search import MARGIN, PathSearch
 from openend.method.cells import Cell, cell_arrays
 from openend.studies.quantiles.study import QuantileStudy
 

@@ -133,4 +133,4 @@ def test_minus_one_among_counts_with_zeros_gets_a_caution_that_leads_on(monitor)
 )
 def test_a_file_that_is_not_read_is_called_what_it_is(monitor, file, words):
     assert monitor(f"{file} --m 30") is None and monitor.status == 2
-    assert words in monitor.err and "docs/guides/files.md" in monitor.err
+    assert words in monitor.err and "guide to files" in monitor.err

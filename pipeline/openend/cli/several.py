@@ -2,10 +2,10 @@
 
 from openend.monitoring.options import Options
 from openend.monitoring.report.summary import in_brief
-from openend.monitoring.result import Outcome, Result
+from openend.monitoring.result import Result, SeriesOutcome
 from openend.text import in_columns, printable, shown
 
-_HEADINGS = ["Series", "Values", "Status", "Alarm", "Change", "Interval", "Level"]
+_HEADINGS = ["Series", "Values", "FinderState", "Alarm", "Change", "Interval", "Level"]
 
 
 def _status(result: Result, is_new: bool) -> str:
@@ -20,7 +20,7 @@ def _status(result: Result, is_new: bool) -> str:
     return ", ".join(words)
 
 
-def _cells(series: Outcome, has_state: bool) -> list[str]:
+def _cells(series: SeriesOutcome, has_state: bool) -> list[str]:
     if series.n is None:
         return ["", "ERROR"]
     if not (result := series.result):
@@ -40,12 +40,12 @@ def _cells(series: Outcome, has_state: bool) -> list[str]:
     return [*cells, place(last.alarm_index), place(last.index), interval, in_brief(result, last)]
 
 
-def _urgency(series: Outcome) -> tuple[bool, bool]:
+def _urgency(series: SeriesOutcome) -> tuple[bool, bool]:
     """Return a key that sorts new alarms first, and then earlier ones."""
     return not series.new_alarm, not (series.result and series.result.changes)
 
 
-def _closing_line(found: dict[str, Outcome], family: bool) -> str:
+def _closing_line(found: dict[str, SeriesOutcome], family: bool) -> str:
     results = [series.result for series in found.values() if series.result]
     if not results:
         return "No series has its whole learning sample yet."
@@ -66,7 +66,7 @@ def _closing_line(found: dict[str, Outcome], family: bool) -> str:
     return line
 
 
-def table(found: dict[str, Outcome], options: Options) -> str:
+def table(found: dict[str, SeriesOutcome], options: Options) -> str:
     """Return the table, with each series' errors and cautions under it."""
     rows, remarks = [_HEADINGS], []
     for name, series in sorted(found.items(), key=lambda item: _urgency(item[1])):

@@ -79,9 +79,7 @@ def _study_command(name: str, kind: Kind, text: str, will_fit: bool = True) -> c
     @_guarded()
     def run(config: str | None, prepare: bool, dry_run: bool, **options: Any) -> None:
         from openend import api
-        from openend.cli.progress import show_progress
         from openend.execution.placement import Placement
-        from openend.studies import fitting, runs
 
         where = {key: options.pop(key) for key in ("workers", "cluster", "site")}
         command = click.get_current_context().obj
@@ -89,10 +87,10 @@ def _study_command(name: str, kind: Kind, text: str, will_fit: bool = True) -> c
         if prepare or dry_run or order.is_detached:
             click.echo(api.hand_over(order, prepare=prepare, dry_run=dry_run, will_fit=will_fit))
             return
-        with show_progress() as progress:
-            study, store = runs.simulate(order, progress, will_fit)
         if will_fit:
-            fitting.finalise(study, store, _show)
+            api.run(order, has_bar=True, show=_show)
+        else:
+            api.simulate(order)
         log.info("The results are in %s.", order.out)
 
     config = click.argument(
@@ -129,9 +127,9 @@ def _numbers(_: click.Context, __: click.Parameter, text: str | None) -> list[fl
 @_guarded()
 def fit(directory: Path, **options: Any) -> None:
     """Build the tables and figures of a finished store, which is left as it is."""
-    from openend.studies import fitting
+    from openend import api
 
-    fitting.refit(directory, **options, show=_show)
+    api.refit(directory, **options, show=_show)
 
 
 def _part(_: click.Context, __: click.Parameter, text: str) -> tuple[int, int]:
@@ -148,13 +146,9 @@ def _part(_: click.Context, __: click.Parameter, text: str) -> tuple[int, int]:
 @_guarded()
 def work(directory: Path, part: tuple[int, int], plugin: str | None) -> None:
     """Compute one share of a prepared store. Shares may run at once, twice or in any order."""
-    from openend.cli.progress import show_progress
-    from openend.plugins.file import UserFile
-    from openend.studies import runs
+    from openend import api
 
-    command = click.get_current_context().obj
-    with show_progress() as progress:
-        runs.work(directory, part, UserFile.read(plugin), command, progress)
+    api.work(directory, part, plugin, click.get_current_context().obj)
 
 
 @click.command(cls=Command)

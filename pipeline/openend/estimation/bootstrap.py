@@ -1,4 +1,8 @@
-"""Empirical quantiles under resampling of whole paths, without forming the resamples."""
+"""Empirical quantiles under resampling of whole paths, without forming the resamples.
+
+A resample is kept as the number of times that it has drawn each path. Its quantile is found by
+going down the sorted values, and adding up those counts until they reach the quantile's rank.
+"""
 
 import numpy as np
 
@@ -52,7 +56,8 @@ class PathBootstrap:
     def _sizes_of(self, paths: int) -> np.ndarray:
         """Return how many of the first so many paths each resample holds."""
         if paths not in self._sizes:
-            members, larger = divmod(paths, len(self.counts))  # The first have one member more.
+            # The first `larger` groups have one member more than the others.
+            members, larger = divmod(paths, len(self.counts))
             of_larger = self.counts[:larger].sum(axis=0, dtype=np.int64)
             self._sizes[paths] = len(self.counts) * members + of_larger
         return self._sizes[paths]
@@ -60,7 +65,8 @@ class PathBootstrap:
     def quantiles(self, window: Window) -> np.ndarray:
         """Return each resample's quantile at the window's level, with linear interpolation.
 
-        The window may have seen only the first of the paths, and is then resampled as their part.
+        A smaller study's window has seen only the first paths. Each resample then keeps only its
+        draws of those, so that two studies with one seed are resampled alike.
         """
         order = np.argsort(-window.values)
         values, groups = window.values[order], window.groups[order]

@@ -9,10 +9,10 @@ import math
 
 import numpy as np
 
-# A window reaches so many standard deviations of the quantile's rank to either side. For
-# independent paths it then misses a rank that is needed less than once in a billion times.
+# How far a window extends to either side of the quantile, in standard deviations of its rank. With
+# this reach, the chance of dropping a value that is needed later is below one in a billion.
 USUAL_REACH = 9
-_SPARE_RANKS = 30  # Far in a tail, a rank is not normally distributed.
+_SPARE_RANKS = 30  # It extends by this many more values, since ranks far in a tail are skewed.
 
 
 class MissedError(Exception):
@@ -22,7 +22,8 @@ class MissedError(Exception):
 class Window:
     """The values of a column that lie near its quantile at `level`.
 
-    Path i is in group i mod `groups`. `above` counts, for each group, its values above the window.
+    The bootstrap resamples groups of paths, and path i is in group i mod `groups`. So the window
+    notes the group of each value that it keeps, and `above` counts each group's higher values.
     """
 
     def __init__(self, level: float, groups: int, reach: float = USUAL_REACH) -> None:
@@ -59,6 +60,7 @@ class Window:
         self.values, self.groups = self.values[inside], self.groups[inside]
 
     def _narrow(self, margin: int) -> None:
+        """Keep only `margin` values on either side of the quantile of the paths so far."""
         ordered, centre = np.sort(self.values), round(self.level * self.paths) - self._below
         if 0 < centre - margin < ordered.size:
             self._low = ordered[centre - margin]

@@ -1,7 +1,8 @@
 """Saying where a user's function has crashed its process, as by os.abort() or a bad pointer.
 
-Python's faulthandler then writes the call stack, and nothing else can run. So each block is
-computed inside a function that is named after it, and the stack names the block.
+After such a crash no Python code can run, but faulthandler still writes the names of the functions
+on the call stack. So each block is computed inside a function that has been renamed to "block 7" or
+the like, and the driver reads that name from the report.
 """
 
 import faulthandler

@@ -10,7 +10,7 @@ from pathlib import Path
 from openend.errors import InputError
 from openend.execution.records.provenance import libraries
 from openend.execution.study import Study
-from openend.kernels import normals
+from openend.kernels.random import normals
 from openend.version import __version__
 
 

@@ -76,7 +76,7 @@ def _check_able(study: Study, store: Store, plan: PartsPlan | None) -> None:
                 f"give --plugin FILE.py, which defines {', '.join(dict.fromkeys(plan.functions))}"
             )
         raise InputError(f"{store.path} does not hold all that its study needs", remedy)
-    store.check_stream()
+    store.recomputer.check_stream()
     if plan:
         if not plan.proof.is_of_an_earlier_release:
             plan.proof.check_versions(_REMEDY)

@@ -11,11 +11,12 @@ from openend.execution.store.store import Store, Survey
 from openend.execution.study import Study
 from openend.text import counted, duration, plain
 
-_TIMED_FROM = 1001  # A study checks a user's functions on its first paths, which is slower.
+# Timing begins at this path. The first paths are slower, as a user's functions are checked there.
+_TIMED_FROM = 1001
 
 
 class PathTime(NamedTuple):
-    """The seconds that a path takes of a processor, and until it is done."""
+    """The seconds that one path takes: of processor time, and on the clock."""
 
     processor: float
     elapsed: float
@@ -29,7 +30,8 @@ def time_a_path(study: Study) -> PathTime:
         count, began = max(1, 3 * count), (time.process_time(), time.perf_counter())
         study.compute(_TIMED_FROM, _TIMED_FROM + count)
         processor, elapsed = time.process_time() - began[0], time.perf_counter() - began[1]
-    # Our own kernels wait only if this machine is busy. A user's function may wait anywhere.
+    # Our kernels take longer than their processor time only if this machine is busy, which says
+    # nothing about the workers. A user's function may sleep or read files on any machine.
     return PathTime(processor / count, (elapsed if study.functions() else processor) / count)
 
 

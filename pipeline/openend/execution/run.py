@@ -102,7 +102,7 @@ class Run:
         with self.signals.immediate():
             self.survey = store.survey(study.paths)
         if self.survey.unfinished:
-            store.check_stream()
+            store.recomputer.check_stream()
         for block in self.survey.damaged:
             store.blocks.directory.remove(store.blocks.codec.name(block))
             store.checksums[block] = None

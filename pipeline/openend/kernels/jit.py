@@ -32,8 +32,8 @@ def stop_writing_cache() -> None:
 
 @functools.cache
 def kernel_digest() -> str:
-    """Return a digest of this folder, which holds all that a kernel calls in another file."""
-    sources = sorted(f for f in Path(__file__).parent.iterdir() if f.suffix in (".py", ".csv"))
+    """Return a digest of this folder and those in it, which hold all that a kernel calls."""
+    sources = sorted(f for f in Path(__file__).parent.rglob("*") if f.suffix in (".py", ".csv"))
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:12]
 
 

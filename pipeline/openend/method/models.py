@@ -9,7 +9,7 @@ import numpy as np
 
 from openend.errors import InputError, finite_number, whole_number
 from openend.kernels.jit import kernel
-from openend.kernels.normals import fill_normal
+from openend.kernels.random.normals import fill_normal
 from openend.method.samples import as_observations, as_rows, has_several_columns
 
 Generator = Callable[[np.random.Generator, int], Any]

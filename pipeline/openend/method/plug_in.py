@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from openend.errors import InputError
-from openend.kernels import plug_in
+from openend.kernels.stream import plug_in
 from openend.method.detectors.base import CHANGE, VALUE, Running
 
 MOST_PLUG_IN = 50_000

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from openend.kernels import alarm
-from openend.kernels.longrun import SIGMA, SigmaTracker
+from openend.kernels.stream import alarm
+from openend.kernels.stream.longrun import SIGMA, SigmaTracker
 from openend.method.cells import Cell, weight_arrays
 from openend.method.detectors.base import VALUE, Running, RunningVectors
 from openend.method.sigma.covariance_tracker import CovarianceTracker
@@ -30,7 +30,7 @@ class Rule(NamedTuple):
     stops: bool = False
 
 
-class Findings(NamedTuple):
+class TestState(NamedTuple):
     """What a test has found, counting from its learning sample's first value; 0 stands for none."""
 
     n: int
@@ -60,15 +60,15 @@ class SequentialTest:
         self._one, self._one_out = np.empty((1, 1)), np.zeros((1, 2))
 
     @property
-    def findings(self) -> Findings:
-        return Findings(*self._found.item())
+    def findings(self) -> TestState:
+        return TestState(*self._found.item())
 
     @property
     def n(self) -> int:
         return self._found["n"].item()
 
     def restore(self, findings: Mapping[str, float]) -> None:
-        for name in Findings._fields:
+        for name in TestState._fields:
             self._found[name] = findings[name]
 
     @property
@@ -165,7 +165,7 @@ class VectorTest(SequentialTest):
         self.running.advance(self.metric(scores), out)
 
 
-def first_alarm(rule: Rule, scores: np.ndarray) -> Findings:
+def first_alarm(rule: Rule, scores: np.ndarray) -> TestState:
     """Run a calibrated test on a whole series, until it alarms."""
     learning = scores[: rule.m]
     test = SequentialTest(rule, rule.cell.definition.start(learning), SigmaTracker(learning[:, 0]))

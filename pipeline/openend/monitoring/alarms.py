@@ -5,7 +5,7 @@ from typing import Any
 
 from openend.method.changes.change import Change, restored_change
 from openend.method.changes.relevance import matters
-from openend.monitoring.finders.base import Found
+from openend.monitoring.finders.base import Detection
 
 
 @dataclasses.dataclass
@@ -22,7 +22,7 @@ class Alarms:
     ignored: list[Change] = dataclasses.field(default_factory=list)
     change_index: int | None = None
 
-    def take(self, found: Found) -> None:
+    def take(self, found: Detection) -> None:
         """Enter a change, or a better estimate of the last one.
 
         That estimate can turn an ignored change into an alarm, which keeps the change's own index.

@@ -15,7 +15,7 @@ from openend.monitoring.options import (
     for_a_run,
 )
 from openend.monitoring.report.properties import as_dict
-from openend.monitoring.result import Outcome
+from openend.monitoring.result import SeriesOutcome
 from openend.monitoring.settings import check_streams
 from openend.reading.python.frames import series_in
 
@@ -27,7 +27,7 @@ _FLAT = "index", "label", "earliest", "earliest_label", "latest", "latest_label"
 _COUNTS = (*PLACES, *(f"last_{place}" for place in PLACES), "change_index", "n", "m", "n_missing")
 
 
-def _row(name: Any, series: Outcome) -> dict[str, Any]:
+def _row(name: Any, series: SeriesOutcome) -> dict[str, Any]:
     row = as_dict(series)
     first = row["changes"][0] if row["changes"] else {}
     last = row["changes"][-1] if row["changes"] else {}
@@ -47,7 +47,9 @@ def _table(rows: list[dict[str, Any]]) -> "pd.DataFrame":
     return table.astype(dict.fromkeys(_COUNTS, "Int64"))
 
 
-def _check_continued(outcomes: dict[str, Outcome], states: StateFile, column: str | None) -> None:
+def _check_continued(
+    outcomes: dict[str, SeriesOutcome], states: StateFile, column: str | None
+) -> None:
     """Refuse another column than the state's, and warn of other series that go unwatched."""
     assert states.path
     for name in (name for name, outcome in outcomes.items() if outcome.error):

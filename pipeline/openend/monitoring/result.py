@@ -9,7 +9,7 @@ import numpy as np
 from openend.method.adjustments.base import Adjustment
 from openend.method.changes.change import PLACES, Change
 from openend.method.scores import Score
-from openend.method.sequential import Findings
+from openend.method.sequential import TestState
 from openend.monitoring.labels import Labels
 from openend.monitoring.settings import Settings
 from openend.reading.rows import Rows
@@ -22,7 +22,7 @@ class StretchSummary(NamedTuple):
     """
 
     earlier: int
-    findings: Findings
+    findings: TestState
     sigma: float
     covariance: np.ndarray
     score: Score
@@ -30,7 +30,7 @@ class StretchSummary(NamedTuple):
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class Status:
+class FinderState:
     """Where a finder stands, once it has learned.
 
     While a restart gathers its learning sample, `learning_after` counts the values before that
@@ -46,7 +46,7 @@ class Status:
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class Result(Status):
+class Result(FinderState):
     """A finder's status after n observations, with the changes so far. Indices count from 1.
 
     The `ignored` changes raised no alarm. `change_index` is the paper's date for the first change.
@@ -96,7 +96,7 @@ class Drawing(NamedTuple):
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class Outcome:
+class SeriesOutcome:
     """What a run made of one series of n values.
 
     It has no `result` while it gathers its first learning sample, and no n if it never began. One

@@ -12,7 +12,7 @@ from openend.method.scores import InfluenceFunction
 from openend.method.variables import Categories, Variables
 from openend.monitoring.alarms import Alarms
 from openend.monitoring.finders import FINDERS, finder_for
-from openend.monitoring.finders.base import Finder, Found
+from openend.monitoring.finders.base import Detection, Finder
 from openend.monitoring.labels import Labels
 from openend.monitoring.learning_rules import FixedSize, LearningRule, rule_for
 from openend.monitoring.options import Options
@@ -61,7 +61,7 @@ class SeriesMonitor:
         self.categories: Categories = {}
         self._labels = Labels({})
 
-    def _enter(self, found: Iterable[Found]) -> None:
+    def _enter(self, found: Iterable[Detection]) -> None:
         for each in found:
             self.alarms.take(each)
         if self.finder.horizon_warning and not self._quiet:

@@ -33,19 +33,16 @@ from openend.monitoring.critical import Critical, choose_threshold, for_each_dim
 from openend.monitoring.options import MonitorOptions, Options
 from openend.plugins.file import UserFile
 from openend.text import listed
-from openend.thresholds.limit_table import Limit, NoThresholdError, OutsideTableError, PValue
+from openend.thresholds.limit_table import NoThresholdError, OutsideTableError, PValue, limit_of
 from openend.thresholds.lookup import Origin, Threshold, horizon_ratio
 
 LEAST_ROWS_PER_DIMENSION = 10  # For estimating a covariance.
-
-# Many series share these two, and each takes about as long as monitoring 10,000 values.
-_limit = functools.lru_cache(maxsize=32)(Limit)
 
 
 @functools.lru_cache(maxsize=32)
 def _valid_ratio(cell: Cell, threshold: float, alpha: float) -> float | None:
     try:
-        return _limit(cell).reach(threshold, alpha)
+        return limit_of(cell).reach(threshold, alpha)
     except OutsideTableError:
         return None
 
@@ -127,7 +124,7 @@ class Settings:
         horizon = self.threshold.horizon
         if horizon is None or self.threshold.origin is Origin.FILE:
             return None
-        return _limit(self.cell).p_value(maximum, horizon_ratio(horizon, self.m), self.alpha)
+        return limit_of(self.cell).p_value(maximum, horizon_ratio(horizon, self.m), self.alpha)
 
     def as_options(self) -> MonitorOptions:
         """Return the value that each option has come to, by which two monitors are compared.

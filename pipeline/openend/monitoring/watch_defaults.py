@@ -14,7 +14,7 @@ WATCH_ETA = 0.005
 
 
 def _check_against_defaults(asked: Mapping[str, Any]) -> None:
-    """Refuse options that a default would turn into something else than they seem."""
+    """Refuse an option whose meaning the defaults would change, as a sigma would apply to ranks."""
     if isinstance(asked.get("sigma"), Real) and not {"parameter", "influence"} & asked.keys():
         raise InputError(
             "watch monitors ranks, whose sigma is not in the series' units. Leave out --sigma, or "

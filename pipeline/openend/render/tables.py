@@ -8,10 +8,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 import pandas as pd
+from rich.cells import cell_len
 
 from openend.files import write_atomically
 from openend.render.typeset import Text, joined, latex, typeset
-from openend.text import column_widths, in_columns, printable
+from openend.text import in_columns, printable
 
 WIDTH = 80
 MISSING = Text("-", "--")
@@ -93,7 +94,8 @@ def stacked(row: TableRow) -> list[list[str]]:
     return list(map(list, itertools.zip_longest(*entries, fillvalue="")))
 
 
-def _text_lines(table: Table, narrow: bool) -> list[str]:
+def _grid(table: Table, narrow: bool) -> tuple[list[list[str]], list[list[str]]]:
+    """Return the lines of a table's head and of its body, each as a list of cells."""
     starts = table.group_starts()
     groups = [column.group if i in starts else "" for i, column in enumerate(table.columns)]
     head = [groups] if any(groups) else []
@@ -104,15 +106,20 @@ def _text_lines(table: Table, narrow: bool) -> list[str]:
     else:
         head.append([", ".join(column.parts) for column in table.columns])
         body = list(map(inline, table.rows))
-    grid = [list(map(printable, line)) for line in (*head, *body)]
-    widths, lines = column_widths(grid), in_columns(grid)
-    lines.insert(len(head), "-" * (sum(widths) + 2 * len(widths) - 2))
-    return lines
+    return head, body
 
 
 def width(table: Table, narrow: bool) -> int:
     """Return the characters that a table takes across, with its estimates stacked if `narrow`."""
-    return max(map(len, _text_lines(table, narrow)))
+    columns = zip(*itertools.chain(*_grid(table, narrow)), strict=True)
+    return sum(max(cell_len(printable(cell)) for cell in column) + 2 for column in columns) - 2
+
+
+def _text_lines(table: Table, narrow: bool) -> list[str]:
+    head, body = _grid(table, narrow)
+    lines = in_columns([list(map(printable, line)) for line in (*head, *body)])
+    lines.insert(len(head), "-" * width(table, narrow))
+    return lines
 
 
 def cut_to_width(table: Table, most: int, narrow: bool) -> list[Table]:

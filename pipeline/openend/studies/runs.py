@@ -1,17 +1,22 @@
 """The four things that can be done with a study: rehearse, prepare, submit or simulate it."""
 
+import contextlib
 import dataclasses
 import functools
 import logging
 import shlex
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from openend.errors import InputError, warn
-from openend.execution import driver, parts, rehearsal
+from openend.errors import InputError, RunError, warn
+from openend.execution import launchers, parts, rehearsal
 from openend.execution.placement import Placement
-from openend.execution.run import Attended, Detached, Launcher, Progress
-from openend.execution.store.description import Description
+from openend.execution.run import Attended, Detached, Launcher, Progress, Run, explain_disk_errors
+from openend.execution.signals import StopSignals
+from openend.execution.slurm.queue import cancel_abandoned
+from openend.execution.store import lock
+from openend.execution.store.description import Description, check_same_study, opened
 from openend.execution.store.store import Store
 from openend.execution.study import Study
 from openend.plugins.file import UserFile
@@ -43,12 +48,64 @@ class Order:
     @functools.cached_property
     def launcher(self) -> Launcher:
         plugin = self.plugin.path if self.plugin else None
-        return driver.launcher_for(dataclasses.replace(self.placement, plugin=plugin), self.out)
+        return launchers.launcher_for(dataclasses.replace(self.placement, plugin=plugin), self.out)
 
     @property
     def is_detached(self) -> bool:
         """Whether jobs compute the study after this process has ended."""
         return isinstance(self.launcher, Detached)
+
+
+@contextlib.contextmanager
+def _locked(study: Study, out: Path, command: str, progress: Progress | None) -> Iterator[Run]:
+    """Lock the directory, and make, verify, repair or extend its store."""
+    with StopSignals() as signals, explain_disk_errors(out), lock.claim(out) as claim:
+        found = check_same_study(claim.out, study)
+        store = Store(found, study) if found else Store.create(claim.out, study, claim.scratch)
+        run = Run(study, store, claim, signals, progress)
+        with run.records.keep(command) as run.record:
+            try:
+                yield run
+            finally:
+                with contextlib.suppress(OSError, RunError):  # The journals still vouch for blocks.
+                    run.save()
+                    store.tidy()
+
+
+@contextlib.contextmanager
+def prepared(
+    study: Study,
+    out: Path,
+    launcher: Launcher | None,
+    command: str,
+    progress: Progress | None = None,
+) -> Iterator[Run]:
+    """Check all that can be checked, and only then lock the directory and prepare its store."""
+    out = out.resolve()
+    check_same_study(opened(out), study)
+    if launcher:
+        launcher.check(study)
+    with _locked(study, out, command, progress) as run:
+        cancel_abandoned(run.records)
+        if not isinstance(launcher, Attended) and run.survey.unfinished:
+            with run.signals.immediate():
+                parts.write_plan(run.store.described, study)
+        yield run
+
+
+@contextlib.contextmanager
+def _on_demand(launcher: Attended, run: Run) -> Iterator[Callable[[], None]]:
+    """Yield a function that computes what the run lacks. Workers start when first needed."""
+    with contextlib.ExitStack() as stack:
+        started: list[Callable[[], None]] = []
+
+        def compute() -> None:
+            if run.survey.unfinished:
+                if not started:
+                    started.append(stack.enter_context(launcher.workers(run)))
+                started[0]()
+
+        yield compute
 
 
 def _caution(study: Study) -> None:
@@ -66,7 +123,7 @@ def rehearse(order: Order) -> str:
 def prepare(order: Order) -> str:
     """Make the store for `openend work`, and return how to go on."""
     _caution(order.study)
-    with driver.prepared(order.study, order.out, None, order.command) as run:
+    with prepared(order.study, order.out, None, order.command) as run:
         store = run.store
         config_file.write(store.out, order.study)
     place, plugin = shlex.quote(str(order.out)), ""
@@ -97,7 +154,7 @@ def submit(order: Order, will_fit: bool) -> str:
     assert isinstance(launcher, Detached)
     _check_plugin(order.study, order.plugin)
     _caution(order.study)
-    with driver.prepared(order.study, launcher.out, launcher, order.command) as run:
+    with prepared(order.study, launcher.out, launcher, order.command) as run:
         config_file.write(run.store.out, order.study)
         return launcher.submit(run, will_fit)
 
@@ -108,8 +165,8 @@ def simulate(order: Order, progress: Progress | None, will_fit: bool) -> tuple[S
     assert isinstance(launcher, Attended)
     _caution(study)
     with (
-        driver.prepared(study, launcher.out, launcher, order.command, progress) as run,
-        driver.on_demand(launcher, run) as compute,
+        prepared(study, launcher.out, launcher, order.command, progress) as run,
+        _on_demand(launcher, run) as compute,
     ):
         if will_fit:
             run.spare_time.append(KINDS[study.kind].load_report)

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from openend.kernels.normals import fill_normal, kernel_agrees
-from openend.kernels.search import PathSearch
-from openend.kernels.vector_path import VectorPath
-from openend.kernels.vector_search import VectorSearch
+from openend.kernels.paths.search import PathSearch
+from openend.kernels.paths.vector_path import VectorPath
+from openend.kernels.paths.vector_search import VectorSearch
+from openend.kernels.random.normals import fill_normal, kernel_agrees
 from openend.kernels.weights import CellArrays
 from openend.method.cells import cell_arrays
 from openend.method.detectors.base import CHANGE, VALUE

@@ -37,7 +37,7 @@ def _shipped(name: str) -> str:
 
 
 def _script(name: str) -> str:
-    """Return a script with the directives and the body of the checkout's, for this Python."""
+    """Return a batch script like the one in a checkout's `slurm` folder, but for this Python."""
     cluster, purpose = _SCRIPTS[name]
     directives = [line for line in _shipped(name).splitlines() if line.startswith("#SBATCH")]
     return _SCRIPT.format(

@@ -172,7 +172,7 @@ def _findings(directory: Path, plugin: UserFile | None, blocks: int) -> Iterator
     described = Description.require(directory.resolve())
     study: Any = _with_functions(stored.rebuilt(described, described.spec), plugin)
     store = Store(described, study)
-    store.check_stream()
+    store.recomputer.check_stream()
     yield from _code_findings(described.spec, study)
     yield from (of_store := list(_store_findings(store)))
     if any(finding.differs for finding in of_store):

@@ -8,6 +8,7 @@ need no horizons: by Brownian scaling theirs is ((t - 1) / t)^(1/2 - gamma) time
 import dataclasses
 import functools
 import importlib.resources
+import io
 import math
 from collections.abc import Mapping
 
@@ -34,10 +35,9 @@ class OutsideTableError(NoThresholdError):
 
 @functools.cache
 def shipped() -> LimitTable:
-    """Return the table of limits that ships with the package."""
+    """Return the table that ships with the package. An array is unpacked when it is read."""
     resource = importlib.resources.files("openend") / "data" / "limits.npz"
-    with resource.open("rb") as file, np.load(file) as table:
-        return dict(table)
+    return np.load(io.BytesIO(resource.read_bytes()))
 
 
 def _alpha_axis(alpha: np.ndarray) -> np.ndarray:
@@ -175,3 +175,9 @@ class Limit:
             holds = self.quantile(alpha, math.exp(middle))[0] <= threshold
             low, high = (middle, high) if holds else (low, middle)
         return math.exp(low)
+
+
+@functools.lru_cache(maxsize=256)
+def limit_of(cell: Cell) -> Limit:
+    """Return a cell's limit from the shipped table. Making one takes a few milliseconds."""
+    return Limit(cell)

@@ -13,7 +13,7 @@ from openend.method.cells import Cell, default_cell
 from openend.method.detectors import OF_THE_PAPER
 from openend.text import listed
 from openend.thresholds.file import Entry, read_thresholds, table_of
-from openend.thresholds.limit_table import SHORTEST, Limit, NoThresholdError, OutsideTableError
+from openend.thresholds.limit_table import SHORTEST, NoThresholdError, OutsideTableError, limit_of
 
 
 class Origin(enum.StrEnum):
@@ -63,7 +63,7 @@ def _grid(of_vectors: bool) -> list[Entry]:
 
 _SIMULATE_OWN = (
     "Simulate it in a quantile study, and give that study's checkpoints.csv as --thresholds "
-    "together with --horizon; docs/guides/own-detector.md shows how"
+    "together with --horizon; the manual's guide to your own detector shows how"
 )
 
 
@@ -213,7 +213,7 @@ def horizon_ratio(horizon: float, m: int) -> float:
 
 def _from_limit(cell: Cell, alpha: float, m: int | None, horizon: float) -> Threshold:
     try:
-        limit = Limit(cell)
+        limit = limit_of(cell)
         value, error = limit.quantile(alpha, horizon_ratio(horizon, m or 1))
     except OutsideTableError as problem:
         remedy = _recipe("limits", cell, alpha, 100_000)
@@ -266,9 +266,9 @@ def steepness(cell: Cell, ratio: float) -> float:
         # like q^d exp(-2 d q^2). Extrapolated quantiles are too noisy to show that slope.
         return float(f"{cell.dimension * (4 - _look_up(None, usual, 0.1).value ** -2):.4g}")
     try:
-        limit = Limit(cell)
+        limit = limit_of(cell)
     except OutsideTableError:
-        limit = Limit(usual)
+        limit = limit_of(usual)
     low, high = (limit.quantile(alpha, max(ratio, SHORTEST))[0] for alpha in (0.1, 0.025))
     return float(f"{2 * math.log(4) / (high**2 - low**2):.4g}")
 

@@ -11,6 +11,15 @@ NAMES = ("auto", "local", "slurm", "allocation", "array")
 DEFAULT, DEFAULT_WITH_SITE = "local", "slurm"
 
 
+def launcher_for(placement: Any, out: Path) -> Any:
+    """Return the launcher that runs a study in this place."""
+    if placement.client or placement.cluster not in NAMES:
+        from openend.execution.workers.external import ExternalCluster
+
+        return ExternalCluster(placement, out.resolve())
+    return named(placement.cluster, placement, out.resolve())
+
+
 def named(name: str, placement: Any, out: Path) -> Any:
     """Return the launcher of this name."""
     return importlib.import_module(f"{__name__}.{name}").create(placement, out)

@@ -16,7 +16,7 @@ FORMAT_VERSION = 1
 PLAN_FILE = ".openend-plan.json"  # It tells a worker with no driver what to compute.
 # Written beside a study's tables, so that a directory is recognized without its store.
 STUDY_FILE = "study.json"
-# The keys of a spec that change what is measured on the paths, and not the paths.
+# Two studies that differ only in these keys draw the same random numbers.
 _LEAVE_PATHS_ALONE = {"cells", "checkpoints", "procedures", "thresholds", "steepness"}
 
 
@@ -113,7 +113,7 @@ def reported(out: Directory) -> tuple[str, dict[str, Any]] | None:
 
 
 def differences(stored: dict[str, Any], wanted: dict[str, Any]) -> list[str]:
-    """Return the keys in which two specs of one kind differ, as far as those decide the values."""
+    """Return the keys in which two specs of one kind differ, leaving out keys such as `levels`."""
     there, here = deciding(stored), deciding(wanted)
     if CODE in wanted:
         there, here = without_digests(there), without_digests(here)

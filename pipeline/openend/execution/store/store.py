@@ -1,14 +1,13 @@
 """The zarr store of a study: one chunk file for each block of paths.
 
-Every chunk carries zarr's CRC-32C, which finds bad bytes. A well-formed chunk counts only if its
-values are known to belong at its place: by the attribute `checksums`, by a writer's journal (see
-`blocks`) or, failing both, by computing some of its paths again.
+Every chunk carries zarr's CRC-32C, which finds bad bytes. It does not find a sound chunk that was
+copied from another study, or to another place. So a chunk counts only if it matches a checksum in
+the attribute `checksums` or in a worker's journal (see `blocks`). If it has no checksum, some of
+its paths are computed again.
 """
 
 import dataclasses
-import functools
 import re
-import threading
 from collections.abc import Iterable, Iterator
 
 import numpy as np
@@ -20,12 +19,11 @@ from openend.execution.store import metadata
 from openend.execution.store.blocks import CHECKSUM, JOURNALS, Blocks, checksum
 from openend.execution.store.description import FORMAT_VERSION, PLAN_FILE, Description
 from openend.execution.store.directory import Directory
-from openend.execution.study import CODE, Study, is_computable
-from openend.kernels import normals
+from openend.execution.store.recomputing import Recomputer
+from openend.execution.study import CODE, Study
+from openend.kernels.random import normals
 
-PASS_BYTES = 2**29
 READ_AHEAD_BYTES = 2**24
-_COMPUTING = threading.Lock()  # A user's function may not be safe in threads.
 
 
 @dataclasses.dataclass(frozen=True)
@@ -51,6 +49,10 @@ class IncompleteError(InputError):
     """A store lacks paths that are asked for."""
 
 
+def _files(directory: Directory, names: Iterable[str]) -> metadata.MetadataFiles:
+    return {name: data for name in names if (data := directory.read(name))}
+
+
 class Store:
     """A study's store. Only the holder of the directory's lock may change its metadata."""
 
@@ -59,6 +61,7 @@ class Store:
         self.out, self.path, self.kind = described.out, described.directory.path, described.kind
         self._layout, self.spec = study.layout(), dict(described.spec)
         self.blocks = Blocks(described, self._layout)
+        self.recomputer = Recomputer(described, study)
         recorded = described.attributes.get("checksums")
         self.checksums: list[str | None] = [
             entry if isinstance(entry, str) and re.fullmatch(CHECKSUM, entry) else None
@@ -89,21 +92,18 @@ class Store:
         count = -(-paths // self.blocks.size)
         self.checksums = (self.checksums + [None] * count)[:count]
 
-    def _blueprint(self) -> metadata.MetadataFiles:
-        return metadata.blueprint(self._layout, self.paths, self.described.attributes)
-
-    def _files(self, names: Iterable[str]) -> metadata.MetadataFiles:
-        return {name: data for name in names if (data := self.described.directory.read(name))}
-
     def flaws(self) -> list[str]:
         """Return the arrays whose metadata or labels are not what the spec implies."""
-        sound = self._blueprint()
-        return metadata.flawed(self._files(sound), sound, self._layout.variable)
+        sound = metadata.blueprint(self._layout, self.paths, self.described.attributes)
+        return metadata.flawed(
+            _files(self.described.directory, sound), sound, self._layout.variable
+        )
 
     def repair(self, flaws: list[str]) -> None:
         """Write these arrays' metadata and labels afresh. `save` then mends the group's copy."""
         self.blocks.check_unchanged()
-        for name, contents in self._blueprint().items():
+        sound = metadata.blueprint(self._layout, self.paths, self.described.attributes)
+        for name, contents in sound.items():
             if name.partition("/")[0] in flaws:
                 self.described.directory.write(name, contents)
 
@@ -112,7 +112,7 @@ class Store:
         self.blocks.check_unchanged()
         directory, variable = self.described.directory, self._layout.variable
         arrays = [variable, *(name for axis in self._layout.coordinates.values() for name in axis)]
-        old = self._files([*(f"{name}/{metadata.FILE}" for name in arrays), metadata.FILE])
+        old = _files(directory, [*(f"{name}/{metadata.FILE}" for name in arrays), metadata.FILE])
         attributes = {"checksums": self.checksums, "spec": self.spec}
         new = metadata.revised(old, variable, self.paths, attributes)
         for name in (f"{variable}/{metadata.FILE}", metadata.FILE):
@@ -120,7 +120,7 @@ class Store:
                 directory.write(name, new[name])
 
     def tidy(self) -> None:
-        """After `save`, remove what killed writers left, and what a complete store has outgrown."""
+        """After `save`, remove half-written files. A complete store needs no journals or plan."""
         for directory in (self.described.directory, self.blocks.directory):
             directory.remove_partials()
         if [int((entry or "0:").partition(":")[0]) for entry in self.checksums] == list(self.sizes):
@@ -132,39 +132,11 @@ class Store:
         """The number of paths in each block."""
         return np.minimum(self.blocks.size, self.paths - np.arange(0, self.paths, self.blocks.size))
 
-    @functools.cached_property
-    def _same_stream(self) -> bool:
-        return self.described.attributes["random_stream"] == normals.fingerprint()
-
-    def check_stream(self) -> None:
-        if not self._same_stream:
-            raise InputError(
-                f"NumPy's random stream has changed since {self.path} was begun with NumPy "
-                f"{self.described.attributes['versions']['numpy']} (this is {np.__version__}), so "
-                "new paths would not belong with the old; install that version to resume, or "
-                "choose another directory"
-            )
-
-    def _gives(self, first: int, values: np.ndarray) -> bool | None:
-        """Tell whether the study gives these values from path `first` on; None if it cannot say."""
-        if not (is_computable(self._study) and self._same_stream):
-            return None
-        with _COMPUTING:
-            again = self._study.compute(first, first + len(values)).astype(values.dtype)
-        return np.allclose(again, values, rtol=8 * np.finfo(values.dtype).eps + 1e-9, atol=0)
-
-    def _belongs(self, start: int, values: np.ndarray) -> bool | None:
-        """Compute a block's first and last paths again, or all if its values are whole numbers.
-
-        Real numbers never agree by chance, but counts and zeros do.
-        """
-        if (values == np.round(values)).all():
-            return self._gives(start, values)
-        last = start + len(values) - 1
-        return self._gives(start, values[:1]) and self._gives(last, values[-1:])
-
     def _verified(self, block: int, claims: Iterable[str] = ()) -> np.ndarray | None:
-        """Return the block's leading paths that are known to be right; None if it is damaged."""
+        """Return the block's leading paths that are known to be right; None if it is damaged.
+
+        The `claims` are checksums from journals. Each begins with the number of paths it covers.
+        """
         values, start = self.blocks.read(block), block * self.blocks.size
         recorded, self.checksums[block] = self.checksums[block], None
         if values is None or not len(values):
@@ -177,7 +149,7 @@ class Store:
             self.checksums[block] = recorded  # It stays damaged until it is written again.
             return None
         if known < len(values):
-            if (belongs := self._belongs(start + known, values[known:])) is False:
+            if (belongs := self.recomputer.gives_ends(start + known, values[known:])) is False:
                 return None
             known = len(values) if belongs else known
         self.checksums[block] = checksum(values[:known]) if known else None
@@ -188,7 +160,7 @@ class Store:
         values = self._verified(block, self.blocks.vouched().get(block, ()))
         if values is None or not len(values):
             return None
-        return self._gives(block * self.blocks.size, values)
+        return self.recomputer.gives(block * self.blocks.size, values)
 
     def check_code(self) -> None:
         """Refuse a user's code that does not give the first and the last block that are stored.
@@ -208,11 +180,11 @@ class Store:
     def audit(self) -> None:
         """Compute one stored path again.
 
-        If it differs, trust no checksum that the store records.
+        If it differs, the checksums may have been copied with the chunks, so all are dropped.
         """
         for block, recorded in enumerate(self.checksums):
             if recorded and (values := self._verified(block)) is not None and len(values):
-                if self._gives(block * self.blocks.size, values[:1]) is False:
+                if self.recomputer.gives(block * self.blocks.size, values[:1]) is False:
                     self.checksums = [None] * len(self.checksums)
                 return
 
@@ -254,19 +226,6 @@ class Store:
             if values is None or len(values) < count:
                 raise self.incomplete(self.survey(paths))
             yield values[:count]
-
-    def columns(self, paths: int) -> Iterator[np.ndarray]:
-        """Yield each entry of a path's result across all paths, in passes of bounded memory."""
-        count = int(np.prod(self._layout.shape))
-        width = max(1, PASS_BYTES // (8 * paths))
-        buffer = np.empty((min(width, count), paths))
-        for first in range(0, count, width):
-            columns, start = buffer[: count - first], 0
-            for block in self.read(paths):
-                rows = block.reshape(len(block), -1)
-                columns[:, start : start + len(block)] = rows[:, first : first + width].T
-                start += len(block)
-            yield from (column.copy() for column in columns)
 
     @property
     def rerun_hint(self) -> str:

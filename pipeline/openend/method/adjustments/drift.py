@@ -7,7 +7,7 @@ import dataclasses
 
 import numpy as np
 
-from openend.kernels.averages import moving_average
+from openend.kernels.stream.averages import moving_average
 from openend.method.scores.base import Observations
 from openend.method.variables import Categories, Variables
 

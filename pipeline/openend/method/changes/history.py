@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from openend.kernels import dating
+from openend.kernels.stream import dating
 from openend.kernels.sums import centre_of
 from openend.method.changes.change import CONFIDENCE, Change
 from openend.method.changes.skewed_dates import likelihood_ratios

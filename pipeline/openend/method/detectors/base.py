@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from openend.kernels import alarm, codes
+from openend.kernels import codes
+from openend.kernels.stream import alarm
 
 VALUE, CHANGE = alarm.VALUE, alarm.CHANGE  # The columns of a detector's output.
 
@@ -68,7 +69,7 @@ class RunningVectors(Running):
 
 
 class Search(NamedTuple):
-    """How the fast search of simulated paths computes a detector; see kernels/search.py.
+    """How the fast search of simulated paths computes a detector; see kernels/paths/search.py.
 
     The detector over t is `scale(m)` times the spread that has this `code`. The maximizing term of
     the spread `dated_by`, if any, gives the change estimate.
@@ -103,7 +104,7 @@ class Detector:
     estimates_change: bool = False
     # Without a search, a study runs `advance` over each path.
     search: Search | None = None
-    # Its code in kernels/brownian.py. Without one it has no limits study.
+    # Its code in kernels/limits/brownian.py. Without one it has no limits study.
     limit_code: int | None = None
 
     @property

@@ -7,8 +7,9 @@ import math
 
 import numpy as np
 
-from openend.kernels import codes, hulls, ordertree, sums
+from openend.kernels import codes, hulls, sums
 from openend.kernels.jit import kernel
+from openend.kernels.stream import ordertree
 from openend.method.detectors.base import CHANGE, VALUE, Detector, Search, Snapshot
 from openend.method.detectors.running import WithHulls, grown
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from openend.kernels import vectors
+from openend.kernels.stream import vectors
 from openend.method.detectors.base import RunningVectors, Snapshot
 from openend.method.detectors.running import grown
 

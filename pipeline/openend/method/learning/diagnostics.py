@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from openend.errors import InputError
-from openend.kernels import longrun
+from openend.kernels.stream import longrun
 from openend.method.learning import periods
 from openend.method.sigma.andrews import of_one_series
 

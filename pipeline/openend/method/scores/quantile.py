@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from openend.errors import InputError
-from openend.kernels.plug_in import quantile_rank
+from openend.kernels.stream.plug_in import quantile_rank
 from openend.method.scores.base import Observations, Score
 from openend.method.variables import as_table
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from openend.errors import InputError
-from openend.kernels import longrun
-from openend.kernels.longrun import NOISE, SIGMA, SigmaTracker
+from openend.kernels.stream import longrun
+from openend.kernels.stream.longrun import NOISE, SIGMA, SigmaTracker
 from openend.method.detectors.base import Snapshot
 from openend.method.sigma.collinear import standardized
 from openend.method.sigma.metric import Metric

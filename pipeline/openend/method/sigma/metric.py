@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from openend.kernels import vectors
+from openend.kernels.stream import vectors
 
 
 def _inverse_root(covariance: np.ndarray) -> np.ndarray:

@@ -1,11 +1,11 @@
 """Finders: each takes a series' rows, and finds its changes."""
 
 from openend.monitoring.finders.base import Finder
-from openend.monitoring.finders.restarts import Restarts
+from openend.monitoring.finders.learner import Learner
 from openend.monitoring.options import Options
 
 # A new monitor gets the last of these that suits its options.
-FINDERS: dict[str, type[Finder]] = {kind.name: kind for kind in (Restarts,)}
+FINDERS: dict[str, type[Finder]] = {kind.name: kind for kind in (Learner,)}
 
 
 def finder_for(options: Options) -> type[Finder]:

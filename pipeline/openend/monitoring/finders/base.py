@@ -8,12 +8,12 @@ from openend.method.changes.change import Change
 from openend.method.scores import InfluenceFunction
 from openend.monitoring.learning_rules import LearningRule
 from openend.monitoring.options import Options
-from openend.monitoring.result import Status
+from openend.monitoring.result import FinderState
 from openend.monitoring.trace import Trace
 from openend.reading.rows import Rows
 
 
-class Found(NamedTuple):
+class Detection(NamedTuple):
     """A change, with the paper's date for it if there is one.
 
     One that `revises` the last change is a better estimate of that. It `is_steady` if the values
@@ -48,23 +48,23 @@ class Finder(abc.ABC):
         """Tell whether a monitor with these options can use it."""
 
     @abc.abstractmethod
-    def update(self, rows: Rows) -> list[Found]:
+    def update(self, rows: Rows) -> list[Detection]:
         """Take rows. The changes must not depend on how a series is cut into calls."""
 
     @abc.abstractmethod
-    def one_by_one(self, rows: Rows) -> Iterator[Sequence[Found]]:
+    def one_by_one(self, rows: Rows) -> Iterator[Sequence[Detection]]:
         """Do as `update`, but yield after each value that it monitors."""
 
     @abc.abstractmethod
-    def update_value(self, x: float) -> Sequence[Found]:
+    def update_value(self, x: float) -> Sequence[Detection]:
         """Take one checked number, as quickly as can be."""
 
     @abc.abstractmethod
-    def restart_from_now(self, last_rows: Rows) -> list[Found]:
+    def restart_from_now(self, last_rows: Rows) -> list[Detection]:
         """Restart after each alarm from now on. It may learn from the last rows that it took."""
 
     @abc.abstractmethod
-    def status(self) -> Status | None:
+    def status(self) -> FinderState | None:
         """Return where it stands, or None before it has learned."""
 
     @abc.abstractmethod

@@ -8,7 +8,7 @@ from openend.method.learning import diagnostics
 from openend.method.ranks import mid_ranks
 from openend.method.scores.base import Observations
 from openend.method.variables import as_table
-from openend.monitoring.finders.base import Found
+from openend.monitoring.finders.base import Detection
 from openend.monitoring.finders.stretch import Stretch
 
 
@@ -29,7 +29,7 @@ def values_at_old_level(ended: Stretch, change: Change, learning: Observations) 
 
 def revised(
     ended: Stretch, change: Change, learning: Observations, kept: Observations
-) -> list[Found]:
+) -> list[Detection]:
     """Date and size a change again, if the learning sample goes on beyond its alarm.
 
     `kept` has that sample, and the values before it that the monitor still holds.
@@ -39,4 +39,4 @@ def revised(
         return []
     better = ended.redated(change, kept.part(0, end - kept.first + 1))
     is_steady = not any(map(diagnostics.change_in, _ranks(ended, learning)))
-    return [Found(better, revises=change, is_steady=is_steady)]
+    return [Detection(better, revises=change, is_steady=is_steady)]

@@ -16,7 +16,7 @@ from openend.method.scores import InfluenceFunction, restored_score, saved_score
 from openend.method.scores.base import Observations, Score
 from openend.method.sequential import SequentialTest
 from openend.method.variables import Categories
-from openend.monitoring.finders.dimensions import AnyHistory, Sample, dimension_of
+from openend.monitoring.finders.shapes import AnyHistory, Sample, shape_of
 from openend.monitoring.result import StretchSummary
 from openend.monitoring.settings import Settings
 
@@ -67,8 +67,8 @@ class Stretch:
         score = settings.score.fitted(learning)
         scores, score = score(learning), score.after(learning)
         settings = settings.in_dimension(scores.shape[1])
-        dimension = dimension_of(settings)
-        test, cautions = dimension.test(settings, Sample(learning, score, scores, calendar_periods))
+        shape = shape_of(settings)
+        test, cautions = shape.test(settings, Sample(learning, score, scores, calendar_periods))
         return cls(
             settings=settings,
             earlier=learning.first - 1,
@@ -77,7 +77,7 @@ class Stretch:
             score_sigma=test.sigma,
             cautions=(*cautions, *own_cautions, *score.cautions(learning)),
             test=test,
-            history=dimension.history(settings, score, test, scores),
+            history=shape.history(settings, score, test, scores),
         )
 
     @property
@@ -128,18 +128,22 @@ class Stretch:
         if count < LEAST_TO_REDATE:
             return change
         rows, scores = self.scored(rows)
-        score, dimension = self.score.after(rows.part(0, count)), dimension_of(self.settings)
-        history = dimension.history(self.settings, score, self.test, scores[:count])
+        score, shape = self.score.after(rows.part(0, count)), shape_of(self.settings)
+        history = shape.history(self.settings, score, self.test, scores[:count])
         history.take(rows.values[count:], scores[count:])
         return shifted(history.date(change.alarm_index - before, self.test.sigma), before)
 
     def take_value(self, value: float) -> Change | None:
-        """Take a checked value that is its own score. Return the change if it raises the alarm."""
-        alarmed = self.test.take_one(value)
+        """Take a checked number that needs no adjustment. Return the change if it alarms."""
+        score = value
+        if not self.score.is_identity:
+            row = Observations(np.array([value], float), None, self.end + 1)
+            score, self.score = self.score(row).item(), self.score.after(row)
+        alarmed = self.test.take_one(score)
         history: Any = self.history
         if history is None:
             return None
-        history.recent.append(value)
+        history.recent.append(value if self.score.levels_from_values else score)
         if alarmed:
             return self._dated(history, 0)
         if len(history.recent) >= history.full_at:
@@ -200,7 +204,7 @@ class Stretch:
             "test": {
                 "detector": test.running and test.running.save(),
                 "sigma": test.sigma,
-                **dimension_of(self.settings).save(test),
+                **shape_of(self.settings).save(test),
             },
             "history": history and history.save(),
         }
@@ -212,15 +216,15 @@ class Stretch:
     def restore(cls, saved: dict[str, Any], influence: InfluenceFunction | None) -> "Stretch":
         """Undo `save`."""
         settings = Settings.restore(saved["settings"], influence)
-        dimension, history = dimension_of(settings), None
+        shape, history = shape_of(settings), None
         score = older_score = restored_score(saved["score"], influence)
-        test = dimension.restored_test(settings, saved["test"])
+        test = shape.restored_test(settings, saved["test"])
         test.restore(saved["findings"])
         if "score_of_history" in saved:
             older_score = restored_score(saved["score_of_history"], influence)
         if saved["history"]:
             snapshot = Snapshot(*saved["history"])
-            history = dimension.restored_history(settings, older_score, test, snapshot)
+            history = shape.restored_history(settings, older_score, test, snapshot)
         return cls(
             settings=settings,
             earlier=saved["earlier"],

@@ -14,7 +14,7 @@ from openend.method.scores.base import Observations
 from openend.method.sequential import PIECE
 from openend.method.variables import Categories
 from openend.monitoring.finders import revision
-from openend.monitoring.finders.base import Found
+from openend.monitoring.finders.base import Detection
 from openend.monitoring.finders.doubts import Doubts
 from openend.monitoring.finders.stretch import Stretch
 from openend.monitoring.finders.tail import Tail
@@ -41,7 +41,7 @@ class Stretches:
     last_change: Change | None = None
     horizon_warning: str = ""
 
-    def take(self, rows: Observations, categories: Categories) -> list[Found]:
+    def take(self, rows: Observations, categories: Categories) -> list[Detection]:
         """Take checked observations, or none if any is refused."""
         if self.last.settings.restart:
             self.last.scored(rows)  # This refuses a value whose score is not finite.
@@ -57,10 +57,10 @@ class Stretches:
         self.horizon_warning = self.horizon_warning or _horizon_warning(self.last)
         return found
 
-    def take_value(self, x: float) -> list[Found] | tuple[()]:
-        """Take a checked value that is its own score, while no restart is learning."""
-        self.n += 1
+    def take_value(self, x: float) -> list[Detection] | tuple[()]:
+        """Take a checked value that needs no adjustment, while no restart is learning."""
         change = self.last.take_value(x)
+        self.n += 1
         if not self.last.settings.restart:
             return [self._found(change)] if change else ()
         self.tail.values.append(x)
@@ -70,7 +70,7 @@ class Stretches:
             self.trim()
         return ()
 
-    def restart_from_now(self, last: Observations, categories: Categories) -> list[Found]:
+    def restart_from_now(self, last: Observations, categories: Categories) -> list[Detection]:
         """Restart after each alarm from now on. Of the observations so far it has only the last."""
         self.last.end_at_alarm()
         self.tail.extend(last.values, last.seasons)
@@ -78,7 +78,7 @@ class Stretches:
             self._learn_after(self.last_change)
         return self._catch_up(categories)
 
-    def _monitor(self, rows: Observations, categories: Categories) -> list[Found]:
+    def _monitor(self, rows: Observations, categories: Categories) -> list[Detection]:
         """Give observations to the last stretch."""
         stretch, before = self.last, self.last.end
         normalized = np.full(len(rows.values), np.nan) if self.trace else None
@@ -92,7 +92,7 @@ class Stretches:
             self.trace.add_detector(before + again, normalized[again : stretch.end - before])
         return [self._found(change)] if change else []
 
-    def _found(self, change: Change) -> Found:
+    def _found(self, change: Change) -> Detection:
         """Note the change that the last stretch has found."""
         papers_index = None
         if self.last_change:  # The new stretch may alarm among the values that it judged again.
@@ -103,7 +103,7 @@ class Stretches:
         self.last_change = change
         if self.last.settings.restart:
             self._learn_after(change)
-        return Found(change, papers_index)
+        return Detection(change, papers_index)
 
     def _learn_after(self, change: Change) -> None:
         """Let a learning sample begin at a change, or else at the oldest value that was kept."""
@@ -114,7 +114,7 @@ class Stretches:
         k = self.last.test.n
         return max(self.last.earlier + max(k - reach(k), 0), self.n - len(self.tail))
 
-    def _catch_up(self, categories: Categories) -> list[Found]:
+    def _catch_up(self, categories: Categories) -> list[Detection]:
         """Learn and monitor in turn, up to the end of the tail."""
         found = []
         while True:
@@ -131,7 +131,7 @@ class Stretches:
         earlier = self.learning_after
         return self.last.settings.revises and earlier is not None and earlier < self.last.end
 
-    def _try_to_restart(self, earlier: int, categories: Categories) -> list[Found]:
+    def _try_to_restart(self, earlier: int, categories: Categories) -> list[Detection]:
         """Learn from the m values after so many. If they will not do, try later ones next."""
         ended, settings, found = self.last, self.last.settings, []
         learning = self.tail.after(earlier, self.n).part(0, settings.m)

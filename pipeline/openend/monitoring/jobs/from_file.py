@@ -13,7 +13,7 @@ from openend.monitoring.jobs.follow import Follower
 from openend.monitoring.jobs.job import Job, warn_of_faults
 from openend.monitoring.jobs.state_file import ONE_SERIES, StateFile
 from openend.monitoring.options import Options
-from openend.monitoring.result import Outcome
+from openend.monitoring.result import SeriesOutcome
 from openend.monitoring.settings import check_streams
 from openend.reading import preview
 from openend.reading.files.formats import STANDARD_INPUT, open_standard_input, open_table
@@ -33,7 +33,7 @@ STREAM_LOOK_AHEAD = 30
 class FileRun(NamedTuple):
     """A run on a file: its series by name, the column of each, and a sentence on what was read."""
 
-    series: dict[str, Outcome]
+    series: dict[str, SeriesOutcome]
     columns: dict[str, str | None]
     account: str | None
 
@@ -110,7 +110,7 @@ def _open(
     return reader, dict(zip(names, sources.values(), strict=True))
 
 
-def _draw(outcome: Outcome, path: str) -> None:
+def _draw(outcome: SeriesOutcome, path: str) -> None:
     from openend.monitoring.report.plot import draw
 
     if outcome.result and outcome.drawing and outcome.drawing.normalized.size:
@@ -119,7 +119,7 @@ def _draw(outcome: Outcome, path: str) -> None:
         log.info("The file has no rows that were monitored, so %s was not drawn.", path)
 
 
-def _check_faults(outcomes: dict[str, Outcome], count: int) -> None:
+def _check_faults(outcomes: dict[str, SeriesOutcome], count: int) -> None:
     faults = {name: outcome.error for name, outcome in outcomes.items() if outcome.error}
     begun = {name for name, outcome in outcomes.items() if outcome.result}
     if faults and (len(faults) == count or (begun and begun <= faults.keys())):
@@ -128,7 +128,7 @@ def _check_faults(outcomes: dict[str, Outcome], count: int) -> None:
     warn_of_faults(outcomes)
 
 
-def _with_caution_on_last_line(outcome: Outcome, reader: TableReader) -> Outcome:
+def _with_caution_on_last_line(outcome: SeriesOutcome, reader: TableReader) -> SeriesOutcome:
     """Add a caution if a last line that may be half written raises the alarm."""
     result, line = outcome.result, reader.unfinished_line
     if not (result and result.changes and line) or reader.contents.live:

@@ -23,7 +23,7 @@ from openend.monitoring.jobs.new_rows import NewRows
 from openend.monitoring.jobs.series_run import SeriesRun
 from openend.monitoring.jobs.state_file import StateFile
 from openend.monitoring.options import Options
-from openend.monitoring.result import Outcome
+from openend.monitoring.result import SeriesOutcome
 from openend.monitoring.series_monitor import SeriesMonitor, Setup
 from openend.monitoring.settings import Settings, settings_for
 from openend.monitoring.trace import Trace
@@ -50,7 +50,7 @@ def _with_shared_alpha(options: Options, count: int) -> Options:
     return {**options, "alpha": alpha / count, "horizon": options["horizon"] or math.inf}
 
 
-def _warn_of_level(outcomes: dict[str, Outcome], family: float | None) -> None:
+def _warn_of_level(outcomes: dict[str, SeriesOutcome], family: float | None) -> None:
     results = [outcome.result for outcome in outcomes.values() if outcome.result]
     if late := sum(result.past_horizon for result in results):
         warn(
@@ -65,7 +65,7 @@ def _warn_of_level(outcomes: dict[str, Outcome], family: float | None) -> None:
         )
 
 
-def _warn_of_spent(outcomes: dict[str, Outcome], several: bool) -> None:
+def _warn_of_spent(outcomes: dict[str, SeriesOutcome], several: bool) -> None:
     if spent := [
         repr(name) for name, each in outcomes.items() if each.result and each.result.is_spent
     ]:
@@ -76,7 +76,7 @@ def _warn_of_spent(outcomes: dict[str, Outcome], several: bool) -> None:
         )
 
 
-def warn_of_faults(outcomes: dict[str, Outcome]) -> None:
+def warn_of_faults(outcomes: dict[str, SeriesOutcome]) -> None:
     """Name the series that had an error, if any did."""
     if names := [repr(name) for name, outcome in outcomes.items() if outcome.error]:
         warn(f"these series could not be monitored: {listed(names, 8)}")
@@ -159,7 +159,7 @@ class Job:
             for rows in new:
                 run.take(rows, run.monitor.update)
 
-    def _monitor(self, name: str, source: Source, run: SeriesRun | None) -> Outcome:
+    def _monitor(self, name: str, source: Source, run: SeriesRun | None) -> SeriesOutcome:
         """Take the rows of a series, which is new unless it has a `run`."""
         path, is_new = self._states.path, run is None
         if run is None:
@@ -185,15 +185,15 @@ class Job:
             self._runs[name] = run
         return run.outcome([*new.cautions, *source.cautions], new.notes)
 
-    def _as_saved(self, name: str, error: str | None) -> Outcome:
+    def _as_saved(self, name: str, error: str | None) -> SeriesOutcome:
         """Return a series that had an error, or else no rows, as the state has it."""
         if not (run := self._restored(name, None)):
-            return Outcome(error=error)
+            return SeriesOutcome(error=error)
         run.judge_newest()
         self._runs[name] = run
         return run.outcome([] if error else [ABSENT], [], error)
 
-    def _one_series(self, name: str, source: Source | None) -> Outcome:
+    def _one_series(self, name: str, source: Source | None) -> SeriesOutcome:
         if source is None:
             return self._as_saved(name, None)
         run = self._restored(name, Trace() if self._traced else None)
@@ -204,7 +204,7 @@ class Job:
                 raise
             return self._as_saved(name, str(error))
 
-    def run(self, sources: Mapping[str, Source]) -> dict[str, Outcome]:
+    def run(self, sources: Mapping[str, Source]) -> dict[str, SeriesOutcome]:
         """Monitor each series, and report also on those that only the state has."""
         names = list(dict.fromkeys([*sources, *self._states.names]))
         if self._choices.family:

@@ -10,7 +10,7 @@ from openend.monitoring.jobs.choices import Choices
 from openend.monitoring.jobs.cursor import Cursor
 from openend.monitoring.jobs.new_rows import NewRows
 from openend.monitoring.jobs.told import Told
-from openend.monitoring.result import Outcome
+from openend.monitoring.result import SeriesOutcome
 from openend.monitoring.series_monitor import SeriesMonitor, Setup
 from openend.monitoring.trace import Trace
 from openend.reading.rows import Recent, Rows
@@ -137,7 +137,9 @@ class SeriesRun:
         job = {"choices": vars(self.choices), "told": vars(self.told)}
         return state.packed(self._saved | state.encoded("job", job))
 
-    def outcome(self, cautions: list[str], notes: list[str], error: str | None = None) -> Outcome:
+    def outcome(
+        self, cautions: list[str], notes: list[str], error: str | None = None
+    ) -> SeriesOutcome:
         """Return what the run has made of the series, with these cautions and notes on its rows."""
         monitor, result = self.monitor, self.monitor.result()
         cautions = [*self.told.withdrawals(result), *cautions]
@@ -146,7 +148,7 @@ class SeriesRun:
             "n_missing": monitor.missing + len(self.cursor.trailing),
         }
         if not result:
-            return Outcome(cautions=[monitor.progress(), *cautions], error=error, **counts)
+            return SeriesOutcome(cautions=[monitor.progress(), *cautions], error=error, **counts)
         result = dataclasses.replace(result, cautions=[*result.cautions, *cautions])
         new_alarm, sentences = len(result.changes) > self.told.count(result), []
         if (start := self._resumed_at) is not None:
@@ -155,7 +157,7 @@ class SeriesRun:
             if result.changes:
                 sentences.append("There is a new alarm." if new_alarm else "There is no new alarm.")
         traced_after = result.settings.m if self._traced_after is None else self._traced_after
-        return Outcome(
+        return SeriesOutcome(
             result=result,
             cautions=result.cautions,
             new_alarm=new_alarm,

@@ -10,7 +10,7 @@ import numpy as np
 
 from openend.method.changes.change import PLACES, Change
 from openend.monitoring.report.summary import summary
-from openend.monitoring.result import Outcome, Result
+from openend.monitoring.result import Result, SeriesOutcome
 
 FIELDS = (
     *("alarm", "alarm_index", "alarm_label", "change_index", "change_label", "n", "m"),
@@ -224,7 +224,7 @@ class Finished(Properties):
         return self._final
 
 
-def as_dict(outcome: Outcome) -> dict[str, Any]:
+def as_dict(outcome: SeriesOutcome) -> dict[str, Any]:
     """Return the properties of what a run made of a series, with `new_alarm` and `n_missing`."""
     values: dict[str, Any] = dict.fromkeys(FIELDS)
     values |= {"new_alarm": outcome.new_alarm, "n_missing": outcome.n_missing}

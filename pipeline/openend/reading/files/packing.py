@@ -13,7 +13,9 @@ from openend.errors import InputError
 from openend.text import listed
 
 GZIP, PARQUET, ZIP = b"\x1f\x8b", b"PAR1", b"PK\x03\x04"
-IN_PYTHON = "docs/guides/files.md shows how to read such a file in Python, for openend.monitor"
+IN_PYTHON = (
+    "the manual's guide to files shows how to read such a file in Python, for openend.monitor"
+)
 _UNPACK = "unpack it"
 # Files that are not read: how each begins, what it is, and what to do.
 _OTHERS = (

@@ -15,7 +15,7 @@ from openend.render.tables import FLAG, MISSING, Column, Estimate, Table, TableR
 from openend.render.typeset import ALPHA, joined, typeset
 from openend.studies.comparison.figure import draw
 from openend.studies.comparison.summary import Comparison, code_notes, compared
-from openend.studies.config import cellspec
+from openend.studies.config import checks
 from openend.studies.quantiles.notes import FLAG_CAPTION, FLAG_NOTE
 from openend.studies.quantiles.study import QuantileStudy
 from openend.studies.results import output
@@ -119,7 +119,7 @@ def compare(
     directories: Sequence[Path], out: Path | None, label: str | None, show: output.Show
 ) -> None:
     """Show the table of these studies, and write its files and a figure if `out` says where."""
-    label = cellspec.checked_table_label(label)
+    label = checks.checked_table_label(label)
     if out:
         _check_folder(out)
     comparison = compared(directories)

@@ -19,7 +19,7 @@ from openend.method.weights import Weight, name_of
 from openend.plugins.file import UserFile
 from openend.plugins.functions import sendable
 from openend.schema import Many, Section, Whole, located, parsed
-from openend.studies.config.cellspec import MOST_CELLS, given
+from openend.studies.config.checks import MOST_CELLS, given
 from openend.studies.config.own_code import Code, function_names
 
 

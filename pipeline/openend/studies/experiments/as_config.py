@@ -6,7 +6,7 @@ from typing import Any
 
 from openend.method.models import BlockResampler, Parametric
 from openend.studies.config.cells import cell_entry
-from openend.studies.config.cellspec import given
+from openend.studies.config.checks import given
 from openend.studies.config.own_code import model_name
 from openend.studies.experiments.study import Design, Experiment
 

@@ -19,7 +19,7 @@ from openend.plugins.file import UserFile, function_named
 from openend.plugins.functions import sendable
 from openend.schema import Config, Many, Section, Whole, located, packaged, parsed
 from openend.studies.config.cells import Cells, expand_each
-from openend.studies.config.cellspec import checked_cells
+from openend.studies.config.checks import checked_cells
 from openend.studies.experiments.as_config import as_config as as_config
 from openend.studies.experiments.study import MOST_SCENARIOS, Design, Experiment, Shift
 from openend.studies.results.file_names import of_figures, of_tables

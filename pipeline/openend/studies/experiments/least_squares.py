@@ -14,7 +14,8 @@ import pandas as pd
 from openend.errors import warn
 from openend.execution.store.description import reported
 from openend.execution.store.store import Store
-from openend.kernels import dating, normals
+from openend.kernels.random import normals
+from openend.kernels.stream import dating
 from openend.kernels.sums import partial_sums
 from openend.studies.experiments.study import Absent, Experiment
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from openend.errors import InputError, finite_number, whole_number
 from openend.execution.study import Layout, Outline, is_computable
-from openend.kernels.normals import path_generator
+from openend.kernels.random.normals import path_generator
 from openend.method.cells import Cell, cell_coordinates
 from openend.method.detectors.function import FunctionError
 from openend.method.models import BlockResampler, Generator, Parametric
@@ -20,7 +20,7 @@ from openend.method.sequential import Rule, first_alarm
 from openend.method.sigma.andrews import LEAST_VALUES
 from openend.method.sigma.estimators import SigmaRule
 from openend.method.variables import as_table
-from openend.studies.config import cellspec, own_code
+from openend.studies.config import checks, own_code
 from openend.studies.experiments import joint
 from openend.studies.scan import Scan
 
@@ -119,8 +119,8 @@ class Experiment:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "paths", whole_number("paths", self.paths, 1))
-        cellspec.checked_seed(self.seed)
-        cellspec.checked_table_label(self.label)
+        checks.checked_seed(self.seed)
+        checks.checked_table_label(self.label)
         whole_number("the number of scenarios", len(self.scenarios), 1, MOST_SCENARIOS)
         whole_number("shifted_columns", self.shifted_columns, 1, self.dimension)
         if (values := self.dimension * max(design.n for design in self.designs)) > LARGEST_N:
@@ -233,10 +233,10 @@ class Experiment:
             "models": self._generators,
             "sigma": [design.sigma for design in self.designs],
             "prewhiten": self.prewhiten,
-            "procedures": cellspec.cell_specs(self.procedures),
+            "procedures": checks.cell_specs(self.procedures),
             # The last bits of a threshold can depend on the maths library.
             "thresholds": [float(f"{threshold:.10g}") for threshold in self.thresholds],
-            **cellspec.given(
+            **checks.given(
                 {
                     "steepness": self.steepness or None,
                     "correlations": correlations if any(correlations) else None,

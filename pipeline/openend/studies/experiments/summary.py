@@ -1,6 +1,7 @@
 """From stored alarm times to rejection percentages, delays and errors of the change estimate."""
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,8 @@ import pandas as pd
 from openend.execution.store.store import Store
 from openend.studies.experiments import least_squares
 from openend.studies.experiments.study import Experiment
+
+PASS_BYTES = 2**28
 
 
 def _percent(hits: int, trials: int) -> tuple[float, float]:
@@ -48,9 +51,17 @@ def _row(scenario: dict[str, Any], alarm: np.ndarray, change: np.ndarray) -> dic
     }
 
 
+def _columns(study: Experiment, store: Store) -> Iterator[np.ndarray]:
+    """Yield each entry of a path's result across all paths, in passes of bounded memory."""
+    count, width = math.prod(study.layout().shape), max(1, PASS_BYTES // (8 * study.paths))
+    for first in range(0, count, width):
+        blocks = (block.reshape(len(block), -1) for block in store.read(study.paths))
+        yield from np.concatenate([rows[:, first : first + width].copy() for rows in blocks]).T
+
+
 def summarize(study: Experiment, store: Store) -> pd.DataFrame:
     """Return the contents of rejections.csv."""
-    rows, columns = [], store.columns(study.paths)
+    rows, columns = [], _columns(study, store)
     keys = pd.DataFrame(study.procedure_columns()).to_dict("records")
     thresholds = study.spec()["thresholds"]
     for scenario in study.scenarios:

@@ -3,7 +3,8 @@
 import functools
 import math
 
-from openend.kernels import brownian, codes
+from openend.kernels import codes
+from openend.kernels.limits import brownian
 from openend.kernels.weights import NAMED
 from openend.method.cells import Cell, cell_arrays
 

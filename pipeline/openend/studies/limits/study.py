@@ -9,10 +9,10 @@ import numpy as np
 
 from openend.errors import InputError, whole_number
 from openend.execution.study import Layout, Outline
-from openend.kernels import brownian, vector_brownian
-from openend.kernels.normals import component_generators, fill_normal
+from openend.kernels.limits import brownian, vector_brownian
+from openend.kernels.random.normals import component_generators, fill_normal
 from openend.method.cells import Cell, cell_coordinates
-from openend.studies.config import cellspec
+from openend.studies.config import checks
 from openend.studies.limits.span import first_doubling, last_doubling, make_grid
 
 _SHORT = (1.1, 1.2, 1.25, 1.4, 1.6, 2.0, 2.2, 2.5, 3.0, 4.0, 5.0, 7.0, 10.0)
@@ -39,12 +39,12 @@ class LimitStudy:
 
     def __post_init__(self) -> None:
         checked = {
-            "cells": cellspec.checked_cells(self.cells),
+            "cells": checks.checked_cells(self.cells),
             "paths": whole_number("paths", self.paths, 1),
-            "seed": cellspec.checked_seed(self.seed),
+            "seed": checks.checked_seed(self.seed),
             "resolution": whole_number("resolution", self.resolution, 32, 4096),
-            "levels": cellspec.checked_levels(self.levels),
-            "label": cellspec.checked_table_label(self.label),
+            "levels": checks.checked_levels(self.levels),
+            "label": checks.checked_table_label(self.label),
         }
         for name, value in checked.items():
             object.__setattr__(self, name, value)
@@ -88,8 +88,8 @@ class LimitStudy:
         return cls(**{**settings, "cells": [Cell(**cell) for cell in spec["cells"]]})
 
     def spec(self) -> dict[str, Any]:
-        parts = {"cells": cellspec.cell_specs(self.cells), "doublings": self.doublings}
-        return cellspec.given({**vars(self), **parts})
+        parts = {"cells": checks.cell_specs(self.cells), "doublings": self.doublings}
+        return checks.given({**vars(self), **parts})
 
     def recipe(self) -> dict[str, Any]:
         return self.spec()
@@ -104,7 +104,7 @@ class LimitStudy:
         return self
 
     def cautions(self) -> list[str]:
-        return cellspec.thin_levels(self.paths, self.levels)
+        return checks.thin_levels(self.paths, self.levels)
 
     def outline(self) -> Outline:
         return Outline(None, self.seed, list(map(str, self.cells)))

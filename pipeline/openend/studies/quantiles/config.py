@@ -11,7 +11,7 @@ from openend.plugins.file import UserFile, function_named
 from openend.plugins.functions import sendable
 from openend.schema import Config, Many, Whole, packaged, parsed
 from openend.studies.config.cells import CellStudy, cell_entry
-from openend.studies.config.cellspec import checked_seed
+from openend.studies.config.checks import checked_seed
 from openend.studies.config.own_code import model_name
 from openend.studies.quantiles import published
 from openend.studies.quantiles.own_model import OwnModel

@@ -6,13 +6,13 @@ import math
 import pandas as pd
 
 from openend.method.cells import Cell
-from openend.thresholds.limit_table import Limit, OutsideTableError, PValue
+from openend.thresholds.limit_table import OutsideTableError, PValue, limit_of
 
 
-def limit_of(cell: Cell, level: float) -> tuple[float, float]:
+def quantile_at_infinity(cell: Cell, level: float) -> tuple[float, float]:
     """Return the limit's quantile and its standard error, or NaN where none ships."""
     with contextlib.suppress(OutsideTableError):
-        return Limit(cell).quantile(1 - level, math.inf)
+        return limit_of(cell).quantile(1 - level, math.inf)
     return math.nan, math.nan
 
 
@@ -31,7 +31,7 @@ def how_often_exceeded(frame: pd.DataFrame) -> str:
         return ""
     level = min(usable["level"], key=lambda level: abs(level - 0.95))
     rows, count = usable[usable["level"] == level], (frame["level"] == level).sum()
-    chances = [Limit(r.cell).p_value(r.quantile, math.inf, 1 - level) for r in rows.itertuples()]
+    chances = [limit_of(r.cell).p_value(r.quantile, math.inf, 1 - level) for r in rows.itertuples()]
     ordered = sorted(chances, key=lambda chance: chance.value)
     span = " to ".join(dict.fromkeys(map(_percent, (ordered[0], ordered[-1]))))
     subject = f"the values at {level:.15g}"

@@ -1,7 +1,7 @@
 """Which asymptotes contradict other results of their study.
 
-On every path, a detector's supremum is at least its maximum up to the last checkpoint, and it never
-falls as gamma rises or as eta falls. So neither does a quantile, which also rises with its level.
+A true quantile of the supremum is at least that of the last checkpoint. It rises with the level and
+with gamma, and falls with eta. An extrapolated value that breaks one of these rules is too low.
 """
 
 from collections.abc import Sequence
@@ -11,7 +11,7 @@ import pandas as pd
 from openend.method.cells import Cell
 
 DECIMALS = 3  # As in the tables. A smaller difference is not marked.
-# Each key, whether a quantile rises with it, and the reason that a fall gives.
+# Each setting, whether a true quantile rises with it, and the words for an entry that breaks that.
 _ORDERS = (
     ("level", True, "below a lower level"),
     ("gamma", True, "below a smaller gamma"),

@@ -13,11 +13,12 @@ from pathlib import Path
 import pandas as pd
 
 from openend.errors import positive_number, warn
-from openend.execution import driver, work
+from openend.execution import work
 from openend.execution.rehearsal import rehearse, time_a_path
 from openend.execution.run import Launcher
 from openend.execution.store.description import check_same_study, opened
 from openend.execution.store.store import Store
+from openend.studies import runs
 from openend.studies.quantiles.study import QuantileStudy
 from openend.text import listed, plain
 
@@ -56,7 +57,7 @@ def _errors_from_store_or_pilot(study: QuantileStudy, out: Path) -> pd.DataFrame
         return None
     with (
         tempfile.TemporaryDirectory(prefix="openend-") as folder,
-        driver.prepared(study, Path(folder), None, "pilot") as run,
+        runs.prepared(study, Path(folder), None, "pilot") as run,
     ):
         for job in run.jobs():
             run.finished(work.finish(study, run.store.blocks, job))

@@ -8,13 +8,13 @@ import numpy as np
 
 from openend.errors import InputError, whole_number
 from openend.execution.study import FORMER_CODE, Layout, Outline, is_computable
-from openend.kernels.normals import component_generators, fill_normal
-from openend.kernels.search import PathSearch
-from openend.kernels.vector_path import VectorPath
+from openend.kernels.paths.search import PathSearch
+from openend.kernels.paths.vector_path import VectorPath
+from openend.kernels.random.normals import component_generators, fill_normal
 from openend.method.cells import Cell, cell_coordinates
 from openend.method.detectors.function import FunctionError
 from openend.method.models import Parametric
-from openend.studies.config import cellspec, own_code
+from openend.studies.config import checks, own_code
 from openend.studies.quantiles.own_model import OwnModel
 from openend.studies.scan import Scan
 
@@ -65,13 +65,13 @@ class QuantileStudy:
 
     def __post_init__(self) -> None:
         checked = {
-            "cells": cellspec.checked_cells(self.cells),
+            "cells": checks.checked_cells(self.cells),
             "m": checked_m(self.m),
             "paths": whole_number("paths", self.paths, 1),
-            "seed": cellspec.checked_seed(self.seed),
+            "seed": checks.checked_seed(self.seed),
             "checkpoints": _checked_checkpoints(self.checkpoints),
-            "levels": cellspec.checked_levels(self.levels),
-            "label": cellspec.checked_table_label(self.label),
+            "levels": checks.checked_levels(self.levels),
+            "label": checks.checked_table_label(self.label),
         }
         for name, value in checked.items():
             object.__setattr__(self, name, value)
@@ -136,8 +136,8 @@ class QuantileStudy:
         model: Any = self.model
         if model:
             model = model.spec() if isinstance(model, OwnModel) else vars(model)
-        cells = cellspec.cell_specs(self.cells)
-        return cellspec.given({**vars(self), "cells": cells, "model": model})
+        cells = checks.cell_specs(self.cells)
+        return checks.given({**vars(self), "cells": cells, "model": model})
 
     def recipe(self) -> dict[str, Any]:
         return self.spec()
@@ -175,7 +175,7 @@ class QuantileStudy:
 
     def cautions(self) -> list[str]:
         reasons = [reason for cell in self.cells for reason in cell.cautions()]
-        return [*dict.fromkeys(reasons), *cellspec.thin_levels(self.paths, self.levels)]
+        return [*dict.fromkeys(reasons), *checks.thin_levels(self.paths, self.levels)]
 
     def outline(self) -> Outline:
         return Outline(self.m, self.seed, list(map(str, self.cells)))

@@ -15,7 +15,7 @@ from openend.estimation.order_statistics import interval
 from openend.estimation.support import UNIDENTIFIED, flag_of
 from openend.estimation.window import Window
 from openend.execution.store.store import Store
-from openend.kernels.normals import path_generator
+from openend.kernels.random.normals import path_generator
 from openend.method.cells import Cell, cell_keys
 from openend.studies.quantiles import limits_beside, marks
 from openend.studies.quantiles.study import QuantileStudy
@@ -132,7 +132,7 @@ def _asymptote_row(curve: Curve, paths: int) -> tuple[dict[str, Any], bool]:
     """Return a row of quantiles.csv, and whether its drift is beyond noise."""
     p, quantiles, resampled = curve.p, curve.quantiles, curve.resampled
     fit, refits = asymptote.fit(p, quantiles), asymptote.asymptotes(p, resampled)
-    limit, limit_se = limits_beside.limit_of(curve.cell, curve.level)
+    limit, limit_se = limits_beside.quantile_at_infinity(curve.cell, curve.level)
     drift, beyond_noise = _drift(p, quantiles, fit.d, resampled, refits)
     row = {
         "level": curve.level,

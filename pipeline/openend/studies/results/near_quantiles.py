@@ -41,7 +41,9 @@ def estimates(
 ) -> Iterator[list[Estimate]]:
     """Yield for each column the estimate at each level, from the store's first so many paths.
 
-    A column is one entry of a path's result, numbered in the order in which they are stored.
+    A column is one entry of a path's result, numbered in the order in which they are stored. The
+    store is read once. In the rare case that a window has dropped a value that is needed, it is
+    read again with wider windows.
     """
 
     def in_one_pass(share: list[int], reach: float) -> list[list[Estimate]]:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from openend.errors import InputError
-from openend.kernels.longrun import SigmaTracker
+from openend.kernels.stream.longrun import SigmaTracker
 from openend.method.changes.history import History
 from openend.method.changes.vector_history import VectorHistory
 from openend.method.detectors.base import Snapshot
@@ -35,7 +35,7 @@ class Sample(NamedTuple):
     calendar_periods: Sequence[int]
 
 
-class Dimension(Protocol):
+class ScoreShape(Protocol):
     """Makes, saves and restores the parts of a stretch that depend on its dimension."""
 
     def test(self, settings: Settings, sample: Sample) -> tuple[SequentialTest, list[str]]:
@@ -59,7 +59,7 @@ class Dimension(Protocol):
 
 
 class Numbers:
-    """The `Dimension` of one score for each row."""
+    """The `ScoreShape` of one score for each row."""
 
     def test(self, settings: Settings, sample: Sample) -> tuple[SequentialTest, list[str]]:
         column, score = sample.scores[:, 0], sample.score
@@ -119,7 +119,7 @@ def _cautions_of_columns(settings: Settings, sample: Sample) -> list[str]:
 
 
 class Vectors:
-    """The `Dimension` of joint columns, and of a score with several parts."""
+    """The `ScoreShape` of joint columns, and of a score with several parts."""
 
     def test(self, settings: Settings, sample: Sample) -> tuple[SequentialTest, list[str]]:
         scores, detector, tracker = sample.scores, settings.cell.definition, None
@@ -161,6 +161,6 @@ class Vectors:
         return VectorHistory(score, settings.variables, test.metric, saved)
 
 
-def dimension_of(settings: Settings) -> Dimension:
+def shape_of(settings: Settings) -> ScoreShape:
     """Return the one of the two that suits these settings."""
     return Vectors() if settings.has_vectors else Numbers()

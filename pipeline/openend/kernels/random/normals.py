@@ -6,7 +6,7 @@ import hashlib
 import numpy as np
 
 from openend.errors import warn
-from openend.kernels import seeding, ziggurat
+from openend.kernels.random import seeding, ziggurat
 
 # A stretch this long holds some 700 wedges and a dozen draws from the tail.
 _CHECKED_DRAWS = 50_000

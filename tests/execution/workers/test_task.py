@@ -7,10 +7,11 @@ from types import SimpleNamespace
 import pytest
 
 from openend import InputError, RunError
-from openend.execution import driver, environment
+from openend.execution import environment
 from openend.execution.work import Job
 from openend.execution.workers import task
 from openend.kernels import jit
+from openend.studies import runs
 from openend.studies.quantiles.config import quantile_study
 from openend.studies.quantiles.study import QuantileStudy
 from support import OPENEND, ROOT, chunks, digests, run
@@ -19,7 +20,7 @@ from support import OPENEND, ROOT, chunks, digests, run
 @pytest.fixture
 def work(tiny, tmp_path, monkeypatch):
     monkeypatch.setattr(jit, "_writing", True)  # A worker turns this off for its process.
-    with driver.prepared(quantile_study(tiny), tmp_path / "out", None, "test") as prepared:
+    with runs.prepared(quantile_study(tiny), tmp_path / "out", None, "test") as prepared:
         ticket = task.issue_ticket(prepared.study, prepared.store.described)
         yield lambda count=1: task.run_blocks(
             ticket, "topic", task.packed([Job(0, 0, 500)] * count)

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from openend.kernels import portable
-from openend.kernels.bits import bit_length
 from openend.kernels.jit import inline, kernel
+from openend.kernels.paths.bits import bit_length
 from openend.kernels.weights import CellArrays, log_w
 
 # Bounds are raised by this factor, which covers relative rounding in sums, chords and weights.

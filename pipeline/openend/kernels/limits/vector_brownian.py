@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from openend.kernels.brownian import BETA, Grid, Point, clock, point_of, thin
 from openend.kernels.jit import inline, kernel
+from openend.kernels.limits.brownian import BETA, Grid, Point, clock, point_of, thin
 
 
 @inline

@@ -9,8 +9,8 @@ import math
 
 import numpy as np
 
-from openend.kernels.alarm import CHANGE, VALUE
 from openend.kernels.jit import inline, kernel
+from openend.kernels.stream.alarm import CHANGE, VALUE
 
 _MARGIN = 1 + 1e-12  # For rounding in a bound.
 _MOST_PENDING = 128  # The tree has under 32 levels, and as many roots.

@@ -14,7 +14,7 @@ from openend.method.samples import MOST_OBSERVATIONS
 from openend.method.scores import InfluenceFunction
 from openend.method.scores.base import Observations
 from openend.method.variables import Categories
-from openend.monitoring.finders.base import Finder, Found
+from openend.monitoring.finders.base import Detection, Finder
 from openend.monitoring.finders.clock import Clock
 from openend.monitoring.finders.doubts import UNEVEN_DATES, Doubts
 from openend.monitoring.finders.stretch import Stretch
@@ -22,7 +22,7 @@ from openend.monitoring.finders.stretches import Stretches
 from openend.monitoring.finders.tail import Tail
 from openend.monitoring.learning_rules import LearningRule
 from openend.monitoring.options import Options
-from openend.monitoring.result import Status
+from openend.monitoring.result import FinderState
 from openend.monitoring.settings import Settings
 from openend.monitoring.trace import Trace
 from openend.reading.dates import spacing, times
@@ -42,16 +42,15 @@ def _joined(earlier: Rows, later: Rows) -> Rows:
 
 
 def _quick_until(stretches: Stretches) -> float:
-    """Return the n up to which a value is its own score, and can bring no warning."""
+    """Return the n up to which a value needs no adjustment, and can bring no warning."""
     stretch, settings = stretches.last, stretches.last.settings
-    is_plain = settings.score.is_identity and not (settings.has_vectors or stretch.adjustments)
-    if not is_plain or stretches.learning_after is not None:
+    if settings.has_vectors or stretch.adjustments or stretches.learning_after is not None:
         return 0
     horizon = None if stretches.horizon_warning else settings.level_holds_until
     return min(stretch.earlier + (horizon or math.inf), MOST_OBSERVATIONS)
 
 
-class Restarts(Finder):
+class Learner(Finder):
     """Gathers rows until its learning rule is met. From then on it hands them to its stretches."""
 
     name = "restarts"
@@ -120,7 +119,7 @@ class Restarts(Finder):
             self._refresh()
         return rows
 
-    def update(self, rows: Rows) -> list[Found]:
+    def update(self, rows: Rows) -> list[Detection]:
         rows, clock = self._to_monitor(rows), self._clock
         if not (rows and self._stretches):
             return []
@@ -133,7 +132,7 @@ class Restarts(Finder):
         self._refresh()
         return found
 
-    def one_by_one(self, rows: Rows) -> Iterator[Sequence[Found]]:
+    def one_by_one(self, rows: Rows) -> Iterator[Sequence[Detection]]:
         rows = self._to_monitor(rows)
         for place, value in enumerate(rows.values.tolist()):
             if self.n < self.quick_until and not self._trace:
@@ -141,14 +140,15 @@ class Restarts(Finder):
             else:
                 yield self.update(rows.row(place))
 
-    def update_value(self, x: float) -> Sequence[Found]:
+    def update_value(self, x: float) -> Sequence[Detection]:
         stretches: Any = self._stretches
+        found = stretches.take_value(x)
         self.n += 1
-        if found := stretches.take_value(x):
+        if found:
             self._refresh()
         return found
 
-    def restart_from_now(self, last_rows: Rows) -> list[Found]:
+    def restart_from_now(self, last_rows: Rows) -> list[Detection]:
         assert self._stretches
         values, seasons = last_rows.values, None
         if self._clock and (seasons := self._clock.past_seasons(last_rows)) is None:
@@ -158,10 +158,10 @@ class Restarts(Finder):
         self._refresh()
         return found
 
-    def status(self) -> Status | None:
+    def status(self) -> FinderState | None:
         if not (stretches := self._stretches):
             return None
-        return Status(
+        return FinderState(
             settings=stretches.last.settings,
             stretch=stretches.last.summary(self._categories),
             learning_after=stretches.learning_after,

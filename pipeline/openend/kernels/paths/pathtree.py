@@ -18,10 +18,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from openend.kernels import lanes
-from openend.kernels.bits import bit_length
 from openend.kernels.codes import E, Q, R, S, T
 from openend.kernels.jit import inline, kernel, uncounted
+from openend.kernels.paths import lanes
+from openend.kernels.paths.bits import bit_length
 
 LEAF = 32
 # Columns of `nodes`: the range of mu_j, the sums of P_j and of j, and the last j.

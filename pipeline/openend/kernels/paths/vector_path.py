@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from openend.kernels import normals, pathtree
 from openend.kernels.jit import kernel
-from openend.kernels.pathtree import HIGH, LEAF, LOW, MASS, MEAN, SQUARES, PathTree
+from openend.kernels.paths import pathtree
+from openend.kernels.paths.pathtree import HIGH, LEAF, LOW, MASS, MEAN, SQUARES, PathTree
+from openend.kernels.random import normals
 from openend.kernels.sums import partial_sums
 
 MEANS, SPREADS = range(2)  # The middle axis of `moments`.

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import definitions
 import openend
 from openend import InputError, Monitor, monitor
-from openend.kernels import longrun
+from openend.kernels.stream import longrun
 from openend.method.cells import Cell
 from openend.method.models import Parametric
 from openend.studies.experiments.config import experiment

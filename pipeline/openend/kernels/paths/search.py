@@ -11,12 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from openend.kernels import codes, normals, pathtree, seeding, ziggurat
-from openend.kernels.bars import KNOTS, MARGIN, Weights, least_useful, raise_bars, weights_of
-from openend.kernels.bits import bit_length
+from openend.kernels import codes
 from openend.kernels.codes import E, S, T
 from openend.kernels.jit import inline, kernel, spliced, uncounted
-from openend.kernels.pathtree import (
+from openend.kernels.paths import pathtree
+from openend.kernels.paths.bars import KNOTS, MARGIN, Weights, least_useful, raise_bars, weights_of
+from openend.kernels.paths.bits import bit_length
+from openend.kernels.paths.pathtree import (
     HIGH,
     LEAF,
     LOW,
@@ -27,6 +28,7 @@ from openend.kernels.pathtree import (
     spread,
     steps_of,
 )
+from openend.kernels.random import normals, seeding, ziggurat
 from openend.kernels.sums import partial_sums
 from openend.kernels.weights import CellArrays
 
@@ -49,10 +51,11 @@ class Scratch(NamedTuple):
 
 @spliced
 def _reach(tree: PathTree, m: int, detector: int, node: int, end: int, useful: float) -> Reach:
-    """Bound the spread under a node that ends at `end`, at its least and its greatest mu.
+    """Bound the spread at all the steps of a node, whose last step is `end`.
 
-    An end is minus infinity if its value cannot matter: either the node is of no use, or the other
-    end already shows that the node must be opened.
+    The spread is convex in the mean mu, so it is evaluated at the node's least and greatest mu.
+    Only a spread above `useful` could raise a maximum. One of the two is skipped, and given as
+    minus infinity, if it is already clear whether the node exceeds that.
     """
     exact, low, high = tree.nodes.shape[0], tree.nodes[node, LOW], tree.nodes[node, HIGH]
     allowance, is_leaf = rounding_allowance(tree, m, detector, end), 2 * node >= exact

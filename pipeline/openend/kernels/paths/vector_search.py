@@ -16,10 +16,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from openend.kernels import codes
-from openend.kernels.bars import Weights, least_useful, raise_bars, weights_of
 from openend.kernels.jit import inline, kernel
-from openend.kernels.pathtree import HIGH, LEAF, LOW, steps_of
-from openend.kernels.vector_path import MEANS, SPREADS, Summaries
+from openend.kernels.paths.bars import Weights, least_useful, raise_bars, weights_of
+from openend.kernels.paths.pathtree import HIGH, LEAF, LOW, steps_of
+from openend.kernels.paths.vector_path import MEANS, SPREADS, Summaries
 from openend.kernels.weights import CellArrays
 
 _MOST_PENDING = 128  # Each split of a pair adds one, and neither tree is 32 levels deep.

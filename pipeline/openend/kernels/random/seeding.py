@@ -7,16 +7,17 @@ the words that start PCG64. The constants are those of O'Neill's seed_seq_fe.
 
 import numpy as np
 
-from openend.kernels.ziggurat import MULTIPLIER
+from openend.kernels.random.ziggurat import MULTIPLIER
 
-# The first factor of each hash, and what multiplies that factor at each use.
+# A hash multiplies each word by a new factor. Each pair has the first factor, and the number by
+# which one factor is multiplied to give the next.
 _INTO_POOL, _OUT_OF_POOL = (0x43B0D7E5, 0x931E8875), (0x8B51F9DD, 0x58F38DED)
 _MIX_POOL, _MIX_INDEX = np.uint32(0xCA01F9DD), np.uint32(0x4973F715)
-_HASHES_OF_THE_SEED = 16
+_HASHES_OF_THE_SEED = 16  # The factors that NumPy has used up before it mixes the index in.
 
 
 def _hashed(words: np.ndarray, constants: tuple[int, int], uses: range) -> np.ndarray:
-    """Hash column i of the words as use number uses[i] of a hash would."""
+    """Hash each column of words. Column i gets the factor that comes after uses[i] others."""
     first, growth = constants
     factors = np.array([first * growth**use % 2**32 for use in [*uses, uses.stop]], np.uint32)
     product = (words ^ factors[:-1]) * factors[1:]
@@ -24,7 +25,7 @@ def _hashed(words: np.ndarray, constants: tuple[int, int], uses: range) -> np.nd
 
 
 def states(seed: int, paths: range) -> np.ndarray:
-    """Return for each path the halves of the state, then of the increment, of its generator."""
+    """Return for each path PCG64's state and its increment, each as a high and a low word."""
     indices = np.array(paths, np.uint32)[:, None]
     of_index = _hashed(indices, _INTO_POOL, range(_HASHES_OF_THE_SEED, _HASHES_OF_THE_SEED + 4))
     pools = _MIX_POOL * np.random.SeedSequence(seed).pool - _MIX_INDEX * of_index

@@ -6,7 +6,7 @@ import numpy as np
 
 from openend.kernels import weights
 from openend.kernels.jit import inline, kernel
-from openend.kernels.longrun import NOISE, SIGMA
+from openend.kernels.stream.longrun import NOISE, SIGMA
 
 VALUE, CHANGE = range(2)  # The columns of a detector's output.
 # What a monitor has found. `alarm_index` and `change_index` are 0 for none.

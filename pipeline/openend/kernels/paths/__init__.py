@@ -1,0 +1,1 @@
+"""The fast search of a simulated path for its maxima."""

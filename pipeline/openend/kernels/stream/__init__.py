@@ -1,0 +1,1 @@
+"""The monitor's steps, for values as they come."""
