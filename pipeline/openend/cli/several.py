@@ -5,7 +5,7 @@ from openend.monitoring.report.summary import in_brief
 from openend.monitoring.result import Result, SeriesOutcome
 from openend.text import in_columns, printable, shown
 
-_HEADINGS = ["Series", "Values", "FinderState", "Alarm", "Change", "Interval", "Level"]
+_HEADINGS = ["Series", "Values", "Status", "Alarm", "Change", "Interval", "Level"]
 
 
 def _status(result: Result, is_new: bool) -> str:
