@@ -1,7 +1,7 @@
 # `make help` lists the targets. Each sets up .venv first, if need be.
 .DEFAULT_GOAL := help
 .NOTPARALLEL:
-.PHONY: help setup quantiles grid multivariate dimensions experiments paper limits loglog calibration changes watch-checks joint-checks peers limit-checks checks \
+.PHONY: help setup quantiles grid multivariate dimensions experiments paper limits loglog published evidence changes peers limit-checks checks \
 	example test test-slurm soak lint bench pins
 
 # Some sites put their own name in an environment variable called CLUSTER.
@@ -11,7 +11,7 @@ CLUSTER := auto
 endif
 CLUSTER ?= auto
 # Recipes read these from the environment, so that spaces and quotes in them stay text.
-export PYTHON CLUSTER SITE PATHS WORKERS OUT FILE TARGET_SE
+export PYTHON CLUSTER SITE PATHS WORKERS OUT FILE TARGET_SE ONLY
 
 BIN := .venv/bin
 # Studies need about half of what `make setup` installs, so a first table comes sooner.
@@ -29,7 +29,7 @@ PRECISION = $${TARGET_SE:+--target-se "$$TARGET_SE"}
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "  make %-13s %s\n", $$1, $$2}' Makefile
 	@echo 'Studies take CLUSTER=where (see openend quantiles --help), SITE=file, PATHS=n, WORKERS=n,'
-	@echo 'TARGET_SE=x (quantile studies only), OUT=directory and ARGS="more options".'
+	@echo 'TARGET_SE=x (not for experiments), OUT=directory and ARGS="more options".'
 	@echo 'With PATHS the results go to results/trials. PYTHON=interpreter chooses the Python of a new .venv.'
 
 setup: $(COMPLETE) ## Install everything in .venv, at the pinned versions
@@ -81,24 +81,23 @@ limits: $(READY) ## Critical values for any horizon, with figures; refreshes the
 	$(if $(TRIAL),,cp results/limits/limits.npz $(DATA)/limits.npz)
 	@$(BIN)/python scripts/limit_findings.py "$${OUT:-$(RESULTS)/limits}"
 
-loglog: $(READY) ## The log-log weight: its quantiles, stopping rule and power
+loglog: $(READY) ## The extrapolated quantiles of the log-log weight
 	@$(BIN)/openend quantiles configs/loglog.toml --out "$${OUT:-$(RESULTS)/loglog}" $(RUN) $(PRECISION)
-	@$(BIN)/python scripts/loglog.py "$${OUT:-$(RESULTS)/loglog}"
 
-calibration: $(READY) ## False alarms and power of the monitor, with and without --calibrate
-	@$(BIN)/python scripts/calibration.py "$${OUT:-$(RESULTS)/calibration}" $${PATHS:+--paths "$$PATHS"}
+published: $(READY) ## Closed-end quantiles of two detectors that others have tabulated
+	@$(BIN)/openend quantiles configs/published.toml --plugin configs/published.py \
+		--out "$${OUT:-$(RESULTS)/published}" $(RUN) $(PRECISION)
 
-changes: $(COMPLETE) ## Dating and restarts; the level with seasons, trends and many series
+evidence: $(READY) ## The experiments behind the manual's figures; ONLY= picks some by name
+	@for name in $${ONLY:-$(basename $(notdir $(wildcard configs/evidence/*.toml)))}; do \
+		$(BIN)/openend experiment "configs/evidence/$$name.toml" --plugin configs/evidence/models.py \
+			--out "$${OUT:-$(RESULTS)/evidence}/$$name" $(RUN) || exit; done
+
+changes: $(COMPLETE) ## Intervals for dates, restarts, trends and families; two figures of the manual
 	@$(BIN)/python scripts/changes.py "$${OUT:-$(RESULTS)/changes}" $${PATHS:+--paths "$$PATHS"}
 	@$(BIN)/openend monitor examples/fleet.csv --column south --m 150 --calibrate --restart \
 		--plot "$${OUT:-$(RESULTS)/changes}/restart.png" >/dev/null
-
-watch-checks: $(READY) ## False alarms, delays and dates of L and of watch
-	@$(BIN)/python scripts/watch.py "$${OUT:-$(RESULTS)/watch}" $${PATHS:+--paths "$$PATHS"}
-	@$(BIN)/openend watch examples/sensor.csv --plot "$${OUT:-$(RESULTS)/watch}/sensor.png" >/dev/null
-
-joint-checks: $(READY) ## False alarms, delays and dates with joint columns and with covariates
-	@$(BIN)/python scripts/joint.py "$${OUT:-$(RESULTS)/joint}" $${PATHS:+--paths "$$PATHS"}
+	@$(BIN)/openend watch examples/sensor.csv --plot "$${OUT:-$(RESULTS)/changes}/sensor.png" >/dev/null
 
 # river goes into a folder of its own, so that it changes none of the pinned versions.
 .venv/peers/river: | $(COMPLETE)
@@ -111,9 +110,8 @@ limit-checks: $(READY) ## Bias and independent checks of the shipped table of li
 	@$(BIN)/python scripts/limit_bias.py "$${OUT:-$(RESULTS)/limit-checks}"
 	@$(BIN)/python scripts/limit_checks.py "$${OUT:-$(RESULTS)/limit-checks}"
 
-checks: $(READY) ## se_mc against independent seeds; monitoring a variance or a quantile
+checks: $(READY) ## se_mc against independent seeds
 	@$(BIN)/python scripts/standard_errors.py "$${OUT:-$(RESULTS)/checks}"
-	@$(BIN)/python scripts/other_parameters.py "$${OUT:-$(RESULTS)/checks}"
 
 test: $(COMPLETE) ## The tests that need neither Slurm nor root; LONG=1 adds the slowest
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal $(if $(LONG),-m 'not slurm') $(ARGS)

@@ -9,9 +9,9 @@ from openend.studies.experiments.config import experiment
 
 def generate(paths: range) -> None:
     study = experiment("levels")
-    for index, design in enumerate(study.designs):
+    for design in study.designs:
         for path in paths:
-            design.generator(path_generator(study.seed, path, index), design.n)
+            design.generator(path_generator(design.seed, path, design.index), design.n)
 
 
 def run() -> Iterator[Result]:

@@ -1,4 +1,4 @@
-"""Measure how well changes are dated, restarts, and the level with seasons, trends and families.
+"""Measure what an experiment cannot: intervals for dates, restarts, fitted trends and families.
 
 Every figure comes from `openend.monitor` itself, with the default detector.
 """
@@ -63,17 +63,43 @@ def staircase(paths: int, phi: float, calibrate: bool) -> Row:
     return {"all_dated_percent": 100 * dated / paths, "and_no_other_percent": 100 * exact / paths}
 
 
-def seasons(paths: int, parameter: str, phi: float, period: int, m: int) -> Row:
-    """False alarms up to 5 m on noise alone, and on the same with a season that is removed."""
-    alarms = np.zeros(3)
-    season = 5 * np.sin(math.tau * np.arange(5 * m) / period)
-    for path in range(paths):
-        x = noise(phi, path, 5 * m)
-        run = functools.partial(openend.monitor, m=m, horizon=5 * m, parameter=parameter)
-        removed = (run(x + season, period=period, calibrate=flag) for flag in (False, True))
-        alarms += [result.alarm for result in (run(x), *removed)]
-    names = "no_season_percent", "period_percent", "period_calibrated_percent"
-    return dict(zip(names, 100 * alarms / paths, strict=True))
+def _slower(rng: np.random.Generator, after: np.ndarray) -> np.ndarray:
+    slow = after & (rng.random(after.size) < 0.05)
+    return rng.lognormal(0, 0.5, after.size) * np.where(slow, 3, 1)
+
+
+def _wider(rng: np.random.Generator, after: np.ndarray) -> np.ndarray:
+    return rng.standard_normal(after.size) * np.where(after, 1.5, 1)
+
+
+def _one_of_five(rng: np.random.Generator, after: np.ndarray) -> np.ndarray:
+    return rng.standard_normal((after.size, 5)) + np.outer(after, [1, 0, 0, 0, 0])
+
+
+# Changes in other things than one mean, each with the options that monitor it.
+OTHER_CHANGES: dict[str, tuple[Callable[..., np.ndarray], Row]] = {
+    "latencies, 0.99 quantile": (_slower, {"parameter": "quantile", "quantile": 0.99}),
+    "latencies, variance": (_slower, {"parameter": "variance"}),
+    "Poisson rate": (lambda rng, after: rng.poisson(np.where(after, 0.1, 0.02)), {}),
+    "normal, variance": (_wider, {"parameter": "variance"}),
+    "normal, distribution": (_wider, {"parameter": "distribution"}),
+    "one of five joint columns": (_one_of_five, {}),
+}
+
+
+def coverage(paths: int, change: str) -> Row:
+    """How often the interval covers a change after 2,000 values, with m = 500."""
+    (generator, options), found = OTHER_CHANGES[change], []
+    for path in range(paths // 4):
+        x = generator(path_generator(SEED, path, 3), np.arange(12_000) >= 2000).astype(float)
+        changes = openend.monitor(x, 500, calibrate=True, restart=False, **options).changes
+        found += [(each.earliest, each.latest) for each in changes if each.alarm_index > 2000]
+    earliest, latest = np.array(found).T
+    return {
+        "alarms": len(found),
+        "coverage_percent": 100 * np.mean((earliest <= 2001) & (latest >= 2001)),
+        "median_width": np.median(latest - earliest),
+    }
 
 
 def trend(paths: int, m: int, n: int) -> Row:
@@ -109,17 +135,12 @@ def grid(**axes: tuple[Any, ...]) -> list[Row]:
     return [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
 
 
-_CYCLES = (12, 240), (7, 70), (24, 240), (100, 200), (365, 730)
 STUDIES: dict[Callable[..., Row], list[Row]] = {
     dating: grid(phi=(0, 0.5, 0.8, -0.5), shift=(0.3, 0.5, 1, 3, 10), position=(1000,))
     + grid(phi=(0,), shift=(0.3, 1), position=(M,))
     + grid(phi=(0,), shift=(0.1, 1), position=(100_000,)),
     staircase: grid(phi=(0, 0.5), calibrate=(False, True)),
-    seasons: [
-        {**row, "period": period, "m": m}
-        for row in [*grid(parameter=("mean",), phi=(0, 0.5)), {"parameter": "variance", "phi": 0}]
-        for period, m in _CYCLES
-    ],
+    coverage: grid(change=tuple(OTHER_CHANGES)),
     trend: grid(m=(240,), n=(1200,)),
     family: grid(count=(20,), m=(100, 400)),
 }

@@ -1,4 +1,4 @@
-"""Draw what a finished limits study says about the paper's thresholds and about horizons."""
+"""Draw what a finished limits study says about the paper's thresholds."""
 
 import math
 from pathlib import Path
@@ -8,11 +8,10 @@ import click
 import numpy as np
 import pandas as pd
 
-import openend
 from openend.method.cells import Cell, cell_coordinates
 from openend.render import figures
 from openend.render.tables import write_csv
-from openend.render.typeset import DELTA, ETA, GAMMA
+from openend.render.typeset import ETA, GAMMA
 from openend.studies.limits.figures import cell_style
 from openend.studies.limits.study import HORIZONS, LimitStudy
 from openend.studies.quantiles import published
@@ -79,35 +78,6 @@ def time_of_supremum(suprema: dict[Cell, np.ndarray], out: Path) -> None:
     write_csv(pd.concat(frames), out / "supremum-time.csv")
 
 
-def power_by_horizon(out: Path) -> None:
-    """Write horizon-power.csv and .png: the default monitor with three choices of threshold."""
-    m, frames = 200, []
-    figure, (axes,) = figures.panels(1, 2, (5, 3.6), sharey=True)
-    for panel, n, step in zip(axes, (2 * m, 50 * m), (0.1, 0.0125), strict=True):
-        position = (m + n) // 2
-        changes = {"position": position, "shift": step * np.arange(16)}
-        models = [
-            {"name": "M1", "label": sigma, "sigma": sigma} for sigma in ("known", "estimated")
-        ]
-        config = {"paths": 4000, "models": models, "m": m, "n": n, "changes": changes}
-        for name, horizon in (
-            ("horizon n", n),
-            ("no horizon", None),
-            ("infinite horizon", math.inf),
-        ):
-            frame = openend.run_experiment({**config, "horizon": horizon})
-            known = frame[frame["model"] == "known"]
-            panel.plot(known["shift"], known["unconditional_percent"], marker=".", label=name)
-            frames.append(frame.rename(columns={"model": "sigma"}).assign(choice=name))
-        panel.set_title(f"m = {m}, n = {n:,}, change after {position:,}; sigma known", size=10)
-        panel.set_xlabel(f"shift {DELTA}")
-    axes[0].set_ylabel("alarms (%)")
-    figures.shared_legend(figure)
-    figures.save(figure, out / "horizon-power.png")
-    columns = ["n", "choice", "threshold", "sigma", "shift", "unconditional_percent"]
-    write_csv(pd.concat(frames)[[*columns, "unconditional_se_mc"]], out / "horizon-power.csv")
-
-
 @click.command(help=__doc__)
 @click.argument("directory", type=Path)
 def main(directory: Path) -> None:
@@ -118,7 +88,6 @@ def main(directory: Path) -> None:
     suprema = {cell: values[:, row] for row, cell in enumerate(cells)}
     paper_thresholds(suprema, directory)
     time_of_supremum(suprema, directory)
-    power_by_horizon(directory)
 
 
 if __name__ == "__main__":

@@ -20,13 +20,13 @@ from river.drift import ADWIN
 
 import openend
 from openend.kernels.random.normals import path_generator
+from openend.method.models import Parametric
 from openend.render import figures
 from openend.render.tables import write_csv
-from watch import GENERATORS
 
 SEED, M, N, ALPHA = 2028, 200, 30_000, 0.05
 AGES, SHIFTS, LONGEST_DELAY = (300, 1000, 3000, 10_000, 30_000), (1, 3), 1000
-OTHER_DATA = "M5", "M9", "Student(3)", "log-normal", "1% outliers"
+OTHER_DATA = "M5", "M9", "student", "log-normal", "outliers"
 ADWIN_DELTAS = 1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8, 1e-10
 OURS: dict[str, Callable[..., Any]] = {
     "T": lambda x, **more: openend.monitor(x, M, calibrate=True, **more),
@@ -56,7 +56,7 @@ class Peer:
 
 
 def _sample(model: str, i: int, purpose: int, n: int = N) -> np.ndarray:
-    x = np.asarray(GENERATORS[model](path_generator(SEED, i, purpose), n), float)
+    x = Parametric.named(model, {})(path_generator(SEED, i, purpose), n)
     return (x - x[:M].mean()) / x[:M].std()
 
 

@@ -46,7 +46,7 @@ def ordered(
     study: Any = labelled(kind.read(config, paths, plugin=user_file, **own), label)
     output.check_folder(out, study, config)
     if target_se is not None:
-        from openend.studies.quantiles.precision import Rounds
+        from openend.studies.precision import Rounds
 
         rounds = Rounds(study, target_se, paths, output.paths_so_far(out, study))
         study = rounds.first
@@ -152,8 +152,9 @@ def run_quantiles(
     Returns
     -------
     pandas.DataFrame or str
-        The rows of quantiles.csv, or with under four checkpoints those of checkpoints.csv. With
-        `prepare`, `dry_run` or cluster="array" it is the text that the command would print.
+        The rows of quantiles.csv, or with ratios or under four checkpoints those of
+        checkpoints.csv. With `prepare`, `dry_run` or cluster="array" it is the text that the
+        command would print.
 
     Examples
     --------
@@ -190,6 +191,7 @@ def run_limits(
     workers: int | None = None,
     cluster: str | None = None,
     site: Config | None = None,
+    target_se: float | None = None,
     prepare: bool = False,
     dry_run: bool = False,
 ) -> Any:
@@ -200,8 +202,8 @@ def run_limits(
     config : path or dict, optional
         A TOML file, or a dict with the same keys. By default it is the study behind the shipped
         table, which takes about half a core-hour.
-    out, paths, client, workers, cluster, site, prepare, dry_run
-        As for `run_quantiles`.
+    out, paths, client, workers, cluster, site, target_se, prepare, dry_run
+        As for `run_quantiles`. The target is for the config's `horizons`.
 
     Returns
     -------
@@ -226,6 +228,7 @@ def run_limits(
         plugin=None,
         prepare=prepare,
         dry_run=dry_run,
+        target_se=target_se,
     )
 
 
@@ -314,6 +317,7 @@ def fit(
     *,
     checkpoints: Sequence[int] | None = None,
     levels: Sequence[float] | float | None = None,
+    horizons: Sequence[float] | float | None = None,
     paths: int | None = None,
     out: PathLike | None = None,
     label: str | None = None,
@@ -328,6 +332,8 @@ def fit(
         Fit only these.
     levels : float or list of float, optional
         The levels to report, in place of the config's.
+    horizons : float or list of float, optional
+        The values of n / m that the tables of a limits study show.
     paths : int, optional
         Use only the first so many paths.
     out : path, optional
@@ -353,6 +359,7 @@ def fit(
         Path(directory),
         checkpoints=checkpoints,
         levels=levels,
+        horizons=horizons,
         paths=paths,
         label=label,
         out=target,

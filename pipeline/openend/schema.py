@@ -3,6 +3,7 @@
 import contextlib
 import difflib
 import importlib.resources
+import math
 import os
 import re
 import tomllib
@@ -38,6 +39,8 @@ def _whole(value: Any) -> Any:
 # A list, or one item standing for a list of one.
 Many = Annotated[list[Item], pydantic.BeforeValidator(as_list), pydantic.Field(max_length=10_000)]
 Whole = Annotated[int, pydantic.BeforeValidator(_whole)]
+# JSON has no infinity, so a spec and the config that is written from it have the text "inf".
+Unbounded = Annotated[float, pydantic.BeforeValidator(lambda x: math.inf if x == "inf" else x)]
 
 
 class Section(pydantic.BaseModel):

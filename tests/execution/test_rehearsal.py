@@ -10,7 +10,7 @@ import openend
 from openend.execution import rehearsal
 from openend.execution.slurm.script import walltime_seconds
 from openend.execution.slurm.site import Site
-from openend.studies.quantiles import precision
+from openend.studies import precision
 from support import TINY, digests
 
 

@@ -7,8 +7,8 @@ import openend
 from openend.render.latex import as_document, as_floats
 from openend.render.tables import FLAG, Column, Estimate, Table
 from openend.render.typeset import latex, typeset
+from openend.studies.experiments.captions import conditions
 from openend.studies.experiments.config import experiment
-from openend.studies.experiments.procedures import conditions
 from support import DATA, NASTY, ROOT, run
 
 COMMITTED = sorted(

@@ -8,6 +8,8 @@ import pytest
 
 import openend
 from openend.cli import execute
+from openend.studies.comparison.members import members_in
+from openend.studies.comparison.names import names_of
 from openend.studies.comparison.summary import compared
 from support import run
 
@@ -83,4 +85,49 @@ def test_what_cannot_be_compared_is_refused(refused, study, tmp_path):
     openend.run_quantiles(BASE, out=tmp_path / "empty", prepare=True)
     assert "incomplete" in refused("compare", whole, tmp_path / "empty")
     openend.run_limits({"cells": CELLS}, out=tmp_path / "limits", prepare=True)
-    assert "only quantile studies" in refused("compare", whole, tmp_path / "limits")
+    assert "with ratios" in refused("compare", whole, tmp_path / "limits")
+    openend.run_experiment({"models": "M1", "m": 9, "n": 20}, out=tmp_path / "e", prepare=True)
+    assert "only quantile and limits" in refused("compare", whole, tmp_path / "e")
+
+
+@pytest.mark.long
+def test_refits_of_one_store_are_compared_as_their_tables_have_them(study, compare, tmp_path):
+    whole = study(checkpoints=[3, 4, 5, 6, 7, 8])
+    late = openend.fit(whole, checkpoints=[5, 6, 7, 8], out=tmp_path / "late")
+    fewer = openend.fit(whole, paths=600, out=tmp_path / "fewer")
+    expected = [late["quantile"][0], fewer["quantile"][0]]
+    frame = compare(tmp_path / "late", tmp_path / "fewer")
+    assert frame["quantile"].tolist() == pytest.approx(expected) and frame["paths"][1] == 600
+    moved = shutil.move(whole, tmp_path / "moved")
+    frame = compare(moved, tmp_path / "late")
+    assert frame["quantile"][1] == pytest.approx(expected[0]) != frame["quantile"][0]
+    with pytest.raises(openend.InputError, match="store is not to be found"):
+        compared([tmp_path / "late", tmp_path / "fewer"])
+
+
+@pytest.mark.long
+def test_limits_are_compared_with_each_other_and_with_ratios(compare, client, tmp_path):
+    config = {"cells": CELLS, "levels": 0.8, "paths": 1000, "resolution": 32}
+    first = openend.run_limits(config | {"horizons": 2}, out=tmp_path / "a", client=client)
+    openend.run_limits(config | {"horizons": 6, "paths": 1500}, out=tmp_path / "b", client=client)
+    config = {"cells": CELLS, "levels": 0.8, "paths": 1000, "m": 300, "ratios": [2, 6], "seed": 1}
+    openend.run_quantiles(config, out=tmp_path / "c", client=client)
+    frame = compare(*(tmp_path / name for name in "abc"))
+    assert frame["horizon"].tolist() == [2, 6] * 3
+    assert frame["quantile"][0] == pytest.approx(first.query("horizon == 2")["quantile"].item())
+    assert (frame["se_difference"][2:4] < frame["se_mc"][2:4]).all()  # They share 1,000 paths.
+    assert (frame["difference"][2:].abs() < 4 * frame["se_difference"][2:]).all()
+
+
+@pytest.mark.long
+def test_only_a_series_of_studies_is_joined_and_a_change_of_the_ratio_is_told(study, compare):
+    def is_joined(*directories):
+        return names_of(members_in(directories), have_same_code=True).form_a_series
+
+    small, middle, large = study(m=20), study(), study(m=80)
+    assert is_joined(small, middle, large) and not is_joined(small, large, middle)
+    assert not is_joined(middle, study(seed=1)) and not is_joined(small, study(paths=500))
+    compare(small, large)
+    assert "13.8 for m = 20, 4.2 for m = 80" in " ".join(compare.outcome.out.split())
+    compare(middle, study(seed=1))
+    assert "changed too" not in compare.outcome.out

@@ -67,7 +67,9 @@ PAGES: dict[str, dict[str, Page]] = {
             "Build the tables and figures of a finished store.",
             ("fit paper", "fit paper --levels 0.975,0.95 --out refit"),
         ),
-        "compare": Page("Put quantile studies side by side.", ("compare paper study --out both",)),
+        "compare": Page(
+            "Put studies, or refits of one, side by side.", ("compare paper study --out both",)
+        ),
         "work": Page("Compute one share of a prepared store.", ("work study --part 3/16",)),
     },
 }

@@ -121,6 +121,9 @@ def _numbers(_: click.Context, __: click.Parameter, text: str | None) -> list[fl
 @click.argument("directory", metavar="DIR", type=DIRECTORY)
 @click.option("--checkpoints", metavar="P,P,...", callback=_numbers, help="Fit only these.")
 @click.option("--levels", metavar="X,X,...", callback=_numbers, help="Report these levels.")
+@click.option(
+    "--horizons", metavar="X,X,...", callback=_numbers, help="Show limits at these n / m."
+)
 @click.option("--paths", type=int, metavar="N", help="Use only the first so many paths.")
 @_LABEL
 @click.option("--out", type=DIRECTORY, metavar="DIR2", help="Write the files here. [default: DIR]")
@@ -157,7 +160,10 @@ def work(directory: Path, part: tuple[int, int], plugin: str | None) -> None:
 @_LABEL
 @_guarded()
 def compare(directories: tuple[Path, ...], out: Path | None, label: str | None) -> None:
-    """Put finished quantile studies side by side, with the errors of their differences."""
+    """Put quantile and limits studies side by side, with the errors of their differences.
+
+    A DIR holds a finished store, or the tables that `openend fit --out` made of one.
+    """
     from openend.studies.comparison import report
 
     report.compare(directories, out, label, _show)

@@ -20,8 +20,9 @@ PROCESS_BYTES = 300_000_000
 # The key of a spec that identifies a user's functions and series. It is no part of a study's
 # identity, since stores of version 0.3.0 lack it, and have another in its place.
 CODE, FORMER_CODE = "code", "settings"
-# More paths only extend a store, and levels, fitted and label only choose what is reported.
-_NOT_DECIDING = ("paths", "levels", "fitted", "label", CODE, FORMER_CODE)
+# More paths only extend a store, and the other keys only choose what is reported.
+REPORT_KEYS = "paths", "levels", "fitted", "horizons", "label"
+_NOT_DECIDING = (*REPORT_KEYS, CODE, FORMER_CODE)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

@@ -48,7 +48,8 @@ def choose_threshold(cell: Cell, m: int, options: Options) -> Critical:
     )
     if not options["calibrate"]:
         return Critical(threshold, None)
-    return Critical(threshold, steepness(cell, horizon_ratio(threshold.horizon or math.inf, m)))
+    ratio = horizon_ratio(threshold.horizon or math.inf, m)
+    return Critical(threshold, options["steepness"] or steepness(cell, ratio))
 
 
 def for_each_dimension(cell: Cell, m: int, options: Options) -> dict[int, Critical]:

@@ -118,6 +118,7 @@ class Options(MonitorOptions, total=False):
         PathLike | None,
         Option(None, "Continue from this file, if it exists, and save to it.", "FILE"),
     ]
+    steepness: Annotated[float | None, Option(None)]  # An experiment may fix the calibration's.
     watch: Annotated[bool, Option(False)]  # Choose m if need be, and revise each change.
 
 

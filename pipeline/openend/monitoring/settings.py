@@ -227,7 +227,10 @@ def _check_plug_in(settings: Settings) -> None:
         raise InputError("the plug-in form needs detector R, S or T and a variance or a quantile")
 
 
-def _chosen_cell(options: Options, dimension: int = 1) -> Cell:
+def chosen_cell(options: Options, dimension: int = 1) -> Cell:
+    """Return the cell that the options ask for. An experiment gives one whole, as `detector`."""
+    if isinstance(options["detector"], Cell):
+        return dataclasses.replace(options["detector"], dimension=dimension)
     shape = options["eta"], options["gamma"], options["weight"]
     function = own_function(options["detector"], UserFile.read(options["plugin"]))
     if not function:
@@ -244,7 +247,7 @@ def _chosen_cell(options: Options, dimension: int = 1) -> Cell:
 
 def check_streams(options: Options, use: str) -> None:
     """Refuse a user's function for a use in which the series does not come whole."""
-    if (cell := _chosen_cell(options)).own:
+    if (cell := chosen_cell(options)).own:
         raise InputError(
             f"the detector {cell.detector!r} is a function of the whole series, so {use} cannot "
             "take it; each time, give the whole series as a file, or to openend.monitor"
@@ -299,7 +302,7 @@ def largest_dimension(options: Options, variables: Variables) -> int:
 def settings_for(m: int, options: Options, variables: Variables = ONE_COLUMN) -> Settings:
     """Check the options, and return their settings for a learning sample of m rows."""
     score = _chosen_score(options, variables)
-    cell = _chosen_cell(options, largest_dimension(options, variables))
+    cell = chosen_cell(options, largest_dimension(options, variables))
     if not m:
         raise InputError("the learning sample is empty; m must be at least 1")
     by_dimension = for_each_dimension(cell, m, options) if score.chooses_points else {}

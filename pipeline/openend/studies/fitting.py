@@ -46,6 +46,7 @@ def refit(
     *,
     checkpoints: Any = None,
     levels: Any = None,
+    horizons: Any = None,
     paths: int | None = None,
     label: str | None = None,
     out: Path | None = None,
@@ -54,7 +55,8 @@ def refit(
     """Finalise a store whose blocks were computed earlier, in its own directory or in `out`."""
     with explain_unreadable_files(directory):
         stored, store = open_store(directory)
-        study = labelled(narrowed(stored, checkpoints, levels, paths), label)
+        study = narrowed(stored, paths, checkpoints=checkpoints, levels=levels, horizons=horizons)
+        study = labelled(study, label)
         check_metadata(store)
     for reason in (text for text in study.cautions() if text not in stored.cautions()):
         warn(reason)
@@ -75,5 +77,5 @@ def refit(
         with explain_disk_errors(out):
             target = stack.enter_context(lock.claim(out)).out
             check_same_study(target, study)
-        output.publish(study, report, target, show)
+        output.publish(study, report, target, show, store.out.path)
     return report

@@ -1,7 +1,8 @@
 """The one list of the kinds of study. Each has a folder, imported only when it is used.
 
 The folder's `config` has `read`, `from_spec`, `as_config` and `file_names`, and its `report` has
-`report`. The methods of `Kind` say what each does.
+`report`. If it `has_rounds`, its `summary` has `shown_rows`. The methods of `Kind` say what
+each does.
 """
 
 import dataclasses
@@ -57,6 +58,10 @@ class Kind:
         """Return the tables and figures that the report of this study may write."""
         return self._module("config").file_names(study)
 
+    def shown_rows(self, study: "Study", store: "Store") -> Any:
+        """Return the rows of the main table, each with its `cell`, if the kind `has_rounds`."""
+        return self._module("summary").shown_rows(study, store)
+
     def load_report(self) -> Callable[[Any, "Store"], "Report"]:
         """Import the function that reports on a study's store, which takes a second or two."""
         return self._module("report").report
@@ -77,6 +82,7 @@ KINDS = {
         folder="limits",
         help="Simulate the Brownian limits, for horizons up to infinity.\n\n"
         "With no CONFIG, this is the study behind the shipped table; --dry-run gives its cost.",
+        has_rounds=True,
     ),
     "experiment": Kind(
         folder="experiments",

@@ -26,7 +26,7 @@ from openend.studies.stored import rebuilt, with_plugin
 from openend.text import listed
 
 if TYPE_CHECKING:  # It loads pandas, which a simulation does without.
-    from openend.studies.quantiles.precision import Rounds
+    from openend.studies.precision import Rounds
 
 log = logging.getLogger("openend")
 

@@ -7,7 +7,7 @@ from typing import Any
 from openend.errors import InputError, whole_number
 from openend.execution.store.description import Description, damaged, differences
 from openend.execution.store.store import Store
-from openend.execution.study import Study, identity
+from openend.execution.study import CODE, REPORT_KEYS, Study, identity
 from openend.plugins.file import UserFile
 from openend.schema import as_list
 from openend.studies.config import config_file
@@ -64,14 +64,31 @@ def labelled(study: Any, label: str | None) -> Study:
     return study if label is None else dataclasses.replace(study, label=label)
 
 
-def narrowed(study: Any, checkpoints: Any, levels: Any, paths: int | None) -> Study:
-    """Return the study with the report that is asked for."""
+def narrowed(study: Any, paths: int | None, **asked: Any) -> Study:
+    """Return the study with the report that is asked for. A value of None asks for no change."""
     if paths is not None:
         paths = whole_number("paths, which must be in the store,", paths, 1, study.paths)
         study = dataclasses.replace(study, paths=paths)
-    for name, value in (("checkpoints", checkpoints), ("levels", levels)):
-        if value is not None and not hasattr(study, name):
-            raise InputError(f"a study of the kind {study.kind} has no {name}; leave them out")
-    if levels is not None:
-        study = dataclasses.replace(study, levels=as_list(levels))
-    return study if checkpoints is None else study.fitted_on(as_list(checkpoints))
+    lists = {name: as_list(value) for name, value in asked.items() if value is not None}
+    for name in lists.keys() - vars(study).keys():
+        raise InputError(f"a study of the kind {study.kind} has no {name}; leave them out")
+    checkpoints = lists.pop("checkpoints", None)
+    study = dataclasses.replace(study, **lists)
+    return study if checkpoints is None else study.fitted_on(checkpoints)
+
+
+def as_reported(study: Any, store: Store, held: tuple[str, dict[str, Any]]) -> Any:
+    """Return a store's study as some tables report it, given the kind and spec in their study.json.
+
+    Raise ValueError if those tables cannot be from this store.
+    """
+    kind, spec = held
+    if kind != study.kind or differences(spec, study.spec() | {CODE: spec.get(CODE, {})}):
+        raise ValueError("it describes another study than the store")
+    if spec["paths"] > store.paths:
+        raise ValueError("it has more paths than the store")
+    tables: Any = KINDS[kind].from_spec(spec, {})
+    asked = {key: getattr(tables, key) for key in REPORT_KEYS if hasattr(study, key)}
+    if CODE in spec:  # The tables' LaTeX label is a digest that includes it.
+        asked[CODE] = spec[CODE]
+    return dataclasses.replace(study, **asked)

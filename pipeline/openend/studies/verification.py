@@ -1,6 +1,5 @@
 """`openend verify`: checking a study's store, a sample of its paths, and its tables."""
 
-import dataclasses
 import hashlib
 import io
 import itertools
@@ -17,7 +16,7 @@ import pandas as pd
 
 from openend.errors import InputError, OpenendWarning
 from openend.execution.run import explain_unreadable_files
-from openend.execution.store.description import STUDY_FILE, Description, differences, reported
+from openend.execution.store.description import STUDY_FILE, Description, reported
 from openend.execution.store.store import Store
 from openend.execution.study import CODE, Study, is_computable
 from openend.plugins.file import UserFile
@@ -31,7 +30,6 @@ MOST_NAMED = 10
 # The tables have ten digits, and the last of a fit's may depend on the machine.
 TOLERANCE = 1e-7
 _NUMBER = re.compile(r"\d+(?:\.\d+)?")
-_REPORT_KEYS = "paths", "levels", "fitted", "label"
 
 
 class Finding(NamedTuple):
@@ -156,16 +154,8 @@ def _as_reported(study: Any, store: Store) -> tuple[Study, str | None]:
         if any(map(store.out.stat, KINDS[study.kind].file_names(study))):
             raise ValueError("it is missing, so nothing says what the tables rest on")
         return study, None
-    kind, spec = held
-    if kind != study.kind or differences(spec, study.spec() | {CODE: spec.get(CODE, {})}):
-        raise ValueError("it describes another study than the store")
-    if spec["paths"] > store.paths:
-        raise ValueError("it has more paths than the store")
-    asked = {key: spec.get(key) for key in _REPORT_KEYS if hasattr(study, key)}
-    if CODE in spec:  # The tables' LaTeX label is a digest that includes it.
-        asked[CODE] = spec[CODE]
     version = json.loads(store.out.read(STUDY_FILE) or b"").get("version")
-    return dataclasses.replace(study, **asked), version
+    return stored.as_reported(study, store, held), version
 
 
 def _findings(directory: Path, plugin: UserFile | None, blocks: int) -> Iterator[Finding]:

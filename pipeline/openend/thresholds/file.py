@@ -1,7 +1,7 @@
 """A table of thresholds, as a CSV file or a data frame.
 
 It has the columns detector, eta, gamma, level and quantile, and perhaps weight, dimension,
-arguments and horizon. In place of a horizon it may have p and m, as checkpoints.csv does.
+arguments and horizon. In place of a horizon it may have m, and n or p, as checkpoints.csv does.
 """
 
 import dataclasses
@@ -26,7 +26,10 @@ MOST_POWER = 62  # A larger p is no checkpoint.
 
 @dataclasses.dataclass(frozen=True)
 class Entry:
-    """One row of a table of thresholds. `horizon` is n / m. A checkpoint has `p` and `m`."""
+    """One row of a table of thresholds. `horizon` is n / m.
+
+    A row of checkpoints.csv holds for its `m` up to the length `n`, which may be m + 2^`p`.
+    """
 
     line: int
     cell: Identity
@@ -37,13 +40,8 @@ class Entry:
     horizon: float | None
     p: int | None = None
     m: int | None = None
+    n: int | None = None
     paths: int | None = None
-
-    @property
-    def n(self) -> int:
-        """The length up to which a checkpoint's quantile holds."""
-        assert self.m is not None and self.p is not None
-        return self.m + 2**self.p
 
     def matches(self, cell: Cell, level: float) -> bool:
         """Tell whether this is the entry asked for, but for the rounding of decimal digits."""
@@ -79,11 +77,14 @@ def _entry(row: dict[str, str], line: int, path: object) -> Entry:
     else:
         arguments = "" if fields.is_missing(row.get("arguments", "")) else row["arguments"]
         cell = Identity(detector.removeprefix("'"), arguments=arguments)
+    m, p = whole("m", math.inf), whole("p", MOST_POWER) if "se_mc" in row or "m" in row else None
+    n = whole("n", math.inf) if p is None else (m or 0) + 2**p
     return Entry(
         line=line,
         cell=cell._replace(dimension=int(optional("dimension") or 1)),
-        p=whole("p", MOST_POWER) if "se_mc" in row or "m" in row else None,
-        m=whole("m", math.inf),
+        p=p,
+        m=m,
+        n=n if m else None,
         paths=whole("paths", math.inf),
         horizon=math.inf if horizon in ("inf", "infinity") else optional("horizon"),
         level=required("level"),

@@ -8,6 +8,7 @@ import math
 from typing import Any
 
 from openend.errors import InputError, positive_number, probability, whole_number
+from openend.estimation.interpolation import between_horizons
 from openend.estimation.support import UNIDENTIFIED, flag_of, paths_needed
 from openend.method.cells import Cell, default_cell
 from openend.method.detectors import OF_THE_PAPER
@@ -87,19 +88,21 @@ def _recipe(command: str, cell: Cell, alpha: float, paths: int) -> str:
 
 def _at_checkpoint(found: list[Entry], m: int | None, horizon: Any, source: str) -> list[Entry]:
     """Return the entry of the first checkpoint that reaches a horizon, so that the level holds."""
-    if not all(entry.m and entry.p is not None for entry in found):
+    if not all(entry.n for entry in found):
         raise InputError(f"{source} does not say for which m it holds; run openend fit again")
-    for_m = [entry for entry in found if entry.m == m]
+    for_m = [(entry.n, entry) for entry in found if entry.n and entry.m == m]
     if not for_m:
         sizes = ", ".join(dict.fromkeys(str(entry.m) for entry in found))
         problem = f"{source} holds for m = {sizes} only, and m is {m}"
         raise InputError(problem, f"use that m, or run its study with --m {m}")
-    longest = max(entry.n for entry in for_m)
+    longest = max(n for n, _ in for_m)
     if horizon is None or horizon > longest:
-        remedy = "give --horizon N" if horizon is None else "give a shorter horizon, or a later p"
+        remedy = (
+            "give --horizon N" if horizon is None else "give a shorter one, or simulate further"
+        )
         raise InputError(f"{source} holds for horizons up to {longest:,} only", remedy)
-    reached = min(entry.n for entry in for_m if entry.n >= horizon)
-    return [entry for entry in for_m if entry.n == reached]
+    reached = min(n for n, _ in for_m if n >= horizon)
+    return [entry for n, entry in for_m if n == reached]
 
 
 def _between_horizons(found: list[Entry], ratio: float, source: str) -> list[Entry]:
@@ -114,14 +117,9 @@ def _between_horizons(found: list[Entry], ratio: float, source: str) -> list[Ent
             else "it has no other"
         )
         raise InputError(f"{source} does not reach the horizon n / m = {ratio:g}; {listed}")
-    from scipy.interpolate import PchipInterpolator
-
-    knots = sorted(finite)
-    curve = PchipInterpolator(
-        [math.log(t - 1) for t in knots], [math.log(finite[t].quantile) for t in knots]
-    )
-    nearest = finite[next(t for t in knots if t > ratio)]
-    return [dataclasses.replace(nearest, quantile=math.exp(curve(math.log(ratio - 1))))]
+    quantile = between_horizons({t: entry.quantile for t, entry in finite.items()}, ratio)
+    nearest = finite[min(t for t in finite if t > ratio)]
+    return [dataclasses.replace(nearest, quantile=float(quantile))]
 
 
 def _lacks_own(entries: list[Entry], cell: Cell) -> str:
@@ -147,7 +145,7 @@ def _look_up(
         entries, source = _grid(cell.dimension > 1), _SOURCES[origin]
     else:
         entries, source = table_of(thresholds)
-    of_checkpoints = any(entry.p is not None for entry in entries)
+    of_checkpoints = any(entry.n or entry.p is not None for entry in entries)
     if horizon and not (of_checkpoints or any(entry.horizon for entry in entries)):
         raise InputError(
             f"thresholds and horizon each choose the threshold, since {source} has no column "
@@ -194,7 +192,8 @@ def _look_up(
         )
     file = None if thresholds is None else source
     if of_checkpoints:
-        file = f"{source}, at p = {found[0].p:g}"
+        place = f"n = {found[0].n}" if found[0].p is None else f"p = {found[0].p}"
+        file = f"{source}, at {place}"
     return Threshold(
         value=found[0].quantile, origin=origin, se=found[0].se, file=file, horizon=horizon
     )

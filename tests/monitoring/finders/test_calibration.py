@@ -94,7 +94,7 @@ def test_an_experiment_gives_the_monitors_alarms_and_says_which_are_calibrated(c
     }
     study = experiment(config)
     for path, events in enumerate(study.compute(0, 5)):
-        x = study.sample(path, 0) + 2 * (np.arange(600) >= 300)
+        x = study.designs[0].sample(path) + 2 * (np.arange(600) >= 300)
         results = [
             monitor(x, 50, detector=name, gamma=0.45, calibrate=flag)
             for name in "ST"

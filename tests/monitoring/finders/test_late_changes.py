@@ -48,7 +48,7 @@ def test_studies_of_l_equal_the_definition_and_the_monitor():
     config = {"m": 50, "n": 400, "horizon": 400, "models": "M3"}
     config |= {"changes": {"offset": 200, "shift": 1}}
     study = experiment({**config, "procedures": {**cells, "calibrate": [False, True]}})
-    x = study.sample(0, 0) + (np.arange(400) >= 250)
+    x = study.designs[0].sample(0) + (np.arange(400) >= 250)
     alarms = [openend.monitor(x, 50, **cells, horizon=400, calibrate=c).alarm_index for c in (0, 1)]
     assert study.compute(0, 1)[0, 0, :, 0].tolist() == alarms and min(alarms) > 250
 

@@ -24,8 +24,8 @@ def test_alarms_and_change_estimates_are_exactly_the_monitors(model):
     events = study.compute(0, 4)
     assert events.any()
     for path, scenario, column in np.ndindex(events.shape[:3]):
-        x = study.sample(path, 0) + 0.5 * scenario * (np.arange(1500) >= 300)
-        found = openend.monitor(x, 40, **study.procedures[column].spec())
+        x = study.designs[0].sample(path) + 0.5 * scenario * (np.arange(1500) >= 300)
+        found = openend.monitor(x, 40, **study.cells[column].spec())
         assert list(events[path, scenario, column]) == [
             found.alarm_index or 0,
             found.change_index or 0,
@@ -133,7 +133,7 @@ def test_late_change_agrees_with_the_paper(client):
 def test_each_option_changes_the_alarms_as_it_changes_the_monitors(option):
     config = {**SMALL, "models": "M5", "changes": {"position": 200, "shift": 2}}
     study = experiment({**config, **option})
-    samples = [study.sample(path, 0) + 2 * (np.arange(400) >= 200) for path in range(30)]
+    samples = [study.designs[0].sample(path) + 2 * (np.arange(400) >= 200) for path in range(30)]
     expected, usual = (
         [openend.monitor(x, 50, **given).alarm_index or 0 for x in samples]
         for given in (option, {})
@@ -153,7 +153,9 @@ def test_the_least_squares_errors_are_the_monitors(client, tmp_path, monkeypatch
     ]
     config = {"models": skewed, "m": 50, "n": 700, "changes": changes, "procedures": procedures}
     frame = openend.run_experiment(config, out=tmp_path, paths=41, client=client)
-    samples = [experiment(config).sample(i, 0) + 0.7 * (np.arange(700) >= 300) for i in range(41)]
+    samples = [
+        experiment(config).designs[0].sample(i) + 0.7 * (np.arange(700) >= 300) for i in range(41)
+    ]
     columns = ["median_least_squares_error", "median_abs_least_squares_error"]
     for row, options in ((2, {"detector": "Q"}), (3, {"calibrate": True})):
         results = [openend.monitor(x, 50, **options) for x in samples]
@@ -184,7 +186,10 @@ def test_a_change_may_be_for_one_m_and_a_procedure_may_have_its_own_threshold():
     entry = {"detector": "Q", "threshold": 2.5, "calibrate": [False, True], "steepness": 3.0}
     study = experiment({**config, "procedures": entry})
     assert [row["change_position"] for row in study.scenarios] == [None, 55]
-    assert (study.thresholds, study.steepness) == ((2.5, 2.5), (None, 3.0))
+    assert [(each.threshold, each.steepness) for each in study.procedures] == [
+        (2.5, None),
+        (2.5, 3),
+    ]
     for changes, words in (
         ({"m": 40}, "names m = 50"),
         ({"procedures": [entry, {"detector": "Q"}]}, "two thresholds"),

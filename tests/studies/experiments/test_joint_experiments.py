@@ -29,7 +29,7 @@ def test_alarms_are_the_monitors(columns):
     study = experiment({**CONFIG, "shifted_columns": columns})
     events = Experiment.from_spec(study.recipe()).compute(0, 3)
     for path in range(3):
-        x = study.sample(path, 0)
+        x = study.designs[0].sample(path)
         x[300:, :columns] += 0.6
         for column, options in enumerate([{}, {"calibrate": True}, {"detector": "R"}]):
             found = openend.monitor(x, 120, **options)
@@ -42,7 +42,7 @@ def test_columns_have_their_correlation_and_a_known_sigma_allows_for_it():
     study = experiment(
         {**CONFIG, "n": 40_000, "sigma": "known", "procedures": CONFIG["procedures"][1]}
     )
-    x = study.sample(0, 0)
+    x = study.designs[0].sample(0)
     np.testing.assert_allclose(np.corrcoef(x.T), 0.6 + 0.4 * np.eye(3), atol=0.02)
     x[300:, 0] += 0.6
     found = openend.monitor(x[:900], 120, detector="R", sigma=(0.6 + 0.4 * np.eye(3)) / 0.9**2)

@@ -6,12 +6,14 @@ import pytest
 import xarray
 
 import openend
+from openend.cli import execute
 from openend.estimation.histogram import Histograms
 from openend.method.cells import Cell
 from openend.studies.limits import table
 from openend.studies.limits.config import limit_study
 from openend.studies.limits.study import HORIZONS
 from openend.thresholds.limit_table import Limit
+from support import digests
 
 CONFIG = {"paths": 3000, "seed": 99, "resolution": 64, "levels": 0.95}
 CONFIG["cells"] = [
@@ -36,6 +38,8 @@ def test_fresh_paths_exceed_the_shipped_values_at_their_level(client, tmp_path):
 @pytest.mark.parametrize(
     ("changes", "words"),
     [
+        ({"horizons": 1}, "from 1.1"),
+        ({"horizons": []}, "number of horizons"),
         ({"resolution": 100}, "power of 2"),
         ({"cells": {"detector": "R", "eta": 0.01, "gamma": 0.5}}, "at most 0.49"),
         ({"cells": {"detector": "R", "eta": 1e-9}}, "eta must be at least"),
@@ -96,3 +100,35 @@ def test_the_shipped_tables_histograms_refuse_what_lies_beyond_their_bins():
     histograms.add(np.full((10, 1), 33.0))
     with pytest.raises(ValueError, match="outside"):
         histograms.quantiles((0,), np.array([0.95]))
+
+
+@pytest.mark.long
+def test_horizons_choose_the_tables_and_need_no_new_paths(client, tmp_path):
+    config = {"paths": 2000, "resolution": 32, "levels": 0.9, "cells": {"detector": "Q"}}
+    openend.run_limits(config, out=tmp_path, client=client)
+    before = digests(tmp_path / "suprema.zarr/suprema")
+    frame = openend.run_limits(config | {"horizons": [6, 2, math.inf]}, out=tmp_path, client=client)
+    assert digests(tmp_path / "suprema.zarr/suprema") == before
+    rows = [line.split(" | ") for line in (tmp_path / "table.md").read_text().splitlines()[4:7]]
+    assert [row[1] for row in rows] == ["2", "6", "inf"]
+    for row in rows:
+        found = frame[frame["horizon"] == float(row[1])].iloc[0]
+        exact = 1.96 * math.sqrt(1 - 1 / float(row[1]))  # Of sup |W|, by Brownian scaling.
+        assert row[2].startswith(f"{found['quantile']:.3f}")
+        assert found["quantile"] == pytest.approx(exact, abs=3 * found["se_mc"])
+    assert "6 they are interpolated" in (tmp_path / "table.md").read_text()
+    assert execute(["verify", str(tmp_path)]) == 0
+    assert limit_study(tmp_path / "config.toml").horizons == (2, 6, math.inf)
+    openend.fit(tmp_path, horizons=3)
+    assert "| 0.90 | 3 |" in (tmp_path / "table.md").read_text()
+
+
+@pytest.mark.long
+def test_a_target_is_met_at_the_horizons_that_are_shown(client):
+    config = {"resolution": 32, "levels": 0.9, "cells": {"detector": "Q"}}
+    short, endless = (
+        openend.run_limits(config | {"horizons": horizon}, target_se=0.015, client=client)
+        for horizon in (1.1, math.inf)
+    )
+    assert short["paths"][0] == 2000 < endless["paths"][0]
+    assert endless["se_mc"].iloc[-1] <= 0.015 < short["se_mc"].iloc[-1]

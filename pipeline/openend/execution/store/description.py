@@ -17,7 +17,15 @@ PLAN_FILE = ".openend-plan.json"  # It tells a worker with no driver what to com
 # Written beside a study's tables, so that a directory is recognized without its store.
 STUDY_FILE = "study.json"
 # Two studies that differ only in these keys draw the same random numbers.
-_LEAVE_PATHS_ALONE = {"cells", "checkpoints", "procedures", "thresholds", "steepness"}
+_LEAVE_PATHS_ALONE = {
+    "cells",
+    "checkpoints",
+    "ratios",
+    "procedures",
+    "options",
+    "thresholds",
+    "steepness",
+}
 
 
 def damaged(path: Path, reason: object) -> InputError:

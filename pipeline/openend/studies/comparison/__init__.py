@@ -1,1 +1,1 @@
-"""Finished quantile studies side by side."""
+"""Finished quantile and limits studies side by side."""

@@ -41,7 +41,7 @@ class Cells(Section):
         # In a list of weights, eta goes with "power" alone.
         etas: Any = self.eta or [None]
         pairs = [(eta, w) for w in weights for eta in ([None] if w and None in weights else etas)]
-        grid = _multiplied(self.detector, pairs, self.gamma, self.dimension)
+        grid = multiplied(self.detector, pairs, self.gamma, self.dimension)
         return [Cell(name, eta, gamma, weight, d) for name, (eta, weight), gamma, d in grid]
 
     def _own(self, functions: list[Any]) -> list[Cell]:
@@ -52,9 +52,7 @@ class Cells(Section):
                 "without eta, weight or gamma"
             )
         cells: list[Cell] = []
-        for function, *values, d in _multiplied(
-            functions, *self.arguments.values(), self.dimension
-        ):
+        for function, *values, d in multiplied(functions, *self.arguments.values(), self.dimension):
             arguments = checked_arguments(dict(zip(self.arguments, values, strict=True)))
             label = self.label or name_of(function)
             cells.append(Cell(label, dimension=d, own=OwnDetector(sendable(function), arguments)))
@@ -69,21 +67,12 @@ class Cells(Section):
         return self._own(functions) if any(map(callable, functions)) else self._built_in()
 
 
-def _multiplied(*lists: Sequence[Any]) -> Iterator[tuple[Any, ...]]:
+def multiplied(*lists: Sequence[Any]) -> Iterator[tuple[Any, ...]]:
+    """Return each combination of one value from every list, unless there are too many."""
     if not all(lists):
         raise InputError("a list is empty; give each at least one value")
     whole_number("the number of cells", math.prod(map(len, lists)), 1, MOST_CELLS)
     return itertools.product(*lists)
-
-
-def expand_each(entries: Sequence[Cells], key: str, plugin: UserFile | None) -> list[list[Cell]]:
-    """Multiply out the lists of each entry."""
-    cells: list[list[Cell]] = []
-    for number, entry in enumerate(entries, 1):
-        with located(f"[[{key}]] entry {number}"):
-            cells.append(entry.cells(plugin))
-            whole_number("the number of cells", sum(map(len, cells)), 1, MOST_CELLS)
-    return cells
 
 
 class _WeightFile(Section):
@@ -116,7 +105,11 @@ class CellStudy(Section):
 
     def fields(self, plugin: UserFile | None, **overrides: Any) -> dict[str, Any]:
         """Return the fields of the study. An override that is not None replaces the config's."""
-        cells = tuple(itertools.chain(*expand_each(self.cells, "cells", plugin)))
+        cells: list[Cell] = []
+        for number, entry in enumerate(self.cells, 1):
+            with located(f"[[cells]] entry {number}"):
+                cells += entry.cells(plugin)
+                whole_number("the number of cells", len(cells), 1, MOST_CELLS)
         return given(dict(self)) | given(overrides) | {"cells": cells}
 
 

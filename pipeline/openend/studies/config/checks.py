@@ -1,5 +1,6 @@
 """The parts of a spec that studies share: cells, levels, the seed and the label."""
 
+import math
 import re
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -50,6 +51,11 @@ def checked_table_label(label: Any) -> str | None:
 def given(spec: dict[str, Any]) -> dict[str, Any]:
     """Return a spec without what is None, so that a new setting changes no earlier spec."""
     return {key: value for key, value in spec.items() if value is not None}
+
+
+def as_json(value: Any) -> Any:
+    """Return a setting for a spec. JSON has no infinity, so that becomes the text "inf"."""
+    return "inf" if value == math.inf else value
 
 
 def cell_specs(cells: Sequence[Any]) -> list[dict[str, Any]]:

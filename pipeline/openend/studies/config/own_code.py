@@ -15,7 +15,8 @@ import numpy as np
 from openend.errors import InputError
 from openend.method.cells import Cell
 from openend.method.detectors.function import FunctionError
-from openend.method.models import BlockResampler
+from openend.method.models import BlockResampler, Parametric
+from openend.plugins.file import UserFile
 
 Code = dict[str, dict[str, str]]
 # A fault may lie in a branch that few paths take. A checked path costs over three times as much.
@@ -52,6 +53,16 @@ def function_names(cells: Sequence[Cell], code: Code | None) -> list[str]:
 def model_name(label: str, code: Code | None) -> str:
     """Return the name of a model's function: the recorded one, or else the model's label."""
     return _name_in_plugin(code, f"model {label}", label)
+
+
+def model_function(name: str, plugin: UserFile | None) -> Any:
+    """Return the plugin's function for a model's name, or None if the name is that of our model.
+
+    If both have the name, the plugin's is meant. So a new model of ours changes no user's study.
+    """
+    if plugin and (name in plugin.defined or not Parametric.has_name(name)):
+        return plugin.function(name)
+    return None
 
 
 def own_cells(cells: Sequence[Cell]) -> list[Cell]:

@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import itertools
+import math
 import os
 from collections.abc import Mapping
 from typing import Annotated, Any
@@ -10,20 +11,19 @@ from typing import Annotated, Any
 import pydantic
 
 from openend.errors import InputError, warn, whole_number
-from openend.method.cells import Cell, checked_dimension
+from openend.method.cells import checked_dimension
 from openend.method.models import BlockResampler, Generator, Parametric
-from openend.method.sigma.estimators import ESTIMATORS
-from openend.monitoring.critical import choose_threshold
-from openend.monitoring.options import with_defaults
-from openend.plugins.file import UserFile, function_named
+from openend.plugins.file import UserFile
 from openend.plugins.functions import sendable
 from openend.schema import Config, Many, Section, Whole, located, packaged, parsed
-from openend.studies.config.cells import Cells, expand_each
-from openend.studies.config.checks import checked_cells
+from openend.studies.config.checks import checked_seed
+from openend.studies.config.own_code import model_function, series_entry
 from openend.studies.experiments.as_config import as_config as as_config
-from openend.studies.experiments.study import MOST_SCENARIOS, Design, Experiment, Shift
+from openend.studies.experiments.design import Design, PlannedChange
+from openend.studies.experiments.procedure import sigma_for
+from openend.studies.experiments.procedure_config import Builder, Horizon, Procedures, procedures_of
+from openend.studies.experiments.study import MOST_SCENARIOS, Experiment
 from openend.studies.results.file_names import of_figures, of_tables
-from openend.thresholds.file import has_only_own
 
 PAPER_EXPERIMENTS = ("levels", "power", "late-change")
 
@@ -46,7 +46,7 @@ class _Model(Section):
         parameters = self.model_extra or {}
         is_named_only = self.generator is None and self.series is None and not parameters
         name = self.name if is_named_only else None
-        if name and (own := function_named(name, plugin, Parametric.has_name(name))):
+        if name and (own := model_function(name, plugin)):
             return self.label or name, sendable(own)
         if self.generator is None and self.series is None:
             if self.name is None:
@@ -80,28 +80,27 @@ class _Changes(Section):
 
     position: Many[Whole] = []
     offset: Many[Whole] = []
-    shift: Many[float]
+    shift: Many[float] = [0.0]
+    scale: Many[float] = [1.0]
+    slope: Many[float] = [0.0]
+    duration: Many[Whole] | None = None
     models: Many[str] = []
     m: Many[Whole] = []
 
-    def build(self, label: str, m: int) -> list[Shift]:
+    def build(self, label: str, m: int) -> list[PlannedChange]:
         if bool(self.position) == bool(self.offset):
             raise InputError("each [[changes]] entry needs position (k*) or offset (k* - m)")
+        if not self.model_fields_set & {"shift", "scale", "slope"}:
+            raise InputError("each [[changes]] entry needs shift, scale or slope")
         positions = self.position or [m + offset for offset in self.offset]
-        whole_number("the number of changes", len(positions) * len(self.shift), 1, MOST_SCENARIOS)
+        durations: Any = [None] if self.duration is None else self.duration
+        lists: list[list[Any]] = [positions, self.shift, self.scale, self.slope, durations]
+        whole_number("the number of changes", math.prod(map(len, lists)), 1, MOST_SCENARIOS)
         if self.models and label.lower() not in [name.lower() for name in self.models]:
             return []
         if self.m and m not in self.m:
             return []
-        return [Shift(*pair) for pair in itertools.product(positions, self.shift)]
-
-
-class _Procedures(Cells):
-    """One entry of procedures: cells, each calibrated or not."""
-
-    calibrate: Many[bool] = pydantic.Field(default=[False], min_length=1)
-    threshold: float | None = None
-    steepness: pydantic.PositiveFloat | None = None
+        return [PlannedChange(*values) for values in itertools.product(*lists)]
 
 
 class _Experiment(Section):
@@ -111,7 +110,7 @@ class _Experiment(Section):
     seed: Whole = 2021
     label: str | None = None
     alpha: float = 0.05
-    horizon: float | None = None
+    horizon: Horizon = None
     m: Many[Whole] = []
     n: Whole | None = None
     monitored: Whole | None = None
@@ -121,7 +120,7 @@ class _Experiment(Section):
     shifted_columns: Whole = 1
     models: Many[Annotated[_Model, pydantic.BeforeValidator(_as_model)]]
     changes: Many[_Changes] = []
-    procedures: Many[_Procedures] = [_Procedures(detector=["T"], eta=[0.001], gamma=[0.45])]
+    procedures: Many[Procedures] = [Procedures()]
 
     def designs(self, plugin: UserFile | None) -> tuple[Design, ...]:
         if (self.n is None) == (self.monitored is None):
@@ -145,11 +144,18 @@ class _Experiment(Section):
                         generator=generator,
                         m=m,
                         n=self.n or m + (self.monitored or 0),
-                        sigma=_sigma(self.sigma if model.sigma is None else model.sigma, generator),
+                        sigma=sigma_for(
+                            self.sigma if model.sigma is None else model.sigma, generator
+                        ),
                         changes=tuple(dict.fromkeys(changes)) or (None,),
                         correlation=model.correlation,
+                        seed=checked_seed(self.seed),
+                        index=len(designs),
+                        columns=checked_dimension(self.dimension),
+                        shifted_columns=self.shifted_columns,
                     )
                     whole_number("the number of scenarios", len(designs), 1, MOST_SCENARIOS)
+        whole_number("the number of scenarios", len(designs), 1, MOST_SCENARIOS)
         labels = {label.lower() for label, _ in designs}
         for name in (name for entry in self.changes for name in entry.models):
             if name.lower() not in labels:
@@ -157,44 +163,6 @@ class _Experiment(Section):
         for m in {m for entry in self.changes for m in entry.m} - {m for _, m in designs}:
             raise InputError(f"[[changes]] names m = {m}, which no model has")
         return tuple(designs.values())
-
-
-def _sigma(setting: Any, generator: Generator) -> float | str | None:
-    if setting == "estimated":
-        return None
-    if setting == "known" and isinstance(generator, Parametric) and generator.sigma:
-        return generator.sigma
-    if setting == "known":
-        raise InputError("this model's sigma has no closed form; give sigma as a number")
-    if isinstance(setting, str) and setting not in ESTIMATORS:
-        raise InputError(
-            f'sigma must be "estimated", "known", a number or an estimator '
-            f"({', '.join(ESTIMATORS)}), got {setting!r}"
-        )
-    return setting
-
-
-def _procedures(
-    contents: _Experiment, plugin: UserFile | None
-) -> list[tuple[Cell, bool, _Procedures]]:
-    """Return each procedure once, as its cell, whether it is calibrated, and its entry."""
-    found: dict[tuple[Cell, bool], _Procedures] = {}
-    expanded = expand_each(contents.procedures, "procedures", plugin)
-    for entry, cells in zip(contents.procedures, expanded, strict=True):
-        if entry.steepness and not any(entry.calibrate):
-            raise InputError("steepness is for a calibrated procedure; leave it out")
-        for cell, calibrate in itertools.product(cells, entry.calibrate):
-            if found.setdefault((cell, calibrate), entry).threshold != entry.threshold:
-                raise InputError(f"the procedure {cell} has two thresholds; give it one")
-    if any(cell.dimension > 1 for cell in checked_cells(cell for cell, _ in found)):
-        raise InputError(
-            "an experiment has one dimension for all; give it at the top of the config"
-        )
-    dimension = checked_dimension(contents.dimension)
-    return [
-        (dataclasses.replace(cell, dimension=dimension), calibrate, entry)
-        for (cell, calibrate), entry in found.items()
-    ]
 
 
 def experiment(
@@ -210,35 +178,19 @@ def experiment(
         raise InputError(f"{config} is no file; give a config, or {', '.join(PAPER_EXPERIMENTS)}")
     with parsed(packaged(str(config)) if builtin else config, _Experiment) as contents:
         designs = contents.designs(plugin)
-        procedures = _procedures(contents, plugin)
-        sizes = {design.m for design in designs}
-        if len(sizes) > 1 and contents.horizon not in (None, float("inf")):
-            raise InputError("a finite horizon needs one m for all models")
-    if contents.horizon and (longest := max(design.n for design in designs)) > contents.horizon:
+        builder = Builder(designs, contents.alpha, contents.horizon, contents.prewhiten, thresholds)
+        procedures = procedures_of(contents.procedures, builder, plugin)
+    longest = max(design.n for design in designs)
+    if isinstance(contents.horizon, int | float) and longest > contents.horizon:
         warn(
             f"the samples have up to {longest:,} observations, and the thresholds hold their level "
             f"only up to the horizon of {contents.horizon:,.0f}"
         )
-    # A table that has only a user's detectors leaves ours their shipped thresholds.
-    for_ours = None if thresholds is not None and has_only_own(thresholds) else thresholds
-    found = []
-    for cell, calibrate, entry in procedures:
-        options = {"alpha": contents.alpha, "horizon": contents.horizon, "calibrate": calibrate}
-        options["thresholds"] = thresholds if cell.own else for_ours
-        if entry.threshold is not None:
-            options |= {"threshold": entry.threshold, "thresholds": None, "horizon": None}
-        threshold, steep = choose_threshold(cell, min(sizes, default=1), with_defaults(options))
-        found.append((threshold, steep and (entry.steepness or steep)))
-    steepness = tuple(steep for _, steep in found)
     study = Experiment(
         designs=designs,
-        procedures=tuple(cell for cell, _, _ in procedures),
-        thresholds=tuple(threshold.value for threshold, _ in found),
-        steepness=steepness if any(steepness) else (),
+        procedures=procedures,
         paths=contents.paths,
-        seed=contents.seed,
         prewhiten=contents.prewhiten,
-        shifted_columns=contents.shifted_columns,
         label=contents.label,
     )
     return study if paths is None else dataclasses.replace(study, paths=paths)
@@ -252,16 +204,19 @@ def from_spec(spec: dict[str, Any], config: dict[str, Any]) -> Experiment:
     study = Experiment.from_spec(spec)
     with contextlib.suppress(InputError, LookupError, TypeError):  # The config may be any file.
         models = {model["label"]: model for model in config["models"] if "series" in model}
-        return study.with_series(
-            {label: BlockResampler(x["series"], x["block"]) for label, x in models.items()}
-        )
+        designs = list(study.designs)
+        for design in (design for design in study.designs if design.model in models):
+            series = BlockResampler(models[design.model]["series"], models[design.model]["block"])
+            if series_entry(series) == (study.code or {}).get(f"model {design.model}"):
+                designs[design.index] = dataclasses.replace(design, generator=series)
+        return dataclasses.replace(study, designs=tuple(designs))
     return study
 
 
 def file_names(study: Experiment) -> set[str]:
     """Return the tables and figures that the report of an experiment may write."""
     names = {"rejections.csv", *of_tables("table")}
-    if len({scenario["shift"] for scenario in study.scenarios} - {None}) > 1:
+    if sum(bool(scenario["change_position"]) for scenario in study.scenarios) > 1:
         names |= of_figures("power", "power-eta", "power-detectors", "power-gamma")
-        names |= of_figures("delay", "change-error", "least-squares-error")
+        names |= of_figures("delay", "delay-90", "change-error", "least-squares-error")
     return names

@@ -1,12 +1,14 @@
-"""The errors of the least-squares change estimate.
+"""The errors of the least-squares change estimate, for a store that does not hold that estimate.
 
-A store holds each alarm's time and the paper's estimate. This estimate follows from that time and
-the sample, which is drawn again.
+Such a store has each alarm's time and the paper's estimate. The least-squares one follows from that
+time and the sample, which is drawn again.
 """
 
 import io
 import json
+import math
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,10 +16,9 @@ import pandas as pd
 from openend.errors import warn
 from openend.execution.store.description import reported
 from openend.execution.store.store import Store
-from openend.kernels.random import normals
-from openend.kernels.stream import dating
-from openend.kernels.sums import partial_sums
-from openend.studies.experiments.study import Absent, Experiment
+from openend.studies.experiments.design import Absent, first_changed
+from openend.studies.experiments.running import EVENTS, Runner, least_squares_dates
+from openend.studies.experiments.study import Experiment
 
 COLUMNS = ["median_least_squares_error", "median_abs_least_squares_error", "least_squares_samples"]
 # Observations that the driver may go through: about a minute. It always takes so many samples.
@@ -27,37 +28,29 @@ MOST_ESTIMATES = 30_000_000
 
 
 def _samples(study: Experiment) -> int:
-    shifted = [row["n"] for row in study.scenarios if row["shift"]]
-    steps = len(study.procedures) * sum(shifted) + DRAWING_COST * sum(d.n for d in study.designs)
-    if study.dimension > 1:  # The monitor runs again.
+    changed = [d.n for d in study.designs for each in d.changes if first_changed(each) < math.inf]
+    steps = len(study.procedures) * sum(changed) + DRAWING_COST * sum(d.n for d in study.designs)
+    if study.designs[0].columns > 1:  # The monitor runs again.
         steps = DRAWING_COST * study.layout().draws
     most = min(MOST_STEPS / steps, MOST_ESTIMATES / len(study.scenarios) / len(study.procedures))
-    return min(study.paths, max(int(most), LEAST_SAMPLES))
+    return min(study.paths, max(int(most), LEAST_SAMPLES)) if changed else 0
 
 
-def _misses(study: Experiment, path: int, alarms: np.ndarray) -> Iterator[list[float]]:
-    """Yield for each scenario each procedure's error, or NaN if it has no alarm after a shift."""
+def _dates(study: Experiment, path: int, alarms: np.ndarray) -> Iterator[Any]:
+    """Yield for each scenario each procedure's date. It may be 0 if no alarm follows a change."""
     rows = iter(alarms.astype(int).tolist())
-    for index, design in enumerate(study.designs):
+    for design in study.designs:
+        if design.columns > 1:
+            runner = Runner(design, study.procedures, study.prewhiten, dated=True)
+            yield from runner.events(path)[..., EVENTS.index("least_squares")]
+            continue
         x = None
         for change, row in zip(design.changes, rows, strict=False):
-            if not (change and change.size and max(row) > change.position):
-                yield [np.nan] * len(row)
+            if max(row) < first_changed(change):
+                yield [0] * len(row)
                 continue
-            x = study.sample(path, index) if x is None else x
-            sums = np.empty(max(row) - design.m + 1)
-            partial_sums(change.applied(x[: max(row)]), design.m, sums)
-            first = change.position + 1
-            yield [
-                dating.least_squares(sums, design.m, k) - first if k >= first else np.nan
-                for k in row
-            ]
-
-
-def _joint_misses(study: Experiment, path: int) -> Iterator[list[float]]:
-    for scenario, row in zip(study.scenarios, study.jointly(path), strict=True):
-        first = scenario["change_position"] + 1 if scenario["shift"] else np.inf
-        yield [found.least_squares - first if found.alarm >= first else np.nan for found in row]
+            x = design.sample(path) if x is None else x
+            yield least_squares_dates(design.changed(x, change), design.m, row)
 
 
 def _as_reported(study: Experiment, store: Store) -> pd.DataFrame:
@@ -77,18 +70,16 @@ def _as_reported(study: Experiment, store: Store) -> pd.DataFrame:
 
 def errors(study: Experiment, store: Store) -> pd.DataFrame:
     """Return these COLUMNS of rejections.csv."""
-    same_stream = store.described.attributes["random_stream"] == normals.fingerprint()
-    count = _samples(study) if any(row["shift"] for row in study.scenarios) else 0
-    lacks_code = any(isinstance(design.generator, Absent) for design in study.designs)
-    lacks_code |= study.dimension > 1 and None in study.functions()
-    if count and (lacks_code or not same_stream):
+    count, designs = _samples(study), study.designs
+    lacks_code = any(isinstance(design.generator, Absent) for design in designs)
+    lacks_code |= designs[0].columns > 1 and None in study.functions()
+    if count and (lacks_code or not store.recomputer.has_same_stream):
         return _as_reported(study, store)
+    firsts = np.array([[first_changed(each)] for design in designs for each in design.changes])
     misses = np.empty((count, len(study.scenarios), len(study.procedures)), np.float32)
     for path, events in enumerate(events for block in store.read(count) for events in block):
-        if study.dimension > 1:
-            misses[path] = list(_joint_misses(study, path))
-        else:
-            misses[path] = list(_misses(study, path, events[..., 0]))
+        dates = np.array(list(_dates(study, path, events[..., 0])))
+        misses[path] = np.where(events[..., 0] >= firsts, dates - firsts, np.nan)
     table = pd.DataFrame(misses.reshape(count, misses.shape[1] * misses.shape[2]))
     medians = table.median().astype(float), table.abs().median().astype(float)
     return pd.DataFrame(dict(zip(COLUMNS, (*medians, count), strict=True)))

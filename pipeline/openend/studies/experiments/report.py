@@ -7,15 +7,22 @@ from typing import NamedTuple
 import pandas as pd
 
 from openend.execution.store.store import Store
-from openend.method.cells import Cell
 from openend.render.tables import MISSING, Column, Table, TableRow, as_csv
-from openend.render.typeset import DELTA, GAMMA, Text, joined, typeset
+from openend.render.typeset import DELTA, GAMMA, joined, typeset
+from openend.studies.experiments.captions import conditions, headings
 from openend.studies.experiments.figures import draw
-from openend.studies.experiments.procedures import conditions, parameters, procedures
 from openend.studies.experiments.study import Experiment
 from openend.studies.experiments.summary import summarize
-from openend.studies.results.reporting import Report, detector_text, origin, own_label, table_files
+from openend.studies.results.reporting import (
+    INFINITY,
+    Report,
+    detector_text,
+    origin,
+    own_label,
+    table_files,
+)
 
+MOST_SHOWN_WHOLE = 24  # Scenarios.
 # The columns that name a scenario, with their headings.
 _SCENARIO = {
     "model": "model",
@@ -23,10 +30,16 @@ _SCENARIO = {
     "n": "$n$",
     "change_position": "$k*$",
     "shift": f"${DELTA}$",
+    "scale": "scale",
+    "slope": "slope",
+    "duration": "duration",
 }
-
-
-_NEVER = Text("inf", r"$\infty$")
+_OF_A_CHANGE = {
+    "shift": f"Their mean shifts by ${DELTA}$ after observation $k*$.",
+    "scale": "Their deviations from the mean are then multiplied by the scale.",
+    "slope": "The slope is added at each step after $k*$.",
+    "duration": "A change with a duration ends after so many observations.",
+}
 
 
 class _Measure(NamedTuple):
@@ -36,29 +49,43 @@ class _Measure(NamedTuple):
     title: str
     errors: str | None = None
     samples: str = "samples"
+    is_shown: bool = True
 
 
 _FALSE_ALARMS = _Measure("rejection_percent", "Percentage of false alarms", "se_mc")
 _AFTER_A_CHANGE = (
     _Measure("rejection_percent", "Percentage of alarms, given none up to $k*$", "se_mc"),
-    _Measure("unconditional_percent", "Percentage of alarms at any time", "unconditional_se_mc"),
+    _Measure(
+        "unconditional_percent",
+        "Percentage of alarms at any time",
+        "unconditional_se_mc",
+        is_shown=False,
+    ),
     _Measure("median_delay", "Median delay after $k*$, with misses counted as late"),
+    _Measure("delay_90", "Delay that $90%$ of samples do not exceed, with misses counted as late"),
     _Measure(
         "median_abs_change_error",
         "Median absolute error of the change estimate at the alarms after $k*$",
+        is_shown=False,
     ),
     _Measure(
         "median_abs_least_squares_error",
         "Median absolute error of the least-squares change estimate at the alarms after $k*$",
         samples="least_squares_samples",
+        is_shown=False,
     ),
 )
 
 
 def _number(value: float, form: str) -> str:
     if value == math.inf:
-        return _NEVER
+        return INFINITY
     return MISSING if math.isnan(value) else typeset(f"${value:{form}}$")
+
+
+def _refusals(frame: pd.DataFrame) -> str:
+    most = f"{frame['refused'].max():,} of a row's {frame['paths'].iloc[0]:,}"
+    return f"The monitor refused up to {most} samples, which are left out."
 
 
 def _caption(frame: pd.DataFrame, measure: _Measure, title: str, setting: list[str]) -> str:
@@ -69,7 +96,7 @@ def _caption(frame: pd.DataFrame, measure: _Measure, title: str, setting: list[s
         typeset("A sample has $n$ observations, of which the first $m$ are for learning."),
     ]
     if frame["shift"].notna().any():
-        sentences.append(typeset(f"Their mean shifts by ${DELTA}$ after observation $k*$."))
+        sentences += [typeset(text) for key, text in _OF_A_CHANGE.items() if key in frame]
     sentences.append("Each further column is a detector with its threshold function.")
     sentences += setting
     if measure.errors and (largest := frame[measure.errors].max()) > 0:
@@ -77,13 +104,17 @@ def _caption(frame: pd.DataFrame, measure: _Measure, title: str, setting: list[s
     if frame[measure.column].isna().any():
         sentences.append("A dash stands for a value that is not defined.")
     if (frame[measure.column] == math.inf).any():
-        sentences.append("It is infinite if at least half of the samples have no alarm.")
+        share = "over a tenth" if measure.column == "delay_90" else "at least half"
+        sentences.append(f"It is infinite if {share} of the samples have no alarm.")
+    if frame["refused"].any():
+        sentences.append(_refusals(frame))
     return joined(" ", [*sentences, origin(frame["seed"].iloc[0])])
 
 
-def _table(frame: pd.DataFrame, cells: list[Cell], measure: _Measure, setting: list[str]) -> Table:
+def _table(study: Experiment, frame: pd.DataFrame, measure: _Measure, setting: list[str]) -> Table:
     """Return a table with a row for each scenario and a column for each procedure."""
-    keys = list(_SCENARIO) if frame["shift"].notna().any() else ["model", "m", "n"]
+    keys, cells = [key for key in _SCENARIO if key in frame], study.cells
+    keys = keys if frame["shift"].notna().any() else ["model", "m", "n"]
     one_gamma = all(cell.gamma == cells[0].gamma and not cell.own for cell in cells)
     title = typeset(measure.title + (f", ${GAMMA} = {cells[0].gamma:g}$" if one_gamma else ""))
     rows: list[TableRow] = []
@@ -93,24 +124,25 @@ def _table(frame: pd.DataFrame, cells: list[Cell], measure: _Measure, setting: l
         values = [_number(x, ".1f" if measure.errors else ".0f") for x in part[measure.column]]
         rows.append([model, *(_number(x, ".10g") for x in numbers), *values])
     columns = [Column("", (typeset(_SCENARIO[key]),)) for key in keys]
-    columns += [Column(detector_text(cell), parameters(cell, not one_gamma)) for cell in cells]
+    columns += map(Column, map(detector_text, cells), headings(study, not one_gamma))
     note = ""
     if measure.column == "rejection_percent":
         note = (
-            f"{frame['samples'].iloc[0]:,} samples; Monte Carlo standard errors are at most "
+            f"{study.paths:,} samples; Monte Carlo standard errors are at most "
             f"{frame['se_mc'].max():.1f}, and rejections.csv has each."
         )
+        note += f" {_refusals(frame)}" if frame["refused"].any() else ""
     return Table(title, columns, rows, _caption(frame, measure, title, setting), note, len(keys))
 
 
 def report(study: Experiment, store: Store) -> Report:
     """Return the tables and files of a finished experiment."""
-    rejections, cells = summarize(study, store), procedures(study)
-    frame = rejections.assign(cell=cells * len(study.scenarios))
+    frame, setting = summarize(study, store), conditions(study)
     measures = _AFTER_A_CHANGE if frame["shift"].notna().any() else [_FALSE_ALARMS]
-    setting = conditions(study)
-    tables = [_table(frame, cells, measure, setting) for measure in measures]
+    tables = [_table(study, frame, measure, setting) for measure in measures]
     label = own_label(study, "rejections")
-    files = {"rejections.csv": as_csv(rejections), **table_files(tables, "table", label)}
-    shown = tables if len(study.scenarios) <= 10 else tables[:1]
-    return Report(rejections, shown, files, functools.partial(draw, frame, cells))
+    files = {"rejections.csv": as_csv(frame), **table_files(tables, "table", label)}
+    # A terminal gets the power and the delays, or for many scenarios the power alone.
+    shown = [table for table, measure in zip(tables, measures, strict=True) if measure.is_shown]
+    shown = shown if len(study.scenarios) <= MOST_SHOWN_WHOLE else shown[:1]
+    return Report(frame, shown, files, functools.partial(draw, study, frame))

@@ -4,7 +4,7 @@ import dataclasses
 from typing import Any
 
 from openend.plugins.file import UserFile
-from openend.schema import Config, Whole, packaged, parsed
+from openend.schema import Config, Many, Unbounded, Whole, packaged, parsed
 from openend.studies.config.cells import CellStudy, cell_entry
 from openend.studies.limits.study import LimitStudy
 from openend.studies.results.file_names import of_tables
@@ -14,6 +14,7 @@ class _Config(CellStudy):
     """The keys of a limits study's config."""
 
     resolution: Whole | None = None
+    horizons: Many[Unbounded] | None = None
 
 
 def limit_study(

@@ -6,14 +6,15 @@ from typing import Any
 from openend.estimation.support import UNIDENTIFIED
 from openend.execution.store.store import Store
 from openend.render.tables import FLAG, Estimate, Table, as_csv, marks
-from openend.render.typeset import ALPHA, ETA, joined, typeset
-from openend.studies.limits.study import LimitStudy
+from openend.render.typeset import ETA, joined, typeset
+from openend.studies.limits.study import HORIZONS, LimitStudy
 from openend.studies.limits.summary import UNBOUNDED, summarize
 from openend.studies.results.reporting import (
     TOO_FEW_CAPTION,
     TOO_FEW_NOTE,
     Report,
     TablePart,
+    limit_opening,
     origin,
     own_label,
     table_files,
@@ -36,27 +37,36 @@ def _entry(row: Any) -> Estimate:
     return Estimate(f"{row.quantile:.3f}", (f"{row.se_mc:.3f}",), FLAG if row.flag else "")
 
 
+def _interpolation_sentence(study: LimitStudy) -> str:
+    between = ", ".join(f"${t:.10g}$" for t in study.shown_horizons if t not in HORIZONS)
+    return between and typeset(f"At $n / m =$ {between} they are interpolated between horizons.")
+
+
 def _table(study: LimitStudy, part: TablePart) -> Table:
+    title, opening = "Quantiles for an infinite horizon", limit_opening(part.subject)
+    if has_finite := study.shown_horizons[0] < math.inf:
+        title = "Quantiles for a horizon n / m"
+        opening = limit_opening(part.subject, "up to the horizon $n$")
     sentences = [
-        typeset(f"Quantiles of order $1 - {ALPHA}$ of the supremum over an infinite horizon of ")
-        + part.subject
-        + typeset(", in the limit of a large learning sample $m$."),
+        opening,
         typeset(f"They are from ${study.paths:,}$ simulated Brownian paths."),
         "Monte Carlo standard errors are in parentheses.",
+        _interpolation_sentence(study),
         *(marks(FLAG, _FLAGS[flag][1]) for flag in part.frame["flag"].unique() if flag),
         origin(study.seed),
     ]
-    return part.table("Quantiles for an infinite horizon", _entry, joined(" ", sentences))
+    return part.table(title, _entry, joined(" ", sentences), ["horizon"] if has_finite else [])
 
 
 def report(study: LimitStudy, store: Store) -> Report:
     """Return the tables and files of a finished limits study."""
     frame = summarize(study, store)
     infinite = frame[frame["horizon"] == math.inf].drop(columns="horizon")
-    flags = [f"{FLAG} {_FLAGS[flag][0]}" for flag in infinite["flag"].unique() if flag]
-    note = "\n".join([f"Quantile (Monte Carlo standard error); {study.paths:,} paths.", *flags])
-    tables = [_table(study, part) for part in table_parts(with_cells(infinite, study.cells))]
-    tables = with_note(tables, note)
+    shown = with_cells(frame[frame["horizon"].isin(study.shown_horizons)], study.cells)
+    flags = [f"{FLAG} {_FLAGS[flag][0]}" for flag in shown["flag"].unique() if flag]
+    facts = f"Quantile (Monte Carlo standard error); {study.paths:,} paths."
+    note = "\n".join(filter(None, [facts, _interpolation_sentence(study), *flags]))
+    tables = with_note([_table(study, part) for part in table_parts(shown)], note)
     files = {
         "limits.csv": as_csv(frame),
         "quantiles.csv": as_csv(infinite),

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from openend.errors import InputError, whole_number
+from openend.errors import InputError, finite_number, whole_number
 from openend.execution.study import Layout, Outline
 from openend.kernels.limits import brownian, vector_brownian
 from openend.kernels.random.normals import component_generators, fill_normal
@@ -22,11 +22,30 @@ HORIZONS = (*_SHORT, *(1 + 2.0**power for power in _POWERS), math.inf)
 SMALLEST_ETA = 1e-4
 LEAST_GAMMA_MARGIN = 0.01
 MOST_STEPS = 2**22
+MOST_HORIZONS = 100
+
+
+def _checked_horizons(horizons: Sequence[Any]) -> tuple[float, ...]:
+    """Return the values of n / m in order, without repeats."""
+    ordered = sorted(
+        {t if t == math.inf else finite_number("each of horizons", t) for t in horizons}
+    )
+    whole_number("the number of horizons", len(ordered), 1, MOST_HORIZONS)
+    for horizon in ordered:
+        if not (HORIZONS[0] <= horizon <= HORIZONS[-2] or horizon == math.inf):
+            raise InputError(
+                f"each of horizons must be from {HORIZONS[0]} to 1e115, or inf, got {horizon:g}",
+                "a horizon is n / m, where n counts the learning sample too",
+            )
+    return tuple(ordered)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class LimitStudy:
-    """A study of the Brownian limits, with `resolution` steps in each doubling of t - 1."""
+    """A study of the Brownian limits, with `resolution` steps in each doubling of t - 1.
+
+    The store has all of HORIZONS. The tables show the `horizons`, by default infinity alone.
+    """
 
     kind: ClassVar[str] = "limits"
 
@@ -35,6 +54,7 @@ class LimitStudy:
     seed: int = 2021
     resolution: int = 128
     levels: tuple[float, ...] = (0.99, 0.95, 0.90)
+    horizons: tuple[float, ...] | None = None
     label: str | None = None
 
     def __post_init__(self) -> None:
@@ -44,6 +64,7 @@ class LimitStudy:
             "seed": checks.checked_seed(self.seed),
             "resolution": whole_number("resolution", self.resolution, 32, 4096),
             "levels": checks.checked_levels(self.levels),
+            "horizons": None if self.horizons is None else _checked_horizons(self.horizons),
             "label": checks.checked_table_label(self.label),
         }
         for name, value in checked.items():
@@ -79,16 +100,26 @@ class LimitStudy:
         return min(firsts), max(map(last_doubling, self.cells))
 
     @property
+    def shown_horizons(self) -> tuple[float, ...]:
+        return self.horizons or (math.inf,)
+
+    @property
     def _dimension(self) -> int:
         return max(cell.dimension for cell in self.cells)
 
     @classmethod
     def from_spec(cls, spec: dict[str, Any]) -> "LimitStudy":
         settings = {key: value for key, value in spec.items() if key != "doublings"}
+        if "horizons" in spec:
+            settings["horizons"] = list(map(float, spec["horizons"]))
         return cls(**{**settings, "cells": [Cell(**cell) for cell in spec["cells"]]})
 
     def spec(self) -> dict[str, Any]:
-        parts = {"cells": checks.cell_specs(self.cells), "doublings": self.doublings}
+        parts: dict[str, Any] = {
+            "cells": checks.cell_specs(self.cells),
+            "doublings": self.doublings,
+        }
+        parts["horizons"] = self.horizons and list(map(checks.as_json, self.horizons))
         return checks.given({**vars(self), **parts})
 
     def recipe(self) -> dict[str, Any]:

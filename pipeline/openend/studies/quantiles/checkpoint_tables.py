@@ -1,20 +1,18 @@
-"""The tables of a quantile study's checkpoints, which rest on no fitted curve."""
+"""The tables of a quantile study's checkpoints or ratios, which rest on no fitted curve."""
 
 import math
 from typing import Any
 
 import pandas as pd
 
-from openend.render.tables import FLAG, Column, Estimate, Table, TableRow, marks
+from openend.render.tables import FLAG, Estimate, Table, marks
 from openend.render.typeset import ALPHA, joined, typeset
 from openend.studies.quantiles import notes
 from openend.studies.quantiles.study import QuantileStudy
 from openend.studies.results.reporting import (
-    LEVEL,
     TOO_FEW_CAPTION,
     TOO_FEW_NOTE,
     TablePart,
-    level_text,
     origin,
     table_parts,
     with_note,
@@ -46,19 +44,8 @@ def _caption(study: QuantileStudy, part: TablePart) -> str:
 
 
 def _table(study: QuantileStudy, part: TablePart) -> Table:
-    entries = {(row.cell, row.level, row.p): _entry(row) for row in part.frame.itertuples()}
-    rows: list[TableRow] = [
-        [
-            typeset(f"${level_text(level)}$"),
-            typeset(f"${study.m + 2**p:,}$"),
-            *(entries[cell, level, p] for cell in part.cells),
-        ]
-        for level in study.levels
-        for p in study.reported_checkpoints
-    ]
-    columns = [LEVEL, Column("", (typeset("$n$"),)), *part.columns]
-    title = part.titled("Quantiles of the maximum up to n")
-    return Table(title, columns, rows, _caption(study, part), keys=2)
+    keys = ("ratio", "n") if study.ratios else ("n",)
+    return part.table("Quantiles of the maximum up to n", _entry, _caption(study, part), keys)
 
 
 def tables(study: QuantileStudy, frame: pd.DataFrame) -> list[Table]:

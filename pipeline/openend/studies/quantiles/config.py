@@ -7,12 +7,12 @@ from typing import Any
 from openend.errors import InputError
 from openend.method.models import Parametric
 from openend.method.weights import name_of
-from openend.plugins.file import UserFile, function_named
+from openend.plugins.file import UserFile
 from openend.plugins.functions import sendable
 from openend.schema import Config, Many, Whole, packaged, parsed
 from openend.studies.config.cells import CellStudy, cell_entry
 from openend.studies.config.checks import checked_seed
-from openend.studies.config.own_code import model_name
+from openend.studies.config.own_code import model_function, model_name
 from openend.studies.quantiles import published
 from openend.studies.quantiles.own_model import OwnModel
 from openend.studies.quantiles.study import QuantileStudy, checked_m
@@ -24,6 +24,7 @@ class _Config(CellStudy):
 
     m: Whole | None = None
     checkpoints: Many[Whole] | None = None
+    ratios: Many[float] | None = None
     fitted: Many[Whole] | None = None
     model: Any = None
 
@@ -33,7 +34,7 @@ def _model(given: Any, plugin: UserFile | None) -> Parametric | OwnModel | None:
     if given is None:
         return None
     if isinstance(given, str):
-        given = function_named(given, plugin, Parametric.has_name(given)) or given
+        given = model_function(given, plugin) or given
     if callable(given):
         return OwnModel(name_of(given), sendable(given))
     parameters = dict(given) if isinstance(given, Mapping) else {"name": given}
@@ -56,6 +57,8 @@ def quantile_study(
     if seed is not None:
         seed = checked_seed(seed)
     with parsed(packaged("paper") if config is None else config, _Config) as contents:
+        if contents.ratios is not None and contents.checkpoints is not None:
+            raise InputError("ratios takes the place of checkpoints", "give only one")
         fields = contents.fields(plugin, m=m, seed=seed)
         study = QuantileStudy(**{**fields, "model": _model(contents.model, plugin), "fitted": None})
         if contents.fitted is not None:

@@ -14,7 +14,7 @@ from openend.studies.quantiles.limits_beside import how_often_exceeded
 from openend.studies.quantiles.published import Source
 from openend.studies.quantiles.study import QuantileStudy
 from openend.studies.quantiles.summary import later_checkpoints
-from openend.studies.results.reporting import TablePart, level_text, origin
+from openend.studies.results.reporting import TablePart, level_text, limit_opening, origin
 from openend.text import listed
 from openend.version import __version__
 
@@ -165,9 +165,7 @@ def caption(study: QuantileStudy, part: TablePart) -> str:
 def limits_caption(study: QuantileStudy, part: TablePart) -> str:
     """Return the caption of a table of the shipped limits."""
     sentences = [
-        typeset(f"Quantiles of order $1 - {ALPHA}$ of the supremum over an infinite horizon of ")
-        + part.subject
-        + typeset(", in the limit of a large learning sample $m$."),
+        limit_opening(part.subject),
         "They hold their level if monitoring never ends.",
         "Monte Carlo standard errors are in parentheses.",
         f"They are from the table of Brownian limits that ships with openend {__version__}, and "

@@ -1,6 +1,7 @@
 """The paper's quantile study: running maxima of normalized detectors on standard normal paths."""
 
 import dataclasses
+import functools
 from collections.abc import Iterable, Sequence
 from typing import Any, ClassVar
 
@@ -16,10 +17,10 @@ from openend.method.detectors.function import FunctionError
 from openend.method.models import Parametric
 from openend.studies.config import checks, own_code
 from openend.studies.quantiles.own_model import OwnModel
+from openend.studies.quantiles.stops import Stops, checked_checkpoints, checked_ratios
 from openend.studies.scan import Scan
 
 LEAST_TO_FIT = 4  # The fit has three parameters, and its standard error needs one more checkpoint.
-LARGEST_CHECKPOINT = 26
 LARGEST_M = 100_000_000
 MOST_VECTOR_VALUES = 2**27  # In a path of several dimensions.
 # A detector without a fast search, such as a user's function, takes about so many times as long.
@@ -31,20 +32,13 @@ def checked_m(m: int) -> int:
     return whole_number("m", m, 1, LARGEST_M)
 
 
-def _checked_checkpoints(checkpoints: Iterable[int]) -> tuple[int, ...]:
-    name = "each of checkpoints (p, for 2^p steps)"
-    points = sorted({whole_number(name, p, 0, LARGEST_CHECKPOINT) for p in checkpoints})
-    if not points:
-        raise InputError("checkpoints is empty; give at least one")
-    return tuple(points)
-
-
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class QuantileStudy:
     """A study of the running maxima of normalized detectors, and of their quantiles.
 
-    Path i is path_generator(seed, i).standard_normal(m + 2**max(checkpoints)). In several
-    dimensions that is its component 0, and component c is from path_generator(seed, i, c).
+    The maxima are stored at the `checkpoints`, or in their place at the `ratios` n / m. Path i is
+    path_generator(seed, i).standard_normal(n), up to the last of those. In several dimensions that
+    is its component 0, and component c is from path_generator(seed, i, c).
     With a `model` it is that model's sample from the same generator, divided by its sigma.
     `fitted` holds the checkpoints that the report uses, if those are not all.
     `label` names its LaTeX tables, and `code` identifies a user's functions.
@@ -57,6 +51,7 @@ class QuantileStudy:
     paths: int = 15_000
     seed: int = 2021
     checkpoints: tuple[int, ...] = tuple(range(10, 19))
+    ratios: tuple[float, ...] | None = None
     levels: tuple[float, ...] = (0.99, 0.95, 0.90)
     model: Parametric | OwnModel | None = None
     fitted: tuple[int, ...] | None = None
@@ -64,12 +59,14 @@ class QuantileStudy:
     code: own_code.Code | None = None
 
     def __post_init__(self) -> None:
+        has_ratios = self.ratios is not None
         checked = {
             "cells": checks.checked_cells(self.cells),
             "m": checked_m(self.m),
             "paths": whole_number("paths", self.paths, 1),
             "seed": checks.checked_seed(self.seed),
-            "checkpoints": _checked_checkpoints(self.checkpoints),
+            "checkpoints": () if has_ratios else checked_checkpoints(self.checkpoints),
+            "ratios": checked_ratios(self.ratios or ()) if has_ratios else None,
             "levels": checks.checked_levels(self.levels),
             "label": checks.checked_table_label(self.label),
         }
@@ -80,31 +77,16 @@ class QuantileStudy:
                 f"model {self.model.family} has no known sigma, which a quantile study needs; use "
                 "it in an experiment"
             )
-        if self.dimension > 1 and (size := self.dimension * self._n) > MOST_VECTOR_VALUES:
+        size = self.dimension * self.stops.lengths[-1]
+        if self.dimension > 1 and size > MOST_VECTOR_VALUES:
             raise InputError(
                 f"a path of several dimensions may have {MOST_VECTOR_VALUES:,} values in all, and "
-                f"these have {size:,}; lower the last checkpoint or the dimension"
+                f"these have {size:,}; lower the last checkpoint or ratio, or the dimension"
             )
         self.layout().check_size(self.paths)
         if self.functions() and is_computable(self) and not self.code:
-            self._identify_functions()
-
-    def _identify_functions(self) -> None:
-        code: own_code.Code = {}
-        if isinstance(model := self.model, OwnModel):
-            first = own_code.checked_sample(model.label, self._path, 0)
-            code[f"model {model}"] = entry = own_code.entry(model.function, first)
-            model = dataclasses.replace(model, digest=model.digest or entry["source"])
-        code |= own_code.code_of_cells(self.cells, self._path(0).T, self.m, "path 0")
-        identified = {"model": model, "cells": own_code.with_digests(self.cells, code)}
-        for name, value in {**identified, "code": code}.items():
-            object.__setattr__(self, name, value)
-
-    def _check_functions(self, path: int) -> None:
-        if isinstance(self.model, OwnModel):
-            own_code.checked_sample(self.model.label, self._path, path)
-        for cell in own_code.own_cells(self.cells):
-            own_code.checked_values(cell, self._path(path).T, self.m, f"path {path}")
+            for name, value in _identified(self).items():
+                object.__setattr__(self, name, value)
 
     @property
     def dimension(self) -> int:
@@ -112,8 +94,11 @@ class QuantileStudy:
         return max(cell.dimension for cell in self.cells)
 
     @property
-    def _n(self) -> int:
-        return self.m + 2 ** self.checkpoints[-1]
+    def stops(self) -> Stops:
+        """Where the store has the running maxima."""
+        if self.ratios:
+            return Stops.of_ratios(self.ratios, self.m)
+        return Stops.of_checkpoints(self.checkpoints, self.m)
 
     @property
     def reported_checkpoints(self) -> tuple[int, ...]:
@@ -137,7 +122,8 @@ class QuantileStudy:
         if model:
             model = model.spec() if isinstance(model, OwnModel) else vars(model)
         cells = checks.cell_specs(self.cells)
-        return checks.given({**vars(self), "cells": cells, "model": model})
+        parts = {"cells": cells, "model": model, "checkpoints": self.checkpoints or None}
+        return checks.given(vars(self) | parts)
 
     def recipe(self) -> dict[str, Any]:
         return self.spec()
@@ -161,7 +147,9 @@ class QuantileStudy:
 
     def fitted_on(self, checkpoints: Iterable[int]) -> "QuantileStudy":
         """Return the study with a report that uses only these of its checkpoints."""
-        fitted = _checked_checkpoints(checkpoints)
+        if self.ratios:
+            raise InputError("a study with ratios has no checkpoints to fit; leave them out")
+        fitted = checked_checkpoints(checkpoints)
         if absent := sorted(set(fitted) - set(self.checkpoints)):
             raise InputError(
                 f"the store has the checkpoints {list(self.checkpoints)}, and not {absent}"
@@ -182,7 +170,9 @@ class QuantileStudy:
 
     def layout(self) -> Layout:
         searched = all(cell.definition.search for cell in self.cells)
-        steps, values = 2 ** self.checkpoints[-1], self.dimension * self._n
+        name, places, lengths = self.stops
+        steps, values = lengths[-1] - self.m, self.dimension * lengths[-1]
+        columns = {name: list(places)} | ({"n": list(lengths)} if self.ratios else {})
         working_bytes = PathSearch.bytes_needed(len(self.cells), steps)
         if self.dimension > 1:
             working_bytes += VectorPath.bytes_needed(steps, self.dimension)
@@ -190,37 +180,27 @@ class QuantileStudy:
             working_bytes += 40 * values
         return Layout(
             variable="maxima",
-            coordinates={"cell": cell_coordinates(self.cells), "p": {"p": list(self.checkpoints)}},
+            coordinates={"cell": cell_coordinates(self.cells), name: columns},
             draws=values * (1 if searched else UNSEARCHED_COST),
             working_bytes=working_bytes,
         )
 
-    def _generators(self, path: int) -> list[np.random.Generator]:
-        return component_generators(self.seed, path, self.dimension)
-
-    def _path(self, path: int) -> np.ndarray:
-        """Return a path, with a row for each component."""
-        x = np.empty((self.dimension, self._n))
-        for rng, component in zip(self._generators(path), x, strict=True):
-            if self.model:
-                component[:] = self.model(rng, self._n) / (self.model.sigma or 1)
-            else:
-                fill_normal(rng, component)
-        return x
-
     def compute(self, start: int, stop: int) -> np.ndarray:
-        stops = 2 ** np.array(self.checkpoints)
+        stops = np.array(self.stops.lengths) - self.m
         scan = Scan(self.cells, self.m, int(stops[-1]))
         if scan.is_one_kernel and not self.model:
             return scan.maxima_of_paths(self.seed, range(start, stop), stops)
         maxima = np.empty((stop - start, len(self.cells), stops.size))
         # Make all generators first: between paths their set-up would run on a cold cache.
-        generators = {path: self._generators(path) for path in range(start, stop)}
+        generators = {
+            path: component_generators(self.seed, path, self.dimension)
+            for path in range(start, stop)
+        }
         for row, (path, rngs) in enumerate(generators.items()):
             if own_code.is_checked(path):
-                self._check_functions(path)
+                _check_functions(self, path)
             if self.model:
-                scan.load(self._path(path))
+                scan.load(_path(self, path))
             else:
                 scan.draw(rngs)
             try:
@@ -228,3 +208,32 @@ class QuantileStudy:
             except FunctionError as error:
                 raise error.at(f"path {path}") from error
         return maxima
+
+
+def _path(study: QuantileStudy, path: int) -> np.ndarray:
+    """Return a path, with a row for each component."""
+    x, model = np.empty((study.dimension, study.stops.lengths[-1])), study.model
+    for rng, component in zip(component_generators(study.seed, path, len(x)), x, strict=True):
+        if model:
+            component[:] = model(rng, component.size) / (model.sigma or 1)
+        else:
+            fill_normal(rng, component)
+    return x
+
+
+def _identified(study: QuantileStudy) -> dict[str, Any]:
+    """Return the study's `code`, and its model and cells with the digests of their functions."""
+    code: own_code.Code = {}
+    if isinstance(model := study.model, OwnModel):
+        first = own_code.checked_sample(model.label, functools.partial(_path, study), 0)
+        code[f"model {model}"] = entry = own_code.entry(model.function, first)
+        model = dataclasses.replace(model, digest=model.digest or entry["source"])
+    code |= own_code.code_of_cells(study.cells, _path(study, 0).T, study.m, "path 0")
+    return {"model": model, "cells": own_code.with_digests(study.cells, code), "code": code}
+
+
+def _check_functions(study: QuantileStudy, path: int) -> None:
+    if isinstance(study.model, OwnModel):
+        own_code.checked_sample(study.model.label, functools.partial(_path, study), path)
+    for cell in own_code.own_cells(study.cells):
+        own_code.checked_values(cell, _path(study, path).T, study.m, f"path {path}")

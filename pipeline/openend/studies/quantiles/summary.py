@@ -18,8 +18,10 @@ from openend.execution.store.store import Store
 from openend.kernels.random.normals import path_generator
 from openend.method.cells import Cell, cell_keys
 from openend.studies.quantiles import limits_beside, marks
+from openend.studies.quantiles.stops import Stops
 from openend.studies.quantiles.study import QuantileStudy
 from openend.studies.results import near_quantiles
+from openend.studies.results.reporting import with_cells
 
 # A curve is flagged when more than this share of its resamples put the asymptote out of reach.
 MOST_RUNAWAYS = 0.025
@@ -44,7 +46,10 @@ class QuantileTables:
 
 
 class Curve(NamedTuple):
-    """A cell's quantiles at one level, by checkpoint: as found, by resample, and in intervals."""
+    """A cell's quantiles at one level, by checkpoint: as found, by resample, and in intervals.
+
+    In a study with ratios, `p` holds those.
+    """
 
     cell: Cell
     level: float
@@ -104,8 +109,9 @@ def curves(study: QuantileStudy, store: Store, bootstrap: PathBootstrap) -> Iter
     def point(window: Window) -> tuple[float, np.ndarray, tuple[float, float]]:
         return window.quantile(window.level), bootstrap.quantiles(window), interval(window)
 
-    p, groups = np.array(study.reported_checkpoints), len(bootstrap.counts)
-    is_reported = np.tile(np.isin(study.checkpoints, p), len(study.cells))
+    stored, groups = study.stops.values, len(bootstrap.counts)
+    p = np.array(study.fitted or stored)
+    is_reported = np.tile(np.isin(stored, p), len(study.cells))
     columns = np.flatnonzero(is_reported).tolist()
     points = near_quantiles.estimates(store, study.paths, columns, study.levels, point, groups)
     for cell in study.cells:
@@ -115,10 +121,11 @@ def curves(study: QuantileStudy, store: Store, bootstrap: PathBootstrap) -> Iter
             yield Curve(cell, level, p, quantiles, np.ascontiguousarray(resampled.T), intervals)
 
 
-def _checkpoint_rows(curve: Curve, paths: int) -> pd.DataFrame:
+def _checkpoint_rows(curve: Curve, stops: Stops, paths: int) -> pd.DataFrame:
     columns = {
         "level": curve.level,
-        "p": curve.p,
+        stops.name: curve.p,
+        "n": [stops.lengths[stops.values.index(place)] for place in curve.p],
         "quantile": curve.quantiles,
         "se_mc": curve.resampled.std(axis=0, ddof=1),
         "lower": curve.intervals[:, 0],
@@ -165,7 +172,7 @@ def summarize(study: QuantileStudy, store: Store) -> QuantileTables:
     """Return the quantiles at the checkpoints, and their asymptotes if the study has a fit."""
     points, rows, drifting = [], [], []
     for curve in curves(study, store, bootstrap_of(study.seed, study.paths)):
-        points.append(_checkpoint_rows(curve, study.paths))
+        points.append(_checkpoint_rows(curve, study.stops, study.paths))
         if study.has_fit:
             row, beyond_noise = _asymptote_row(curve, study.paths)
             rows.append(row)
@@ -178,3 +185,9 @@ def summarize(study: QuantileStudy, store: Store) -> QuantileTables:
         checkpoints=_keyed(study, pd.concat(points, ignore_index=True)),
         drifting=np.array(drifting),
     )
+
+
+def shown_rows(study: QuantileStudy, store: Store) -> pd.DataFrame:
+    """Return the rows of the study's main table, each with its `cell`."""
+    tables = summarize(study, store)
+    return with_cells(tables.quantiles if study.has_fit else tables.checkpoints, study.cells)

@@ -96,14 +96,21 @@ def _write(files: Mapping[str, str | bytes], out: Directory) -> None:
             out.write(name, contents)
 
 
-def publish(study: Study, report: "Report", out: Directory, show: Show | None) -> None:
-    """Write the tables and show them, and only then draw the figures."""
+def publish(
+    study: Study, report: "Report", out: Directory, show: Show | None, source: Path | None = None
+) -> None:
+    """Write the tables and show them, and only then draw the figures.
+
+    `source` is the directory of the store, if that is another.
+    """
     described = {
         "format_version": FORMAT_VERSION,
         "kind": study.kind,
         "spec": study.spec(),
         "version": __version__,
     }
+    if source:
+        described["store"] = os.path.relpath(source.resolve(), out.path.resolve())
     with explain_disk_errors(out.path):
         for name in _outdated(study, out):
             out.remove(name)

@@ -3,6 +3,7 @@
 import dataclasses
 import hashlib
 import json
+import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
@@ -12,11 +13,14 @@ from openend.estimation.support import LEAST_BEYOND
 from openend.execution.study import Study, without_digests
 from openend.render.latex import as_document, as_floats
 from openend.render.tables import Column, Estimate, Table, TableRow, as_markdown
-from openend.render.typeset import ALPHA, ETA, GAMMA, typeset
+from openend.render.typeset import ALPHA, ETA, GAMMA, Text, typeset
 from openend.version import __version__
 
 MOST_COLUMNS = 6
 LEVEL = Column("", (typeset(f"$1 - {ALPHA}$"),))
+_RATIO = Column("", (typeset("$n / m$"),))
+KEY_COLUMNS = {"n": Column("", (typeset("$n$"),)), "ratio": _RATIO, "horizon": _RATIO}
+INFINITY = Text("inf", r"$\infty$")
 TOO_FEW_NOTE = f"Fewer than {LEAST_BEYOND} paths lie beyond this value: do not rely on it."
 TOO_FEW_CAPTION = "a value that too few paths exceed for it to be relied on"
 Files = dict[str, str]
@@ -86,6 +90,20 @@ def level_text(level: float) -> str:
     return f"{level:.2f}" if round(level, 2) == level else f"{level:.15g}"
 
 
+def horizon_text(horizon: float) -> str:
+    """Return a length n or a ratio n / m as tables show it."""
+    return INFINITY if horizon == math.inf else typeset(f"${horizon:,.10g}$")
+
+
+def limit_opening(subject: str, span: str = "over an infinite horizon") -> str:
+    """Return the first sentence of the caption of a table of limits."""
+    return (
+        typeset(f"Quantiles of order $1 - {ALPHA}$ of the supremum {span} of ")
+        + subject
+        + typeset(", in the limit of a large learning sample $m$.")
+    )
+
+
 @dataclasses.dataclass(frozen=True)
 class TablePart:
     """The part of a frame that goes into one table: a few cells that share their weight."""
@@ -118,14 +136,32 @@ class TablePart:
         weight = weight_text(self.cells[0])
         return f"{title}, {weight}" if weight else title
 
-    def table(self, title: str, entry: Callable[[Any], Estimate | str], caption: str) -> Table:
-        """Return the paper's layout, with levels down and gamma within detector across."""
-        entries = {(row.cell, row.level): entry(row) for row in self.frame.itertuples()}
+    def table(
+        self,
+        title: str,
+        entry: Callable[[Any], Estimate | str],
+        caption: str,
+        keys: Sequence[str] = (),
+    ) -> Table:
+        """Return the paper's layout, with levels down and gamma within detector across.
+
+        Each level has a row for each value of the `keys`, which are columns of the frame.
+        """
+        entries: dict[float, dict[tuple[float, ...], dict[Any, Estimate | str]]] = {}
+        for row in self.frame.itertuples():
+            place = tuple(getattr(row, key) for key in keys)
+            entries.setdefault(row.level, {}).setdefault(place, {})[row.cell] = entry(row)
         rows: list[TableRow] = [
-            [typeset(f"${level_text(level)}$"), *(entries[cell, level] for cell in self.cells)]
-            for level in self.frame["level"].unique().tolist()
+            [
+                typeset(f"${level_text(level)}$"),
+                *map(horizon_text, place),
+                *(by_cell[cell] for cell in self.cells),
+            ]
+            for level, by_place in entries.items()
+            for place, by_cell in by_place.items()
         ]
-        return Table(self.titled(title), [LEVEL, *self.columns], rows, caption)
+        columns = [LEVEL, *(KEY_COLUMNS[key] for key in keys), *self.columns]
+        return Table(self.titled(title), columns, rows, caption, keys=1 + len(keys))
 
 
 _FOR_POWER = f" in place of $t^{ETA}$"

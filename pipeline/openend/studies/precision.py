@@ -1,4 +1,4 @@
-"""Rounds of a quantile study, until its Monte Carlo errors are small enough.
+"""Rounds of a quantile study or a limits study, until its Monte Carlo errors are small enough.
 
 The first round has all the paths that are already there, and each later one's size follows from the
 paths before it alone. So a resumed run ends where an undisturbed one does.
@@ -9,6 +9,7 @@ import logging
 import math
 import tempfile
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -19,7 +20,7 @@ from openend.execution.run import Launcher
 from openend.execution.store.description import check_same_study, opened
 from openend.execution.store.store import Store
 from openend.studies import runs
-from openend.studies.quantiles.study import QuantileStudy
+from openend.studies.kinds import KINDS
 from openend.text import listed, plain
 
 log = logging.getLogger("openend")
@@ -34,25 +35,19 @@ PILOT_SECONDS = 20  # A dry run simulates the first round itself, if that takes 
 
 
 def _named(rows: pd.DataFrame) -> str:
-    names = [f"{r.cell}, level {r.level:.15g} ({r.se_mc:.2g})" for r in rows.itertuples()]
+    names = []
+    for row in rows.to_dict("records"):
+        places = "".join(f", {key} = {row[key]:.10g}" for key in ("n", "horizon") if key in row)
+        names.append(f"{row['cell']}{places}, level {row['level']:.15g} ({row['se_mc']:.2g})")
     return listed(names, MOST_NAMED, "; ")
 
 
-def _errors(study: QuantileStudy, store: Store) -> pd.DataFrame:
-    """Return the rows of the study's main table, each with its cell."""
-    from openend.studies.quantiles.summary import summarize
-    from openend.studies.results.reporting import with_cells
-
-    tables = summarize(study, store)
-    return with_cells(tables.quantiles if study.has_fit else tables.checkpoints, study.cells)
-
-
-def _errors_from_store_or_pilot(study: QuantileStudy, out: Path) -> pd.DataFrame | None:
-    """Return those rows from a directory's store, or from a temporary one if that is quick."""
+def _errors_from_store_or_pilot(study: Any, out: Path) -> pd.DataFrame | None:
+    """Return the main table from a directory's store, or from a temporary one if that is quick."""
     if found := check_same_study(opened(out), study):
         store = Store(found, study)
         if store.paths >= study.paths and not store.survey(study.paths).unfinished:
-            return _errors(study, store)
+            return KINDS[study.kind].shown_rows(study, store)
     if study.paths * time_a_path(study).elapsed > PILOT_SECONDS:
         return None
     with (
@@ -62,15 +57,13 @@ def _errors_from_store_or_pilot(study: QuantileStudy, out: Path) -> pd.DataFrame
         for job in run.jobs():
             run.finished(work.finish(study, run.store.blocks, job))
             run.signals.check()
-        return _errors(study, run.store)
+        return KINDS[study.kind].shown_rows(study, run.store)
 
 
 class Rounds:
     """Chooses the size of each round from the last one's errors. `first` is round one."""
 
-    def __init__(
-        self, study: QuantileStudy, target_se: float, cap: int | None, so_far: int
-    ) -> None:
+    def __init__(self, study: Any, target_se: float, cap: int | None, so_far: int) -> None:
         self._target = positive_number("the target standard error", target_se)
         layout, tail = study.layout(), min(min(level, 1 - level) for level in study.levels)
         self._block, self._so_far = layout.block_paths, so_far
@@ -81,7 +74,7 @@ class Rounds:
         self._current = self.first
         self._earlier_errors: pd.Series | None = None
 
-    def _of_whole_blocks(self, study: QuantileStudy, paths: float) -> QuantileStudy:
+    def _of_whole_blocks(self, study: Any, paths: float) -> Any:
         whole_blocks = self._block * math.ceil(paths / self._block)
         return dataclasses.replace(study, paths=min(whole_blocks, self.cap))
 
@@ -91,10 +84,10 @@ class Rounds:
     def _needed(self, paths: int, misses: pd.DataFrame) -> float:
         return paths * OVERSHOOT * min(misses["se_mc"].max() / self._target, 1e6) ** 2
 
-    def after(self, store: Store) -> QuantileStudy | None:
+    def after(self, store: Store) -> Any | None:
         """Return the study of the next round, or None if this was the last."""
         study = self._current
-        misses = self._misses(frame := _errors(study, store))
+        misses = self._misses(frame := KINDS[study.kind].shown_rows(study, store))
         self._note_stalled_rows(misses)
         self._earlier_errors = frame["se_mc"]
         if misses.empty or study.paths >= self.cap:
@@ -119,7 +112,7 @@ class Rounds:
         return f"{rehearse(study, out, launcher, wanted)}\n# {outlook}"
 
     def _note_stalled_rows(self, misses: pd.DataFrame) -> None:
-        if self._earlier_errors is None:
+        if self._earlier_errors is None or "se_fit" not in misses:  # Only a fit can stall.
             return
         stalled = misses[misses["se_mc"] >= self._earlier_errors[misses.index]]
         if len(stalled):
@@ -129,7 +122,7 @@ class Rounds:
                 _named(stalled),
             )
 
-    def _forecast(self, study: QuantileStudy, misses: pd.DataFrame) -> str:
+    def _forecast(self, study: Any, misses: pd.DataFrame) -> str:
         needed, most, beyond = self._needed(study.paths, misses), study.layout().most_paths, ""
         if needed > most:
             beyond = f", beyond the limit of {most:,} for this study"
@@ -151,10 +144,8 @@ class Rounds:
                 f"the cap of {paths:,} paths is reached, and se_mc is still above "
                 f"{self._target:g} for: {_named(misses)}"
             )
-        remedy = (
-            "more --paths without --target-se, or later checkpoints in a new directory, may "
-            "remove a flag"
-        )
+        later = ", or later checkpoints in a new directory," if "se_fit" in frame else ""
+        remedy = f"more --paths without --target-se{later} may remove a flag"
         if sound.empty:
             warn(f"every row is flagged, so the target is met for none; {remedy}")
         elif len(flagged):
