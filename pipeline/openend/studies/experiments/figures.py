@@ -26,7 +26,7 @@ PAPER_FIGURES = {
 }
 
 
-# What can be along a panel's axis, in the order of preference. `offset` is k* - m.
+# What can be along a panel's axis. The key with the most values comes first. `offset` is k* - m.
 _AXES = {
     "shift": f"shift {DELTA}",
     "scale": "scale",
@@ -66,7 +66,8 @@ def _panels(changes: pd.DataFrame) -> list[list[_Panel]]:
     keys = [key for key in _AXES if key in frame]
     grid: dict[tuple[Any, ...], list[_Panel]] = {}
     drawn = pd.Series(False, frame.index)
-    for axis in keys:
+    counts = frame.groupby("model")[keys].nunique().max()
+    for axis in sorted(keys, key=lambda key: -counts[key]):
         others = ["model", *(key for key in keys if key != axis)]
         for _, rows in frame.groupby(others, sort=False, dropna=False):
             if rows[axis].nunique() > 1 and not drawn[rows.index].all():
@@ -103,6 +104,8 @@ def _draw(grid: list[list[_Panel]], names: dict[int, str], column: str, label: s
             panel.set(xlabel=_AXES[axis], **({"ylim": (-2, 102)} if is_percent else {}))
             if not is_percent:
                 panel.set_yscale("symlog", linthresh=10)
+                panel.yaxis.get_major_locator().set_params(subs=[1, 2, 5])
+                panel.yaxis.set_major_formatter("{x:,.0f}")
         row[0].set_ylabel(label)
     longest = max(map(len, names.values()))
     figures.shared_legend(figure, max(1, int(figure.get_figwidth() / (0.7 + 0.075 * longest))))

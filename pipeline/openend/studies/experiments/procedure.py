@@ -50,8 +50,9 @@ def variables_of(options: dict[str, Any], columns: int) -> Variables:
 class Procedure:
     """A cell with its threshold. Only a calibrated one has a `steepness`.
 
-    `options` has any other keys of the monitor, as JSON values. With those the monitor finds its
-    threshold for each design itself, and this one is that of the first design.
+    If any procedure of the experiment needs more than that, each has `options`: the monitor's
+    other keys, as JSON values. The monitor then finds its threshold for each design itself, and
+    this one is that of the first design.
     """
 
     cell: Cell

@@ -76,7 +76,6 @@ class Procedures(Cells):
 _OPTION_KEYS = [key for key in Procedures.model_fields if key not in Cells.model_fields]
 # An option with one of these values is the same as none.
 _DEFAULTS = [("watch", False), ("plug_in", False), ("covariates", 0)]
-# A procedure with no other options than these is all in its cell, threshold and steepness.
 _PLAIN = {"calibrate", "threshold", "steepness"}
 
 
@@ -102,6 +101,16 @@ class Builder:
             return self.thresholds
         return None
 
+    def _varies(self, horizon: Any) -> bool:
+        """Tell whether a horizon gives the designs different thresholds."""
+        lengths = {(each.m, each.n if horizon == "n" else horizon) for each in self.designs}
+        return horizon not in (None, "inf") and len(lengths) > 1
+
+    def is_plain(self, entry: Procedures) -> bool:
+        """Tell whether each procedure of an entry is just a cell, a threshold and a steepness."""
+        keys = entry.model_fields_set.intersection(_OPTION_KEYS)
+        return keys <= _PLAIN and not self._varies(self.horizon)
+
     def procedure(self, own: dict[str, Any], cell: Cell | None) -> Procedure:
         """Return the procedure with these options. A watch has no cell given."""
         if "m" in own and not own.get("watch"):
@@ -113,11 +122,8 @@ class Builder:
         fixed = checks.given(
             {"threshold": settings.threshold.value, "steepness": settings.steepness}
         )
-        by_design = options.get("horizon") not in (None, "inf") and (
-            len({(each.m, options["horizon"] == "n" and each.n) for each in self.designs}) > 1
-        )
         if table is not None:
-            if by_design or settings.score.chooses_points:
+            if self._varies(options.get("horizon")) or settings.score.chooses_points:
                 raise InputError(
                     "this procedure needs a threshold for each m or dimension, and takes only one "
                     "from a table",
@@ -128,8 +134,6 @@ class Builder:
             } | fixed
         if not settings.steepness:
             options.pop("steepness", None)
-        if own.keys() <= _PLAIN and not by_design:
-            options = {}
         procedure = Procedure(settings.cell, fixed["threshold"], settings.steepness, options)
         for design in self.designs:
             with located(f"for the model {design.model} with m = {design.m}"):
@@ -174,4 +178,6 @@ def procedures_of(
                     raise InputError(problem, "give it one")
                 whole_number("the number of procedures", len(found), 1, checks.MOST_CELLS)
     checks.checked_cells(procedure.cell for procedure in found.values())
+    if all(map(builder.is_plain, entries)):
+        return tuple(dataclasses.replace(procedure, options={}) for procedure in found.values())
     return tuple(found.values())

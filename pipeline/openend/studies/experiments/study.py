@@ -23,6 +23,7 @@ from openend.studies.experiments.running import EVENTS, Runner
 MOST_SCENARIOS = 5000
 # The cost of one value, as a multiple of drawing it. These set the size of a block.
 SEARCH_COST, CALIBRATED_COST, MONITOR_COST, WATCH_COST = 3, 15, 30, 120
+_SEARCHED_OPTIONS = {"alpha", "horizon", "threshold", "calibrate", "steepness", "sigma", "prewhiten"}
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -190,7 +191,7 @@ def _cost(procedure: Procedure, columns: int) -> int:
     """Return what a procedure adds to the cost of a value, beyond the search that many share."""
     if procedure.options.get("watch"):
         return WATCH_COST * columns
-    if columns > 1 or procedure.options.keys() - {"alpha", "horizon", "calibrate", "sigma"}:
+    if columns > 1 or procedure.options.keys() - _SEARCHED_OPTIONS:
         return MONITOR_COST * max(columns, procedure.cell.dimension)
     return CALIBRATED_COST if procedure.steepness else 0
 
