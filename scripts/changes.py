@@ -37,7 +37,7 @@ def dating(paths: int, phi: float, shift: float, position: int) -> Row:
     for path in range(paths if position < 10_000 else paths // 4):
         x = noise(phi, path, position + 50 * math.isqrt(position))
         x[position:] += shift
-        result = openend.monitor(x, M)
+        result = openend.monitor(x, M, paper=True)
         if (result.alarm_index or 0) > position:
             change = result.changes[0]
             found.append([result.change_index, change.index, change.earliest, change.latest])
@@ -56,7 +56,7 @@ def staircase(paths: int, phi: float, calibrate: bool) -> Row:
     steps, dated, exact = 1001 + 1000 * np.arange(5), 0, 0
     for path in range(paths):
         x = noise(phi, path, 6000) + 2 * (np.arange(6000) // 1000)
-        changes = openend.monitor(x, M, restart=True, calibrate=calibrate).changes
+        changes = openend.monitor(x, M, calibrate=calibrate).changes
         dates = np.array([change.index for change in changes], float)
         found = all(np.abs(dates - step).min() <= 10 for step in steps)
         dated, exact = dated + found, exact + (found and dates.size == 5)
@@ -92,7 +92,7 @@ def coverage(paths: int, change: str) -> Row:
     (generator, options), found = OTHER_CHANGES[change], []
     for path in range(paths // 4):
         x = generator(path_generator(SEED, path, 3), np.arange(12_000) >= 2000).astype(float)
-        changes = openend.monitor(x, 500, calibrate=True, restart=False, **options).changes
+        changes = openend.monitor(x, 500, restart=False, **options).changes
         found += [(each.earliest, each.latest) for each in changes if each.alarm_index > 2000]
     earliest, latest = np.array(found).T
     return {
@@ -109,7 +109,7 @@ def trend(paths: int, m: int, n: int) -> Row:
         x = noise(0, path, n) + 0.01 * k
         fitted = x - np.polyval(np.polyfit(k[:m], x[:m], 1), k)
         forms = x - 0.01 * k, fitted, np.diff(x)
-        alarms += [openend.monitor(form, m, horizon=n).alarm for form in forms]
+        alarms += [openend.monitor(form, m, horizon=n, paper=True).alarm for form in forms]
     names = "known_line_percent", "fitted_line_percent", "differences_percent"
     return dict(zip(names, 100 * alarms / paths, strict=True))
 
@@ -118,11 +118,10 @@ def family(paths: int, count: int, m: int) -> Row:
     """Families of independent series with any false alarm up to n = 5 m."""
     choices: dict[str, Row] = {
         "separate_percent": {},
-        "family_known_sigma_percent": {"family": True, "sigma": 1},
         "family_percent": {"family": True},
-        "family_calibrated_percent": {"family": True, "calibrate": True},
+        "family_paper_percent": {"family": True, "paper": True},
     }
-    alarms, families = dict.fromkeys(choices, 0.0), paths // 2
+    alarms, families = dict.fromkeys(choices, 0.0), paths // 4
     for path in range(families):
         x = noise(0, path, count * 5 * m).reshape(-1, count)
         for name, options in choices.items():

@@ -127,7 +127,7 @@ def compiled_detectors(x, m):
     return out
 
 
-def calibrated_sigmas(x, m):
+def calibrated_sigmas(x, m, may_be_slow=False):
     """Return the calibrated sigma, and the variance of its logarithm, for k = m + 1, ..., n."""
     u = x - x[:m].mean()
     fast = lfilter([1 / 2], [1, -1 / 2], u)
@@ -137,12 +137,27 @@ def calibrated_sigmas(x, m):
     def estimate(n):
         block = next(2**p for p in range(60) if n // 2**p <= 2048)
         y = u[: n // block * block].reshape(-1, block).sum(axis=1) / np.sqrt(block)
-        y -= y.mean()
+        whole = of_blocks(y, block)
+        gains = split_gains(y, -(-m // block), len(y))[:-7]
+        if gains.size:
+            sides = np.split(y, [-(-m // block) + gains.argmax()])
+            about_two = of_blocks(np.concatenate([side - side.mean() for side in sides]), block)
+            if gains.max() > 25 * about_two[0]:
+                whole = min(whole, about_two)
+        return whole[0] / scale[n - 1], whole[1]
+
+    def of_blocks(y, block):
+        y = y - y.mean()
         phi = 2 * (y[1:] @ y[:-1]) / (y[1:] @ y[1:] + y[:-1] @ y[:-1])
         phi = min(phi + (1 + 3 * phi) / len(y), 0.98)
         k = 2 + np.arange(min(round(1.4 * np.sqrt(len(y) * block)) - 1, 256))
         colour = np.abs(1 - phi * np.exp(1j * np.pi * k / len(y))) ** 2 / (1 - phi) ** 2
-        return np.mean(dct(y, norm="ortho")[k] ** 2 * colour) / scale[n - 1], 1 / (2 * len(k))
+        powers = used = dct(y, norm="ortho")[k] ** 2 * colour
+        for third in (len(k) // 3**p for p in range(1, 6) if may_be_slow and len(k) >= 4 * 3**p):
+            error = np.sqrt(2 / third + 2 / (len(used) - third))
+            if np.log(powers[:third].mean() / used[third:].mean()) > error:
+                used = powers[:third]
+        return used.mean(), 1 / (2 * len(used))
 
     dates = [m]
     while dates[-1] < len(x):

@@ -150,7 +150,7 @@ def test_a_new_score_is_fitted_saved_and_fitted_again_at_a_restart(monkeypatch, 
 
 def saved_on_the_way(x, m, file, **options):
     """Return a monitor that has taken x in pieces, and was saved and loaded after each."""
-    stream = openend.Monitor(x[:m], **options)
+    stream = openend.Monitor(x[:m], paper=True, **options)
     for piece in np.array_split(x[m:], 7):
         stream.update(piece[0])
         stream.update(piece[1:])
@@ -179,10 +179,16 @@ def test_a_score_may_have_a_memory_and_two_columns(monkeypatch, tmp_path):
     monkeypatch.setitem(SCORES, "lag", WithLag)
     x = np.random.default_rng(1).standard_normal(3000)
     x[2400:] = (x[2400:] + x[2399:-1]) / np.sqrt(2)
-    by_hand = openend.monitor({"mean": x, "autocovariance": x * np.append(0, x)[:-1]}, 300)
+    by_hand = openend.monitor(
+        {"mean": x, "autocovariance": x * np.append(0, x)[:-1]}, 300, paper=True
+    )
     stream = saved_on_the_way(x, 300, tmp_path / "state", parameter="lag")
     assert (stream.dimension, stream.maximum) == (2, by_hand.maximum)
-    assert stream.changes == by_hand.changes == openend.monitor(x, 300, parameter="lag").changes
+    assert (
+        stream.changes
+        == by_hand.changes
+        == openend.monitor(x, 300, paper=True, parameter="lag").changes
+    )
     assert "autocovariance" in [moved.name for moved in stream.changes[0].moved]
 
 
@@ -204,7 +210,7 @@ class Trend(Adjustment):
 def test_an_adjustment_is_fitted_applied_and_saved(monkeypatch, tmp_path):
     k = np.arange(1, 701)
     x = X + 0.1 * k
-    by_hand = openend.monitor(x - np.polyfit(k[:250], x[:250], 1)[0] * k, 250)
+    by_hand = openend.monitor(x - np.polyfit(k[:250], x[:250], 1)[0] * k, 250, paper=True)
     monkeypatch.setitem(ADJUSTMENTS, "trend", Trend)
     stream = saved_on_the_way(x, 250, tmp_path / "state")
     assert stream.maximum == pytest.approx(by_hand.maximum)

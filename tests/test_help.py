@@ -12,7 +12,7 @@ import pytest
 import openend
 from openend.cli import openend as commands
 from openend.cli.help import MONITOR_GROUPS, STUDY_GROUPS
-from openend.monitoring.watch_defaults import for_a_watch
+from openend.monitoring.defaults import for_a_watch
 from support import OPENEND, ROOT, run
 
 PUBLIC = {name: getattr(openend, name) for name in openend.__all__ if name != "__version__"}

@@ -41,7 +41,11 @@ def public_names():
         if inspect.isfunction(value) or value is openend.Monitor:
             yield from (f"{name}({argument})" for argument in inspect.signature(value).parameters)
     x = [0.0, 3, 1, 4, 1, 5, 9, 2, 6]
-    for owner in (openend.Monitor(x), openend.monitor(x, 8), openend.detectors(x, 8)):
+    for owner in (
+        openend.Monitor(x, paper=True),
+        openend.monitor(x, 8, paper=True),
+        openend.detectors(x, 8),
+    ):
         yield from (f"{type(owner).__name__}.{name}" for name in dir(owner) if name[0] != "_")
     for name, command in commands.commands.items():
         yield from (f"openend {name} {option.opts[0]}" for option in command.params)

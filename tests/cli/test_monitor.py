@@ -25,19 +25,21 @@ def test_real_files_give_npcps_answer(cli, number):
     row = pd.read_csv(external("series/expected.csv"), dtype=str).iloc[number]
     options = ["--m", row["m"], "--missing", "drop", "--threshold", 1.164, "--json"]
     options += ["--no-prewhiten"] * row["sigma_method"].endswith("no_prewhite")
-    found = json.loads(cli("monitor", external(f"series/{row['file']}"), *options).out)
+    found = json.loads(cli("monitor", "--paper", external(f"series/{row['file']}"), *options).out)
     for key in ("n", "n_missing", "alarm_index", "alarm_label", "change_index", "change_label"):
         assert str(found[key]) == row[key]
     assert found["sigma"] == pytest.approx(float(row["sigma"]), rel=1e-8)
 
 
 def test_the_summary_says_what_was_used(cli, file):
-    status, out, _ = cli("monitor", file, "--m", 100)
-    k = openend.monitor(X, 100).alarm_index
+    status, out, _ = cli("monitor", "--paper", file, "--m", 100)
+    k = openend.monitor(X, 100, paper=True).alarm_index
     assert status == 0 and f"ALARM at observation {k} ({1000 + k})" in out
     assert "900 values from column 'level'" in out and "(1001 to 1100)" in out
-    assert cli("monitor", file, "--m", 100, "--alarm-status").status == 3
-    assert cli("monitor", file, "--m", 100, "--alarm-status", "--threshold", 99).status == 0
+    assert cli("monitor", "--paper", file, "--m", 100, "--alarm-status").status == 3
+    assert (
+        cli("monitor", "--paper", file, "--m", 100, "--alarm-status", "--threshold", 99).status == 0
+    )
 
 
 @pytest.mark.parametrize(
@@ -50,9 +52,12 @@ def test_the_summary_says_what_was_used(cli, file):
 )
 def test_json_is_the_librarys_answer(cli, file, options):
     flags = [f"--{key}={value}" for key, value in options.items()]
-    found = json.loads(cli("monitor", file, "--m", 100, "--json", *flags).out)
+    found = json.loads(cli("monitor", "--paper", file, "--m", 100, "--json", *flags).out)
     labels = [str(day) for day in range(1001, 1901)]
-    assert openend.monitor(X, 100, labels=labels, **options).to_dict().items() <= found.items()
+    assert (
+        openend.monitor(X, 100, paper=True, labels=labels, **options).to_dict().items()
+        <= found.items()
+    )
 
 
 def test_a_scheduled_job_takes_only_new_rows_and_notices_revisions(cli, refused, file, tmp_path):
@@ -104,7 +109,7 @@ def test_a_plot_keeps_labels_as_text(cli, tmp_path):
     ],
 )
 def test_bad_requests_get_one_message(refused, file, options, words):
-    assert words in refused("monitor", file, *options.split())
+    assert words in refused("monitor", "--paper", file, *options.split())
 
 
 def test_critical_value_prints_its_standard_error(cli):
@@ -125,7 +130,7 @@ def test_monitoring_loads_neither_dask_nor_zarr_nor_matplotlib(file):
 
 
 def test_no_prewhiten_changes_the_estimate_of_sigma(cli, file):
-    found = json.loads(cli("monitor", file, "--m", 100, "--json", "--no-prewhiten").out)
+    found = json.loads(cli("monitor", "--paper", file, "--m", 100, "--json", "--no-prewhiten").out)
     assert found["sigma"] ** 2 == pytest.approx(openend.long_run_variance(X[:100], False))
     assert found["sigma"] ** 2 != pytest.approx(openend.long_run_variance(X[:100]))
 
@@ -149,9 +154,9 @@ def test_twelve_month_columns_are_read_in_order(cli, tmp_path):
     months = list(calendar.month_abbr)[1:]
     frame = pd.DataFrame(X.reshape(75, 12), pd.RangeIndex(1900, 1975, name="Year"), months)
     frame.to_csv(tmp_path / "wide.csv")
-    found = json.loads(cli("monitor", tmp_path / "wide.csv", "--m", 100, "--json").out)
+    found = json.loads(cli("monitor", "--paper", tmp_path / "wide.csv", "--m", 100, "--json").out)
     labels = [f"{1900 + i // 12}-{i % 12 + 1:02}" for i in range(900)]
-    assert openend.monitor(X, 100, labels=labels).to_dict().items() <= found.items()
+    assert openend.monitor(X, 100, paper=True, labels=labels).to_dict().items() <= found.items()
 
 
 def test_a_stream_that_stays_open_does_not_keep_the_command_from_ending():
@@ -169,7 +174,7 @@ def test_sigma_takes_a_number_or_an_estimator(cli, file):
 
 
 def test_a_plot_with_a_state_shows_the_saved_monitor(cli, file, tmp_path):
-    command = "monitor", file, "--m", 100, "--state", tmp_path / "state"
+    command = "monitor", "--paper", file, "--m", 100, "--state", tmp_path / "state"
     file.write_text("".join(LINES[:400]))
     cli(*command, "--threshold", 99)
     file.write_text("".join(LINES))
@@ -177,4 +182,4 @@ def test_a_plot_with_a_state_shows_the_saved_monitor(cli, file, tmp_path):
     drawn = (tmp_path / "p.svg").read_text()
     assert "threshold 99.000" in drawn and "alarm, " not in drawn
     found = json.loads(cli(*command, "--json").out)
-    assert found["maximum"] == openend.monitor(X, 100).maximum
+    assert found["maximum"] == openend.monitor(X, 100, paper=True).maximum

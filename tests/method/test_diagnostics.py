@@ -22,8 +22,9 @@ SAMPLES = {
 
 def cautions(make, count=300, **options):
     draws = np.random.default_rng(2021).standard_normal((count, 200))
+    options = {"paper": True, "horizon": 400, **options}
     with warnings.catch_warnings(action="error"):
-        return [" ".join(openend.Monitor(make(e), horizon=400, **options).cautions) for e in draws]
+        return [" ".join(openend.Monitor(make(e), **options).cautions) for e in draws]
 
 
 @pytest.mark.parametrize("name", SAMPLES)
@@ -44,12 +45,12 @@ def test_walks_and_breaks_are_flagged_and_noise_is_not_whatever_the_options(opti
 
 def test_estimators_disagree_on_a_persistent_signal_under_noise():
     x = lfilter([1, -0.5], [1, -0.8], np.random.default_rng(1).standard_normal(5000))
-    (caution,) = openend.Monitor(x).cautions
+    (caution,) = openend.Monitor(x, paper=True).cautions
     assert "disagree" in caution and "--calibrate" in caution
 
 
 def test_cautions_reach_the_summary_the_json_and_a_saved_monitor(cli, tmp_path):
-    command = "monitor", DATA / "cases/smooth_learning_sample.csv", "--m", 50
+    command = "monitor", "--paper", DATA / "cases/smooth_learning_sample.csv", "--m", 50
     outcome = cli(*command)
     assert (
         "Caution    Sigma (1235) cannot be trusted" in outcome.out and "warning" not in outcome.err
@@ -63,7 +64,7 @@ def test_cautions_reach_the_summary_the_json_and_a_saved_monitor(cli, tmp_path):
 )
 def test_degenerate_samples_with_a_given_sigma_are_still_taken(learning):
     with warnings.catch_warnings(action="error"):
-        assert isinstance(openend.Monitor(learning, sigma=1).cautions, list)
+        assert isinstance(openend.Monitor(learning, paper=True, sigma=1).cautions, list)
 
 
 def wave(length, height=2):
@@ -94,7 +95,7 @@ def test_a_season_is_named_only_by_a_whole_period_that_is_clear_or_that_dates_su
     k, found = np.arange(m + 1), set()
     for e in np.random.default_rng(m).standard_normal((10, m + 1)):
         index = dates and pd.date_range("2000-01-01", periods=m + 1, freq=dates)
-        (caution,) = openend.monitor(pd.Series(e + season(k), index), m).cautions
+        (caution,) = openend.monitor(pd.Series(e + season(k), index), m, paper=True).cautions
         assert "strong season" in caution
         found.add(next(iter(re.findall(r"\d+", caution)), None))
     assert found == named
@@ -116,8 +117,8 @@ def test_the_level_is_not_said_to_hold_above_a_caution(cli, tmp_path):
     noise = np.random.default_rng(5).standard_normal(200)
     assert "0.05 holds" in str(openend.Monitor(noise))
     for options in ({}, {"calibrate": True}, {"threshold": 1.3, "eta": 2, "gamma": 9}):
-        summary = str(openend.Monitor(noise.cumsum(), **options))
+        summary = str(openend.Monitor(noise.cumsum(), paper=True, **options))
         assert "may not hold" in summary and "holds" not in summary
     pd.DataFrame({"a": noise, "b": noise.cumsum()}).to_csv(tmp_path / "s.csv", index=False)
-    printed = cli("monitor", tmp_path / "s.csv", "--all-columns", "--m", 150).out
+    printed = cli("monitor", "--paper", tmp_path / "s.csv", "--all-columns", "--m", 150).out
     assert "It may not hold for the 1 whose learning sample drew a caution." in printed

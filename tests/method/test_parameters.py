@@ -54,8 +54,10 @@ def test_a_change_of_scale_is_found(options, plug_in):
 
 def test_a_users_influence_function_is_monitored_as_a_mean():
     x = np.random.default_rng(4).standard_normal(500)
-    found = openend.monitor(x, 100, influence=np.abs)
-    np.testing.assert_array_equal(found.normalized, openend.monitor(np.abs(x), 100).normalized)
+    found = openend.monitor(x, 100, paper=True, influence=np.abs)
+    np.testing.assert_array_equal(
+        found.normalized, openend.monitor(np.abs(x), 100, paper=True).normalized
+    )
 
 
 @pytest.mark.parametrize(

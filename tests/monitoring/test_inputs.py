@@ -45,7 +45,12 @@ def test_a_missing_value_is_named_by_its_position(dtype):
         monitor(pd.Series([*X[:7], pd.NA, *X[8:]], dtype=dtype), 100)
 
 
-def test_a_likely_marker_gets_a_caution():
-    (caution,) = monitor(np.where(np.arange(300) == 150, -9999, X), 100).cautions
-    assert "observation 151, -9999 looks like a marker" in caution
-    assert monitor(X, 100).cautions == monitor(np.sign(X), 100).cautions == []
+def test_a_marker_is_refused_and_a_doubtful_one_gets_a_caution():
+    marked = np.where(np.arange(300) == 150, -9999, X)
+    with pytest.raises(InputError, match="observation 151 of x, -9999 looks like a marker"):
+        monitor(marked, 100, paper=True)
+    assert monitor(marked, 100, check_markers=False).n == 300
+    assert "-1 looks like" in monitor(np.where(marked < -99, -1, X + 50), 100).cautions[0]
+    assert (
+        monitor(X, 100, paper=True).cautions == monitor(np.sign(X), 100, paper=True).cautions == []
+    )

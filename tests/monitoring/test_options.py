@@ -8,6 +8,7 @@ import pytest
 
 import openend
 from openend.cli import openend as commands
+from openend.monitoring.jobs import choices
 from openend.monitoring.options import MONITOR_KEYWORDS, OPTIONS, with_defaults
 from openend.monitoring.settings import settings_for
 from support import ROOT, run
@@ -47,10 +48,17 @@ def test_mypy_catches_a_misspelt_keyword(tmp_path):
 def test_every_option_is_a_keyword_a_flag_and_checked_against_a_state():
     assert list(inspect.signature(openend.Monitor).parameters) == ["learning", *MONITOR_KEYWORDS]
     flags = {parameter.name for parameter in commands.commands["monitor"].params}
-    assert OPTIONS.keys() - flags == {"influence", "watch", "covariates"} and "covariate" in flags
-    checked = settings_for(100, with_defaults({})).as_options()
+    assert OPTIONS.keys() - flags == {
+        "influence",
+        "watch",
+        "steepness",
+        "check_markers",
+        "covariates",
+    }
+    checked = choices.by_name(settings_for(100, with_defaults({})))
     # A state takes no function as its detector, and checks joint columns by their names.
-    unchecked = {"prewhiten", "thresholds", "influence", "plugin", "arguments", "joint"}
+    unchecked = {"thresholds", "influence", "plugin", "arguments", "joint", "covariates"}
+    unchecked |= {"restart", "check_markers"}  # These may change from run to run.
     assert set(MONITOR_KEYWORDS) - checked.keys() == unchecked
 
 

@@ -25,19 +25,18 @@ X = np.random.default_rng(8).standard_normal(900) + (np.arange(900) >= 600)
 def test_a_stream_gives_the_batch_answer_however_it_is_cut(series, detector, cuts):
     x, m = series
     options = {"detector": detector, "sigma": float(np.std(x)) + 1e-9, "threshold": 1.0}
-    stream = Monitor(x[:m], **options)
+    options["check_markers"] = False
+    stream = Monitor(x[:m], paper=True, **options)
     for number, piece in enumerate(np.split(x[m:], sorted(cuts))):
         for values in piece.tolist() if number % 2 else [piece]:
             stream.update(values)
-    batch = monitor(x, m, **options).to_dict()
-    # Only a whole series shows which of its values look like markers.
-    batch["cautions"] = [text for text in batch["cautions"] if "like a marker" not in text]
+    batch = monitor(x, m, paper=True, **options).to_dict()
     assert stream.to_dict() == batch
 
 
 @pytest.mark.parametrize("detector", "RSTEQ")
 def test_alarm_and_change_follow_the_definition(detector):
-    found = monitor(X, 100, detector=detector)
+    found = monitor(X, 100, paper=True, detector=detector)
     w = definitions.threshold_function(Cell(detector, found.eta, found.gamma), 100, X.size)
     expected = definitions.detectors(X, 100)[detector] / w / found.sigma
     np.testing.assert_allclose(found.normalized, expected, rtol=1e-9)
@@ -47,7 +46,7 @@ def test_alarm_and_change_follow_the_definition(detector):
 
 
 def test_an_alarm_needs_a_strict_excess():
-    assert not monitor(X, 100, threshold=monitor(X, 100).maximum).alarm
+    assert not monitor(X, 100, paper=True, threshold=monitor(X, 100, paper=True).maximum).alarm
 
 
 def test_defaults_are_those_of_the_papers_example():
@@ -57,14 +56,14 @@ def test_defaults_are_those_of_the_papers_example():
 
 def test_a_series_lends_its_index_to_labels_frame_and_plot(tmp_path):
     dates = pd.date_range("2000-01-01", periods=X.size)
-    result = monitor(pd.Series(X, dates), 100)
+    result = monitor(pd.Series(X, dates), 100, paper=True)
     assert result.alarm_label == dates[result.alarm_index - 1]
-    assert result.alarm_index == monitor(X.tolist(), 100).alarm_index
+    assert result.alarm_index == monitor(X.tolist(), 100, paper=True).alarm_index
     assert result.to_frame()["alarm"].idxmax() == result.alarm_label
-    assert str(result.alarm_label.date()) in str(result) and len(str(result).splitlines()) < 10
+    assert str(result.alarm_label.date()) in str(result) and len(str(result).splitlines()) < 11
     assert len(result.plot(tmp_path / "plot.png").axes) == 2
     with pytest.raises(InputError, match="backwards"):
-        monitor(pd.Series(X, dates[::-1]), 100)
+        monitor(pd.Series(X, dates[::-1]), 100, paper=True)
 
 
 @pytest.mark.parametrize("bad", [math.nan, math.inf, None, "1", [1.0, math.nan], 1e200, 10**400])
@@ -95,7 +94,7 @@ def test_states_of_format_1_continue(detector):
     stream = Monitor.load(DATA / f"format-1/monitor-{detector}.npz")
     x = pd.read_csv(DATA / "detectors/shift_early.csv")["x"].to_numpy()
     stream.update(x[stream.n :])
-    whole = monitor(x, 30, detector=detector, threshold=stream.threshold)
+    whole = monitor(x, 30, paper=True, detector=detector, threshold=stream.threshold)
     assert (stream.alarm_index, stream.change_index) == (whole.alarm_index, whole.change_index)
     assert stream.alarm and stream.maximum == pytest.approx(whole.maximum)
 
@@ -103,11 +102,11 @@ def test_states_of_format_1_continue(detector):
 def test_only_s_keeps_a_state_as_large_as_the_stream(tmp_path):
     x, sizes = np.random.default_rng(0).standard_normal(50_000), {}
     for detector in "RSTEQ":
-        stream = Monitor(x[:100], detector=detector)
+        stream = Monitor(x[:100], paper=True, detector=detector)
         stream.update(x[100:])
         stream.save(tmp_path / "state")
         sizes[detector] = (tmp_path / "state").stat().st_size
-    assert sizes.pop("S") > 400_000 and max(sizes.values()) < 26_000
+    assert sizes.pop("S") > 400_000 and max(sizes.values()) < 28_000
 
 
 def test_damaged_newer_and_pickled_states_are_refused(tmp_path):

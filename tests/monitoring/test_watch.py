@@ -1,5 +1,6 @@
 """The command and the function watch, and alarms for only the changes that matter."""
 
+import dataclasses
 import json
 
 import numpy as np
@@ -40,7 +41,7 @@ def test_watch_is_monitor_with_other_defaults(watch):
         each.alarm_index for each in same.changes
     ]
     assert [each["index"] for each in found["changes"]] == pytest.approx([601, 1201, 1801], abs=2)
-    assert (found["horizon"], found["change_index"]) == ("inf", None)
+    assert (found["horizon"], found["change_index"]) == ("inf", found["changes"][0]["index"])
     assert found["changes"] == openend.watch(STEPS).to_dict()["changes"]
 
 
@@ -150,7 +151,9 @@ def test_other_changes_are_ignored_and_the_monitor_restarts_after_them(watch, op
     every = openend.watch(STEPS).changes
     result = openend.watch(STEPS, **options)
     assert result.changes == [every[i] for i in kept] and result.alarm == bool(kept)
-    assert result.ignored_changes == [each for i, each in enumerate(every) if i not in kept]
+    assert all(each.reason for each in result.ignored_changes)
+    ignored = [dataclasses.replace(each, reason=None) for each in result.ignored_changes]
+    assert ignored == [each for i, each in enumerate(every) if i not in kept]
     flags = [word for key, x in options.items() for word in (f"--{key.replace('_', '-')}", x)]
     watch(STEPS, *flags, "--alarm-status")
     assert watch.status == (3 if kept else 0) and watch.out.count("Ignored:") == 3 - len(kept)
@@ -182,6 +185,8 @@ def test_a_direction_or_a_size_that_cannot_be_is_refused(watch, options):
 def test_a_state_keeps_its_direction(watch, tmp_path):
     watch(STEPS[:700], "--direction", "up", "--state", tmp_path / "state")
     watch(STEPS, "--state", tmp_path / "state")
+    assert watch.out.count("Ignored:") == 1
+    watch(STEPS, "--direction", "down", "--state", tmp_path / "state")
     assert watch.status == 2 and "begun with direction = up" in watch.err
 
 

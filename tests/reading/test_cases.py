@@ -22,7 +22,7 @@ def test_each_value_and_label_is_the_one_that_the_release_read(case):
 @pytest.fixture
 def command(monkeypatch):
     monkeypatch.chdir(DATA / "cases")
-    return lambda line: ("monitor", *shlex.split(line), "--m", 50, "--json")
+    return lambda line: ("monitor", *shlex.split(line), "--m", 50, "--paper", "--json")
 
 
 @pytest.mark.parametrize(

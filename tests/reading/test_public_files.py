@@ -28,7 +28,7 @@ def test_a_public_file_is_read_rightly(cli, folder, case, request):
     if case["file"] in MISREAD:
         request.applymarker(pytest.mark.xfail(reason="it is misread, with a caution", strict=True))
     [file] = folder.rglob(case["file"])
-    status, out, err = cli("monitor", file, *shlex.split(case["options"]), "--json")
+    status, out, err = cli("monitor", file, *shlex.split(case["options"]), "--paper", "--json")
     if status == 2 and case["wanted"] == "right or refused":
         return
     assert status == 0, err

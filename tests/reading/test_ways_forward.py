@@ -18,7 +18,7 @@ def monitor(cli, monkeypatch):
     monkeypatch.chdir(DATA / "cases")
 
     def call(line):
-        call.status, out, call.err = cli("monitor", *shlex.split(line), "--json")
+        call.status, out, call.err = cli("monitor", *shlex.split(line), "--paper", "--json")
         call.said = out + call.err
         found = json.loads(out.splitlines()[0]) if out else None
         return found and (found["n"], found["alarm_index"], found["change_index"])
@@ -92,7 +92,7 @@ def test_the_option_in_a_refusal_leads_to_the_right_series(monitor, line, place,
 )
 def test_the_last_option_in_a_refusal_leads_to_what_pandas_reads(monitor, line, m, values):
     assert monitor(line) is None
-    result = openend.monitor(values(line.split()[0]).dropna(), m)
+    result = openend.monitor(values(line.split()[0]).dropna(), m, paper=True)
     found = monitor(f"{line} {re.findall(OPTION, monitor.err)[-1]}")
     assert found == (result.n, result.alarm_index, result.change_index)
     assert f'"m": {m},' in monitor.said

@@ -15,7 +15,7 @@ CASES = [json.loads(line) for line in (RELEASE / "monitor.jsonl").read_text().sp
 @pytest.fixture
 def command(monkeypatch):
     monkeypatch.chdir(RELEASE)
-    return lambda case: ("monitor", "sensor.csv", "--m", 200, *case["options"].split())
+    return lambda case: ("monitor", "sensor.csv", "--m", 200, "--paper", *case["options"].split())
 
 
 def assert_as_released(printed, case):
@@ -44,7 +44,10 @@ def test_a_state_with_the_callers_influence_function_continues():
     x = np.loadtxt(RELEASE / "sensor.csv", delimiter=",", skiprows=2, usecols=1)
     stream = openend.Monitor.load(RELEASE / "own-influence.npz", influence=np.sqrt)
     stream.update(x[350:])
-    found, whole = stream.to_dict(), openend.monitor(x, 200, influence=np.sqrt).to_dict()
+    found, whole = (
+        stream.to_dict(),
+        openend.monitor(x, 200, influence=np.sqrt, paper=True).to_dict(),
+    )
     assert found.pop("changes")[0]["index"] == whole.pop("changes")[0]["index"]
     assert "earlier release" in found["cautions"].pop() and found == whole
 
@@ -57,7 +60,10 @@ def test_a_state_without_history_gives_what_it_can_and_says_so(detector, saved_a
     openend.Monitor.load(file).save(file)
     stream = openend.Monitor.load(file)
     stream.update(x[saved_at:])
-    (change,), (exact,) = stream.changes, openend.monitor(x, 200, detector=detector).changes
+    (change,), (exact,) = (
+        stream.changes,
+        openend.monitor(x, 200, detector=detector, paper=True).changes,
+    )
     assert f"saved this monitor at observation {saved_at} without" in stream.cautions[-1]
     assert change.alarm_index == exact.alarm_index and "ALARM" in str(stream)
     if detector in "EQ" and saved_at > 350:
@@ -70,7 +76,7 @@ def test_a_state_without_history_gives_what_it_can_and_says_so(detector, saved_a
 def test_a_released_state_takes_rolling_files_once_it_has_seen_the_dates(cli, refused, tmp_path):
     lines = (RELEASE / "sensor.csv").read_text().splitlines(keepends=True)
     file, state = tmp_path / "s.csv", shutil.copy(RELEASE / "case-1.state", tmp_path)
-    command = "monitor", file, "--m", 200, "--state", state, "--json"
+    command = "monitor", file, "--m", 200, "--state", state, "--no-restart", "--json"
     file.write_text("".join(lines[:2] + lines[300:]))
     assert "knows no dates" in refused(*command)
     file.write_text("".join(lines[:382]))

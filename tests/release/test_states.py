@@ -16,6 +16,25 @@ def findings(cautions):
     return [caution.partition(". ")[0] for caution in cautions or ()]
 
 
+def unchanged(options):
+    """Return a released command's options, with the one flag that keeps what it did."""
+    words = options.split()
+    return words if words[0] == "watch" else [*words, "--paper"]
+
+
+def with_state(options):
+    """Return those of a job that is left as it was, but for the restarts."""
+    restarts = any(
+        word in options for word in ("watch", "--restart", "--direction", "--min-change")
+    )
+    return options.split() + ([] if restarts else ["--no-restart"])
+
+
+# A calibrated sigma now leaves out a change, and a change's date is that of least squares.
+OF_CALIBRATION = {"sigma", "covariance", "statistic", "maximum", "p_value", "p_value_bound"}
+OF_CALIBRATION |= {"change_index", "change_label"}
+
+
 def assert_holds(found, expected):
     """A later release may add keys and cautions, and a C library may round a last bit otherwise."""
     if isinstance(expected, dict):
@@ -24,6 +43,8 @@ def assert_holds(found, expected):
             expected = {
                 k: x for k, x in expected.items() if not k.startswith(("earliest", "latest"))
             }
+        if expected.get("calibrate"):
+            expected = {key: x for key, x in expected.items() if key not in OF_CALIBRATION}
         for key, value in expected.items():
             if key == "cautions":
                 assert findings(found[key])[: len(value or ())] == findings(value)
@@ -41,7 +62,7 @@ def test_a_state_continues_on_only_the_new_rows(cli, case, tmp_path):
     lines = (FOLDER / "fleet.csv").read_text().splitlines(keepends=True)
     (tmp_path / "new.csv").write_text("".join(lines[:2] + lines[302:]))
     state = "--state", shutil.copy(FOLDER / case["state"], tmp_path)
-    outcome = cli("monitor", tmp_path / "new.csv", *case["options"].split(), *state, "--json")
+    outcome = cli("monitor", tmp_path / "new.csv", *with_state(case["options"]), *state, "--json")
     assert_holds(list(map(json.loads, outcome.out.splitlines())), case["json"])
 
 
@@ -54,7 +75,7 @@ def test_whole_growing_and_rolling_files_give_the_releases_results(cli, case, tm
     state = ("--state", tmp_path / "state") if len(case["runs"]) > 1 else ()
     for run in case["runs"]:
         (tmp_path / "f.csv").write_text("".join(lines[:2] + lines[2:][slice(*run["rows"])]))
-        outcome = cli("monitor", tmp_path / "f.csv", *case["options"].split(), *state, "--json")
+        outcome = cli("monitor", tmp_path / "f.csv", *unchanged(case["options"]), *state, "--json")
         assert_holds(list(map(json.loads, outcome.out.splitlines())), run["json"])
 
 
@@ -67,7 +88,7 @@ def test_states_of_watch_joint_columns_and_covariates_continue(cli, case, tmp_pa
     header, *rows = (LATER / "site.csv").read_text().splitlines(keepends=True)
     (tmp_path / "new.csv").write_text("".join([header, *rows[case["rows"] :]]))
     state = "--state", shutil.copy(LATER / case["state"], tmp_path)
-    outcome = cli(*case["command"].split(), tmp_path / "new.csv", *state, "--json")
+    outcome = cli(*with_state(case["command"]), tmp_path / "new.csv", *state, "--json")
     assert_holds(list(map(json.loads, outcome.out.splitlines())), case["json"])
 
 
@@ -76,5 +97,15 @@ LATER_RUNS = [json.loads(line) for line in (LATER / "monitor.jsonl").read_text()
 
 @pytest.mark.parametrize("case", LATER_RUNS, ids=lambda case: case["command"])
 def test_watch_joint_columns_covariates_and_restarts_give_the_releases_results(cli, case):
-    outcome = cli(*case["command"].split(), LATER / "site.csv", "--json")
+    outcome = cli(*unchanged(case["command"]), LATER / "site.csv", "--json")
     assert_holds(list(map(json.loads, outcome.out.splitlines())), case["json"])
+
+
+@pytest.mark.parametrize("case", CASES, ids=lambda case: case["options"])
+def test_an_unedited_job_keeps_its_test_and_its_first_alarm_and_now_restarts(cli, case, tmp_path):
+    state = "--state", shutil.copy(FOLDER / case["state"], tmp_path)
+    outcome = cli("monitor", FOLDER / "fleet.csv", *case["options"].split(), *state, "--json")
+    for line, released in zip(outcome.out.splitlines(), case["json"], strict=True):
+        found, keys = json.loads(line), ("detector", "calibrate", "threshold", "alarm_index")
+        assert_holds(found, {key: released[key] for key in keys})
+        assert found["restart"] or found["m"] is None

@@ -3,6 +3,7 @@
 import json
 import shutil
 
+import pandas as pd
 import pytest
 
 import openend
@@ -28,3 +29,15 @@ def test_a_store_of_several_dimensions_and_l_opens_and_has_todays_values(tmp_pat
     folder = DATA / "release-0.3.0"
     openend.run_quantiles(folder / "quantiles.toml", out=tmp_path, client=client)
     assert openend.load(folder / "quantiles")["maxima"].equals(openend.load(tmp_path)["maxima"])
+
+
+@pytest.mark.long
+def test_a_calibrated_experiment_opens_and_fits_but_takes_no_more_paths(cli, refused, tmp_path):
+    folder = DATA / "release-0.3.0"
+    out = shutil.copytree(folder / "calibrated", tmp_path / "out")
+    released = pd.read_csv(out / "rejections.csv")
+    assert openend.fit(out)["unconditional_percent"].equals(released["unconditional_percent"])
+    verified = cli("verify", out)
+    assert "Nothing was computed again" in verified.out and verified.status == 0
+    more = "experiment", folder / "calibrated.toml", "--out", out, "--paths", 100
+    assert "mix two methods" in refused(*more)

@@ -66,7 +66,7 @@ def test_a_trial_of_make_goes_to_a_folder_that_git_ignores(trial):
         return printed.partition("OUT:-")[2].partition("}")[0]
 
     assert (folder(), folder(trial)) == ("results/paper", "results/trials/paper")
-    assert "results/trials/" in (ROOT / ".gitignore").read_text().split()
+    assert "results/" in (ROOT / ".gitignore").read_text().split()
 
 
 @pytest.mark.parametrize("more", [("0.25", "[0.25, 0.3]"), ("8]", "8, 9]")])

@@ -25,7 +25,9 @@ def test_the_shipped_thresholds_are_the_grids():
         ROOT / "results/grid/quantiles.csv"
     ).read_text()
     for row in pd.read_csv(PACKAGED / "quantiles.csv").dropna(subset="eta").itertuples():
-        found = critical_value(row.detector, eta=row.eta, gamma=row.gamma, alpha=1 - row.level)
+        found = critical_value(
+            row.detector, paper=True, eta=row.eta, gamma=row.gamma, alpha=1 - row.level
+        )
         assert found == pytest.approx(row.quantile, rel=1e-12)
 
 
@@ -61,7 +63,7 @@ def test_e_and_q_use_their_limit():
 )
 def test_a_missing_cell_is_refused_with_a_recipe_that_works(request_, reader, tmp_path):
     with pytest.raises(InputError, match="openend (quantiles|limits) cell.toml") as refusal:
-        critical_value("T", gamma=0, **request_)
+        critical_value("T", paper=True, gamma=0, **request_)
     run("sh", "-c", re.search(r"printf .*", str(refusal.value))[0], cwd=tmp_path)
     study = reader(tmp_path / "cell.toml")
     assert study.cells == (Cell("T", request_["eta"], 0),)
@@ -119,9 +121,9 @@ def test_the_p_value_is_the_smallest_alpha_that_alarms(options):
 
 def test_p_values_beyond_the_table_are_bounds_and_need_a_horizon():
     calm, shifted = X[:101], X + (np.arange(3000) > 500)
-    found = [monitor(x, 100, horizon=math.inf) for x in (calm, shifted)]
+    found = [monitor(x, 100, paper=True, horizon=math.inf) for x in (calm, shifted)]
     assert [(r.p_value_bound, r.p_value) for r in found] == [(">", 0.5), ("<", 0.001)]
-    assert monitor(calm, 100).p_value is None
+    assert monitor(calm, 100, paper=True).p_value is None
 
 
 def test_passing_a_finite_horizon_warns_once():
@@ -134,14 +136,14 @@ def test_passing_a_finite_horizon_warns_once():
     assert len(caught) == 1 and "has passed" in str(stream)
 
 
-def test_the_default_says_how_long_its_level_holds():
-    result = monitor(X, 100)
+def test_the_papers_test_says_how_long_its_level_holds():
+    result = monitor(X, 100, paper=True)
     until = result.level_holds_until
-    assert "holds up to about n" in str(result)
-    limit = critical_value("T", gamma=0.45, alpha=0.05, m=100, horizon=round(until))
+    assert "set to last up to about n" in str(result)
+    limit = critical_value("T", paper=True, gamma=0.45, alpha=0.05, m=100, horizon=round(until))
     assert limit == pytest.approx(result.threshold, abs=1e-5)
     with pytest.warns(OpenendWarning, match="only up to about"):
-        monitor(np.resize(X, int(until) + 2), 100)
+        monitor(np.resize(X, int(until) + 2), 100, paper=True)
 
 
 @pytest.mark.parametrize(

@@ -22,16 +22,17 @@ PAGES: dict[str, dict[str, Page]] = {
             ),
         ),
         "monitor": Page(
-            "Monitor a series, by default with the paper's test.",
+            "Monitor a series, after a learning sample that you choose.",
             (
-                "monitor data.csv --m 200 --calibrate",
+                "monitor data.csv --m 200",
+                "monitor data.csv --m 500 --paper",
                 "monitor data.csv --learn-until 2023-07 --horizon 1000 --json",
                 "monitor data.csv --m 200 --parameter distribution",
             ),
         ),
         "critical-value": Page(
             "Print a threshold and its standard error.",
-            ("critical-value --horizon inf", "critical-value --detector R --m 200 --horizon 1000"),
+            ("critical-value --paper", "critical-value --detector R --m 200 --horizon 1000"),
         ),
     },
     "Simulate": {
@@ -81,7 +82,7 @@ COMPLETION = (
 
 # The options under their headings. Any that is not listed comes in the first group.
 MONITOR_GROUPS = {
-    "Common options": "m learn-until column calibrate restart period plot preview",
+    "Common options": "m learn-until column period paper calibrate restart plot preview",
     "Scheduled jobs": "state new-alarm-status alarm-status json",
     "Which changes": "parameter direction min-change covariate quantile points plug-in",
     "Several series": "all-columns by where joint family",

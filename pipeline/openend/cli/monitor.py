@@ -5,7 +5,7 @@ import json
 import math
 import re
 import typing
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -14,7 +14,7 @@ from openend.cli.command import FILE, Command
 from openend.cli.help import MONITOR_GROUPS
 from openend.cli.output import remark, say
 from openend.errors import InputError
-from openend.monitoring.options import OPTIONS, TYPES, Options, for_a_run
+from openend.monitoring.options import OPTIONS, TYPES, with_defaults
 
 if TYPE_CHECKING:
     from openend.monitoring.jobs.from_file import FileRun
@@ -82,30 +82,24 @@ _WATCH_DEFAULTS = {
     "detector": "L, or T for a variance or several dimensions",
     "eta": "0.005 for L, and otherwise 0.001",
     "parameter": "rank, or mean with --joint",
-    "calibrate": "on",
-    "restart": "on",
-    "horizon": "inf",
 }
 _FILES = "plugin", "thresholds", "state"
 _PARSERS = {"horizon": _horizon, "sigma": _sigma, "weight": _weight, "arguments": _arguments}
 
 
-def _flag(name: str, with_default: bool) -> click.Option:
-    """Return the flag of one of the monitor's options. One that is on by default gets --no-.
+def _flag(name: str, defaults: Mapping[str, str]) -> click.Option:
+    """Return the flag of one of the monitor's options. It is None unless it is given.
 
-    Without its default it is None unless it is given, and a switch has both forms.
+    Its help names any of these `defaults` in place of the usual one.
     """
     option, kinds = OPTIONS[name], typing.get_args(TYPES[name]) or (TYPES[name],)
-    flag = name.replace("_", "-")
-    settings: dict[str, Any] = {"default": option.default, "help": option.help}
-    if not with_default:
-        settings["default"] = None
-        if name in _WATCH_DEFAULTS:
-            settings["help"] = re.sub(r" ?\[default.*", "", option.help or "")
-            settings["help"] += f" [default: {_WATCH_DEFAULTS[name]}]"
+    flag, text = name.replace("_", "-"), option.help or ""
+    if name in defaults:
+        text = re.sub(r" ?\[default.*", "", text) + f" [default: {defaults[name]}]"
+    settings: dict[str, Any] = {"default": None, "help": text}
     if name in _PARSERS:
         settings["callback"] = _parsed_by(_PARSERS[name])
-    elif kinds[0] is bool and not (with_default or option.default):
+    elif kinds[0] is bool and option.default is None:
         flag = f"{flag}/--no-{flag}"
     elif kinds[0] is bool:
         flag = f"no-{flag}" if option.default else flag
@@ -117,8 +111,8 @@ def _flag(name: str, with_default: bool) -> click.Option:
     return click.Option([f"--{flag}", name], metavar=option.metavar, **settings)
 
 
-def _flags(names: Iterable[str], with_defaults: bool = True) -> list[click.Parameter]:
-    return [_flag(name, with_defaults) for name in names if OPTIONS[name].help]
+def _flags(names: Iterable[str], defaults: Mapping[str, str]) -> list[click.Parameter]:
+    return [_flag(name, defaults) for name in names if OPTIONS[name].help]
 
 
 def _json(values: dict[str, Any]) -> str:
@@ -145,7 +139,7 @@ def _json_lines(run: "FileRun", several: bool) -> Iterable[str]:
 class _Terminal:
     """The audience of the command `monitor`: what it prints, and the status with which it exits."""
 
-    options: Options
+    has_state: bool
     several: bool
     as_json: bool
     alarm_status: bool
@@ -177,7 +171,7 @@ class _Terminal:
         if self.as_json:
             say("\n".join(_json_lines(run, self.several)))
         elif self.several:
-            say(table(run.series, self.options))
+            say(table(run.series, self.has_state, run.is_family))
         else:
             [series] = run.series.values()
             say(summary(series.result) if series.result else "\n".join(series.cautions))
@@ -281,10 +275,8 @@ _FILE_PARAMETERS = (
 )
 
 
-def _file_command(
-    name: str, text: str, flags: list[click.Parameter], completed: Callable[..., Options]
-) -> click.Command:
-    """Return a command that monitors a file, with options that are `completed` from its flags."""
+def _file_command(name: str, text: str, flags: list[click.Parameter]) -> click.Command:
+    """Return a command that monitors a file."""
 
     def run(
         file: str,
@@ -295,19 +287,22 @@ def _file_command(
         as_json: bool,
         **values: Any,
     ) -> int:
+        from openend.monitoring.defaults import given_only
         from openend.monitoring.jobs import from_file
         from openend.reading.options import ReadOptions
 
-        given = {key: values.pop(key) for key in OPTIONS if key in values}
-        shared = {key: given[key] for key in ("start", "learn_until", "joint")}
+        asked = given_only({key: values.pop(key) for key in OPTIONS if key in values})
+        asked |= {"watch": True} if name == "watch" else {}
+        shared = {key: asked[key] for key in ("start", "learn_until", "joint") if key in asked}
         reading = ReadOptions(**values, **shared)
         if preview:
             for lines in from_file.previewed(file, reading):
                 say(lines)
             return 0
-        options = completed(given)
-        terminal = _Terminal(options, reading.several, as_json, alarm_status, new_alarm_status)
-        outcomes = from_file.monitor_file(file, reading, options, plot, terminal).series.values()
+        terminal = _Terminal(
+            "state" in asked, reading.several, as_json, alarm_status, new_alarm_status
+        )
+        outcomes = from_file.monitor_file(file, reading, asked, plot, terminal).series.values()
         alarm = any(outcome.result and outcome.result.changes for outcome in outcomes)
         return terminal.status(alarm, any(outcome.new_alarm for outcome in outcomes))
 
@@ -319,33 +314,26 @@ def _file_command(
     )
 
 
-def _for_a_watch(given: dict[str, Any]) -> Options:
-    from openend.monitoring.watch_defaults import for_a_watch
-
-    return for_a_watch(given)
-
-
 monitor = _file_command(
     "monitor",
     "Learn from the start of the series in FILE, and monitor the rest for a change.\n\n"
     "Give --m or --learn-until. FILE is - for a stream on standard input.",
-    _flags(OPTIONS),
-    for_a_run,
+    _flags(OPTIONS, {}),
 )
 watch = _file_command(
     "watch",
     "Watch the series in FILE for shifts in its level, with settings that need no choosing.\n\n"
     "This is monitor with other defaults. FILE is - for a stream on standard input.",
-    _flags(OPTIONS, with_defaults=False),
-    _for_a_watch,
+    _flags([name for name in OPTIONS if name != "paper"], _WATCH_DEFAULTS),
 )
 
 
 @click.command(
     "critical-value",
     cls=Command,
-    params=_flags(["detector", "eta", "weight", "gamma", "alpha", "horizon"]),
+    params=_flags(["detector", "eta", "weight", "gamma", "alpha", "horizon"], {}),
 )
+@click.option("--paper", is_flag=True, help="Give the paper's extrapolated threshold.")
 @click.option(
     "--m", type=int, metavar="N", help="Size of the learning sample, for a finite horizon."
 )
@@ -357,23 +345,18 @@ watch = _file_command(
     help="The number of joint columns, or of a distribution's points. [default: 1]",
 )
 @_as_json
-def critical_value(
-    detector: str,
-    eta: float | None,
-    weight: Any,
-    gamma: float | None,
-    alpha: float,
-    horizon: float | None,
-    m: int | None,
-    dimension: int,
-    as_json: bool,
-) -> None:
-    """Print a threshold and its Monte Carlo standard error."""
-    from openend.method.cells import default_cell
-    from openend.thresholds.lookup import find_threshold
+def critical_value(m: int | None, dimension: int, as_json: bool, **given: Any) -> None:
+    """Print a threshold and its Monte Carlo standard error. By default it holds for ever."""
+    from openend.monitoring.defaults import given_only
+    from openend.monitoring.settings import chosen_cell
+    from openend.thresholds.lookup import find_threshold, usual_threshold
 
-    cell = default_cell(detector, eta, gamma, weight, dimension)
-    found = find_threshold(cell, alpha, m=m, horizon=horizon)
+    options = with_defaults(given_only(given))
+    cell, alpha = chosen_cell(options, dimension), options["alpha"]
+    if options["horizon"] is None:
+        found = usual_threshold(cell, alpha, paper=options["paper"])
+    else:
+        found = find_threshold(cell, alpha, m=m, horizon=options["horizon"])
     if as_json:
         values = {"critical_value": found.value, "se": found.se, "alpha": alpha, "m": m}
         click.echo(

@@ -1,6 +1,5 @@
 """The table that the command `monitor` prints for several series, with a line for each."""
 
-from openend.monitoring.options import Options
 from openend.monitoring.report.summary import in_brief
 from openend.monitoring.result import Result, SeriesOutcome
 from openend.text import in_columns, printable, shown
@@ -54,7 +53,7 @@ def _closing_line(found: dict[str, SeriesOutcome], family: bool) -> str:
     if family:
         level = f"and {total:.3g} over the family"
         if settings.sigma.estimator and not settings.steepness:
-            level += " if m is large (see --calibrate)"
+            level += " if m is large (the paper's test)"
     alarmed = sum(bool(result.changes) for result in results)
     each = "each stretch of each series" if settings.restart else "each series"
     line = (
@@ -66,14 +65,14 @@ def _closing_line(found: dict[str, SeriesOutcome], family: bool) -> str:
     return line
 
 
-def table(found: dict[str, SeriesOutcome], options: Options) -> str:
+def table(found: dict[str, SeriesOutcome], has_state: bool, is_family: bool) -> str:
     """Return the table, with each series' errors and cautions under it."""
     rows, remarks = [_HEADINGS], []
     for name, series in sorted(found.items(), key=lambda item: _urgency(item[1])):
         name = printable(name) or "(no name)"
-        rows.append([name, *_cells(series, bool(options["state"]))])
+        rows.append([name, *_cells(series, has_state)])
         if series.error:
             remarks.append(f"Error in {name}: {printable(series.error)}.")
         else:
             remarks += [f"Caution on {name}: {printable(text)}" for text in series.cautions]
-    return "\n".join([*in_columns(rows), *remarks, _closing_line(found, options["family"])])
+    return "\n".join([*in_columns(rows), *remarks, _closing_line(found, is_family)])

@@ -20,9 +20,21 @@ PROCESS_BYTES = 300_000_000
 # The key of a spec that identifies a user's functions and series. It is no part of a study's
 # identity, since stores of version 0.3.0 lack it, and have another in its place.
 CODE, FORMER_CODE = "code", "settings"
+METHOD = "method"  # The key of a spec that has the version of a method which a release has changed.
 # More paths only extend a store, and the other keys only choose what is reported.
 REPORT_KEYS = "paths", "levels", "fitted", "horizons", "label"
 _NOT_DECIDING = (*REPORT_KEYS, CODE, FORMER_CODE)
+
+
+class OtherMethodError(InputError):
+    """An earlier release computed a store's paths in a way that this one no longer has."""
+
+    def __init__(self) -> None:
+        super().__init__(
+            "an earlier release computed this study in another way, so more paths would mix two "
+            "methods",
+            "`openend fit` still reports on a finished store; for more paths, use a new directory",
+        )
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

@@ -4,7 +4,7 @@ import dataclasses
 from typing import Any
 
 from openend.method.changes.change import Change, restored_change
-from openend.method.changes.relevance import matters
+from openend.method.changes.relevance import why_not
 from openend.monitoring.finders.base import Detection
 
 
@@ -28,18 +28,21 @@ class Alarms:
         That estimate can turn an ignored change into an alarm, which keeps the change's own index.
         It never takes an alarm back. Otherwise it is used only if it is steady.
         """
-        is_alarm = matters(found.change, self.direction, self.min_change)
+        reason = found.change.reason or why_not(found.change, self.direction, self.min_change)
+        change, is_alarm = dataclasses.replace(found.change, reason=reason), not reason
         if not found.revises:
             if not (self.changes or self.direction or self.min_change):
                 self.change_index = found.papers_index
-            (self.changes if is_alarm else self.ignored).append(found.change)
+            (self.changes if is_alarm else self.ignored).append(change)
             return
         was_alarm = self.changes[-1:] == [found.revises]
         if is_alarm and not was_alarm:
             self.ignored.pop()
-            self.changes.append(found.change)
+            self.changes.append(change)
         elif found.is_steady:
-            (self.changes if was_alarm else self.ignored)[-1] = found.change
+            (self.changes if was_alarm else self.ignored)[-1] = (
+                found.change if was_alarm else change
+            )
 
     @classmethod
     def restore(cls, saved: dict[str, Any]) -> "Alarms":

@@ -11,28 +11,27 @@ from openend.errors import InputError, whole_number
 from openend.files import PathLike
 from openend.method.detectors import DETECTORS
 from openend.method.detectors.base import CHANGE, VALUE
-from openend.method.samples import LARGEST_VALUE, as_observations, checked
+from openend.method.samples import as_observations
 from openend.method.scores import InfluenceFunction
-from openend.method.variables import Categories, Variables, as_table
+from openend.method.variables import Variables, as_table
+from openend.monitoring.defaults import completed
 from openend.monitoring.jobs.job import Job
-from openend.monitoring.jobs.series_run import SeriesRun, saved_alone
+from openend.monitoring.jobs.series_run import SeriesRun, pieces_of, saved_alone
 from openend.monitoring.jobs.state_file import ONE_SERIES, StateFile
 from openend.monitoring.options import (
     MonitorOptions,
-    Options,
     check_keywords,
-    for_a_run,
     show_keywords,
-    with_defaults,
 )
 from openend.monitoring.report.properties import Finished, Properties
 from openend.monitoring.result import Drawing, Result
 from openend.monitoring.series_monitor import SeriesMonitor, Setup
 from openend.monitoring.settings import check_m, check_streams
-from openend.monitoring.watch_defaults import for_a_watch
+from openend.reading.markers import HUGE, USUAL
 from openend.reading.python.arrays import ArraySource
+from openend.reading.python.pieces import Pieces
 from openend.reading.python.python_input import taken_apart
-from openend.reading.python.updates import further_rows
+from openend.reading.python.updates import further
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -93,7 +92,8 @@ class Monitor(Properties):
     Parameters
     ----------
     learning : array_like or data frame
-        The first m observations. Several columns are monitored together.
+        The first m observations. Several columns are monitored together. If they are indexed by
+        dates, those must rise, and they label the changes and count the seasons.
     detector : str, default "T"
         R, S, T, E, Q or L. `monitor` also takes a function f(x, m, **arguments), or the name of
         one.
@@ -113,7 +113,7 @@ class Monitor(Properties):
     sigma : float, matrix or str, optional
         The long-run standard deviation of what is monitored, or its estimator: "prewhitened" or
         "unwhitened". For joint columns, a number makes them uncorrelated, and a matrix is their
-        long-run covariance. By default it is estimated from the learning sample.
+        long-run covariance. By default it is estimated.
     prewhiten : bool, default True
         Whether that estimate is prewhitened.
     threshold : float, optional
@@ -121,7 +121,8 @@ class Monitor(Properties):
     thresholds : path or data frame, optional
         A table in which to look the threshold up. If it has horizons, give `horizon` too.
     horizon : int or math.inf, optional
-        The number of observations over which alpha is to hold, from the start of learning.
+        The number of observations over which alpha is to hold, from the start of learning. By
+        default it is infinite.
     parameter : str, default "mean"
         What to monitor: "mean", "variance", "quantile", "rank" or "distribution".
     points : int, optional
@@ -136,11 +137,17 @@ class Monitor(Properties):
     influence : function, optional
         In place of `parameter`: a function from an array to one of the same length, acting value by
         value, whose mean is monitored.
-    calibrate : bool, default False
+    paper : bool, default False
+        Run the paper's test: by default with no calibration and no restart, and with the paper's
+        threshold and date. `threshold`, `thresholds`, a named estimator, prewhiten=False and
+        calibrate=False imply that test too, unless calibrate=True, but leave the restarts on.
+    calibrate : bool, default True
         Estimate sigma afresh as the stream grows and allow for its error, so that alpha holds for a
-        moderate m. The horizon is then infinite by default.
-    restart : bool, default False
+        moderate m. A number for `sigma` turns it off.
+    restart : bool, default True
         After each alarm, learn afresh from the m values after the change, and go on.
+    check_markers : bool, default True
+        Refuse a value such as -999 that lies far from the others, since it marks a missing one.
     period : int, optional
         The number of seasons in a cycle. Their means in the learning sample are subtracted.
     direction : {"up", "down"}, optional
@@ -154,7 +161,7 @@ class Monitor(Properties):
     >>> import numpy as np, openend
     >>> x = np.random.default_rng(1).normal(size=600)
     >>> x[400:] += 1
-    >>> watcher = openend.Monitor(x[:200], calibrate=True)
+    >>> watcher = openend.Monitor(x[:200])
     >>> watcher.update(x[200:400])
     False
     >>> watcher.update(x[400:])
@@ -167,14 +174,16 @@ class Monitor(Properties):
 
     def __init__(self, learning: Any, **options: Unpack[MonitorOptions]) -> None:
         check_keywords(Monitor, options)
-        check_streams(with_defaults(options), "a Monitor")
-        name, categories = "the learning sample", Categories()
+        name = "the learning sample"
         given = taken_apart(learning, options.get("covariates"), name)
-        rows = checked(given.undated_rows(name, categories), name, columns=given.variables.titles)
-        self._monitor = SeriesMonitor(
-            Setup.of(with_defaults({**options, "m": len(rows)}), given.variables)
-        )
-        self._monitor.update_values(rows, categories)
+        self._pieces = Pieces(options.get("check_markers", True))
+        if not (rows := self._pieces.rows(given, {}, 1, name)):
+            raise InputError("the learning sample is empty; m must be at least 1")
+        asked = completed({**options, "m": len(rows)})
+        check_streams(asked, "a Monitor")
+        self._monitor = SeriesMonitor(Setup.of(asked, given.variables))
+        self._monitor.update_piece(rows)
+        self._pieces.keep(rows)
 
     @property
     def _result(self) -> Result:
@@ -208,16 +217,15 @@ class Monitor(Properties):
         """
         monitor, finder = self._monitor, self._monitor.finder
         self._alarms_before = len(monitor.alarms.changes)
-        is_number = isinstance(x, (float, int)) and abs(x) <= LARGEST_VALUE
-        if is_number and covariates is None and finder.n + 1 <= finder.quick_until:
+        is_ordinary = isinstance(x, (float, int)) and abs(x) < HUGE and x not in USUAL
+        if is_ordinary and covariates is None and finder.n + 1 <= finder.quick_until:
             monitor.update_value(x)
-        elif covariates is None and not monitor.setup.variables.row_shape:
-            monitor.update_values(as_observations(x, "the stream", finder.n + 1), {})
+            self._pieces.latest = x
         else:
-            variables, categories = monitor.setup.variables, dict(monitor.categories)
-            rows = further_rows(x, covariates, variables, categories)
-            rows = checked(rows, "the stream", finder.n + 1, variables.titles)
-            monitor.update_values(rows, categories)
+            given = further(x, covariates, monitor.setup.variables)
+            rows = self._pieces.rows(given, monitor.categories, finder.n + 1, "the stream")
+            monitor.update_piece(rows)
+            self._pieces.keep(rows)
         return bool(monitor.alarms.changes)
 
     @property
@@ -226,7 +234,7 @@ class Monitor(Properties):
         return len(self._monitor.alarms.changes) > self._alarms_before
 
     def skip(self, count: int = 1) -> None:
-        """Pass over missing values, so that the next one falls in the right season.
+        """Pass over missing values, so that the next undated one falls in the right season.
 
         Parameters
         ----------
@@ -262,7 +270,7 @@ class Monitor(Properties):
         200
         """
         states = StateFile(path)
-        states.put(ONE_SERIES, saved_alone(self._monitor))
+        states.put(ONE_SERIES, saved_alone(self._monitor, self._pieces))
         states.write()
 
     @classmethod
@@ -302,7 +310,8 @@ class Monitor(Properties):
         with states.explained():
             restored = SeriesMonitor.restore(saved["monitor"], refuse, influence)
             SeriesRun.restore(saved, restored).judge_newest()
-        vars(monitor).update(_monitor=restored)
+            pieces = pieces_of(saved)
+        vars(monitor).update(_monitor=restored, _pieces=pieces)
         return monitor
 
 
@@ -392,10 +401,11 @@ class MonitorResult(Finished):
 def source_of(x: Any, labels: Any, asked: Mapping[str, Any], **more: Any) -> ArraySource:
     """Return a caller's series as the options ask to read it."""
     covariates, start, period = map(asked.get, ("covariates", "start", "period"))
-    return ArraySource(x, labels, covariates=covariates, start=start, seasonal=bool(period), **more)
+    more |= {"check_markers": asked.get("check_markers", True), "seasonal": bool(period)}
+    return ArraySource(x, labels, covariates=covariates, start=start, **more)
 
 
-def _whole_series(source: ArraySource, asked: Options) -> MonitorResult:
+def _whole_series(source: ArraySource, asked: Mapping[str, Any]) -> MonitorResult:
     outcome = Job(asked, StateFile(None), traced=True).run({ONE_SERIES: source})[ONE_SERIES]
     if not (outcome.result and outcome.drawing):
         raise InputError(outcome.cautions[0])
@@ -412,7 +422,7 @@ def monitor(
     learn_until: Any = None,
     **options: Unpack[MonitorOptions],
 ) -> MonitorResult:
-    """Learn from the start of a series, and monitor the rest. By default this is the paper's test.
+    """Learn from the start of a series, and monitor the rest for changes.
 
     Parameters
     ----------
@@ -430,7 +440,7 @@ def monitor(
     learn_until : date, optional
         The last date of the learning sample, in place of m.
     **options
-        The keywords of `Monitor`. On real data, give calibrate=True.
+        The keywords of `Monitor`. paper=True gives the paper's test.
 
     Returns
     -------
@@ -441,12 +451,12 @@ def monitor(
     >>> import numpy as np, openend
     >>> x = np.random.default_rng(1).normal(size=600)
     >>> x[400:] += 1
-    >>> [change] = openend.monitor(x, 200, calibrate=True).changes
+    >>> [change] = openend.monitor(x, 200).changes
     >>> change.alarm_index, change.index, round(change.after - change.before, 1)
     (417, 402, 1.0)
     """
     check_keywords(monitor, options)
-    asked = for_a_run(dict(options, m=m, plug_in=plug_in, start=start, learn_until=learn_until))
+    asked = dict(options, m=m, plug_in=plug_in, start=start, learn_until=learn_until)
     return _whole_series(source_of(x, labels, asked), asked)
 
 
@@ -495,4 +505,4 @@ def watch(
     check_keywords(watch, options)
     given = dict(options, m=m, plug_in=plug_in, start=start, learn_until=learn_until)
     source = source_of(x, labels, given)
-    return _whole_series(source, for_a_watch({**given, "joint": bool(source.variables.columns)}))
+    return _whole_series(source, {**given, "watch": True, "joint": bool(source.variables.columns)})

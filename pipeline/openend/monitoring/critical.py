@@ -9,10 +9,17 @@ from openend.errors import InputError
 from openend.method.cells import Cell
 from openend.monitoring.options import Options
 from openend.thresholds.limit_table import NoThresholdError
-from openend.thresholds.lookup import Threshold, find_threshold, horizon_ratio, steepness
+from openend.thresholds.lookup import (
+    Threshold,
+    find_threshold,
+    horizon_ratio,
+    steepness,
+    usual_threshold,
+)
 
 # With fewer values, the estimate of sigma's own noise is too poor to correct for it.
 LEAST_TO_CALIBRATE = 30
+PAPER_INSTEAD = "run the paper's test with --paper (in Python, paper=True)"
 
 
 class Critical(NamedTuple):
@@ -37,15 +44,16 @@ def choose_threshold(cell: Cell, m: int, options: Options) -> Critical:
             )
         if m < LEAST_TO_CALIBRATE:
             raise InputError(
-                f"calibrate needs m of at least {LEAST_TO_CALIBRATE}, got {m}; use a longer "
-                "learning sample"
+                f"m = {m} is too small for calibration, which needs at least {LEAST_TO_CALIBRATE}",
+                f"use a longer learning sample, or {PAPER_INSTEAD}",
             )
-        is_open = horizon is None and given is None and table is None
-        if is_open and cell.definition.has_limit(cell.dimension):
-            horizon = math.inf
-    threshold = find_threshold(
-        cell, options["alpha"], m=m, horizon=horizon, threshold=given, thresholds=table
-    )
+    if horizon is None and given is None and table is None:
+        papers = options["paper"] and not options["calibrate"]
+        threshold = usual_threshold(cell, options["alpha"], paper=papers)
+    else:
+        threshold = find_threshold(
+            cell, options["alpha"], m=m, horizon=horizon, threshold=given, thresholds=table
+        )
     if not options["calibrate"]:
         return Critical(threshold, None)
     ratio = horizon_ratio(threshold.horizon or math.inf, m)

@@ -9,7 +9,7 @@ from openend.errors import InputError, whole_number
 from openend.method.learning.choice import Chooser
 from openend.method.variables import Variables
 from openend.monitoring.options import Options
-from openend.monitoring.settings import Settings, check_m, largest_dimension, settings_for
+from openend.monitoring.settings import Settings, check_m, score_for, settings_for
 from openend.reading.rows import Rows
 from openend.text import shown, spelled
 
@@ -18,6 +18,10 @@ _NOT_YET = "No alarm can be raised yet:"
 
 class LearningRule(Protocol):
     """Each method is given all the rows of the series so far."""
+
+    @property
+    def is_users(self) -> bool:
+        """Whether the user has chosen the sample, and so can choose another if it is refused."""
 
     def settings(self, rows: Rows) -> Settings | None:
         """Return the settings, with their m, if the rows hold the whole learning sample."""
@@ -34,6 +38,7 @@ class FixedSize:
     """Learn from as many rows as the settings say."""
 
     fixed: Settings
+    is_users: bool = True
 
     def settings(self, rows: Rows) -> Settings | None:
         return self.fixed if len(rows) >= self.fixed.passed_over + self.fixed.m else None
@@ -51,6 +56,7 @@ class UntilDate:
 
     date: object
     settings_for: Callable[[int], Settings]
+    is_users = True
 
     def settings(self, rows: Rows) -> Settings | None:
         m = rows.count_before(self.date, "learn-until", inclusive=True)
@@ -77,6 +83,7 @@ class Chosen:
 
     chooser: Chooser
     settings_for: Callable[[int], Settings]
+    is_users = False
 
     def settings(self, rows: Rows) -> Settings | None:
         choice = self.chooser(rows.values, rows.categories)
@@ -105,6 +112,6 @@ def rule_for(options: Options, variables: Variables) -> LearningRule:
     if options["learn_until"] is not None:
         return UntilDate(options["learn_until"], of_size)
     period = None if options["period"] is None else whole_number("period", options["period"], 2)
-    chooser = Chooser(period, variables, largest_dimension(options, variables))
+    chooser = Chooser(period, variables, score_for(options, variables))
     of_size(chooser.first_try[0])
     return Chosen(chooser, of_size)

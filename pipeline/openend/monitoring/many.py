@@ -6,13 +6,14 @@ from openend.errors import InputError
 from openend.files import PathLike
 from openend.method.changes.change import PLACES
 from openend.monitoring.api import source_of
+from openend.monitoring.defaults import given_only
 from openend.monitoring.jobs.choices import Choices, check_same
 from openend.monitoring.jobs.job import Job, warn_of_faults
 from openend.monitoring.jobs.state_file import StateFile
 from openend.monitoring.options import (
     MonitorOptions,
     check_keywords,
-    for_a_run,
+    with_defaults,
 )
 from openend.monitoring.report.properties import as_dict
 from openend.monitoring.result import SeriesOutcome
@@ -97,8 +98,7 @@ def monitor_many(
     state : path, optional
         A file to continue from and to save to. Labels are then text.
     **options
-        The keywords of `Monitor`, with its defaults. For the test that `watch` runs, give
-        detector="L", eta=0.005, parameter="rank", calibrate=True and restart=True.
+        The keywords of `Monitor`, with its defaults. Those not given come from any `state`.
 
     Returns
     -------
@@ -119,12 +119,11 @@ def monitor_many(
     check_keywords(monitor_many, options)
     if missing not in ("error", "drop"):
         raise InputError(f'missing must be "error" or "drop", got {missing!r}')
-    asked = for_a_run(
-        dict(options, m=m, start=start, learn_until=learn_until, family=family, state=state)
-    )
+    asked = dict(options, m=m, start=start, learn_until=learn_until, family=family, state=state)
     if state:
-        check_streams(asked, "a saved state")
-    members, shared_column = series_in(frame, column, by, time, asked["joint"], asked["covariates"])
+        check_streams(with_defaults(given_only(asked)), "a saved state")
+    joint, covariates = bool(options.get("joint")), options.get("covariates")
+    members, shared_column = series_in(frame, column, by, time, joint, covariates)
     keys = [tuple(map(str, parts)) for parts, _ in members]
     if len(set(keys)) < len(keys) or not keys:
         raise InputError("the frame must hold at least one series, and no two of the same name")

@@ -6,7 +6,7 @@ import typing
 from collections.abc import Callable, Mapping
 from typing import Annotated, Any, NamedTuple, TypedDict
 
-from openend.errors import InputError, whole_number
+from openend.errors import InputError
 from openend.files import PathLike
 
 
@@ -51,15 +51,21 @@ class MonitorOptions(TypedDict, total=False):
     sigma: Annotated[
         Any,
         Option(
-            None, "Long-run standard deviation, or its estimator. [default: prewhitened]", "X|NAME"
+            None, "The long-run standard deviation, or an estimator for the paper's test.", "X|NAME"
         ),
     ]
-    prewhiten: Annotated[bool, Option(True, "Estimate sigma without prewhitening.")]
-    threshold: Annotated[float | None, Option(None, "Use this threshold.", "X")]
-    thresholds: Annotated[Any, Option(None, "Look the threshold up in this file.", "CSV")]
+    prewhiten: Annotated[bool, Option(True, "Run the paper's test, with sigma not prewhitened.")]
+    threshold: Annotated[
+        float | None, Option(None, "Run the paper's test with this threshold.", "X")
+    ]
+    thresholds: Annotated[Any, Option(None, "The same, with a threshold from this file.", "CSV")]
     horizon: Annotated[
         float | None,
-        Option(None, "Hold alpha up to N observations from the start of learning.", "N|inf"),
+        Option(
+            None,
+            "Hold alpha up to N observations from the start of learning. [default: inf]",
+            "N|inf",
+        ),
     ]
     parameter: Annotated[
         str,
@@ -83,11 +89,20 @@ class MonitorOptions(TypedDict, total=False):
         float | None, Option(None, "Level of the monitored quantile. [default: 0.5]", "X")
     ]
     influence: Annotated[Callable[[Any], Any] | None, Option(None)]
-    calibrate: Annotated[
+    paper: Annotated[
         bool,
-        Option(False, "Allow for the error in sigma, so that false alarms are as rare as alpha."),
+        Option(
+            False, "Run the paper's test: no calibration or restart, and its threshold and date."
+        ),
     ]
-    restart: Annotated[bool, Option(False, "After each change, learn afresh and go on.")]
+    calibrate: Annotated[
+        bool | None,
+        Option(None, "Allow for the error in sigma, so that alpha holds. [default: on]"),
+    ]
+    restart: Annotated[
+        bool | None, Option(None, "After each change, learn afresh and go on. [default: on]")
+    ]
+    check_markers: Annotated[bool, Option(True)]  # A file has --missing-value.
     period: Annotated[
         int | None,
         Option(None, "Remove a pattern that repeats every P values, such as 7 days.", "P"),
@@ -139,19 +154,6 @@ def with_defaults(given: Mapping[str, Any]) -> Options:
     """Return every option, as it is given or else with its default."""
     defaults = {name: option.default for name, option in OPTIONS.items()}
     return typing.cast(Options, {**defaults, **given})
-
-
-def for_a_run(given: Mapping[str, Any]) -> Options:
-    """Return every option of a run on rows, which must say where the learning sample ends."""
-    options = with_defaults(given)
-    if (options["m"] is None) == (options["learn_until"] is None):
-        raise InputError(
-            "give the learning sample by either --m SIZE or --learn-until DATE; in Python, by "
-            "either m or learn_until"
-        )
-    if options["m"] is not None:
-        options["m"] = whole_number("m", options["m"], 1)
-    return options
 
 
 def check_keywords(function: Callable[..., Any], given: Mapping[str, Any]) -> None:

@@ -27,6 +27,8 @@ class StretchSummary(NamedTuple):
     covariance: np.ndarray
     score: Score
     coefficients: list[dict[str, float]]
+    wild_count: int
+    last_wild: list[int]  # The place of the last wild value, if there is one.
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -49,7 +51,9 @@ class FinderState:
 class Result(FinderState):
     """A finder's status after n observations, with the changes so far. Indices count from 1.
 
-    The `ignored` changes raised no alarm. `change_index` is the paper's date for the first change.
+    The `ignored` changes raised no alarm. `change_index` is the first change's date: the
+    paper's under its test, and otherwise that of least squares.
+
     """
 
     n: int

@@ -43,7 +43,7 @@ class Setup(NamedTuple):
     def like(cls, settings: Settings, finder: type[Finder]) -> "Setup":
         """Return the setup that leads to these very settings."""
         relevance = settings.direction, settings.min_change
-        return cls(settings.variables, finder, FixedSize(settings), *relevance)
+        return cls(settings.variables, finder, FixedSize(settings, is_users=False), *relevance)
 
 
 class SeriesMonitor:
@@ -82,18 +82,21 @@ class SeriesMonitor:
         self._enter(found)
 
     def skip(self, count: int) -> None:
-        """Note that so many values are missing before the next call of `update_values`."""
+        """Note that so many values are missing before the next call of `update_piece`."""
         self._skipped += count
 
-    def update_values(self, values: np.ndarray, categories: Categories) -> None:
-        """Take checked values or rows that have no labels."""
-        if len(values):
-            skipped = np.zeros(len(values), int)
-            skipped[0] = self._skipped
-            found = self.finder.update(Rows(values, skipped, categories=categories))
-            self.missing, self._skipped = self.missing + self._skipped, 0
-            self.categories = categories
-            self._enter(found)
+    def update_piece(self, rows: Rows) -> None:
+        """Take a piece of a stream that may never end."""
+        if rows:
+            before = self.finder.n
+            skipped = np.append(rows.skipped[0] + self._skipped, rows.skipped[1:])
+            self.update(dataclasses.replace(rows, skipped=skipped))
+            self._skipped = 0
+            self._forget_labels_if_due(before)
+
+    def _forget_labels_if_due(self, before: int) -> None:
+        if not self.trace and self.finder.n // FORGET_EVERY > before // FORGET_EVERY:
+            self._forget_labels()
 
     def update_value(self, x: float) -> None:
         """Take a checked number, while n is below the finder's `quick_until`."""
@@ -109,8 +112,7 @@ class SeriesMonitor:
             if stopped := is_enough():
                 break
         self._note(rows.cut(max(self.finder.n - before, 0))[0])
-        if not self.trace and self.finder.n // FORGET_EVERY > before // FORGET_EVERY:
-            self._forget_labels()
+        self._forget_labels_if_due(before)
         return stopped
 
     def restart_from_now(self, last_rows: Rows) -> None:
@@ -135,11 +137,13 @@ class SeriesMonitor:
         """Return what it has found so far, or None before it has learned."""
         if not (status := self.finder.status()):
             return None
+        changes = list(self.alarms.changes)
+        least_squares = changes[0].index if changes else None
         return Result(
             n=self.finder.n,
-            changes=list(self.alarms.changes),
+            changes=changes,
             ignored=list(self.alarms.ignored),
-            change_index=self.alarms.change_index,
+            change_index=self.alarms.change_index if status.settings.paper else least_squares,
             labels=self._labels,
             **vars(status),
         )
@@ -153,9 +157,10 @@ class SeriesMonitor:
     def save(self) -> dict[str, Any]:
         """Return all that it holds, as JSON values and arrays. Its labels become text."""
         self._forget_labels()
+        status = self.finder.status()
         return {
             "variables": self.setup.variables,
-            "has_learned": bool(self.finder.status()),
+            "settings": status and status.settings.save(),
             "finder": {"name": self.finder.name, **self.finder.save()},
             "alarms": dataclasses.asdict(self.alarms),
             "missing": self.missing,
@@ -176,7 +181,7 @@ class SeriesMonitor:
         """Undo `save`. One that had not learned yet goes on with the setup for its variables."""
         kind = entry_of(FINDERS, saved["finder"]["name"])
         variables = Variables(*map(tuple, saved["variables"]))
-        setup = Setup(variables, kind) if saved["has_learned"] else setup_for(variables)
+        setup = Setup(variables, kind) if saved["settings"] else setup_for(variables)
         monitor = cls(setup, trace, quiet)
         monitor.finder.restore(saved["finder"], influence)
         if status := monitor.finder.status():

@@ -29,8 +29,13 @@ from openend.method.sigma.covariance_tracker import least_m_to_calibrate
 from openend.method.sigma.estimators import SigmaRule
 from openend.method.variables import ONE_COLUMN, Variables
 from openend.method.weights import name_of
-from openend.monitoring.critical import Critical, choose_threshold, for_each_dimension
-from openend.monitoring.options import MonitorOptions, Options
+from openend.monitoring.critical import (
+    PAPER_INSTEAD,
+    Critical,
+    choose_threshold,
+    for_each_dimension,
+)
+from openend.monitoring.options import Options
 from openend.plugins.file import UserFile
 from openend.text import listed
 from openend.thresholds.limit_table import NoThresholdError, OutsideTableError, PValue, limit_of
@@ -51,6 +56,9 @@ def _valid_ratio(cell: Cell, threshold: float, alpha: float) -> float | None:
 class Settings:
     """A monitor's checked settings, the same for all its stretches.
 
+    The `paper`'s test takes every value and every learning sample as they come, and dates a change
+    in the paper's way.
+
     Only a calibrated monitor has a `steepness`, that of the tail of its detector's limit. One that
     `revises` dates each change again once it has learned anew. If it chose m, it has the `reason`,
     and its first learning sample follows so many values that were `passed_over`.
@@ -65,6 +73,7 @@ class Settings:
     threshold: Threshold
     sigma: SigmaRule
     score: Score
+    paper: bool = False
     steepness: float | None = None
     restart: bool = False
     period: int | None = None
@@ -102,9 +111,10 @@ class Settings:
             least = max(least, least_m_to_calibrate(d))
         if self.sigma.estimator and self.m < least:
             what = "points" if self.score.chooses_points else "columns"
+            paper = f", or {PAPER_INSTEAD}" if self.m >= LEAST_ROWS_PER_DIMENSION * d else ""
             raise InputError(
                 f"m = {self.m:,} is too small for {d} {what}, which need at least {least:,}",
-                f"use m of {4 * LEAST_ROWS_PER_DIMENSION * d:,} or more, or fewer {what}",
+                f"use m of {4 * LEAST_ROWS_PER_DIMENSION * d:,} or more, or fewer {what}{paper}",
             )
 
     @property
@@ -126,32 +136,31 @@ class Settings:
             return None
         return limit_of(self.cell).p_value(maximum, horizon_ratio(horizon, self.m), self.alpha)
 
-    def as_options(self) -> MonitorOptions:
-        """Return the value that each option has come to, by which two monitors are compared.
+    @property
+    def follows_drift(self) -> bool:
+        """Whether it ignores an alarm that drifting covariates could explain, and learns afresh."""
+        return self.restart and self.score.follows_level and not self.paper
 
-        `sigma` stands for `prewhiten` too, `threshold` for `thresholds`, and `parameter` for
-        `influence`.
-        """
-        identity = self.cell.identity
-        return MonitorOptions(
-            parameter=self.score.parameter,
-            quantile=getattr(self.score, "level", None),
-            points=getattr(self.score, "r", None),
-            covariates=", ".join(self.variables.covariates) or None,
-            detector=identity.detector,
-            weight=f"{identity.weight} {identity.weight_digest}".strip() or None,
-            eta=identity.eta,
-            gamma=identity.gamma,
-            calibrate=bool(self.steepness),
-            restart=self.restart,
-            period=self.period,
-            direction=self.direction,
-            min_change=self.min_change,
-            alpha=self.alpha,
-            horizon=self.threshold.horizon,
-            sigma=self.sigma.estimator or self.sigma.given or self.sigma.matrix,
-            threshold=self.threshold.value,
-        )
+    def as_options(self) -> dict[str, Any]:
+        """Return options that lead to these settings again, but for the learning sample."""
+        is_given = self.threshold.origin in (Origin.CALLER, Origin.FILE)
+        estimator = None if self.steepness else self.sigma.estimator
+        return {
+            "watch": self.revises,
+            "paper": self.paper,
+            "detector": self.cell,
+            "parameter": "mean" if self.score.needs_function else self.score.parameter,
+            "quantile": getattr(self.score, "level", None),
+            "points": getattr(self.score, "r", None),
+            "calibrate": bool(self.steepness),
+            "period": self.period,
+            "direction": self.direction,
+            "min_change": self.min_change,
+            "alpha": self.alpha,
+            "sigma": estimator or self.sigma.given or self.sigma.matrix,
+            "horizon": None if is_given else self.threshold.horizon,
+            "threshold": self.threshold.value if is_given else None,
+        }
 
     def save(self) -> dict[str, Any]:
         """Return the settings as JSON values."""
@@ -234,6 +243,9 @@ def chosen_cell(options: Options, dimension: int = 1) -> Cell:
     shape = options["eta"], options["gamma"], options["weight"]
     function = own_function(options["detector"], UserFile.read(options["plugin"]))
     if not function:
+        if options["plugin"]:
+            problem = f"the plugin {options['plugin']} is not used, since the detector is ours"
+            raise InputError(problem, "name one of its functions with --detector")
         if options["arguments"]:
             raise InputError(ARGUMENTS_ARE_NOT_OURS)
         return default_cell(options["detector"], *shape, dimension)
@@ -270,7 +282,8 @@ def _check_distribution(settings: Settings) -> None:
         )
 
 
-def _chosen_score(options: Options, variables: Variables) -> Score:
+def score_for(options: Options, variables: Variables) -> Score:
+    """Return the score that the options ask for, not yet fitted."""
     if (columns := variables.monitored) > MOST_DIMENSIONS:
         raise InputError(
             f"at most {MOST_DIMENSIONS} columns can be monitored together, got {columns:,}",
@@ -281,7 +294,7 @@ def _chosen_score(options: Options, variables: Variables) -> Score:
     )
 
 
-def _in_order_of(columns: tuple[str, ...], sigma: Any) -> Any:
+def in_order_of(columns: tuple[str, ...], sigma: Any) -> Any:
     """Return a covariance whose columns have names in the order of the monitored ones."""
     names = getattr(sigma, "columns", None)
     if names is None or list(names) == list(range(len(names))) or not columns:
@@ -294,15 +307,10 @@ def _in_order_of(columns: tuple[str, ...], sigma: Any) -> Any:
     return np.asarray(sigma)[np.ix_(order, order)]
 
 
-def largest_dimension(options: Options, variables: Variables) -> int:
-    """Return the dimension of the scores. A distribution's may turn out smaller."""
-    return _chosen_score(options, variables).dimension(variables.monitored)
-
-
 def settings_for(m: int, options: Options, variables: Variables = ONE_COLUMN) -> Settings:
     """Check the options, and return their settings for a learning sample of m rows."""
-    score = _chosen_score(options, variables)
-    cell = chosen_cell(options, largest_dimension(options, variables))
+    score = score_for(options, variables)
+    cell = chosen_cell(options, score.dimension(variables.monitored))
     if not m:
         raise InputError("the learning sample is empty; m must be at least 1")
     by_dimension = for_each_dimension(cell, m, options) if score.chooses_points else {}
@@ -318,8 +326,9 @@ def settings_for(m: int, options: Options, variables: Variables = ONE_COLUMN) ->
         threshold=threshold,
         score=score,
         sigma=SigmaRule.chosen(
-            _in_order_of(variables.columns, options["sigma"]), options["prewhiten"]
+            in_order_of(variables.columns, options["sigma"]), options["prewhiten"]
         ),
+        paper=options["paper"],
         steepness=steep,
         # After a change that does not matter, it must learn afresh to see one that does.
         restart=bool(options["restart"] or direction or min_change),

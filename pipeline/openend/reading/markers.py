@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from openend.errors import InputError
 from openend.method.variables import Categories, Variables, as_table
 
 _NINES = [
@@ -20,6 +21,7 @@ _WRITTEN = [
 # In single precision too, where that keeps all their digits.
 _SHORT = [x for x in _WRITTEN if float(f"{x:.6g}") == x]
 _USUAL = np.union1d(_WRITTEN, np.array(_SHORT, np.float32))
+USUAL = frozenset(_USUAL.tolist())
 HUGE = 1e20
 # These are real as often as not.
 _DOUBTFUL = -1, 99
@@ -32,6 +34,14 @@ class Suspect(NamedTuple):
     at: int
     reason: str
     sure: bool
+
+
+def marker_error(suspect: Suspect, name: str) -> InputError:
+    """Return the error for a marker among values from Python, which are called `name`."""
+    return InputError(
+        f"at observation {suspect.at} of {name}, {suspect.reason}",
+        "drop it, or if it is a real value, give check_markers=False",
+    )
 
 
 def _range(values: np.ndarray) -> tuple[float, float]:

@@ -18,7 +18,7 @@ from openend.errors import InputError, OpenendWarning
 from openend.execution.run import explain_unreadable_files
 from openend.execution.store.description import STUDY_FILE, Description, reported
 from openend.execution.store.store import Store
-from openend.execution.study import CODE, Study, is_computable
+from openend.execution.study import CODE, OtherMethodError, Study, is_computable
 from openend.plugins.file import UserFile
 from openend.studies import stored
 from openend.studies.config import config_file
@@ -173,7 +173,12 @@ def _findings(directory: Path, plugin: UserFile | None, blocks: int) -> Iterator
         yield Finding(f"{STUDY_FILE} differs: {error}.", True)
         return
     digest = _digest(store, study.paths)
-    yield _block_finding(store, blocks, digest)
+    try:
+        study.compute(0, 1)
+    except OtherMethodError:
+        yield Finding("Nothing was computed again, since an earlier release used another method.")
+    else:
+        yield _block_finding(store, blocks, digest)
     yield from _table_findings(study, store, version)
     yield Finding(f"The SHA-256 digest of the {store.path.stem} of {study.paths:,} paths:")
     yield Finding(digest)

@@ -1,5 +1,6 @@
 """Finding the threshold of a cell. A request is answered exactly or refused, never rounded."""
 
+import contextlib
 import dataclasses
 import enum
 import functools
@@ -254,6 +255,21 @@ def find_threshold(
     return _look_up(None, cell, alpha)
 
 
+def usual_threshold(cell: Cell, alpha: float, *, paper: bool) -> Threshold:
+    """Return the threshold that holds for ever, or with `paper` the extrapolated one.
+
+    A cell that has only one of the two gets that.
+    """
+    if paper or not cell.definition.has_limit(cell.dimension):
+        return find_threshold(cell, alpha)
+    try:
+        return find_threshold(cell, alpha, horizon=math.inf)
+    except NoThresholdError:
+        with contextlib.suppress(NoThresholdError):
+            return find_threshold(cell, alpha)
+        raise
+
+
 def steepness(cell: Cell, ratio: float) -> float:
     """Return the c for which the supremum's tail falls like exp(-c z^2 / 2) around its 5% value.
 
@@ -282,6 +298,7 @@ def critical_value(
     horizon: float | None = None,
     weight: str | None = None,
     dimension: int = 1,
+    paper: bool = False,
 ) -> float:
     """Return the threshold for a probability of a false alarm.
 
@@ -296,13 +313,15 @@ def critical_value(
     m : int, optional
         The size of the learning sample. Only a finite horizon needs it.
     horizon : int or math.inf, optional
-        The total number of observations over which alpha is to hold. Without it, R, S and T get the
-        paper's extrapolated quantile, for the cells of the shipped grid only, and all else gets the
-        limit at infinity.
+        The total number of observations over which alpha is to hold. By default it is infinite,
+        but R in several dimensions has only an extrapolated quantile.
     weight : str, optional
         "loglog", in place of eta.
     dimension : int, default 1
         The number of joint columns, or of a distribution's points.
+    paper : bool, default False
+        Without a horizon, give R, S and T the paper's extrapolated quantile, which does not hold
+        for ever. It ships for a grid of cells only.
 
     Returns
     -------
@@ -310,11 +329,13 @@ def critical_value(
 
     Examples
     --------
-    >>> import math, openend
+    >>> import openend
     >>> round(openend.critical_value("T", alpha=0.05), 3)
-    1.163
-    >>> round(openend.critical_value("T", alpha=0.05, horizon=math.inf), 3)
     1.324
+    >>> round(openend.critical_value("T", alpha=0.05, paper=True), 3)
+    1.163
     """
     cell = default_cell(detector, eta, gamma, weight, dimension)
+    if horizon is None:
+        return usual_threshold(cell, alpha, paper=paper).value
     return find_threshold(cell, alpha, m=m, horizon=horizon).value

@@ -32,6 +32,32 @@ def test_the_calibrated_detector_follows_its_definition(m, horizon):
     assert found.horizon == until and found.sigma == pytest.approx(sigma[-1])
 
 
+@pytest.mark.parametrize("may_be_slow", [False, True])
+def test_sigma_leaves_out_an_early_change_as_its_definition_does(may_be_slow):
+    slow = Parametric.named("arma", {"phi": 0.97, "theta": -0.9})(np.random.default_rng(2), 1500)
+    x, out = slow + 2.0 * (np.arange(1500) >= 55), np.empty((2, 1450))
+    longrun.SigmaTracker(x[:50], may_be_slow).step(x[50:], out)
+    np.testing.assert_allclose(out, definitions.calibrated_sigmas(x, 50, may_be_slow))
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(
+    ("m", "columns", "procedure", "least"),
+    [
+        (50, 1, {"paper": False}, 0.65),
+        (100, 1, {"paper": False}, 0.98),
+        (50, 1, {"paper": False, "parameter": "rank"}, 0.6),
+        (50, 1, {"watch": True}, 0.6),
+        (80, 2, {"paper": False}, 0.85),
+    ],
+    ids=str,
+)
+def test_a_shift_just_after_learning_does_not_hide_itself(m, columns, procedure, least):
+    config = {"models": "M1", "m": m, "n": 2000, "dimension": columns, "procedures": procedure}
+    alarms = experiment(config | {"changes": {"offset": 0, "shift": 1}}).compute(0, 400)[..., 0]
+    assert np.mean(alarms > 0) >= least
+
+
 OPTIONS = [{"detector": name} for name in "RSTEQ"]
 OPTIONS += [{"weight": "loglog"}, {"parameter": "variance"}, {"parameter": "quantile"}]
 
@@ -53,7 +79,7 @@ def test_any_cut_and_any_save_give_the_batch_answer(options, cuts, tmp_path_fact
 
 
 def test_its_state_does_not_grow(tmp_path):
-    stream = Monitor(X[:100], detector="Q", calibrate=True)
+    stream = Monitor(X[:100], paper=True, detector="Q", calibrate=True)
     stream.update(np.random.default_rng(0).standard_normal(1_000_000))
     stream.save(tmp_path / "state.npz")
     assert (tmp_path / "state.npz").stat().st_size < 8 * longrun.MOST_BLOCKS + 90_000
@@ -96,14 +122,14 @@ def test_an_experiment_gives_the_monitors_alarms_and_says_which_are_calibrated(c
     for path, events in enumerate(study.compute(0, 5)):
         x = study.designs[0].sample(path) + 2 * (np.arange(600) >= 300)
         results = [
-            monitor(x, 50, detector=name, gamma=0.45, calibrate=flag)
+            monitor(x, 50, paper=True, detector=name, gamma=0.45, calibrate=flag)
             for name in "ST"
             for flag in (False, True)
         ]
         assert events[0].tolist() == [[r.alarm_index, r.change_index] for r in results]
     frame = openend.run_experiment(config, out=tmp_path, paths=20, client=client)
     assert frame["calibrate"].tolist() == [False, True] * 2 and openend.fit(tmp_path).equals(frame)
-    assert (tmp_path / "table.md").read_text().count("calibrated") == 10
+    assert (tmp_path / "table.md").read_text().count("calibrated") == 12
 
 
 @pytest.mark.parametrize(
@@ -121,8 +147,16 @@ def test_what_cannot_be_calibrated_is_refused(m, options, words):
 
 
 def test_the_command_calibrates_and_its_state_remembers(cli, refused, tmp_path):
-    command = "monitor", ROOT / "examples/sensor.csv", "--m", 200, "--state", tmp_path / "state"
+    command = (
+        "monitor",
+        "--paper",
+        ROOT / "examples/sensor.csv",
+        "--m",
+        200,
+        "--state",
+        tmp_path / "state",
+    )
     found = json.loads(cli(*command, "--calibrate", "--json").out)
     assert found["calibrate"] is True and found["horizon"] == "inf" and found["cautions"] == []
     assert "by calibration" in cli(*command, "--calibrate").out
-    assert "calibrate = True" in refused(*command)
+    assert "calibrate = True" in refused(*command, "--no-calibrate")

@@ -30,7 +30,7 @@ def numbers(change):
 @pytest.mark.parametrize(("shift", "offset", "phi"), [(1, 0, 0), (-3, 1e6, 0), (1.5, 0, -0.5)])
 def test_a_change_is_that_of_the_definition(detector, shift, offset, phi):
     x = offset + stepped(1, 1500, 500, shift, phi)
-    result = monitor(x, 100, detector=detector)
+    result = monitor(x, 100, paper=True, detector=detector)
     (change,) = result.changes
     assert change.alarm_index == result.alarm_index
     expected = definitions.change(x, 100, change.alarm_index, result.sigma)
@@ -41,7 +41,7 @@ def test_a_change_is_that_of_the_definition(detector, shift, offset, phi):
 def test_beyond_reach_the_date_is_exact_and_the_interval_nearly_so(seed, monkeypatch):
     monkeypatch.setattr(history, "reach", lambda k: 5)
     x = stepped(seed, 1500, 600, (-1) ** seed * 0.6)
-    result = monitor(x, 100, detector="Q", sigma=1.3, threshold=1.3)
+    result = monitor(x, 100, paper=True, detector="Q", sigma=1.3, threshold=1.3)
     (change,) = result.changes
     gains = definitions.split_gains(x, 100, change.alarm_index)
     plausible = 101 + np.flatnonzero(gains >= gains.max() - 7.35 * 1.3**2)
@@ -52,11 +52,11 @@ def test_beyond_reach_the_date_is_exact_and_the_interval_nearly_so(seed, monkeyp
 
 def test_the_levels_are_those_of_the_parameter():
     x = noise(2, 3000) * np.where(np.arange(3000) < 1000, 1, 3)
-    (variance,) = monitor(x, 500, parameter="variance").changes
+    (variance,) = monitor(x, 500, paper=True, parameter="variance").changes
     squares = (x - x[:500].mean()) ** 2
-    assert numbers(variance) == pytest.approx(numbers(monitor(squares, 500).changes[0]))
+    assert numbers(variance) == pytest.approx(numbers(monitor(squares, 500, paper=True).changes[0]))
     for plug_in in (False, True):
-        result = monitor(x, 500, parameter="quantile", quantile=0.9, plug_in=plug_in)
+        result = monitor(x, 500, paper=True, parameter="quantile", quantile=0.9, plug_in=plug_in)
         (change,) = result.changes
         parts = x[:500], x[change.index - 1 : change.alarm_index]
         expected = [np.quantile(part, 0.9, method="inverted_cdf") for part in parts]
@@ -85,7 +85,7 @@ def test_dates_are_close_and_the_interval_covers(shift, phi):
     ],
 )
 def test_the_summary_leads_with_the_change_in_enough_digits(scale, offset, words):
-    result = monitor(offset + scale * stepped(3, 400, 300, 5), 100)
+    result = monitor(offset + scale * stepped(3, 400, 300, 5), 100, paper=True)
     assert re.search(words, str(result).splitlines()[0])
     assert f"the paper's estimate is observation {result.change_index}" in str(result)
 
@@ -116,14 +116,14 @@ def test_batch_stream_and_saved_state_agree(tmp_path_factory, options, cuts, sin
 
 
 def test_each_stretch_is_a_monitor_that_begins_at_the_last_change():
-    result, earlier = monitor(STAIRS, 100, restart=True), 0
+    result, earlier = monitor(STAIRS, 100, paper=True, restart=True), 0
     assert len(result.changes) >= 4
     for change in result.changes:
-        (own,) = monitor(STAIRS[earlier:], 100).changes
+        (own,) = monitor(STAIRS[earlier:], 100, paper=True).changes
         assert change.alarm_index == earlier + own.alarm_index
         assert numbers(change) == (*(earlier + k for k in numbers(own)[:3]), own.before, own.after)
         earlier = change.index - 1
-    last, plain = monitor(STAIRS[earlier:], 100), monitor(STAIRS, 100)
+    last, plain = monitor(STAIRS[earlier:], 100, paper=True), monitor(STAIRS, 100, paper=True)
     assert (result.sigma, result.maximum, result.n) == (last.sigma, last.maximum, 12_000)
     assert (result.alarm_index, result.change_index) == (plain.alarm_index, plain.change_index)
     np.testing.assert_array_equal(result.normalized[earlier:], last.normalized)
@@ -184,7 +184,7 @@ def test_a_restarting_monitor_takes_nothing_if_a_value_is_rejected():
 
 def test_an_own_influence_function_sees_each_value_once():
     seen = []
-    monitor(STAIRS, 100, influence=lambda x: seen.extend(x) or x)
+    monitor(STAIRS, 100, paper=True, influence=lambda x: seen.extend(x) or x)
     assert seen == STAIRS.tolist()
 
 

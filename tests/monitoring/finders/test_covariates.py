@@ -36,18 +36,18 @@ def residuals(x, m):
     ids=str,
 )
 def test_it_is_the_monitor_of_the_residuals(options):
-    found = openend.monitor(X, 365, covariates=BOTH, **options)
-    expected = openend.monitor(residuals(X, 365)[0], 365, **options)
+    found = openend.monitor(X, 365, paper=True, covariates=BOTH, **options)
+    expected = openend.monitor(residuals(X, 365)[0], 365, paper=True, **options)
     np.testing.assert_allclose(found.normalized, expected.normalized, rtol=1e-6)
 
 
 def test_the_coefficients_are_those_of_least_squares_and_are_shown():
-    found, (_, fit) = openend.monitor(X, 365, covariates=BOTH), residuals(X, 365)
+    found, (_, fit) = openend.monitor(X, 365, paper=True, covariates=BOTH), residuals(X, 365)
     terms = found.coefficients
     assert terms["temperature"] == pytest.approx(fit[-1])
     assert terms["(intercept)"] + terms["weekday=Sunday"] == pytest.approx(fit[6])
     assert f"temperature {fit[-1]:+.4g}" in str(found) and found.cautions == []
-    assert openend.monitor(X["use"], 365).coefficients is None
+    assert openend.monitor(X["use"], 365, paper=True).coefficients is None
 
 
 def test_watch_finds_a_rise_that_the_weather_hides():
@@ -66,16 +66,16 @@ def test_a_restart_fits_again():
 
 def test_every_way_to_give_covariates_gives_the_same():
     use, temperature, names = X["use"], X["temperature"], X.index.day_name()
-    expected = openend.monitor(X, 365, covariates=BOTH).normalized
+    expected = openend.monitor(X, 365, paper=True, covariates=BOTH).normalized
     for covariates in (
         [temperature, "weekday"],
         {"t": temperature.to_numpy(), "d": list(names)},
         X[["temperature"]].assign(d=pd.Categorical(X.index.day_of_week)),
         np.column_stack([temperature, pd.get_dummies(names).astype(float)]),
     ):
-        found = openend.monitor(use, 365, covariates=covariates)
+        found = openend.monitor(use, 365, paper=True, covariates=covariates)
         np.testing.assert_allclose(found.normalized, expected, rtol=1e-6)
-    table = openend.monitor_many(X.assign(twice=2 * use), 365, covariates=BOTH)
+    table = openend.monitor_many(X.assign(twice=2 * use), 365, paper=True, covariates=BOTH)
     assert table["maximum"].to_dict() == pytest.approx(
         dict.fromkeys(["use", "twice"], max(expected))
     )
@@ -107,7 +107,7 @@ def test_joint_columns_each_get_a_regression():
 
 def test_a_covariate_that_drifts_and_a_new_category_get_cautions():
     x = X.assign(age=np.arange(1500), tariff=["old"] * 1000 + ["new"] * 500)
-    found = openend.monitor(x, 365, covariates=["temperature", "age", "tariff"])
+    found = openend.monitor(x, 365, paper=True, covariates=["temperature", "age", "tariff"])
     drifted, new = found.cautions[-2:]
     assert "'age' had drifted" in drifted and "may not hold" in str(found)
     assert "At observation 1001, the covariate 'tariff' has the new category 'new'" in new

@@ -21,7 +21,7 @@ def matrix(name):
 def changed(before, after, seed=0, m=600, n=1800):
     rng = np.random.default_rng(seed)
     x = np.concatenate([before(rng, m + 200), after(rng, n - m - 200)])
-    return openend.monitor(x, m, parameter="distribution")
+    return openend.monitor(x, m, parameter="distribution", paper=True)
 
 
 def normal(rng, n):
@@ -33,7 +33,7 @@ def test_everything_equals_npcp(name):
     expected, x = REFERENCE.loc[name], pd.read_csv(DATA / f"vectors/{name}.csv")
     options = {"detector": "R", "gamma": 0, "threshold": expected["threshold"]}
     options |= {"parameter": "distribution", "points": int(expected["points"])}
-    found = openend.monitor(x, int(expected["m"]), **options)
+    found = openend.monitor(x, int(expected["m"]), paper=True, **options)
     assert found.dimension == expected["dimension"]
     np.testing.assert_allclose(found.points, matrix(f"{name}.points"), rtol=0, atol=1e-8)
     np.testing.assert_allclose(found.covariance, matrix(f"{name}.covariance"), rtol=1e-8)
@@ -87,7 +87,7 @@ def test_a_change_in_dependence_alone_is_named():
 def test_points_that_coincide_are_merged():
     found = changed(lambda rng, n: rng.poisson(0.7, n), lambda rng, n: rng.poisson(1.2, n))
     assert found.points.ravel().tolist() == [0, 1] and found.dimension == 2
-    assert found.threshold == openend.critical_value("T", alpha=0.05, dimension=2)
+    assert found.threshold == openend.critical_value("T", paper=True, alpha=0.05, dimension=2)
     assert found.alarm_index > 800
 
 
@@ -108,7 +108,7 @@ def test_the_usual_grid_is_npcps(columns, r):
 def test_the_command_takes_points_and_gives_them_as_json(cli):
     file = DATA / "vectors/scale_change.csv"
     options = "--m", 300, "--parameter", "distribution", "--points", 3, "--json"
-    found = json.loads(cli("monitor", file, *options).out)
+    found = json.loads(cli("monitor", "--paper", file, *options).out)
     assert found["dimension"] == len(found["points"]) == len(found["covariance"]) == 3
     assert found["changes"][0]["moved"][0].keys() == {"name", "before", "after"}
 

@@ -40,7 +40,7 @@ def test_the_detector_and_the_date_equal_their_definitions(d, steps, detector, s
     rng, m = np.random.default_rng(seed), 70
     x = rng.normal(size=(m + steps, d)) @ rng.normal(size=(d, d)) + 1e3
     x[m + steps // 2 :, 0] += shift
-    found = openend.monitor(x, m, detector=detector, threshold=1.2)
+    found = openend.monitor(x, m, paper=True, detector=detector, threshold=1.2)
     covariance = openend.long_run_variance(x[:m])
     expected = definitions.vector_detectors(definitions.whitened(x - 1e3, covariance), m)[detector]
     expected /= definitions.threshold_function(default_cell(detector), m, len(x))
@@ -125,10 +125,11 @@ def test_a_stream_that_is_saved_on_the_way_equals_the_batch(options, tmp_path):
 
 
 def test_restarts_find_each_change_and_a_direction_chooses_among_them():
-    found = openend.monitor(TWO, 400, calibrate=True, restart=True)
+    found = openend.monitor(TWO, 400, paper=True, calibrate=True, restart=True)
     assert [change.moved[0].name for change in found.changes] == ["c", "a"]
-    down = openend.monitor(TWO, 400, calibrate=True, direction="down")
-    assert down.changes == found.changes[1:] and down.ignored_changes == found.changes[:1]
+    down = openend.monitor(TWO, 400, paper=True, calibrate=True, direction="down")
+    assert down.changes == found.changes[1:]
+    assert [change.moved for change in down.ignored_changes] == [found.changes[0].moved]
 
 
 def test_watch_takes_t_on_the_values_and_chooses_m_for_the_dimension():

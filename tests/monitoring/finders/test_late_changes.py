@@ -65,17 +65,20 @@ def test_ls_shipped_limit_is_that_of_fresh_paths_and_just_above_exact_ones():
 
 def test_l_has_a_threshold_and_a_p_value_for_any_horizon_and_no_gamma():
     results = [
-        openend.monitor(noise(300), 100, detector="L", horizon=h) for h in (300, 1e6, math.inf)
+        openend.monitor(noise(300), 100, paper=True, detector="L", horizon=h)
+        for h in (300, 1e6, math.inf)
     ]
     assert results[0].threshold < results[1].threshold < results[2].threshold
-    assert openend.monitor(noise(300), 100, detector="L").threshold == results[2].threshold
+    assert (
+        openend.monitor(noise(300), 100, paper=True, detector="L").threshold == results[2].threshold
+    )
     x = noise(300, 5) + np.arange(300) / 1200
-    at_its_p = openend.monitor(x, 100, detector="L", horizon=300)
+    at_its_p = openend.monitor(x, 100, paper=True, detector="L", horizon=300)
     assert 0.002 < at_its_p.p_value < 0.5  # Within the range that the limits cover.
     same = {"detector": "L", "gamma": 0, "m": 100, "horizon": 300}
     assert openend.critical_value(**same, alpha=at_its_p.p_value) == pytest.approx(at_its_p.maximum)
     with pytest.raises(openend.InputError, match="takes no gamma"):
-        openend.Monitor(noise(50), detector="L", gamma=0.2)
+        openend.Monitor(noise(50), paper=True, detector="L", gamma=0.2)
 
 
 @pytest.mark.parametrize(
@@ -97,16 +100,16 @@ def test_l_gives_a_caution_that_names_ranks_on_data_far_from_normal(make, words)
 def test_ranks_equal_the_definition_in_batch_and_through_a_saved_stream(detector, shape, tmp_path):
     x = SHAPES[shape](noise(260) + 3 * (np.arange(260) >= 200))
     scores, options = definitions.rank_scores(x, 80), {"detector": detector, "horizon": 260}
-    result = openend.monitor(x, 80, parameter="rank", **options)
+    result = openend.monitor(x, 80, paper=True, parameter="rank", **options)
     if detector == "L":
         learning = scores[:80]
         slack = np.abs(learning - learning.mean()).max() * (1 + min(abs(stats.skew(learning)), 1))
         t = np.arange(81, 261) / 80
         expected = definitions.detector_l(scores, 80, slack) / result.sigma / t**0.001
     else:
-        expected = openend.monitor(scores, 80, **options).normalized
+        expected = openend.monitor(scores, 80, paper=True, **options).normalized
     np.testing.assert_allclose(result.normalized, expected, 1e-9, 1e-12)
-    stream = openend.Monitor(x[:80], parameter="rank", **options)
+    stream = openend.Monitor(x[:80], paper=True, parameter="rank", **options)
     stream.update(x[80:150])
     stream.save(tmp_path / "state")
     stream = openend.Monitor.load(tmp_path / "state")
@@ -131,11 +134,15 @@ def test_the_levels_of_ranks_are_in_the_series_own_units(draw, levels):
 @pytest.mark.parametrize("spike", [50, 700])
 def test_a_spike_that_dominates_a_calibrated_sigma_gets_a_caution_and_ranks_see_past_it(spike):
     x = noise(1300) + 3 * (np.arange(1300) >= 1000)
-    assert "rank" not in str(openend.monitor(x[:1000], 200, calibrate=True).cautions)
+    assert "rank" not in str(openend.monitor(x[:1000], 200, paper=True, calibrate=True).cautions)
     x[spike] = 1000
-    hidden = openend.monitor(x, 200, calibrate=True)
+    hidden = openend.monitor(x, 200, paper=True, calibrate=True)
     assert not hidden.alarm and "--parameter rank" in hidden.cautions[-1]
-    assert 1000 < openend.monitor(x, 200, calibrate=True, parameter="rank").alarm_index < 1100
+    assert (
+        1000
+        < openend.monitor(x, 200, paper=True, calibrate=True, parameter="rank").alarm_index
+        < 1100
+    )
 
 
 @pytest.mark.parametrize(

@@ -19,10 +19,13 @@ def dated(result):
 def test_the_learning_samples_seasonal_means_are_subtracted():
     x = 100 + seasonal(np.arange(2400) % 12)
     by_hand = x - np.tile(x[:240].reshape(20, 12).mean(axis=0) - x[:240].mean(), 200)
-    result, expected = monitor(x, 240, period=12, sigma=1), monitor(by_hand, 240, sigma=1)
+    result, expected = (
+        monitor(x, 240, paper=True, period=12, sigma=1),
+        monitor(by_hand, 240, paper=True, sigma=1),
+    )
     np.testing.assert_allclose(result.normalized, expected.normalized, atol=1e-9)
     assert result.changes[0].before == pytest.approx(expected.changes[0].before)
-    assert abs(dated(result) - 1501) < 10 and dated(monitor(x, 240)) != dated(result)
+    assert abs(dated(result) - 1501) < 10 and dated(monitor(x, 240, paper=True)) != dated(result)
 
 
 @pytest.mark.long

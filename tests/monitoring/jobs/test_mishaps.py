@@ -258,9 +258,9 @@ def test_the_draft_of_a_run_that_was_killed_while_saving_is_removed(job, tmp_pat
 
 @pytest.mark.parametrize("start", [0, 200], ids=["growing", "new rows"])
 def test_a_spent_monitor_says_so_on_every_run_until_it_restarts(job, start):
-    job(rows(0, 200))
+    job(rows(0, 200), "--no-restart")
     for _ in range(2):
-        job(rows(0, 200))
+        job(rows(0, 200), "--no-restart")
         assert "no further alarm" in job.err and "--restart" in job.err
     found = job(rows(start, 400), "--restart")
     assert job.status == 4 and "no further alarm" not in job.err
@@ -269,10 +269,10 @@ def test_a_spent_monitor_says_so_on_every_run_until_it_restarts(job, start):
 
 def test_a_learning_sample_is_gathered_from_short_exports(job, cli):
     for stop in range(20, 220, 15):
-        found = job(rows(max(stop - 25, 0), stop))
+        found = job(rows(max(stop - 25, 0), stop), "--paper")
         assert job.status != 2 and found["n"] == stop and found["learning"] == (stop < 60)
     job.file.write_text(HEADER + rows(0, 215))
-    assert found == json.loads(cli("monitor", job.file, "--m", 60, "--json").out) | {
+    assert found == json.loads(cli("monitor", "--paper", job.file, "--m", 60, "--json").out) | {
         "new_alarm": False
     }
 

@@ -10,7 +10,7 @@ import openend
 
 DAYS = list(pd.date_range("2023-01-01", periods=300).strftime("%Y-%m-%d"))
 X = (100 + np.random.default_rng(4).standard_normal(300) + 3 * (np.arange(300) % 7 > 4)).round(2)
-OPTIONS = "--m", 70, "--period", 7, "--restart", "--json", "--missing", "drop"
+OPTIONS = "--paper", "--m", 70, "--period", 7, "--restart", "--json", "--missing", "drop"
 
 
 def text(rows, changed=None):
@@ -96,9 +96,9 @@ def test_the_newest_row_of_a_frame_is_provisional_too(tmp_path):
     frame = pd.DataFrame({"a": X}, pd.to_datetime(DAYS))
     partial = frame[:200].copy()
     partial.iloc[-1] = 900
-    assert openend.monitor_many(partial, 70, state=tmp_path / "state")["alarm"].item()
-    table = openend.monitor_many(frame[199:], 70, state=tmp_path / "state")
-    assert table["maximum"].item() == openend.monitor(X, 70).maximum
+    assert openend.monitor_many(partial, 70, paper=True, state=tmp_path / "state")["alarm"].item()
+    table = openend.monitor_many(frame[199:], 70, paper=True, state=tmp_path / "state")
+    assert table["maximum"].item() == openend.monitor(X, 70, paper=True).maximum
 
 
 @pytest.mark.parametrize("stop", [200, 210])

@@ -26,7 +26,7 @@ def job(cli, tmp_path):
     def call(contents, *options, state="state", m=("--m", 140)):
         (tmp_path / "s.csv").write_text(contents)
         saved = ("--state", tmp_path / state) if state else ()
-        call.outcome = cli("monitor", tmp_path / "s.csv", *m, "--json", *saved, *options)
+        call.outcome = cli("monitor", tmp_path / "s.csv", *m, "--paper", "--json", *saved, *options)
         return json.loads(call.outcome.out or "null")
 
     return call
@@ -118,7 +118,7 @@ def test_dropped_values_keep_the_phase_without_dates(job):
     for stop in (300, 402, 2000):
         found = job(text(range(stop), blank={5, 400, 401, 900}), *options)
     kept = pd.Series(X).drop([5, 400, 401, 900])
-    assert found["maximum"] == openend.monitor(kept, 140, period=7).maximum
+    assert found["maximum"] == openend.monitor(kept, 140, period=7, paper=True).maximum
     assert found["n_missing"] == 4 and found["sigma"] < 1.3
 
 
@@ -127,7 +127,10 @@ def test_dates_give_the_learning_sample_and_must_not_change(job):
     first = job(text(range(600), blank={3}), m=dates)
     assert (first["m"], first["n"], first["learning_end_label"]) == (150, 569, "2019-06-30")
     assert "Passed over 31 values before 2019-02-01" in job.outcome.err
-    assert job(text(range(500, 2000)), m=dates)["maximum"] == openend.monitor(X[31:], 150).maximum
+    assert (
+        job(text(range(500, 2000)), m=dates)["maximum"]
+        == openend.monitor(X[31:], 150, paper=True).maximum
+    )
     for other in ((*dates[:3], "2019-07"), dates[2:], ("--m", 150)):
         job(text(range(2000)), m=other)
         assert job.outcome.status == 2 and "was begun with" in job.outcome.err
@@ -179,7 +182,7 @@ def test_a_resumed_stream_does_not_wait_for_m_rows(job, tmp_path):
 @pytest.mark.long
 def test_a_stream_goes_on_by_date_and_tells_each_alarm_as_it_comes(job, tmp_path):
     options = "--restart", "--period", 7, "--start", "2019-01-08", "--learn-until", "2019-06"
-    command = *OPENEND, "monitor", "-", *options, "--state", tmp_path / "s", "--json"
+    command = *OPENEND, "monitor", "-", "--paper", *options, "--state", tmp_path / "s", "--json"
     first = run(*command, "--new-alarm-status", input=text(range(1300)))
     assert first.returncode == 4 and json.loads(first.stdout)["n"] == 1293
     second = run(*command, input=text(range(800, 2000)))
@@ -193,14 +196,14 @@ def test_a_stream_goes_on_by_date_and_tells_each_alarm_as_it_comes(job, tmp_path
     [
         ("--restart", "", "restart = True"),
         ("--period 7", "--period 14", "period = 7"),
-        ("--period 7", "", "period = 7"),
+        ("--calibrate", "", "calibrate = True"),
         ("", "--period 7", "period = None"),
         ("", "--eta 0.01", "eta = 0.001"),
         ("", "--gamma 0", "gamma = 0.45"),
         ("", "--weight loglog", "weight = None"),
         ("", "--alpha 0.01", "alpha = 0.05"),
         ("", "--horizon 5000", "horizon = None"),
-        ("", "--no-prewhiten", "sigma = prewhitened"),
+        ("", "--no-prewhiten", "prewhiten = True"),
         ("--sigma 2", "--sigma 3", "sigma = 2"),
         ("--threshold 2", "--threshold 3", "threshold = 2"),
         ("", "--parameter variance", "parameter = mean"),

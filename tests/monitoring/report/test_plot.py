@@ -22,7 +22,7 @@ X = np.random.default_rng(6).standard_normal(1500) + np.repeat([0, 50, 47], 500)
     ids=["none", "seconds", "months", "names"],
 )
 def test_ticks_do_not_overlap_and_the_crossing_is_visible(labels, tmp_path):
-    result = monitor(X, 100, labels=labels)
+    result = monitor(X, 100, paper=True, labels=labels)
     detector = result.plot(tmp_path / "p.png").axes[1]
     boxes = [t.get_window_extent() for t in detector.get_xticklabels() if t.get_text()]
     assert len(boxes) > 2 and all(a.x1 < b.x0 for a, b in itertools.pairwise(boxes))
@@ -53,6 +53,6 @@ def test_each_change_is_marked_on_the_series_at_its_date(tmp_path):
     ids=lambda labels: type(labels).__name__,
 )
 def test_labels_of_other_kinds_only_name_the_observations(labels, tmp_path):
-    result = monitor(X, 100, labels=labels, period=5)
+    result = monitor(X, 100, paper=True, labels=labels, period=5)
     assert result.changes[0].label == labels[500] and "at observation 501 (" in str(result)
     assert result.plot(tmp_path / "p.png").axes[0].get_title("left").startswith("The mean rose")

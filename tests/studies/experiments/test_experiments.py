@@ -135,7 +135,7 @@ def test_each_option_changes_the_alarms_as_it_changes_the_monitors(option):
     study = experiment({**config, **option})
     samples = [study.designs[0].sample(path) + 2 * (np.arange(400) >= 200) for path in range(30)]
     expected, usual = (
-        [openend.monitor(x, 50, **given).alarm_index or 0 for x in samples]
+        [openend.monitor(x, 50, paper=True, **given).alarm_index or 0 for x in samples]
         for given in (option, {})
     )
     assert study.compute(0, 30)[:, 0, 0, 0].tolist() == expected != usual

@@ -32,7 +32,7 @@ def test_alarms_are_the_monitors(columns):
         x = study.designs[0].sample(path)
         x[300:, :columns] += 0.6
         for column, options in enumerate([{}, {"calibrate": True}, {"detector": "R"}]):
-            found = openend.monitor(x, 120, **options)
+            found = openend.monitor(x, 120, paper=True, **options)
             expected = [found.alarm_index or 0, found.change_index or 0]
             assert events[path, 1, column].tolist() == expected
     assert events[:, 1].any()

@@ -58,7 +58,7 @@ def stored(study, count=6):
 def test_an_option_gives_the_monitors_alarms(options):
     study = experiment(CONFIG | {"procedures": options})
     expected, usual = (
-        [events_of(openend.monitor(x, 120, **given)) for x in samples(study)]
+        [events_of(openend.monitor(x, 120, paper=True, **given)) for x in samples(study)]
         for given in (options, {})
     )
     assert stored(study) == expected != usual
@@ -80,10 +80,19 @@ def test_a_watch_has_its_own_defaults_and_its_own_learning_sample(options):
 @pytest.mark.parametrize(
     ("options", "run"),
     [
-        ({"joint": True, "parameter": "rank"}, lambda x: openend.monitor(x, 120, parameter="rank")),
-        ({"joint": False}, lambda x: openend.monitor(x[:, 0], 120)),
-        ({"covariates": 1}, lambda x: openend.monitor(x[:, :2], 120, covariates=x[:, 2])),
-        ({"covariates": 2}, lambda x: openend.monitor(x[:, 0], 120, covariates=x[:, 1:])),
+        (
+            {"joint": True, "parameter": "rank"},
+            lambda x: openend.monitor(x, 120, paper=True, parameter="rank"),
+        ),
+        ({"joint": False}, lambda x: openend.monitor(x[:, 0], 120, paper=True)),
+        (
+            {"covariates": 1},
+            lambda x: openend.monitor(x[:, :2], 120, paper=True, covariates=x[:, 2]),
+        ),
+        (
+            {"covariates": 2},
+            lambda x: openend.monitor(x[:, 0], 120, paper=True, covariates=x[:, 1:]),
+        ),
         ({"watch": True}, openend.watch),
     ],
     ids=lambda value: "" if callable(value) else str(value),
@@ -99,7 +108,9 @@ def test_a_horizon_of_n_gives_each_design_its_own_threshold():
     study = experiment(config | {"changes": {"offset": 0, "shift": 0.5}})
     for place, design in enumerate(study.designs):
         data = (design.changed(design.sample(path), design.changes[0]) for path in range(20))
-        expected = [events_of(openend.monitor(x, design.m, horizon=design.n)) for x in data]
+        expected = [
+            events_of(openend.monitor(x, design.m, paper=True, horizon=design.n)) for x in data
+        ]
         assert study.compute(0, 20)[:, place, 0].tolist() == expected
 
 

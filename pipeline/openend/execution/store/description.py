@@ -9,7 +9,16 @@ from typing import Any
 from openend.errors import InputError
 from openend.execution.store import metadata
 from openend.execution.store.directory import Directory
-from openend.execution.study import CODE, MOST_PATHS, Study, deciding, identity, without_digests
+from openend.execution.study import (
+    CODE,
+    METHOD,
+    MOST_PATHS,
+    OtherMethodError,
+    Study,
+    deciding,
+    identity,
+    without_digests,
+)
 from openend.text import listed
 
 FORMAT_VERSION = 1
@@ -144,6 +153,8 @@ def check_same_study(out: Directory | None, study: Study) -> Description | None:
     kind, different = held[0], differences(held[1], study.spec())
     if kind == study.kind and not different:
         return found
+    if kind == study.kind and different == [METHOD]:
+        raise OtherMethodError
     how = f"its kind is {kind}" if kind != study.kind else f"other {', '.join(different)}"
     remedy = "choose another output directory"
     if kind == study.kind and set(different) <= _LEAVE_PATHS_ALONE:

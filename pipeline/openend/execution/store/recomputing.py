@@ -7,7 +7,7 @@ import numpy as np
 
 from openend.errors import InputError
 from openend.execution.store.description import Description
-from openend.execution.study import Study, is_computable
+from openend.execution.study import OtherMethodError, Study, is_computable
 from openend.kernels.random import normals
 
 _COMPUTING = threading.Lock()  # A user's function may not be safe in threads.
@@ -16,7 +16,7 @@ _COMPUTING = threading.Lock()  # A user's function may not be safe in threads.
 class Recomputer:
     """Computes a store's paths again. An answer is None if that cannot be done here.
 
-    It cannot without a user's functions, or if NumPy's random numbers have changed.
+    It cannot without a user's functions, or if NumPy's random numbers or our method have changed.
     """
 
     def __init__(self, described: Description, study: Study) -> None:
@@ -42,8 +42,11 @@ class Recomputer:
         """Tell whether the study gives these values from path `first` on."""
         if not (is_computable(self._study) and self.has_same_stream):
             return None
-        with _COMPUTING:
-            again = self._study.compute(first, first + len(values)).astype(values.dtype)
+        try:
+            with _COMPUTING:
+                again = self._study.compute(first, first + len(values)).astype(values.dtype)
+        except OtherMethodError:
+            return None
         return np.allclose(again, values, rtol=8 * np.finfo(values.dtype).eps + 1e-9, atol=0)
 
     def gives_ends(self, first: int, values: np.ndarray) -> bool | None:

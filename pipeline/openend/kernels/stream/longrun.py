@@ -28,17 +28,26 @@ FAST, SLOW = 1 / 2, 1 / 4
 # A squared gap is wild if it is so many times the variance of the middle 90% of the learning
 # sample. On normal data a single value must lie about 9 sigma out for that.
 WILD = 30
-# A squared gap above `wild_from` is added to `wild` too. A state that lacks these notes none.
-_WILD_FIELDS = "wild_from", "wild"
+# A split is taken for a change, and left out of sigma, if it is so many standard errors. A lower
+# bound gained little power in simulations, and cost some of the level.
+CHANGE_Z = 5
+FEWEST_AFTER = 8  # Blocks after that split. One large value at the end is no change.
+# The lowest third of the cosines is used alone if its power exceeds the others' by so many standard
+# errors, and so on while at least FEWEST_COSINES are left. The bound is low, since an estimate that
+# is too small does more harm than one that is too noisy.
+SLOW_Z, FEWEST_COSINES = 1.0, 4
 
 # `gaps` is the sum of that gap's squares. An estimate is kept as `ratio`, which is sigma^2 over
 # their mean at its date, and `noise`. It waits as `next_` until the following refresh.
+# A squared gap above `wild_from` is added to `wild` too. `learned` is the learning sample's size,
+# and `may_be_slow` is as in `estimate`.
 TRACK = np.dtype(
     [
         *((name, np.int64) for name in ("n", "refresh_at", "block", "blocks", "pending")),
         *((name, float) for name in ("centre", "fast", "slow", "gaps", "pending_sum")),
         *((name, float) for name in ("ratio", "noise", "next_ratio", "next_noise")),
-        *((name, float) for name in _WILD_FIELDS),
+        *((name, float) for name in ("wild_from", "wild")),
+        *((name, np.int64) for name in ("learned", "may_be_slow")),
     ]
 )
 SIGMA, NOISE = range(2)  # The rows of `track`'s output.
@@ -56,6 +65,21 @@ def _correlation(sums: np.ndarray, mean: float) -> float:
     return min(phi + (1 + 3 * phi) / sums.size, LARGEST_PHI)
 
 
+@inline
+def _slowest(powers: np.ndarray) -> int:
+    """Return how many of the first cosines to use, given the sum of their powers up to each."""
+    count, fewer = powers.size, powers.size // 3
+    while fewer >= FEWEST_COSINES:
+        low, others = (
+            powers[fewer - 1] / fewer,
+            (powers[count - 1] - powers[fewer - 1]) / (count - fewer),
+        )
+        if low > others * math.exp(SLOW_Z * math.sqrt(2 / fewer + 2 / (count - fewer))):
+            count = fewer
+        fewer //= 3
+    return count
+
+
 @kernel
 def cosine_count(n: int) -> int:
     """Return K, the number of cosine transforms in an estimate from n values."""
@@ -63,11 +87,12 @@ def cosine_count(n: int) -> int:
 
 
 @kernel
-def estimate(sums: np.ndarray, block: int) -> tuple[float, float]:
+def estimate(sums: np.ndarray, block: int, may_be_slow: bool) -> tuple[float, float]:
     """Return sigma^2 from sums over blocks of values, and the variance of its estimate's log sigma.
 
     It is the mean square of the cosine transforms 2 to K + 1, each carried to frequency zero by the
     spectrum of an AR(1). The first is left out, since that is where a change in mean would go.
+    If the series `may_be_slow`, only the lowest of them are used where those have more power.
     """
     size, mean = sums.size, 0.0
     for value in sums:  # Loading numba's own mean would import scipy.linalg at every start.
@@ -90,7 +115,36 @@ def estimate(sums: np.ndarray, block: int) -> tuple[float, float]:
     phi, total = _correlation(sums, mean), 0.0
     for k in range(count):
         total += totals[k] ** 2 * (1 + 2 * phi * (1 - cosines[k]) / (1 - phi) ** 2)
-    return 2 * total / (size * block * count), 1 / (2 * count)
+        totals[k] = total  # From here on it holds the power of the first k + 1.
+    if may_be_slow:
+        count = _slowest(totals)
+    return 2 * totals[count - 1] / (size * block * count), 1 / (2 * count)
+
+
+@kernel
+def estimate_without_change(
+    sums: np.ndarray, block: int, learned: int, may_be_slow: bool
+) -> tuple[float, float]:
+    """Return `estimate`, but about two means if the series has clearly changed since `learned`.
+
+    Otherwise a shift soon after learning would enter sigma, and hide itself for good.
+    """
+    size, total, before = sums.size, 0.0, 0.0
+    for value in sums:
+        total += value
+    split, best, gap = 0, 0.0, 0.0
+    for j in range(1, size - FEWEST_AFTER + 1):
+        before += sums[j - 1]
+        excess = before - j * total / size
+        weight = size / (j * (size - j))
+        if j * block >= learned and weight * excess**2 > best:
+            split, best, gap = j, weight * excess**2, weight * excess
+    whole, rest = estimate(sums, block, may_be_slow), sums.copy()
+    for j in range(split):
+        rest[j] -= gap
+    about_two = estimate(rest, block, may_be_slow) if split else whole
+    is_change = best > CHANGE_Z**2 * block * about_two[0]
+    return about_two if is_change and 0 < about_two[0] < whole[0] else whole
 
 
 @inline
@@ -129,7 +183,9 @@ def track(x: np.ndarray, states: np.ndarray, sums: np.ndarray, out: np.ndarray) 
         if i < out.shape[1]:
             out[SIGMA, i], out[NOISE, i] = math.sqrt(state.ratio * scale), state.noise
         if state.n == state.refresh_at:
-            variance, noise = estimate(sums[: state.blocks], state.block)
+            variance, noise = estimate_without_change(
+                sums[: state.blocks], state.block, state.learned, state.may_be_slow > 0
+            )
             first = state.next_ratio == 0
             state.ratio = variance / scale if first else state.next_ratio
             state.noise = noise if first else state.next_noise
@@ -141,9 +197,10 @@ def track(x: np.ndarray, states: np.ndarray, sums: np.ndarray, out: np.ndarray) 
 class SigmaTracker:
     """A sigma that is estimated afresh as values come, starting from a learning sample."""
 
-    def __init__(self, learning: np.ndarray) -> None:
+    def __init__(self, learning: np.ndarray, may_be_slow: bool = False) -> None:
         self._states, self._sums = np.zeros(1, TRACK), np.zeros(MOST_BLOCKS)
         self._states["refresh_at"], self._states["block"] = learning.size, 1
+        self._states["learned"], self._states["may_be_slow"] = learning.size, may_be_slow
         self._states["centre"] = learning.mean()
         cut = learning.size // 20
         self._states["wild_from"] = WILD * np.sort(learning)[cut : learning.size - cut].var()
@@ -178,7 +235,6 @@ class SigmaTracker:
         if sums.shape != (fields["blocks"],) or not 1 < sums.size <= MOST_BLOCKS:
             raise ValueError("its calibration does not fit together")
         restored = cls(np.arange(2.0))
-        fields = dict.fromkeys(_WILD_FIELDS, 0.0) | dict(fields)
         restored._states[0] = tuple(fields[name] for name in TRACK.names or ())
         restored._sums[: sums.size] = sums
         return restored

@@ -13,7 +13,8 @@ class Circumstances(NamedTuple):
     """What an adjustment may need to know, beside the learning sample.
 
     A `period` of so many rows takes `period_steps` steps of time. Those are more if it skips some,
-    as working days do. `for_mean` says that the mean of the adjusted values will be monitored.
+    as working days do. `for_mean` says that the mean of the adjusted values will be monitored, and
+    `for_order` that only their order will count.
     """
 
     variables: Variables
@@ -21,6 +22,7 @@ class Circumstances(NamedTuple):
     period: int | None = None
     period_steps: int = 0
     for_mean: bool = False
+    for_order: bool = False
 
 
 class Fit(NamedTuple):
@@ -48,6 +50,10 @@ class Adjustment(abc.ABC):
     def without_covariates(self, values: np.ndarray) -> np.ndarray:
         """Return rows less the effect if it is that of covariates, and otherwise as they are."""
         return values
+
+    def could_explain(self, later: np.ndarray, shifts: np.ndarray) -> bool:
+        """Tell whether the errors of its fit could shift each column's mean so, in these rows."""
+        return False
 
     def coefficients(self, categories: Categories) -> list[dict[str, float]]:
         """Return any coefficients that a summary should show, for each monitored column."""

@@ -1,6 +1,7 @@
 """Subtracting the effect of covariates."""
 
 import dataclasses
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,12 +9,14 @@ import numpy as np
 from openend.errors import InputError
 from openend.method.adjustments.base import Adjustment, Circumstances, Fit
 from openend.method.adjustments.seasons import seasonal_means
+from openend.method.learning.diagnostics import sturdy_sigma
 from openend.method.scores.base import Observations
 from openend.method.sigma.collinear import LEAST_SHARE, independent, standardized
 from openend.method.variables import Categories, Variables, as_table
 from openend.text import listed
 
 MOST_CELLS = 100_000_000  # Of the design matrix.
+MOST_ERRORS = 4.5  # A shift of fewer standard errors would not have raised an alarm by itself.
 ROWS_PER_COEFFICIENT = 10  # With fewer, the residuals are over 10% too tight in variance.
 
 
@@ -71,6 +74,9 @@ class Regression(Adjustment):
     variables: Variables
     means: np.ndarray
     effects: tuple[Effect, ...]
+    # The covariance of the slopes' errors over sigma^2, and sigma for each monitored column.
+    slope_errors: np.ndarray | None = None
+    sigmas: np.ndarray | None = None
 
     @classmethod
     def learn(cls, learning: Observations, given: Circumstances) -> Fit | None:
@@ -105,8 +111,25 @@ class Regression(Adjustment):
             else:
                 effects.append(Effect(sizes, float(term.mean())))
         regression = cls(variables, y.mean(axis=0), tuple(effects))
-        regression._check_rest(y, as_table(regression.adjusted(learning)))
-        return regression
+        regression._check_rest(y, rest := as_table(regression.adjusted(learning)))
+        numbers, scales = standardized(covariates[:, regression._numeric])
+        errors = np.linalg.pinv(numbers.T @ numbers) / np.outer(scales, scales)
+        sigmas = np.array([sturdy_sigma(column)[0] for column in rest.T])
+        return dataclasses.replace(regression, slope_errors=errors, sigmas=sigmas)
+
+    @property
+    def _numeric(self) -> list[int]:
+        """The places of the covariates that have a slope."""
+        return [place for place, effect in enumerate(self.effects) if effect.codes is None]
+
+    def could_explain(self, later: np.ndarray, shifts: np.ndarray) -> bool:
+        if self.slope_errors is None or self.sigmas is None:
+            return False
+        means = self.variables.split(later)[1].mean(axis=0)
+        gaps = np.array([means[place] - self.effects[place].centre for place in self._numeric])
+        of_slopes, of_noise = gaps @ self.slope_errors @ gaps, 1 / len(later)
+        errors = self.sigmas * math.sqrt(of_slopes + of_noise)
+        return bool(of_slopes > of_noise / 10 and (np.abs(shifts) < MOST_ERRORS * errors).all())
 
     def _check_rest(self, y: np.ndarray, rest: np.ndarray) -> None:
         if (gone := rest.var(axis=0) < LEAST_SHARE * y.var(axis=0)).any():
@@ -160,4 +183,10 @@ class Regression(Adjustment):
     @classmethod
     def restore(cls, saved: dict[str, Any]) -> "Regression":
         effects = tuple(Effect(*fields) for fields in saved["effects"])
-        return cls(Variables(*map(tuple, saved["variables"])), saved["means"], effects)
+        return cls(
+            Variables(*map(tuple, saved["variables"])),
+            saved["means"],
+            effects,
+            saved.get("slope_errors"),
+            saved.get("sigmas"),
+        )

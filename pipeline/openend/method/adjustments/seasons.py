@@ -13,6 +13,7 @@ from openend.method.scores.base import Observations
 from openend.method.variables import as_table
 
 MOST_SEASONS = 1_000_000
+MOST_TIED = 0.25  # The share of the commonest value, above which means would upset the order.
 
 
 def seasonal_means(x: np.ndarray, seasons: np.ndarray, length: int) -> np.ndarray:
@@ -20,6 +21,24 @@ def seasonal_means(x: np.ndarray, seasons: np.ndarray, length: int) -> np.ndarra
     counts = np.maximum(np.bincount(seasons, minlength=length), 1)
     means = [np.bincount(seasons, column, length) / counts for column in as_table(x).T]
     return np.column_stack(means).reshape(length, *x.shape[1:])
+
+
+def _is_tied(x: np.ndarray) -> bool:
+    """Tell whether one value makes up much of some column."""
+    counts = (np.unique(column, return_counts=True)[1] for column in as_table(x).T)
+    return any(each.max() > max(MOST_TIED * len(x), 2) for each in counts)
+
+
+def _seasonal_middles(x: np.ndarray, seasons: np.ndarray, length: int) -> np.ndarray:
+    """Return each season's middle value less that of all, and 0 for a season without any."""
+
+    def middle(values: np.ndarray) -> np.ndarray:
+        return np.quantile(values, 0.5, axis=0, method="lower")
+
+    offsets, overall = np.zeros((length, *x.shape[1:])), middle(x)
+    for season in np.unique(seasons):
+        offsets[season] = middle(x[seasons == season]) - overall
+    return offsets
 
 
 @dataclasses.dataclass(frozen=True)
@@ -38,15 +57,22 @@ class Seasons(Adjustment):
         so that sigma is not too small. Later values carry the means' errors too. In a mean those
         cancel over a period, and within one add at most (p / 2 m)^2 to the variance of m values'
         sum. For any other parameter they count in full.
+
+        Both steps would break the ties of counts, and put learned and later values in different
+        orders. So where the order counts, tied values get offsets that are values of their own.
         """
         x, seasons = learning.values, learning.seasons
         if seasons is None or not given.period:
             return None
-        centre = x.mean(axis=0)
-        offsets = seasonal_means(x - centre, seasons, given.period_steps)
         m, p = len(x), np.unique(seasons).size
-        wanted = (m - 1) * (1 + (p / (2 * m)) ** 2) if given.for_mean else m + p
-        values = centre + math.sqrt(wanted / max(m - p, 1)) * (x - centre - offsets[seasons])
+        if given.for_order and _is_tied(x):
+            offsets = _seasonal_middles(x, seasons, given.period_steps)
+            values = x - offsets[seasons]
+        else:
+            centre = x.mean(axis=0)
+            offsets = seasonal_means(x - centre, seasons, given.period_steps)
+            wanted = (m - 1) * (1 + (p / (2 * m)) ** 2) if given.for_mean else m + p
+            values = centre + math.sqrt(wanted / max(m - p, 1)) * (x - centre - offsets[seasons])
         cautions = []
         if p < given.period:
             cautions.append(

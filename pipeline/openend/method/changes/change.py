@@ -62,6 +62,8 @@ class Change:
         For joint columns or a distribution, what moved, in place of `before` and `after`.
     description : str
         The same in words.
+    reason : str
+        For a change that was ignored, why it raised no alarm.
 
     Examples
     --------
@@ -87,6 +89,7 @@ class Change:
     confidence: float | None = CONFIDENCE
     moved: tuple[Movement, ...] = ()
     description: str | None = None
+    reason: str | None = None
 
 
 def shifted(change: Change, earlier: int) -> Change:

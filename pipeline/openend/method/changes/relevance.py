@@ -46,3 +46,10 @@ def matters(change: Change, direction: str | None, least: str | None) -> bool:
     if change.before is None or change.after is None:
         return True
     return _counts(change.before, change.after, direction, least)
+
+
+def why_not(change: Change, direction: str | None, least: str | None) -> str | None:
+    """Return the reason why a change does not matter, or None if it does."""
+    if matters(change, direction, least):
+        return None
+    return f"it is under {least}" if matters(change, direction, None) else f"it is not {direction}"

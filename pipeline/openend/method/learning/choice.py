@@ -5,6 +5,7 @@ docs/background/watch.md lists the rules.
 
 import contextlib
 import dataclasses
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from openend.errors import InputError
 from openend.method.adjustments.regression import ROWS_PER_COEFFICIENT, Regression
 from openend.method.learning import diagnostics
 from openend.method.ranks import mid_ranks, unusual
+from openend.method.scores import Rank, Score
 from openend.method.scores.base import Observations
 from openend.method.variables import ONE_COLUMN, Categories, Variables, as_table
 
@@ -25,6 +27,10 @@ LEAST_UNUSUAL = 10
 # Values that are passed over, beside a constant start, so that a trend cannot keep it waiting.
 MOST_UNSTEADY = 1000
 ROWS_PER_DIMENSION = 40
+# A variance or a tail can be high for hundreds of values at a time, as in a GARCH. Sigma allows for
+# that only once it has seen several such spells. Waiting in vain costs less, so SPELL_Z is low.
+LEAST_FOR_SPREAD, MOST_FOR_SPREAD = 300, 2400
+SPELL_LAGS, SPELL_Z = 20, 1.0
 # With covariates: 200 days reveal an annual cycle, and 400 cover it.
 LEAST_WITH_COVARIATES, MOST_FOR_COVARIATES = 200, 400
 
@@ -55,6 +61,13 @@ def _constant_run(x: np.ndarray) -> int:
     return count if count >= LEAST_M else 0
 
 
+def _has_spells(ranks: np.ndarray) -> bool:
+    """Tell whether values far from the middle come together, by their correlations at many lags."""
+    u = mid_ranks(np.abs(ranks))
+    total = sum(float(u[lag:] @ u[:-lag]) for lag in range(1, SPELL_LAGS + 1))
+    return total > SPELL_Z * math.sqrt(SPELL_LAGS * u.size)
+
+
 def _passed(constant: int, unsteady: int) -> str:
     counts = {"constant": constant, "not steady": unsteady}
     parts = [f"{count:,} that were {what}" for what, count in counts.items() if count]
@@ -65,24 +78,28 @@ def _passed(constant: int, unsteady: int) -> str:
 class Chooser:
     """Chooses the first stretch that is steady and long enough. Later values never change it.
 
-    `dimension` is the largest that the scores can have.
+    The `score` is that which will be monitored, not yet fitted.
     """
 
     period: int | None = None
     variables: Variables = ONE_COLUMN
-    dimension: int = 1
+    score: Score = dataclasses.field(default_factory=Rank)
 
     @property
     def first_try(self) -> tuple[int, str]:
         """The least size, and the reason for it."""
+        dimension = self.score.dimension(self.variables.monitored)
         sizes = [
             (LEAST_M, "that is the least that will do"),
             (4 * (self.period or 0), "that is four periods"),
             (
-                ROWS_PER_DIMENSION * self.dimension,
-                f"that is {ROWS_PER_DIMENSION} for each of {self.dimension} dimensions",
+                ROWS_PER_DIMENSION * dimension,
+                f"that is {ROWS_PER_DIMENSION} for each of {dimension} dimensions",
             ),
+            (self.score.least_m, f"the {self.score} needs so many"),
         ]
+        if not self.score.follows_level:
+            sizes.append((LEAST_FOR_SPREAD, "fewer would not show whether the spread has spells"))
         if self.variables.covariates:
             sizes.append((LEAST_WITH_COVARIATES, "that is the least with covariates"))
         return max(sizes, key=lambda size: size[0])
@@ -139,5 +156,11 @@ class Chooser:
                 m, why = 2 * m, "fewer have too few values that differ from the rest"
             elif min(map(diagnostics.independent_worth, ranks)) < LEAST_WORTH and m < MOST_M:
                 m, why = 2 * m, "fewer values were too correlated to learn from"
+            elif (
+                not self.score.follows_level
+                and m < MOST_FOR_SPREAD
+                and any(map(_has_spells, ranks))
+            ):
+                m, why = 2 * m, "the spread comes in spells"
             else:
                 return Choice(start, m, why + _passed(constant, unsteady))

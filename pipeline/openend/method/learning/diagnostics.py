@@ -61,15 +61,15 @@ def independent_worth(u: np.ndarray) -> float:
     return u.size * (1 - phi) / (1 + phi)
 
 
-def _sturdy(u: np.ndarray) -> tuple[float, float]:
+def sturdy_sigma(u: np.ndarray) -> tuple[float, float]:
     """Return the calibrated monitor's estimate of sigma, and the variance of its logarithm."""
     blocks = -(-u.size // longrun.MOST_BLOCKS)
     sums = u[: u.size // blocks * blocks].reshape(-1, blocks).sum(axis=1)
-    variance, noise = longrun.estimate(sums, blocks)
+    variance, noise = longrun.estimate(sums, blocks, False)
     return math.sqrt(variance), noise
 
 
-def change_in(u: np.ndarray) -> tuple[int, np.ndarray] | None:
+def change_in(u: np.ndarray, bound: float = BRIDGE_BOUND) -> tuple[int, np.ndarray] | None:
     """Return the number of values before a change, and what the means before and after it leave.
 
     The test is by the CUSUM of the centred sample, with sigma taken about those means.
@@ -79,12 +79,12 @@ def change_in(u: np.ndarray) -> tuple[int, np.ndarray] | None:
     split = int(np.argmax(np.abs(sums) / np.sqrt(j * (m - j)))) + 1
     rest = np.concatenate([part - part.mean() for part in (u[:split], u[split:])])
     # Fitting the split takes some noise with it, which the factor restores.
-    if np.abs(sums).max() <= BRIDGE_BOUND * math.sqrt(m) * _sturdy(rest)[0] * (1 + 20 / m):
+    if np.abs(sums).max() <= bound * math.sqrt(m) * sturdy_sigma(rest)[0] * (1 + 20 / m):
         return None
     return split, rest
 
 
-def _is_plain_step(u: np.ndarray) -> bool:
+def is_plain_step(u: np.ndarray) -> bool:
     """Tell whether one step is all that makes a sample look like a random walk."""
     if not (found := change_in(u)):
         return False
@@ -97,7 +97,7 @@ def _out_of_proportion(sample: _Sample) -> str | None:
     # Even if all m values moved as one, sigma would be only sqrt(m) standard deviations.
     if sample.sigma is None or sample.sigma <= math.sqrt(sample.u.size):
         return None
-    if _is_plain_step(sample.u):
+    if is_plain_step(sample.u):
         return None
     return (
         f"Sigma ({sample.sigma * sample.scale:.4g}) cannot be trusted: it is out of all proportion "
@@ -109,7 +109,7 @@ def _out_of_proportion(sample: _Sample) -> str | None:
 
 def _walk(sample: _Sample) -> str | None:
     phi = correlation(sample.u)
-    if sample.u.size * (1 - phi) > WALK_BOUND or phi < 0.6 or _is_plain_step(sample.u):
+    if sample.u.size * (1 - phi) > WALK_BOUND or phi < 0.6 or is_plain_step(sample.u):
         return None
     return (
         "The learning sample is near a random walk or a trend (its lag-1 correlation is "
@@ -129,9 +129,8 @@ def _change(sample: _Sample) -> str | None:
 
 
 def _season(sample: _Sample) -> str | None:
-    if peak := periods.strong_peak(sample.u):
-        period = periods.whole_period(sample.u, peak, sample.suggested_periods)
-    elif not (period := periods.strong_period(sample.u, sample.suggested_periods)):
+    period = periods.period_of(sample.u, sample.suggested_periods)
+    if not (period or periods.strong_peak(sample.u)):
         return None
     harm = "which distorts sigma and can raise alarms of its own"
     if sample.has_period:
@@ -167,7 +166,7 @@ def _disagreement(sample: _Sample) -> str | None:
         papers = sample.papers or math.sqrt(of_one_series(sample.u))
     except InputError:
         return None
-    sturdy, noise = _sturdy(sample.u)
+    sturdy, noise = sturdy_sigma(sample.u)
     # The cube root of a chi-square variable over its mean is nearly normal (Wilson and Hilferty).
     variance = 4 * noise / 9
     distance = ((sturdy / papers) ** (2 / 3) - 1 + variance) / math.sqrt(variance)

@@ -49,12 +49,12 @@ def _residual_variance(u: np.ndarray, period: int) -> float:
     return max(float(np.mean((u - means[seasons]) ** 2)), 1e-12)
 
 
-def _explained(u: np.ndarray, period: int) -> float:
+def explained(u: np.ndarray, period: int) -> float:
     """Return the adjusted R^2 of the means of the seasons."""
     return 1 - _residual_variance(u, period) * (u.size - 1) / (u.size - period)
 
 
-def whole_period(u: np.ndarray, peak: Peak, suggested: Sequence[int]) -> int | None:
+def _whole_period(u: np.ndarray, peak: Peak, suggested: Sequence[int]) -> int | None:
     """Return a period that fits clearly better than its neighbours, or a `suggested` one that fits.
 
     The peak may be a harmonic, so the candidates lie near multiples of its length. A penalized
@@ -63,7 +63,7 @@ def whole_period(u: np.ndarray, peak: Peak, suggested: Sequence[int]) -> int | N
     m = u.size
 
     def fits(period: int) -> bool:
-        return 2 * period <= m and _explained(u, period) >= LEAST_OF_PEAK * peak.share
+        return 2 * period <= m and explained(u, period) >= LEAST_OF_PEAK * peak.share
 
     def criterion(period: int) -> float:
         price = PRICE_OF_A_SEASON * period + PRICE_OF_DOUBLING * math.log2(period)
@@ -72,23 +72,29 @@ def whole_period(u: np.ndarray, peak: Peak, suggested: Sequence[int]) -> int | N
     multiples = peak.length * np.arange(1, MOST_HARMONIC + 1)
     candidates = np.union1d(np.floor(multiples), np.ceil(multiples)).astype(int).tolist()
     best = min((period for period in candidates if 2 * period <= m), key=criterion)
-    neighbours = max(_explained(u, best - 1), _explained(u, best + 1))
-    if fits(best) and neighbours <= MOST_FOR_NEIGHBOURS * _explained(u, best):
+    neighbours = max(explained(u, best - 1), explained(u, best + 1))
+    if fits(best) and neighbours <= MOST_FOR_NEIGHBOURS * explained(u, best):
         return best
     return next(filter(fits, suggested), None)
 
 
-def strong_period(u: np.ndarray, suggested: Sequence[int]) -> int | None:
+def _strong_period(u: np.ndarray, suggested: Sequence[int]) -> int | None:
     """Return a suggested period whose seasons differ strongly, and beyond chance by the F test.
 
     That finds a season of only two cycles, or one with a spike, in which no frequency stands out.
     """
     m = u.size
     for period in suggested:
-        if 2 * period <= m and (share := _explained(u, period)) >= STRONG_PERIOD_SHARE:
+        if 2 * period <= m and (share := explained(u, period)) >= STRONG_PERIOD_SHARE:
             from scipy.special import fdtrc
 
             ratio = 1 + share / (1 - share) * (m - 1) / (period - 1)
             if fdtrc(period - 1, m - period, ratio) < SEASON_LEVEL:
                 return period
     return None
+
+
+def period_of(u: np.ndarray, suggested: Sequence[int]) -> int | None:
+    """Return the period of a strong season, if the sample has one and shows its length."""
+    peak = strong_peak(u)
+    return _whole_period(u, peak, suggested) if peak else _strong_period(u, suggested)

@@ -36,6 +36,9 @@ class Score(abc.ABC):
     parameter: ClassVar[str]
     # Whether a change's levels come from the observations, by `levels`, and not from mean scores.
     levels_from_values: ClassVar[bool] = False
+    # Whether it rises and falls with the series' level. Other scores follow its spread or a tail,
+    # which in real series often come in long spells.
+    follows_level: ClassVar[bool] = False
     is_bounded: ClassVar[bool] = False
     # Whether each value is its own score.
     is_identity: ClassVar[bool] = False
@@ -52,6 +55,11 @@ class Score(abc.ABC):
     def dimension(self, columns: int) -> int:
         """Return the most scores that it gives for a row of so many columns."""
         return columns * (len(self.parts) or 1)
+
+    @property
+    def least_m(self) -> int:
+        """The fewest values from which it can be learned well, if it has needs of its own."""
+        return 0
 
     def fitted(self, learning: Observations) -> Self:
         """Return the score with what it learns from a sample. Raise InputError if it cannot."""

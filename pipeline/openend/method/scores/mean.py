@@ -13,6 +13,7 @@ class Mean(Score):
     """The observation itself."""
 
     parameter = "mean"
+    follows_level = True
     is_identity = True
 
     def __call__(self, rows: Observations) -> np.ndarray:

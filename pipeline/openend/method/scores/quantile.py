@@ -1,6 +1,7 @@
 """The score for a change in a quantile."""
 
 import dataclasses
+import math
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,8 @@ from openend.errors import InputError
 from openend.kernels.stream.plug_in import quantile_rank
 from openend.method.scores.base import Observations, Score
 from openend.method.variables import as_table
+
+LEAST_IN_TAIL = 10  # With fewer values beyond it, their share is uncertain by over a third.
 
 
 @dataclasses.dataclass(frozen=True)
@@ -21,6 +24,10 @@ class Quantile(Score):
 
     level: float = 0.5
     anchor: Any = None
+
+    @property
+    def least_m(self) -> int:
+        return math.ceil(round(LEAST_IN_TAIL / min(self.level, 1 - self.level), 6))
 
     def _of(self, values: np.ndarray) -> Any:
         return np.sort(values, axis=0)[quantile_rank(self.level, len(values)) - 1]

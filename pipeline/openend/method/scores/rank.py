@@ -15,6 +15,7 @@ class Rank(Score):
 
     parameter = "rank"
     levels_from_values = True
+    follows_level = True
     is_bounded = True
 
     ordered: np.ndarray | None = None

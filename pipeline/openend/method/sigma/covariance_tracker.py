@@ -38,6 +38,25 @@ def estimate(sums: np.ndarray, block: int) -> tuple[np.ndarray, float]:
     return 2 * transforms.T @ (colour * transforms) / (size * block * freedom), 1 / (2 * freedom)
 
 
+def estimate_without_change(sums: np.ndarray, block: int, learned: int) -> tuple[np.ndarray, float]:
+    """Return what `longrun.estimate_without_change` does, for such columns.
+
+    In d dimensions a split must be sqrt(d) - 1 standard errors larger, which keeps it as rare.
+    """
+    (size, d), whole = sums.shape, estimate(sums, block)
+    j = np.arange(math.ceil(learned / block), size - longrun.FEWEST_AFTER + 1)
+    if not j.size:
+        return whole
+    excesses, weights = np.cumsum(sums - sums.mean(axis=0), axis=0)[j - 1], size / (j * (size - j))
+    best = int((weights * np.square(excesses).sum(axis=1)).argmax())
+    excess, rest = excesses[best], sums.copy()
+    rest[: j[best]] -= weights[best] * excess
+    about_two = estimate(rest, block)
+    gain = weights[best] * excess @ np.linalg.pinv(about_two[0]) @ excess / block
+    is_change = gain > (longrun.CHANGE_Z + math.sqrt(d) - 1) ** 2
+    return about_two if is_change and about_two[0].trace() < whole[0].trace() else whole
+
+
 class CovarianceTracker:
     """A long-run covariance that is estimated afresh as rows come, just as a calibrated sigma is.
 
@@ -79,7 +98,9 @@ class CovarianceTracker:
     def _estimate(self) -> None:
         state = self._columns[0].state
         sums = np.column_stack([column.export()[1] for column in self._columns])
-        covariance, noise = estimate(sums, int(state["block"]))
+        covariance, noise = estimate_without_change(
+            sums, int(state["block"]), int(state["learned"])
+        )
         if np.linalg.eigvalsh(covariance)[0] > 1e-13:  # Blocks of a periodic series can be equal.
             root = np.linalg.cholesky(self._plain.covariance)
             self._next, self._next_noise = root @ covariance @ root.T / self.sigma**2, noise

@@ -5,6 +5,7 @@ from typing import Any
 
 from openend.method.adjustments.drift import Drift
 from openend.monitoring.finders.stretch import Stretch
+from openend.monitoring.settings import Settings
 
 UNEVEN_DATES = (
     "The dates are unevenly spaced, so the period is counted in rows, and an absent row shifts "
@@ -19,7 +20,7 @@ _WILD_SIGMA = (
 def _has_wild_sigma(stretch: Stretch) -> bool:
     """Tell whether a few values dominate the calibrated sigma of a mean that has not alarmed."""
     settings, test = stretch.settings, stretch.test
-    if not (test.tracker and settings.score.is_identity) or settings.has_vectors:
+    if not (test.tracker and settings.score.is_identity) or settings.has_vectors or stretch.wild:
         return False
     return not test.findings.alarm_index and test.tracker.wild_share > 0.5
 
@@ -46,11 +47,19 @@ class Doubts:
         """Count a new stretch if its learning sample drew a caution."""
         self.of_restarts += bool(stretch.cautions)
 
-    def __bool__(self) -> bool:
-        """Tell whether there is reason to doubt the level."""
-        return bool(
-            self.of_first_sample or self.of_restarts or (self.drift and self.drift.cautions)
+    def _of_covariates(self, settings: Settings) -> list[str]:
+        """Return the cautions on covariates. The monitor may be allowing for a drift of numbers."""
+        drift, names = self.drift, settings.variables.covariates
+        if not drift:
+            return []
+        names = tuple(
+            name for name in names if not (settings.follows_drift and name in drift.learned)
         )
+        return [drift.cautions[name] for name in names if name in drift.cautions]
+
+    def concern_level(self, settings: Settings) -> bool:
+        """Tell whether there is reason to doubt the level."""
+        return bool(self.of_first_sample or self.of_restarts or self._of_covariates(settings))
 
     def cautions(self, stretch: Stretch) -> list[str]:
         """Return all the cautions, with those of the last stretch."""
@@ -63,10 +72,7 @@ class Doubts:
             )
         if _has_wild_sigma(stretch):
             cautions.append(_WILD_SIGMA)
-        drifted = self.drift.cautions if self.drift else {}
-        return cautions + [
-            drifted[x] for x in stretch.settings.variables.covariates if x in drifted
-        ]
+        return cautions + self._of_covariates(stretch.settings)
 
     @classmethod
     def restore(cls, saved: dict[str, Any]) -> "Doubts":

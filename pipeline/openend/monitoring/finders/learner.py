@@ -17,7 +17,7 @@ from openend.method.variables import Categories
 from openend.monitoring.finders.base import Detection, Finder
 from openend.monitoring.finders.clock import Clock
 from openend.monitoring.finders.doubts import UNEVEN_DATES, Doubts
-from openend.monitoring.finders.stretch import Stretch
+from openend.monitoring.finders.stretch import Context, Stretch
 from openend.monitoring.finders.stretches import Stretches
 from openend.monitoring.finders.tail import Tail
 from openend.monitoring.learning_rules import LearningRule
@@ -83,7 +83,10 @@ class Learner(Finder):
         seasons = clock.seasons(first) if clock else None
         learning = Observations(first.values, seasons, 1).part(settings.passed_over, len(first))
         steps, calendar = (clock.steps, ()) if clock else (0, spacing.calendar_periods(first.times))
-        stretch = Stretch.learn(settings, learning, rows.categories, steps, calendar)
+        may_refuse = bool(self._rule and self._rule.is_users)
+        stretch = Stretch.learn(
+            settings, learning, Context(rows.categories, steps, calendar, may_refuse)
+        )
         if settings.plug_in:
             stretch.use_plug_in(rows.values[settings.passed_over :])
         drift = Drift(settings.m) if settings.variables.covariates else None
@@ -166,7 +169,7 @@ class Learner(Finder):
             stretch=stretches.last.summary(self._categories),
             learning_after=stretches.learning_after,
             cautions=stretches.doubts.cautions(stretches.last),
-            is_doubtful=bool(stretches.doubts),
+            is_doubtful=stretches.doubts.concern_level(stretches.last.settings),
             first_adjustments=self._first_adjustments,
         )
 

@@ -10,7 +10,7 @@ from openend.kernels.stream.longrun import SigmaTracker
 from openend.method.changes.history import History
 from openend.method.changes.vector_history import VectorHistory
 from openend.method.detectors.base import Snapshot
-from openend.method.learning import diagnostics, shape
+from openend.method.learning import diagnostics, refusals, shape
 from openend.method.ranks import mid_ranks
 from openend.method.scores.base import Observations, Score
 from openend.method.sequential import SequentialTest, VectorTest
@@ -64,7 +64,7 @@ class Numbers:
     def test(self, settings: Settings, sample: Sample) -> tuple[SequentialTest, list[str]]:
         column, score = sample.scores[:, 0], sample.score
         sigma = settings.sigma(column)  # This refuses a sample that is constant, calibrated or not.
-        tracker = SigmaTracker(column) if settings.steepness else None
+        tracker = SigmaTracker(column, not score.follows_level) if settings.steepness else None
         if tracker and not (sigma := tracker.sigma) > 0:
             raise InputError("the learning sample follows an exact pattern", "use a larger m")
         cautions = diagnostics.cautions(
@@ -101,12 +101,32 @@ class Numbers:
         return History(score, saved)
 
 
+def _columns(settings: Settings, rows: Observations) -> list[tuple[str, np.ndarray]]:
+    """Return each monitored column's name and its values, or their ranks if only those count."""
+    names, columns = settings.variables.columns or [""], as_table(rows.values).T
+    ordered = map(mid_ranks, columns) if settings.score.is_bounded else columns
+    return list(zip(names, ordered, strict=True))
+
+
+def check_steady(settings: Settings, sample: Sample) -> None:
+    """Refuse a learning sample with a column that is clearly unsteady."""
+    periods = None if settings.period else sample.calendar_periods
+    for name, x in _columns(settings, sample.rows):
+        subject = f"the learning sample of {name!r}" if name else "the learning sample"
+        refusals.check_steady(x, subject, sample.rows.first - 1, periods)
+
+
+def clear_change(settings: Settings, rows: Observations) -> int | None:
+    """Return the number of rows before a step that some column holds beyond doubt."""
+    counts = (refusals.clear_change(x - x.mean()) for _, x in _columns(settings, rows) if x.std())
+    return next(filter(None, counts), None)
+
+
 def _cautions_of_columns(settings: Settings, sample: Sample) -> list[str]:
     """Return the cautions of the first column that has any."""
-    names = settings.variables.columns or [""]
-    for name, x in zip(names, as_table(sample.rows.values).T, strict=True):
+    for name, x in _columns(settings, sample.rows):
         cautions = diagnostics.cautions(
-            mid_ranks(x) if settings.score.is_bounded else x,
+            x,
             None,
             calibrated=bool(settings.steepness),
             earlier=sample.rows.first - 1,

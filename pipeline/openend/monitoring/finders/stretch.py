@@ -2,25 +2,40 @@
 
 import dataclasses
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from openend.errors import InputError
 from openend.method import plug_in
-from openend.method.adjustments import ADJUSTMENTS, restored_adjustments, saved_adjustments
+from openend.method.adjustments import learned, restored_adjustments, saved_adjustments
 from openend.method.adjustments.base import Adjustment, Circumstances
 from openend.method.changes.change import Change, shifted
 from openend.method.detectors.base import Snapshot
+from openend.method.learning.outliers import Fences
 from openend.method.scores import InfluenceFunction, restored_score, saved_score
 from openend.method.scores.base import Observations, Score
 from openend.method.sequential import SequentialTest
 from openend.method.variables import Categories
-from openend.monitoring.finders.shapes import AnyHistory, Sample, shape_of
+from openend.monitoring.finders.shapes import AnyHistory, Sample, check_steady, shape_of
+from openend.monitoring.finders.wild import WildValues
 from openend.monitoring.result import StretchSummary
 from openend.monitoring.settings import Settings
 
 LEAST_TO_REDATE = 20  # Values before the earliest plausible date.
+
+
+class Context(NamedTuple):
+    """What a stretch may need to know, beside its settings and its learning sample.
+
+    `period_steps` counts the steps of time in a period, and `calendar_periods` the rows in a day, a
+    week or a year. It `may_refuse` an unsteady sample only if the user chose that.
+    """
+
+    categories: Categories
+    period_steps: int = 0
+    calendar_periods: Sequence[int] = ()
+    may_refuse: bool = False
 
 
 @dataclasses.dataclass(kw_only=True)
@@ -29,12 +44,14 @@ class Stretch:
 
     Its test counts from its own first value, which follows so many `earlier` ones. `score_sigma` is
     the long-run deviation of the learning sample's scores, and `cautions` are on that sample. The
-    `history` is needed only until the alarm.
+    `history` is needed only until the alarm. Unless the score is bounded or the test is the
+    paper's, `wild` values are tamed before they are scored.
     """
 
     settings: Settings
     earlier: int
     adjustments: tuple[Adjustment, ...]
+    wild: WildValues | None
     score: Score
     score_sigma: float
     cautions: tuple[str, ...]
@@ -42,42 +59,39 @@ class Stretch:
     history: AnyHistory | None
 
     @classmethod
-    def learn(
-        cls,
-        settings: Settings,
-        learning: Observations,
-        categories: Categories,
-        period_steps: int = 0,
-        calendar_periods: Sequence[int] = (),
-    ) -> "Stretch":
+    def learn(cls, settings: Settings, learning: Observations, context: Context) -> "Stretch":
         """Begin a stretch with this learning sample. Raise InputError if it will not do."""
+        score = settings.score
         given = Circumstances(
             settings.variables,
-            categories,
+            context.categories,
             settings.period,
-            period_steps,
-            settings.score.is_identity,
+            context.period_steps,
+            for_mean=score.is_identity,
+            for_order=score.is_bounded,
         )
-        adjustments, own_cautions = [], []
-        for kind in ADJUSTMENTS.values():
-            if fit := kind.learn(learning, given):
-                adjustments.append(fit.adjustment)
-                own_cautions += fit.cautions
-                learning = learning._replace(values=fit.values)
-        score = settings.score.fitted(learning)
-        scores, score = score(learning), score.after(learning)
-        settings = settings.in_dimension(scores.shape[1])
-        shape = shape_of(settings)
-        test, cautions = shape.test(settings, Sample(learning, score, scores, calendar_periods))
+        adjustments, values, of_adjustments = learned(learning, given, not settings.paper)
+        fences = None if settings.paper or score.is_bounded else Fences.around(values)
+        learning = learning._replace(values=fences.tamed(values) if fences else values)
+        score, wild = score.fitted(learning), fences and WildValues(fences)
+        scores = score(learning)
+        if wild:
+            wild.note(learning.first, score(learning._replace(values=values)) - scores)
+        settings, score = settings.in_dimension(scores.shape[1]), score.after(learning)
+        sample = Sample(learning, score, scores, context.calendar_periods)
+        if context.may_refuse and not settings.paper:
+            check_steady(settings, sample)
+        test, cautions = shape_of(settings).test(settings, sample)
         return cls(
             settings=settings,
             earlier=learning.first - 1,
-            adjustments=tuple(adjustments),
+            adjustments=adjustments,
+            wild=wild,
             score=score,
             score_sigma=test.sigma,
-            cautions=(*cautions, *own_cautions, *score.cautions(learning)),
+            cautions=(*cautions, *of_adjustments, *score.cautions(learning)),
             test=test,
-            history=shape.history(settings, score, test, scores),
+            history=shape_of(settings).history(settings, score, test, scores),
         )
 
     @property
@@ -104,11 +118,20 @@ class Stretch:
         if not self.history:
             self.test.end(self.test.sigma)
 
-    def scored(self, rows: Observations) -> tuple[Observations, np.ndarray]:
-        """Return the adjusted observations, and their scores. This takes none of them."""
+    def scored(self, rows: Observations) -> tuple[Observations, np.ndarray, np.ndarray | None]:
+        """Return the adjusted observations and their scores. This takes none of them.
+
+        If any is wild, the third result is what taming took off each score.
+        """
         for adjustment in self.adjustments:
             rows = rows._replace(values=adjustment.adjusted(rows))
-        return rows, self.score(rows)
+        scores = self.score(rows)
+        if not self.wild or np.array_equal(
+            tamed := self.wild.fences.tamed(rows.values), rows.values
+        ):
+            return rows, scores, None
+        rows = rows._replace(values=tamed)
+        return rows, self.score(rows), scores - self.score(rows)
 
     def _dated(self, history: AnyHistory, position: int) -> Change:
         """Return the change behind an alarm at this position of the test's last piece."""
@@ -119,23 +142,37 @@ class Stretch:
             self.test.set_change_index(history.papers_estimate(findings.alarm_index))
         if self.settings.restart:
             self.test.end(sigma)
-        return shifted(change, self.earlier)
+        change = shifted(change, self.earlier)
+        return self.wild.untamed(change, self.settings.variables.columns) if self.wild else change
 
     def redated(self, change: Change, rows: Observations) -> Change:
         """Return the change that ended the stretch, as rows that go on beyond its alarm show it."""
-        before = rows.first - 1
-        count = min(self.settings.m, (change.earliest or 0) - 1 - before)
+        count = min(self.settings.m, (change.earliest or 0) - rows.first)
         if count < LEAST_TO_REDATE:
             return change
-        rows, scores = self.scored(rows)
+        return dataclasses.replace(
+            self.dated_in(rows, count, change.alarm_index), reason=change.reason
+        )
+
+    def dated_in(self, rows: Observations, count: int, alarm: int) -> Change:
+        """Return a change that lies in these rows: after the first `count`, and up to an alarm."""
+        before = rows.first - 1
+        rows, scores, excesses = self.scored(rows)
         score, shape = self.score.after(rows.part(0, count)), shape_of(self.settings)
         history = shape.history(self.settings, score, self.test, scores[:count])
         history.take(rows.values[count:], scores[count:])
-        return shifted(history.date(change.alarm_index - before, self.test.sigma), before)
+        change = shifted(history.date(alarm - before, self.test.sigma), before)
+        if not self.wild or excesses is None:
+            return change
+        wild = WildValues(self.wild.fences)
+        wild.note(rows.first, excesses)
+        return wild.untamed(change, self.settings.variables.columns)
 
     def take_value(self, value: float) -> Change | None:
         """Take a checked number that needs no adjustment. Return the change if it alarms."""
-        score = value
+        score, wild = value, self.wild
+        if wild and not wild.low <= value <= wild.high:
+            return self.take(Observations(np.array([value], float), None, self.end + 1))
         if not self.score.is_identity:
             row = Observations(np.array([value], float), None, self.end + 1)
             score, self.score = self.score(row).item(), self.score.after(row)
@@ -155,7 +192,7 @@ class Stretch:
 
         `normalized` gets the detector at each that is judged.
         """
-        rows, scores = self.scored(rows)
+        rows, scores, excesses = self.scored(rows)
         self.score = self.score.after(rows)
         self.test.foresee(scores, self.score_sigma)
         start, change = 0, None
@@ -166,6 +203,8 @@ class Stretch:
             if history := self.history:
                 stop = start + (judged.size if alarm_at is None else alarm_at + 1)
                 history.take(rows.values[start:stop], scores[start:stop])
+                if self.wild and excesses is not None:
+                    self.wild.note(rows.first + start, excesses[start:stop])
                 if alarm_at is not None:
                     change = self._dated(history, alarm_at)
             start += judged.size
@@ -180,9 +219,9 @@ class Stretch:
     def summary(self, categories: Categories) -> StretchSummary:
         """Return what a report needs of it."""
         fits = [fit for each in self.adjustments for fit in each.coefficients(categories)]
-        test = self.test
+        test, wild = self.test, (self.wild.count, self.wild.places[-1:]) if self.wild else (0, [])
         return StretchSummary(
-            self.earlier, test.findings, test.sigma, test.covariance, self.score, fits
+            self.earlier, test.findings, test.sigma, test.covariance, self.score, fits, *wild
         )
 
     def save(self) -> dict[str, Any]:
@@ -197,6 +236,7 @@ class Stretch:
             "settings": self.settings.save(),
             "earlier": self.earlier,
             "adjustments": saved_adjustments(self.adjustments),
+            "wild": self.wild and dataclasses.asdict(self.wild),
             "score": saved_score(self.score),
             "score_sigma": self.score_sigma,
             "cautions": self.cautions,
@@ -229,6 +269,7 @@ class Stretch:
             settings=settings,
             earlier=saved["earlier"],
             adjustments=restored_adjustments(saved["adjustments"]),
+            wild=saved["wild"] and WildValues.restore(saved["wild"]),
             score=score,
             score_sigma=saved["score_sigma"],
             cautions=tuple(saved["cautions"]),

@@ -16,10 +16,13 @@ from openend.method.variables import Categories
 from openend.monitoring.finders import revision
 from openend.monitoring.finders.base import Detection
 from openend.monitoring.finders.doubts import Doubts
-from openend.monitoring.finders.stretch import Stretch
+from openend.monitoring.finders.shapes import clear_change
+from openend.monitoring.finders.stretch import Context, Stretch
 from openend.monitoring.finders.tail import Tail
 from openend.monitoring.trace import Trace
 from openend.text import roughly
+
+DRIFTED = "the covariates have left what was learned, and the fit's error could explain it"
 
 
 @dataclasses.dataclass(kw_only=True)
@@ -46,8 +49,10 @@ class Stretches:
         if self.last.settings.restart:
             self.last.scored(rows)  # This refuses a value whose score is not finite.
             found = []
-            for start in range(0, len(rows.values), PIECE):
-                piece = rows.part(start, start + PIECE)
+            # A user's detector goes through all the values so far for each piece.
+            size = len(rows.values) if self.last.settings.cell.own else PIECE
+            for start in range(0, len(rows.values), size):
+                piece = rows.part(start, start + size)
                 self.tail.extend(piece.values, piece.seasons)
                 self.n += len(piece.values)
                 found += self._catch_up(categories)
@@ -95,10 +100,12 @@ class Stretches:
     def _found(self, change: Change) -> Detection:
         """Note the change that the last stretch has found."""
         papers_index = None
+        if self._explained_by_covariates(change):
+            change = dataclasses.replace(change, reason=DRIFTED)
         if self.last_change:  # The new stretch may alarm among the values that it judged again.
             alarm_index = max(change.alarm_index, self.last_change.alarm_index)
             change = dataclasses.replace(change, alarm_index=alarm_index)
-        elif not self.last.settings.revises:
+        else:
             papers_index = self.last.test.findings.change_index or None
         self.last_change = change
         if self.last.settings.restart:
@@ -140,20 +147,48 @@ class Stretches:
             self.learning_after = earlier + count
             return []
         try:
-            stretch = Stretch.learn(settings, learning, categories, self.period_steps)
+            stretch = Stretch.learn(settings, learning, Context(categories, self.period_steps))
         except InputError as error:
             self.doubts.add(f"A restart had to wait for later values, because {error.problem}.")
             self.learning_after = earlier + settings.m
             return []
+        if not settings.paper and (split := clear_change(settings, stretch.scored(learning)[0])):
+            return self._pass_over_change(stretch, learning, split)
+        self.horizon_warning = self.horizon_warning or _horizon_warning(ended)
         if change:
             kept = self.tail.after(self._forgotten(), self.n)
             found = revision.revised(ended, change, learning, kept)
-        self.horizon_warning = self.horizon_warning or _horizon_warning(ended)
         self.last, self.learning_after = stretch, None
         if self.doubts.drift:
             self.doubts.drift.learn(settings.variables, categories, learning)
         self.doubts.note_restart(stretch)
         return found
+
+    def _pass_over_change(
+        self, tried: Stretch, learning: Observations, count: int
+    ) -> list[Detection]:
+        """Learn from after a change that follows so many values of a learning sample, and tell it.
+
+        It is not told if it is the last change again, because that was dated too early.
+        """
+        self.learning_after, last = learning.first - 1 + count, self.last_change
+        if count < 2 or (last and self.learning_after < (last.latest or 0)):
+            return []
+        end = max(learning.first + len(learning.values) - 1, last.alarm_index if last else 0)
+        self.last_change = tried.dated_in(learning, max(count // 2, 2), end)
+        return [Detection(self.last_change)]
+
+    def _explained_by_covariates(self, change: Change) -> bool:
+        """Tell whether a change may only be the error of a fit whose covariates have drifted."""
+        settings, drift = self.last.settings, self.doubts.drift
+        if not (settings.follows_drift and drift and drift.cautions):
+            return False
+        earlier = max((change.index or 0) - 1, self.n - len(self.tail))
+        later = self.tail.after(earlier, self.n).part(0, self.last.end - earlier).values
+        sizes = {each.name: each.after - each.before for each in change.moved}
+        shifts = [sizes.get(name, 0) for name in settings.variables.columns]
+        shifts = shifts or [(change.after or 0) - (change.before or 0)]
+        return any(each.could_explain(later, np.array(shifts)) for each in self.last.adjustments)
 
     def trim(self) -> None:
         """Drop the values that no restart can need."""

@@ -2,15 +2,19 @@
 
 import dataclasses
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from openend.errors import InputError
+from openend.method.changes.relevance import checked_direction, checked_size
+from openend.method.sigma.estimators import SigmaRule
 from openend.method.variables import Variables
-from openend.monitoring.options import Options
-from openend.monitoring.settings import Settings
+from openend.method.weights import Weight
+from openend.monitoring.defaults import completed
+from openend.monitoring.settings import Settings, in_order_of
 from openend.text import listed
+from openend.thresholds.lookup import find_threshold
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -19,6 +23,7 @@ class Choices:
 
     `times` names the columns of the dates, and `heading` has the words of the line above the rows.
     Those two are not compared. They help to read a later file that has few rows, or none.
+    `options` has the plain values among those that were given, for a monitor that has not learned.
     """
 
     start: str | None = None
@@ -28,6 +33,7 @@ class Choices:
     family: float | None = None
     times: Sequence[str] = ()
     heading: str | None = None
+    options: Mapping[str, Any] = dataclasses.field(default_factory=dict)
 
 
 def refusal(problem: str) -> InputError:
@@ -59,14 +65,57 @@ def check_variables(path: Path, saved: Variables, wanted: Variables) -> None:
     check_same(path, before, now, "covariates")
 
 
-def check_settings(path: Path, saved: Settings, wanted: Settings, options: Options) -> None:
-    """Refuse options that come to other settings than a state has. Only a restart may be added."""
-    if saved.cell.dimension in wanted.by_dimension:
-        wanted = wanted.in_dimension(saved.cell.dimension)
-    names = list(saved.as_options())
-    # A threshold that was not asked for stays as it was, even if a release ships a new table.
-    if options["threshold"] is None and options["thresholds"] is None:
-        names.remove("threshold")
-    if wanted.restart:
-        names.remove("restart")
-    check_same(path, saved.as_options(), wanted.as_options(), *names)
+_NORMAL_FORMS: dict[str, Callable[[Any], Any]] = {
+    "detector": lambda name: str(name).strip().upper(),
+    "weight": Weight.of,
+    "direction": checked_direction,
+    "min_change": checked_size,
+    "horizon": lambda horizon: math.inf if horizon == "inf" else horizon,
+}
+
+
+def by_name(settings: Settings) -> dict[str, Any]:
+    """Return the value that each option has come to, in a form that can be compared."""
+    identity, sigma = settings.cell.identity, settings.sigma
+    return settings.as_options() | {
+        "detector": identity.detector,
+        "eta": identity.eta,
+        "gamma": identity.gamma,
+        "weight": settings.cell.weight,
+        "parameter": settings.score.parameter,
+        "sigma": sigma.estimator or sigma.given or sigma.matrix,
+        "prewhiten": sigma.estimator != "unwhitened",
+        "horizon": settings.threshold.horizon,
+        "threshold": settings.threshold.value,
+    }
+
+
+def check_settings(path: Path, saved: Settings, asked: Mapping[str, Any]) -> None:
+    """Refuse a given option that does not agree with a state. Only a restart may be added."""
+    wanted = dict(asked)
+    if asked.get("watch") and not saved.revises:  # Its test must be that which watch would begin.
+        usual = completed({"joint": bool(saved.variables.columns), **asked})
+        wanted = {"detector": usual["detector"], "parameter": usual["parameter"]} | wanted
+    if asked.get("paper") and wanted.setdefault("calibrate", False):
+        del wanted["paper"]  # It only swaps defaults, so it also fits a state that is calibrated.
+    for name, normal_form in _NORMAL_FORMS.items():
+        if name in wanted:
+            wanted[name] = normal_form(wanted[name])
+    if "sigma" in wanted:
+        rule = SigmaRule.chosen(in_order_of(saved.variables.columns, asked["sigma"]))
+        wanted["sigma"] = rule.estimator or rule.given or rule.matrix
+    if "thresholds" in asked:
+        horizon = asked.get("horizon", saved.threshold.horizon)
+        wanted["threshold"] = find_threshold(
+            saved.cell, saved.alpha, m=saved.m, horizon=horizon, thresholds=asked["thresholds"]
+        ).value
+    if (
+        saved.restart
+        and asked.get("restart") is False
+        and not (saved.direction or saved.min_change)
+    ):
+        raise refusal(f"{path} was begun with restart = True, and these options give False")
+    settings = by_name(saved)
+    check_same(
+        path, settings, wanted, *(key for key in settings if key in wanted and key != "watch")
+    )

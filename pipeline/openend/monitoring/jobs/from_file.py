@@ -3,16 +3,17 @@
 import dataclasses
 import logging
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from openend.errors import InputError
+from openend.monitoring.defaults import completed
 from openend.monitoring.jobs.choices import Choices
 from openend.monitoring.jobs.follow import Follower
 from openend.monitoring.jobs.job import Job, warn_of_faults
 from openend.monitoring.jobs.state_file import ONE_SERIES, StateFile
-from openend.monitoring.options import Options
+from openend.monitoring.options import with_defaults
 from openend.monitoring.result import SeriesOutcome
 from openend.monitoring.settings import check_streams
 from openend.reading import preview
@@ -36,6 +37,7 @@ class FileRun(NamedTuple):
     series: dict[str, SeriesOutcome]
     columns: dict[str, str | None]
     account: str | None
+    is_family: bool
 
 
 class Audience(Protocol):
@@ -51,7 +53,9 @@ class Audience(Protocol):
         """Show the result."""
 
 
-def _check(file: str, reading: ReadOptions, options: Options, plot: str | None) -> None:
+def _check(file: str, reading: ReadOptions, asked: Mapping[str, Any], plot: str | None) -> None:
+    is_continued = "state" in asked and Path(asked["state"]).exists()
+    options = with_defaults(asked) if is_continued else completed(asked)
     if options["plug_in"] and (options["state"] or file == STANDARD_INPUT):
         raise InputError("--plug-in needs the whole series; leave out --state, and give a file")
     if options["state"] or file == STANDARD_INPUT:
@@ -93,10 +97,10 @@ def _is_bare_header(last_line: str, reading: ReadOptions, states: StateFile) -> 
 
 
 def _open(
-    file: str, reading: ReadOptions, options: Options, states: StateFile, stream: Stream
+    file: str, reading: ReadOptions, asked: Mapping[str, Any], states: StateFile, stream: Stream
 ) -> tuple[TableReader, dict[str, TableSource]]:
     """Return the file's reader, and its series by name."""
-    (earlier, resumed), ahead = _earlier_run(states), options["m"] or STREAM_LOOK_AHEAD
+    (earlier, resumed), ahead = _earlier_run(states), asked.get("m") or STREAM_LOOK_AHEAD
     reading = dataclasses.replace(
         reading, usual_column=earlier.column, usual_times=tuple(earlier.times)
     )
@@ -146,22 +150,22 @@ def _with_caution_on_last_line(outcome: SeriesOutcome, reader: TableReader) -> S
 def _run(
     file: str,
     reading: ReadOptions,
-    options: Options,
+    asked: Mapping[str, Any],
     states: StateFile,
     stream: Stream,
     audience: Audience,
     traced: bool,
 ) -> tuple[Job, FileRun]:
     try:
-        reader, sources = _open(file, reading, options, states, stream)
+        reader, sources = _open(file, reading, asked, states, stream)
     except NoRowsError as error:
         if not _is_bare_header(error.last_line, reading, states):
             raise
         job, column = (
-            Job(options, states),
+            Job(asked, states),
             None if reading.several else _earlier_run(states)[0].column,
         )
-        return job, FileRun(job.run({}), {ONE_SERIES: column}, None)
+        return job, FileRun(job.run({}), {ONE_SERIES: column}, None, job.is_family)
     chosen, layout = reader.chosen[0], reader.contents.layout
     one_column = len(reader.chosen) == 1 and (reading.by or not reading.several)
     choices = Choices(
@@ -172,7 +176,7 @@ def _run(
     )
     follower = Follower(stream, audience.tell, audience.is_enough)
     job = Job(
-        options,
+        asked,
         states,
         choices,
         name="this series" if reading.several else reader.contents.name,
@@ -188,24 +192,24 @@ def _run(
     if stream.cut_short and states.path:
         sentences += " The input had not ended; a later run takes the rows after these."
     columns: dict[str, str | None] = {name: each.columns.name for name, each in sources.items()}
-    return job, FileRun(outcomes, columns, sentences)
+    return job, FileRun(outcomes, columns, sentences, job.is_family)
 
 
 def monitor_file(
-    file: str, reading: ReadOptions, options: Options, plot: str | None, audience: Audience
+    file: str, reading: ReadOptions, asked: Mapping[str, Any], plot: str | None, audience: Audience
 ) -> FileRun:
     """Monitor the series of a file, save any state, report, and draw a figure if `plot` names one.
 
     The rows are saved before the report, and its alarms count as told only after it. So a run that
     is stopped at any moment loses neither.
     """
-    _check(file, reading, options, plot)
-    reading = dataclasses.replace(reading, hold_unfinished=bool(options["state"]))
+    _check(file, reading, asked, plot)
+    reading = dataclasses.replace(reading, hold_unfinished=bool(asked.get("state")))
     with (
-        StateFile(options["state"] or None, reading.several).locked() as states,
+        StateFile(asked.get("state") or None, reading.several).locked() as states,
         Stream() as stream,
     ):
-        job, run = _run(file, reading, options, states.read(), stream, audience, traced=bool(plot))
+        job, run = _run(file, reading, asked, states.read(), stream, audience, traced=bool(plot))
         try:
             states.write()
         finally:

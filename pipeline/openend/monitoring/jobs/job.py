@@ -11,6 +11,8 @@ from typing import Any
 
 from openend.errors import InputError, probability, warn
 from openend.method.variables import Variables
+from openend.monitoring.defaults import given_only
+from openend.monitoring.jobs import inheritance
 from openend.monitoring.jobs.choices import (
     Choices,
     check_same,
@@ -25,7 +27,6 @@ from openend.monitoring.jobs.state_file import StateFile
 from openend.monitoring.options import Options
 from openend.monitoring.result import SeriesOutcome
 from openend.monitoring.series_monitor import SeriesMonitor, Setup
-from openend.monitoring.settings import Settings, settings_for
 from openend.monitoring.trace import Trace
 from openend.reading.rows import Recent, Rows, Source, parts_of
 from openend.text import listed, spelled
@@ -34,9 +35,9 @@ from openend.thresholds.limit_table import shipped
 ABSENT = "This run had no rows of the series, which stands as it was saved."
 
 
-def _with_shared_alpha(options: Options, count: int) -> Options:
+def _with_shared_alpha(options: Options, alpha: float, count: int) -> Options:
     """Return the options with alpha divided among so many series (Bonferroni)."""
-    alpha, least = options["alpha"], float(shipped()["alpha"].min())
+    least = float(shipped()["alpha"].min())
     if options["threshold"] is not None:
         raise InputError("family chooses the threshold from alpha; leave out threshold")
     if options["thresholds"] is not None:
@@ -71,7 +72,7 @@ def _warn_of_spent(outcomes: dict[str, SeriesOutcome], several: bool) -> None:
     ]:
         subject = f"the series {listed(spent, 8)}" if several else "the monitor"
         warn(
-            f"{subject} can raise no further alarm, having raised one; to go on watching, add "
+            f"{subject} can raise no further alarm, having raised one; to go on watching, give "
             "--restart (in Python, restart=True), which a saved state accepts"
         )
 
@@ -85,13 +86,14 @@ def warn_of_faults(outcomes: dict[str, SeriesOutcome]) -> None:
 class Job:
     """Loads, continues and puts back the series of one state file, which may have no path.
 
-    `choices` say which rows of a file are meant, and `name` is what messages call them. `traced`
-    keeps what a figure needs. A `follower` takes the rows of a stream.
+    The options that are not `asked` come from the state, or else from the defaults. `choices` say
+    which rows of a file are meant, and `name` is what messages call them. `traced` keeps what a
+    figure needs. A `follower` takes the rows of a stream.
     """
 
     def __init__(
         self,
-        options: Options,
+        asked: Mapping[str, Any],
         states: StateFile,
         choices: Choices | None = None,
         *,
@@ -99,22 +101,26 @@ class Job:
         traced: bool = False,
         follower: Follower | None = None,
     ) -> None:
-        self._options, self._states, self._name = options, states, name
+        self._asked, self._states, self._name = given_only(asked), states, name
         self._traced, self._follower = traced, follower
-        start, until = options["start"], options["learn_until"]
+        self._options, earlier = inheritance.options_for(self._asked, states)
+        start, until = self._options["start"], self._options["learn_until"]
+        alpha = self._asked.get("alpha", earlier.family or self._options["alpha"])
+        is_family = self._options["family"] or earlier.family
         self._choices = dataclasses.replace(
             choices or Choices(),
             start=None if start is None else spelled(start),
             learn_until=None if until is None else spelled(until),
-            family=probability("alpha", options["alpha"]) if options["family"] else None,
+            family=probability("alpha", alpha) if is_family else None,
+            options=inheritance.plain_values(earlier.options, self._asked),
         )
         self._runs: dict[str, SeriesRun] = {}
         self._setup = functools.cache(lambda variables: Setup.of(self._options, variables))
-        self._settings = functools.cache(
-            lambda m, alpha, variables: settings_for(
-                m, {**self._options, "alpha": alpha}, variables
-            )
-        )
+
+    @property
+    def is_family(self) -> bool:
+        """Whether alpha is for all the series together."""
+        return bool(self._choices.family)
 
     def _restored_monitor(self, saved: dict[str, Any], trace: Trace | None) -> SeriesMonitor:
         influence, quiet = self._options["influence"], self._states.several
@@ -126,26 +132,22 @@ class Job:
         with self._states.explained():
             return SeriesRun.restore(saved, self._restored_monitor(saved["monitor"], trace))
 
-    def _check_continued(self, run: SeriesRun, variables: Variables, is_whole: bool) -> bool:
-        """Refuse options that do not fit a saved series. Tell whether they ask for restarts."""
-        path, options, status = self._states.path, self._options, run.monitor.finder.status()
+    def _check_continued(self, run: SeriesRun, variables: Variables, is_whole: bool) -> None:
+        """Refuse rows or options that do not fit a saved series."""
+        path, asked, status = self._states.path, dict(self._asked), run.monitor.finder.status()
         assert path
-        saved, wanted, restart = vars(run.choices), vars(self._choices), False
+        saved, wanted = vars(run.choices), vars(self._choices)
         check_variables(path, run.monitor.setup.variables, variables)
         check_same(path, saved, wanted, "start")
         if status:
-            m = status.settings.m
-            if options["m"] not in (None, m):
-                raise refusal(f"{path} was begun with m = {m}, got {options['m']}")
-            check_same(path, saved, wanted, "family", *([] if options["m"] else ["learn_until"]))
-            # In a family, each series keeps the share of alpha that it began with.
-            alpha = status.settings.alpha if self._choices.family else options["alpha"]
-            settings: Settings = self._settings(m, alpha, variables)
-            check_settings(path, status.settings, settings, options)
-            restart = settings.restart
+            if asked.get("m", status.settings.m) != status.settings.m:
+                raise refusal(f"{path} was begun with m = {status.settings.m}, got {asked['m']}")
+            check_same(path, saved, wanted, "family", *asked.keys() & {"learn_until"})
+            if self._choices.family:  # Each series keeps the share of alpha that it began with.
+                asked.pop("alpha", None)
+            check_settings(path, status.settings, asked)
         if not is_whole:  # A whole series is known by its values, whatever its column is called.
             check_same(path, saved, wanted, "column", "where")
-        return restart
 
     def _take_rows(self, name: str, run: SeriesRun, new: NewRows) -> None:
         def save() -> None:
@@ -174,7 +176,8 @@ class Job:
             return run.outcome(source.cautions, [])
         new, trace = NewRows(run.cursor, source, self._name, path), run.monitor.trace
         if not is_new:
-            restart = self._check_continued(run, source.variables, new.is_whole)
+            self._check_continued(run, source.variables, new.is_whole)
+            restart = bool(self._options["restart"])
             run.pass_over_old(new, restart, lambda saved: self._restored_monitor(saved, trace))
             run.set_choices(dataclasses.replace(self._choices, **_kept(run.choices, self._choices)))
         self._take_rows(name, run, new)
@@ -208,7 +211,7 @@ class Job:
         """Monitor each series, and report also on those that only the state has."""
         names = list(dict.fromkeys([*sources, *self._states.names]))
         if self._choices.family:
-            self._options = _with_shared_alpha(self._options, len(names))
+            self._options = _with_shared_alpha(self._options, self._choices.family, len(names))
         if sources:  # A fault in the options is no fault of one series.
             self._setup(next(iter(sources.values())).variables)
         outcomes = {name: self._one_series(name, sources.get(name)) for name in names}

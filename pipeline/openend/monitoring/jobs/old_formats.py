@@ -90,6 +90,7 @@ def _settings(old: Fields, arrays: Arrays) -> Fields:
         "sigma": old.get("sigma_rule", sigma),
         "score": _score(old, arrays),
         "revises": old.get("watch", False),
+        "paper": not (old.get("watch") or old.get("steepness")),
     }
 
 
@@ -107,6 +108,10 @@ def _adjustments(settings: Fields, arrays: Arrays) -> Fields:
     return adjustments
 
 
+def _tracker(old: Fields, m: int) -> Fields:
+    return {"wild_from": 0.0, "wild": 0.0, "learned": m, "may_be_slow": 0} | old
+
+
 def _stretch(header: Fields, arrays: Arrays) -> Fields:
     old, calibration = header["settings"], header.get("calibration")
     test: Fields = {"detector": None, "sigma": old["sigma"], "calibration": None}
@@ -114,12 +119,16 @@ def _stretch(header: Fields, arrays: Arrays) -> Fields:
         test["metric"] = arrays["centre"], arrays["covariance"]
     if "sums" in header:  # It is absent while a restart learns.
         test["detector"] = header["sums"], arrays
-    if calibration:
-        test["calibration"] = calibration, arrays if "centre" in arrays else arrays["block_sums"]
+    if calibration and "centre" in arrays:
+        columns = [_tracker(fields, old["m"]) for fields in calibration["columns"]]
+        test["calibration"] = calibration | {"columns": columns}, arrays
+    elif calibration:
+        test["calibration"] = _tracker(calibration, old["m"]), arrays["block_sums"]
     return {
         "settings": _settings(old, arrays),
         "earlier": header.get("outcome", {}).get("earlier", 0),
         "adjustments": _adjustments(old, arrays),
+        "wild": None,
         "score": _score(old, arrays),
         "score_sigma": old["sigma"],
         "cautions": old.get("cautions", []),
@@ -200,7 +209,7 @@ def _learned_monitor(header: Fields, arrays: Arrays, source: Fields) -> Fields:
     alarms = {"changes": changes, "ignored": ignored, "change_index": outcome.get("change_index")}
     return {
         "variables": old.get("variables", ()),
-        "has_learned": True,
+        "settings": stretch["settings"],
         "finder": finder,
         "alarms": alarms | {name: old.get(name) for name in ("direction", "min_change")},
         "categories": categories,
@@ -219,7 +228,7 @@ def _gathering_monitor(arrays: Arrays, source: Fields) -> Fields:
     }
     return {
         "variables": (asked.get("joint", ()), covariates),
-        "has_learned": False,
+        "settings": None,
         "finder": {"name": "restarts", "gathered": rows},
         "alarms": {"changes": [], "ignored": []},
         "categories": categories,
@@ -264,6 +273,7 @@ def upgraded(header: Fields, arrays: Arrays) -> Fields:
         key: asked[key] for key in ("start", "column", "where", "family", "times") if key in asked
     }
     choices |= {"learn_until": asked.get("learn-until"), "heading": source.get("heading")}
+    choices["options"] = {"paper": True}  # That was the default of a monitor that has not learned.
     told = {"settled": len(monitor["alarms"]["changes"]) - source.get("untold", 0)}
     return {
         "monitor": monitor,

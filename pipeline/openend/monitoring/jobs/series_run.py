@@ -5,6 +5,8 @@ import math
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from openend.monitoring.jobs import state
 from openend.monitoring.jobs.choices import Choices
 from openend.monitoring.jobs.cursor import Cursor
@@ -13,6 +15,7 @@ from openend.monitoring.jobs.told import Told
 from openend.monitoring.result import SeriesOutcome
 from openend.monitoring.series_monitor import SeriesMonitor, Setup
 from openend.monitoring.trace import Trace
+from openend.reading.python.pieces import DATES_KEPT, Pieces
 from openend.reading.rows import Recent, Rows
 from openend.text import counted
 
@@ -181,7 +184,14 @@ def _last_taken(cursor: Cursor) -> Rows:
     return rows.cut(len(rows) - len(cursor.newest))[0]
 
 
-def saved_alone(monitor: SeriesMonitor) -> bytes:
+def saved_alone(monitor: SeriesMonitor, pieces: Pieces) -> bytes:
     """Return the state of a monitor that is no job's. Its caller has been told all its alarms."""
-    job = {"choices": {}, "told": vars(Told(len(monitor.alarms.changes)))}
+    job = {"choices": {}, "told": vars(Told(len(monitor.alarms.changes))), "pieces": vars(pieces)}
     return state.packed(state.encoded("monitor", monitor.save()) | state.encoded("job", job))
+
+
+def pieces_of(saved: state.Saved) -> Pieces:
+    """Return what a state knows of its last rows, for a stream that is to follow them."""
+    if not (recent := saved["cursor"] and saved["cursor"]["recent"]):
+        return Pieces(**saved["job"].get("pieces", {}))
+    return Pieces(values=np.array(recent["values"]), dates=recent["dates"][-DATES_KEPT:])

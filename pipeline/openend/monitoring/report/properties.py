@@ -16,7 +16,7 @@ FIELDS = (
     *("alarm", "alarm_index", "alarm_label", "change_index", "change_label", "n", "m"),
     *("detector", "eta", "gamma", "alpha", "sigma", "threshold", "statistic", "maximum"),
     *("horizon", "level_holds_until", "past_horizon", "p_value", "p_value_bound"),
-    *("weight", "calibrate", "restart", "period", "learning", "cautions", "changes"),
+    *("weight", "paper", "calibrate", "restart", "period", "learning", "cautions", "changes"),
     "ignored_changes",
 )
 Value = TypeVar("Value")
@@ -24,6 +24,8 @@ Value = TypeVar("Value")
 
 def _as_dict(change: Change) -> dict[str, Any]:
     found = {**vars(change), "moved": list(map(dataclasses.asdict, change.moved))}
+    if not change.reason:
+        del found["reason"]
     if not change.description:
         del found["moved"], found["description"]
     return found
@@ -82,7 +84,7 @@ class Properties(abc.ABC):
     )
     change_index = _property(
         lambda r: r.change_index,
-        "The paper's date for the first change. It is None for Q, L and `watch`; see `changes`.",
+        "The first change's date. Under the paper's test it is the paper's, or None for Q and L.",
     )
     change_label = _property(
         lambda r: r.label(r.change_index), "The label of the observation at `change_index`."
@@ -93,7 +95,7 @@ class Properties(abc.ABC):
     )
     ignored_changes = _property(
         lambda r: _labelled(r, r.ignored),
-        "The changes that `direction` or `min_change` left out, which raised no alarm.",
+        "The changes that raised no alarm, each with its `reason`.",
     )
     cautions = _property(
         lambda r: r.cautions, "Reasons not to trust the result, each with what to do about it."
@@ -170,6 +172,7 @@ class Properties(abc.ABC):
         lambda r: r.settings.threshold.horizon,
         "The number of observations that the threshold was chosen for, if any.",
     )
+    paper = _property(lambda r: r.settings.paper, "Whether the test is the paper's.")
     calibrate = _property(
         lambda r: bool(r.settings.steepness), "Whether the monitor allows for the error in sigma."
     )

@@ -8,6 +8,7 @@ from openend.method.changes.change import Change, Movement, rests_on_few
 from openend.method.changes.relevance import matters
 from openend.method.sigma.estimators import ESTIMATORS
 from openend.monitoring.result import Result
+from openend.monitoring.settings import Settings
 from openend.reading.files import fields
 from openend.text import counted, listed, printable, roughly, shown
 
@@ -105,7 +106,7 @@ def _alarm_lines(result: Result, change: Change) -> list[str]:
     if change.index:
         claim = "with 95% confidence" if change.confidence else "roughly, since the data are skewed"
         lines.append(_fact("Change", f"{_range(result, change.earliest, change.latest)}, {claim}"))
-    if result.change_index and change is result.changes[0]:
+    if result.settings.paper and result.change_index and change is result.changes[0]:
         paper = f"the paper's estimate is {_place(result, result.change_index)}"
         lines.append(_fact("" if change.index else "Change", paper))
     if not _only_column(result, change):
@@ -117,8 +118,9 @@ def _alarm_lines(result: Result, change: Change) -> list[str]:
 
 
 def ignored_line(result: Result, change: Change) -> str:
-    """Say that a change raised no alarm, because of its direction or its size."""
-    return f"Ignored: {_change_sentence(result, change)}"
+    """Say that a change raised no alarm, and why."""
+    reason = f" That is no alarm, since {change.reason}." if change.reason else ""
+    return f"Ignored: {_change_sentence(result, change)}{reason}"
 
 
 def _verdict(result: Result) -> list[str]:
@@ -157,13 +159,17 @@ def _validity(result: Result) -> str:
         return f"may not hold: see the caution; it is set to last {span}"
     if settings.steepness:
         return f"holds {span}, approximately, by calibration"
-    if (
-        settings.sigma.estimator
-        and not settings.plug_in
-        and settings.cell.definition.limit_code is not None
-    ):
-        return f"holds {span}, if m is large (see --calibrate)"
+    if settings.sigma.estimator:
+        return f"is nominal: it is set to last {span}, and holds only for a very large m"
     return f"holds {span}, if m is large"
+
+
+def _test_name(settings: Settings) -> str:
+    if settings.paper:
+        return "the paper's, but calibrated" if settings.steepness else "the paper's"
+    if settings.steepness:
+        return "calibrated"
+    return "not calibrated" if settings.sigma.estimator else "with a known sigma"
 
 
 def _facts(result: Result) -> dict[str, str]:
@@ -185,6 +191,7 @@ def _facts(result: Result) -> dict[str, str]:
         sigma = f"a {settings.cell.dimension} by {settings.cell.dimension} covariance"
     error = f" (standard error {settings.threshold.se:.4f})" if settings.threshold.se else ""
     facts = {
+        "Test": _test_name(settings),
         "Detector": detector,
         "Learning": f"{_range(result, earlier + 1, earlier + settings.m)} of {result.n:,}",
         "Sigma": f"{sigma}, {how}",
@@ -194,6 +201,11 @@ def _facts(result: Result) -> dict[str, str]:
     }
     if p_value := settings.p_value(stretch.findings.maximum):
         facts["p-value"] = f"{p_value.bound or ''} {p_value.value:.3g}".strip()
+    if stretch.wild_count:
+        facts["Outliers"] = (
+            f"{counted(stretch.wild_count, 'wild value')} counted as less extreme, the last at "
+            f"{_place(result, stretch.last_wild[0])}"
+        )
     if settings.reason:
         facts["Choice"] = f"m = {settings.m:,}, since {settings.reason}"
     if settings.direction or settings.min_change:

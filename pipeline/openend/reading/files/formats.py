@@ -180,6 +180,8 @@ def _from_bytes(data: bytes, name: str, options: ReadOptions) -> Contents:
     if other := packing.other_kind(data):
         kind, remedy = other
         raise InputError(f"{name} is {kind}, which openend does not read", remedy)
+    if options.sheet is not None and not data.startswith(ZIP):
+        raise InputError(f"{name} is no workbook; leave out --sheet")
     if data.startswith(PARQUET):
         return _from_parquet(data, name, options)
     if data.startswith(ZIP):
@@ -203,7 +205,7 @@ def open_standard_input(
     assert isinstance(file, io.TextIOWrapper) and isinstance(file.buffer, io.BufferedReader)
     start = file.buffer.peek(64)
     is_no_text = start.lstrip().startswith((GZIP, PARQUET, ZIP, b"{", b"["))
-    needs_all = options.several or options.sort or options.member
+    needs_all = options.several or options.sort or options.member or options.sheet
     if is_no_text or packing.other_kind(start) or needs_all or not stream:
         data = file.buffer.read(MOST_BYTES + 1)
         if len(data) > MOST_BYTES:

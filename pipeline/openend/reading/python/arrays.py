@@ -9,13 +9,13 @@ import numpy as np
 from openend.errors import InputError
 from openend.method.samples import checked
 from openend.reading.dates import bounds, times
-from openend.reading.markers import MarkerWatch
+from openend.reading.markers import MarkerWatch, marker_error
 from openend.reading.python import frames
 from openend.reading.python.python_input import taken_apart
 from openend.reading.rows import Recent, Rows, are_missing
 
 
-def _are_surely_dates(labels: Any) -> bool:
+def are_surely_dates(labels: Any) -> bool:
     """Tell whether labels are dates by their type or by ISO 8601, and not only by their looks."""
     first = labels[0]
     if isinstance(first, str):
@@ -23,17 +23,18 @@ def _are_surely_dates(labels: Any) -> bool:
     return isinstance(first, datetime.date | np.datetime64) or hasattr(first, "to_timestamp")
 
 
-def _check_order(labels: Any, found: np.ndarray) -> None:
-    if _are_surely_dates(labels) and (late := found[1:] <= found[:-1]).any():
+def check_order(labels: Any, found: np.ndarray, first: int = 1) -> None:
+    """Refuse dates that do not rise. The `first` is of the observation with this number."""
+    if are_surely_dates(labels) and (late := found[1:] <= found[:-1]).any():
         row = int(late.argmax()) + 1
         raise InputError(
-            f"the dates run backwards or repeat at observation {row + 1} ({labels[row]}); sort "
+            f"the dates run backwards or repeat at observation {row + first} ({labels[row]}); sort "
             "the series oldest first, with one value a date"
         )
 
 
 def _check_all_dated(labels: Any, found: np.ndarray) -> None:
-    if _are_surely_dates(labels) and (undated := np.isnan(found)).any():
+    if are_surely_dates(labels) and (undated := np.isnan(found)).any():
         raise InputError(
             f"observation {undated.argmax() + 1} has no date like the others, and the seasons are "
             "counted by date; mend its label"
@@ -44,6 +45,7 @@ class ArraySource:
     """A caller's series with its covariates, called `name` in messages.
 
     It begins at the date `start`, and `drop` drops NaN. A `seasonal` one needs all its dates.
+    `check_markers` refuses a value such as -999.
     """
 
     def __init__(
@@ -55,12 +57,14 @@ class ArraySource:
         start: Any = None,
         seasonal: bool = False,
         drop: bool = False,
+        check_markers: bool = True,
         name: str = "x",
     ) -> None:
         self._given, self._name = taken_apart(x, covariates, name), name
         if labels is not None:
             self._given = self._given._replace(labels=frames.as_labels(labels))
         self._start, self._seasonal, self._drop = start, seasonal, drop
+        self._check_markers = check_markers
         self.variables = self._given.variables
         self.cautions: list[str] = []
         self.unfinished_rows = Rows.empty()
@@ -70,7 +74,7 @@ class ArraySource:
         if labels is not None and len(labels) != count:
             raise InputError(f"labels must match x in length, got {len(labels)} for {count} values")
         if read := times.read(labels, recent.context()):
-            _check_order(labels, read.own)
+            check_order(labels, read.own)
             if self._seasonal:
                 _check_all_dated(labels, read.own)
         return recent.note(read)
@@ -89,7 +93,10 @@ class ArraySource:
         kept = rows[~are_missing(rows)] if self._drop else rows
         kept = checked(kept, self._name, columns=self.variables.titles)
         watch = MarkerWatch(self.variables)
-        watch.see(kept, range(1, len(kept) + 1), recent.categories)
+        if self._check_markers:
+            watch.see(kept, range(1, len(kept) + 1), recent.categories)
         if suspect := watch.take_suspect():
+            if suspect.sure:
+                raise marker_error(suspect, self._name)
             self.cautions.append(f"At observation {suspect.at}, {suspect.reason}. If so, drop it.")
         yield Rows.of(rows if len(kept) < len(rows) else kept, labels, labels is not None, found)

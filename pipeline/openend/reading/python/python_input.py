@@ -1,5 +1,6 @@
 """Taking apart what a caller gives as x and as covariates, and making rows of it."""
 
+import itertools
 import sys
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -10,11 +11,15 @@ from openend.errors import InputError
 from openend.method.samples import as_floats, as_real, has_several_columns
 from openend.method.variables import Categories, Variables
 from openend.reading import covariates as coding
-from openend.reading.dates import times
 from openend.reading.python import frames
 from openend.text import listed
 
 Named = dict[str, Any]
+
+
+def _are_numbers_as_text(cells: Any) -> bool:
+    """Tell whether cells are codes such as "1". In Python they were made text on purpose."""
+    return all(isinstance(cell, str) and cell.isdecimal() for cell in itertools.islice(cells, 100))
 
 
 class Given(NamedTuple):
@@ -23,6 +28,7 @@ class Given(NamedTuple):
     columns: Named
     covariates: Named
     labels: Any
+    has_chosen_labels: bool = False  # They are not just an index that came with the values.
 
     @property
     def variables(self) -> Variables:
@@ -39,6 +45,8 @@ class Given(NamedTuple):
 
     def _covariate(self, name: str, found: np.ndarray | None, categories: Categories) -> np.ndarray:
         cells = self.covariates[name]
+        if name not in categories and cells is not None and _are_numbers_as_text(cells):
+            categories[name] = []
         codes = coding.codes(name, cells, self.labels, found, categories)
         return as_floats(cells, f"the covariate {name!r}") if codes is None else codes
 
@@ -55,14 +63,6 @@ class Given(NamedTuple):
                     "give a value for each observation",
                 )
         return np.column_stack(values + causes) if self.variables.row_shape else values[0]
-
-    def undated_rows(self, name: str, categories: Categories) -> np.ndarray:
-        """Return the rows, and read the labels only if a covariate needs them."""
-        found = None
-        if any(cells is None for cells in self.covariates.values()):
-            read = times.read(self.labels)
-            found = read.own if read and read.complete else None
-        return self.rows(self.values(name), found, categories)
 
 
 def _has_names(table: Any) -> bool:

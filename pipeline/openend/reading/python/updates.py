@@ -8,8 +8,9 @@ import numpy as np
 
 from openend.errors import InputError
 from openend.method.samples import has_several_columns
-from openend.method.variables import Categories, Variables
+from openend.method.variables import Variables
 from openend.reading.covariates import CALENDAR
+from openend.reading.python import frames
 from openend.reading.python.python_input import Given, Named, columns_of, covariates_of, numbered
 from openend.text import listed
 
@@ -66,10 +67,14 @@ def _in_order(found: Named, wanted: Sequence[str], noun: str) -> Named:
     )
 
 
-def further_rows(x: Any, covariates: Any, variables: Variables, known: Categories) -> np.ndarray:
-    """Return one row or many that are to follow a learning sample with these variables."""
+def further(x: Any, covariates: Any, variables: Variables) -> Given:
+    """Take apart one row or many that are to follow a learning sample with these variables."""
     if isinstance(x, list | tuple) and not x:
-        return np.empty((0, *variables.row_shape))
+        empty = np.empty(0)
+        columns = dict.fromkeys(variables.columns or ["x"], empty)
+        return Given(columns, dict.fromkeys(variables.covariates, empty), None)
+    if covariates is None and not variables.row_shape:
+        return Given({"x": x}, {}, frames.labels_of(x))
     columns, labels = columns_of(_as_table(x, variables), "the stream")
     if all(np.size(cells) == 1 for cells in columns.values()):
         covariates = _of_one_row(covariates, variables)
@@ -85,5 +90,4 @@ def further_rows(x: Any, covariates: Any, variables: Variables, known: Categorie
             f"the monitor watches one column, and the update has {listed(list(columns)) or 'none'}",
             "give that column alone",
         )
-    given = Given(columns, _in_order(causes, variables.covariates, "covariate"), labels)
-    return given.undated_rows("the stream", known)
+    return Given(columns, _in_order(causes, variables.covariates, "covariate"), labels)

@@ -18,7 +18,7 @@ from openend.execution.store.description import reported
 from openend.execution.store.store import Store
 from openend.studies.experiments.design import Absent, first_changed
 from openend.studies.experiments.running import EVENTS, Runner, least_squares_dates
-from openend.studies.experiments.study import Experiment
+from openend.studies.experiments.study import METHOD_VERSION, Experiment
 
 COLUMNS = ["median_least_squares_error", "median_abs_least_squares_error", "least_squares_samples"]
 # Observations that the driver may go through: about a minute. It always takes so many samples.
@@ -72,7 +72,9 @@ def errors(study: Experiment, store: Store) -> pd.DataFrame:
     """Return these COLUMNS of rejections.csv."""
     count, designs = _samples(study), study.designs
     lacks_code = any(isinstance(design.generator, Absent) for design in designs)
-    lacks_code |= designs[0].columns > 1 and None in study.functions()
+    lacks_code |= designs[0].columns > 1 and (
+        None in study.functions() or study.method != METHOD_VERSION
+    )
     if count and (lacks_code or not store.recomputer.has_same_stream):
         return _as_reported(study, store)
     firsts = np.array([[first_changed(each)] for design in designs for each in design.changes])

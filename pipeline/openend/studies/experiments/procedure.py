@@ -8,8 +8,8 @@ from openend.method.cells import Cell
 from openend.method.models import Generator, Parametric
 from openend.method.sigma.estimators import ESTIMATORS
 from openend.method.variables import Variables
-from openend.monitoring.options import Options, with_defaults
-from openend.monitoring.watch_defaults import for_a_watch
+from openend.monitoring.defaults import completed
+from openend.monitoring.options import Options
 from openend.studies.experiments.design import Design
 
 
@@ -62,9 +62,9 @@ class Procedure:
 
     def monitor_options(self, design: Design, prewhiten: bool) -> Options:
         """Return the options of the monitor that it is on a design's samples."""
-        options = self.options or {"threshold": self.threshold, "steepness": self.steepness}
-        given = {"calibrate": bool(self.steepness), **options}
-        return monitor_options(given, self.cell, design, prewhiten)
+        plain = {"threshold": self.threshold, "steepness": self.steepness}
+        options = self.options or {**plain, "calibrate": bool(self.steepness)}
+        return monitor_options(options, self.cell, design, prewhiten)
 
 
 def monitor_options(
@@ -80,7 +80,7 @@ def monitor_options(
         given["horizon"] = design.n
     if "sigma" in given:
         given["sigma"] = sigma_for(given["sigma"], design.generator)
-    elif not (given.get("calibrate") or given.get("watch")):
+    elif given.get("paper", True) and not (given.get("calibrate") or given.get("watch")):
         given = {"sigma": design.sigma, "prewhiten": prewhiten} | given
     is_of_series = options.get("sigma", "known") == "known"
     if is_of_series and isinstance(given.get("sigma"), int | float):
@@ -92,5 +92,5 @@ def monitor_options(
         if variables.columns:
             given["sigma"] = design.covariance(given["sigma"], variables.monitored)
     if given.get("watch"):
-        return for_a_watch(given)
-    return with_defaults({**given, "detector": cell, "m": design.m})
+        return completed(given)
+    return completed({"paper": True, **given, "detector": cell, "m": design.m})

@@ -37,6 +37,7 @@ class Procedures(Cells):
     threshold: float | None = None
     steepness: pydantic.PositiveFloat | None = None
     calibrate: Many[bool] = []
+    paper: Many[bool] = []
     watch: Many[bool] = []
     m: Many[Whole] = []
     parameter: Many[str] = []
@@ -75,7 +76,7 @@ class Procedures(Cells):
 
 _OPTION_KEYS = [key for key in Procedures.model_fields if key not in Cells.model_fields]
 # An option with one of these values is the same as none.
-_DEFAULTS = [("watch", False), ("plug_in", False), ("covariates", 0)]
+_DEFAULTS = [("paper", True), ("watch", False), ("plug_in", False), ("covariates", 0)]
 _PLAIN = {"calibrate", "threshold", "steepness"}
 
 
@@ -146,7 +147,7 @@ class Builder:
             raise InputError(
                 "an experiment has one dimension for all; give it at the top of the config"
             )
-        if entry.steepness and not any(entry.calibrate or entry.watch):
+        if entry.steepness and not any(entry.calibrate or entry.watch) and all(entry.paper):
             raise InputError("steepness is for a calibrated procedure; leave it out")
         combinations = [
             {key: x for key, x in each.items() if (key, x) not in _DEFAULTS}
@@ -168,9 +169,12 @@ def procedures_of(
 ) -> tuple[Procedure, ...]:
     """Return the procedures of all the entries, each once."""
     found: dict[tuple[Any, ...], Procedure] = {}
+    are_plain = all(map(builder.is_plain, entries))
     for number, entry in enumerate(entries, 1):
         with located(f"[[procedures]] entry {number}"):
             for procedure in builder.of_entry(entry, plugin):
+                if are_plain:
+                    procedure = dataclasses.replace(procedure, options={})
                 options = {key: x for key, x in procedure.options.items() if key not in _PLAIN}
                 key = procedure.cell, bool(procedure.steepness), *sorted(options.items())
                 if found.setdefault(key, procedure).threshold != procedure.threshold:
@@ -178,6 +182,4 @@ def procedures_of(
                     raise InputError(problem, "give it one")
                 whole_number("the number of procedures", len(found), 1, checks.MOST_CELLS)
     checks.checked_cells(procedure.cell for procedure in found.values())
-    if all(map(builder.is_plain, entries)):
-        return tuple(dataclasses.replace(procedure, options={}) for procedure in found.values())
     return tuple(found.values())

@@ -19,6 +19,7 @@ from openend.monitoring.learning_rules import FixedSize
 from openend.monitoring.options import Options
 from openend.monitoring.series_monitor import SeriesMonitor, Setup
 from openend.monitoring.settings import Settings, chosen_cell
+from openend.reading.rows import Rows
 from openend.studies.experiments.design import Design
 from openend.studies.experiments.procedure import Procedure, variables_of
 from openend.studies.scan import Scan
@@ -49,11 +50,11 @@ class Monitoring(NamedTuple):
     @property
     def plain_settings(self) -> Settings | None:
         """Its settings, if it only tests the mean of one column as it comes."""
-        settings, options = self.settings, self.options
+        settings = self.settings
         if not settings or not settings.score.is_identity or settings.variables != Variables():
             return None
-        does_more = settings.period or settings.restart or settings.plug_in or options["watch"]
-        return None if does_more else settings
+        does_more = settings.period or settings.restart or settings.plug_in
+        return settings if settings.paper and not does_more else None
 
     def events(self, x: np.ndarray) -> tuple[int, int, int]:
         """Monitor a sample up to its first alarm, and for as long as that may be dated again."""
@@ -65,13 +66,14 @@ class Monitoring(NamedTuple):
         needs_whole = self.options["plug_in"] or chosen_cell(self.options).own
         piece = len(rows) if needs_whole else PIECE
         for start in range(0, len(rows), piece):
-            monitor.update_values(rows[start : start + piece], categories)
+            values = rows[start : start + piece]
+            monitor.update(Rows(values, np.zeros(len(values), int), categories=categories))
             if monitor.alarms.changes and monitor.finder.learning_after is None:
                 break
-        if not monitor.alarms.changes:
+        if not (monitor.alarms.changes and (result := monitor.result())):
             return 0, 0, 0
-        first = monitor.alarms.changes[0]
-        return first.alarm_index, monitor.alarms.change_index or 0, first.index or 0
+        first = result.changes[0]
+        return first.alarm_index, result.change_index or 0, first.index or 0
 
 
 def least_squares_dates(x: np.ndarray, m: int, alarms: Sequence[int]) -> list[int]:

@@ -10,7 +10,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from openend.errors import whole_number
-from openend.execution.study import Layout, Outline, is_computable
+from openend.execution.study import METHOD, Layout, OtherMethodError, Outline, is_computable
 from openend.method.cells import Cell
 from openend.method.models import BlockResampler, Generator, Parametric
 from openend.studies.config import checks, own_code
@@ -21,9 +21,18 @@ from openend.studies.experiments.procedure import Procedure
 from openend.studies.experiments.running import EVENTS, Runner
 
 MOST_SCENARIOS = 5000
+METHOD_VERSION = 2
 # The cost of one value, as a multiple of drawing it. These set the size of a block.
 SEARCH_COST, CALIBRATED_COST, MONITOR_COST, WATCH_COST = 3, 15, 30, 120
-_SEARCHED_OPTIONS = {"alpha", "horizon", "threshold", "calibrate", "steepness", "sigma", "prewhiten"}
+_SEARCHED_OPTIONS = {
+    "alpha",
+    "horizon",
+    "threshold",
+    "calibrate",
+    "steepness",
+    "sigma",
+    "prewhiten",
+}
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -31,6 +40,7 @@ class Experiment:
     """A study of when each procedure alarms on the samples of each design.
 
     `label` names its LaTeX tables, and `code` identifies a user's functions and series.
+    `method` is the version of the calibration, which a store of release 0.3.0 lacks.
     """
 
     kind: ClassVar[str] = "experiment"
@@ -39,6 +49,7 @@ class Experiment:
     procedures: tuple[Procedure, ...]
     paths: int
     prewhiten: bool = True
+    method: int | None = METHOD_VERSION
     label: str | None = None
     code: own_code.Code | None = None
 
@@ -88,6 +99,7 @@ class Experiment:
         return cls(
             designs=_designs(spec, spec.get("dimension", cells[0].dimension)),
             procedures=tuple(itertools.starmap(Procedure, fields)),
+            method=spec.get(METHOD) if any(steepness) else METHOD_VERSION,
             label=spec.get("label"),
             code=spec.get("code"),
             paths=spec["paths"],
@@ -111,6 +123,7 @@ class Experiment:
             **checks.given(
                 {
                     "steepness": steepness if any(steepness) else None,
+                    METHOD: self.method if any(steepness) else None,
                     "options": [each.options for each in self.procedures] if has_options else None,
                     "dimension": first.columns if has_options else None,
                     "correlations": correlations if any(correlations) else None,
@@ -178,6 +191,8 @@ class Experiment:
 
     def compute(self, start: int, stop: int) -> np.ndarray:
         """Return the events of each scenario and procedure."""
+        if self.method != METHOD_VERSION:
+            raise OtherMethodError
         for path in filter(own_code.is_checked, range(start, stop) if self.functions() else ()):
             functions.check(self.designs, self.procedures, self.prewhiten, path)
         count, by_design = self.layout().shape[-1], []
