@@ -69,7 +69,7 @@ paper: ## Every table and figure of the paper that needs no download
 example: $(COMPLETE) ## The paper's data example, from FILE=a NOAA file
 	@test -n "$$FILE" || { echo 'error: give FILE=noaa.csv; docs/background/paper.md says where to get one' >&2; exit 2; }
 	@mkdir -p "$${OUT:-$(RESULTS)/example}"
-	@$(BIN)/openend monitor "$$FILE" --m 500 --plot "$${OUT:-$(RESULTS)/example}/temperatures.png" $(ARGS)
+	@$(BIN)/openend monitor "$$FILE" --m 500 --paper --plot "$${OUT:-$(RESULTS)/example}/temperatures.png" $(ARGS)
 
 limits: $(READY) ## Critical values for any horizon, with figures; refreshes the shipped table
 	@$(BIN)/openend limits configs/limits.toml --out "$${OUT:-$(RESULTS)/limits}" $(RUN)
@@ -95,7 +95,7 @@ evidence: $(READY) ## The experiments behind the manual's figures; ONLY= picks s
 
 changes: $(COMPLETE) ## Intervals for dates, restarts, trends and families; two figures of the manual
 	@$(BIN)/python scripts/changes.py "$${OUT:-$(RESULTS)/changes}" $${PATHS:+--paths "$$PATHS"}
-	@$(BIN)/openend monitor examples/fleet.csv --column south --m 150 --calibrate --restart \
+	@$(BIN)/openend monitor examples/fleet.csv --column south --m 150 \
 		--plot "$${OUT:-$(RESULTS)/changes}/restart.png" >/dev/null
 	@$(BIN)/openend watch examples/sensor.csv --plot "$${OUT:-$(RESULTS)/changes}/sensor.png" >/dev/null
 

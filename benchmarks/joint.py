@@ -15,7 +15,7 @@ D, SHORT = 5, 100_000
 
 
 def _batch(x: np.ndarray, **options: Any) -> Callable[[], Any]:
-    return functools.partial(openend.monitor, x, M, threshold=99, **options)
+    return functools.partial(openend.monitor, x, M, threshold=99, paper=True, **options)
 
 
 def _peak_bytes(work: Callable[[], Any]) -> int:
