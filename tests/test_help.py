@@ -12,7 +12,7 @@ import pytest
 import openend
 from openend.cli import openend as commands
 from openend.cli.help import MONITOR_GROUPS, STUDY_GROUPS
-from openend.monitoring.defaults import for_a_watch
+from openend.monitoring.defaults import completed
 from support import OPENEND, ROOT, run
 
 PUBLIC = {name: getattr(openend, name) for name in openend.__all__ if name != "__version__"}
@@ -95,7 +95,7 @@ def test_every_option_has_its_group(names, groups, cli):
 
 
 def test_the_help_of_watch_states_the_defaults_that_it_has(cli):
-    text, defaults = " ".join(cli("watch", "--help").out.split()), for_a_watch({})
+    text, defaults = " ".join(cli("watch", "--help").out.split()), completed({"watch": True})
     for name in ("detector", "eta", "parameter", "horizon", "calibrate", "restart"):
         stated = re.search(rf"--{name} [^[]*\[default: ([\w.]+)", text.partition("options:")[2])[1]
         assert stated == {"True": "on"}.get(str(defaults[name]), str(defaults[name]))
