@@ -13,14 +13,9 @@ if TYPE_CHECKING:
     from openend.api import fit, load, run_experiment, run_limits, run_quantiles
     from openend.method.changes.change import Change, Movement
     from openend.method.sigma.andrews import long_run_variance
-    from openend.monitoring.api import (
-        Monitor,
-        MonitorResult,
-        detectors,
-        monitor,
-        watch,
-    )
-    from openend.monitoring.many import monitor_many
+    from openend.monitoring.api import MonitorResult, detectors, monitor, watch
+    from openend.monitoring.many import monitor_many, watch_many
+    from openend.monitoring.streams import Monitor, Watch
     from openend.thresholds.lookup import critical_value
 
 __all__ = [
@@ -31,6 +26,7 @@ __all__ = [
     "Movement",
     "OpenendWarning",
     "RunError",
+    "Watch",
     "__version__",
     "critical_value",
     "detectors",
@@ -43,13 +39,15 @@ __all__ = [
     "run_limits",
     "run_quantiles",
     "watch",
+    "watch_many",
 ]
 
 # Imported on first use, so that someone who only monitors never loads Dask, zarr or matplotlib.
 _MODULES = {
     "api": ("fit", "load", "run_experiment", "run_limits", "run_quantiles"),
-    "monitoring.api": ("Monitor", "MonitorResult", "detectors", "monitor", "watch"),
-    "monitoring.many": ("monitor_many",),
+    "monitoring.api": ("MonitorResult", "detectors", "monitor", "watch"),
+    "monitoring.many": ("monitor_many", "watch_many"),
+    "monitoring.streams": ("Monitor", "Watch"),
     "method.changes.change": ("Change", "Movement"),
     "thresholds.lookup": ("critical_value",),
     "method.sigma.andrews": ("long_run_variance",),

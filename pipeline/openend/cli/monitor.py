@@ -37,6 +37,10 @@ def _sigma(text: str) -> float | str:
         return text
 
 
+def _count_or_span(text: str) -> int | str:
+    return int(text) if re.fullmatch(r"[-+]?\d{1,18}", text.strip()) else text
+
+
 def _weight(text: str) -> Any:
     if not (text.endswith(".toml") or "/" in text):
         return text
@@ -79,12 +83,18 @@ def _parsed_by(parse: Callable[[str], Any]) -> Callable[..., Any]:
 
 _WATCH_DEFAULTS = {
     "m": "chosen from the first values",
-    "detector": "L, or T for a variance or several dimensions",
+    "detector": "L with W, or T for a variance or several dimensions",
     "eta": "0.005 for L, and otherwise 0.001",
     "parameter": "rank, or mean with --joint",
 }
 _FILES = "plugin", "thresholds", "state"
-_PARSERS = {"horizon": _horizon, "sigma": _sigma, "weight": _weight, "arguments": _arguments}
+_PARSERS = {
+    "horizon": _horizon,
+    "sigma": _sigma,
+    "weight": _weight,
+    "arguments": _arguments,
+    "period": _count_or_span,
+}
 
 
 def _flag(name: str, defaults: Mapping[str, str]) -> click.Option:
@@ -95,6 +105,7 @@ def _flag(name: str, defaults: Mapping[str, str]) -> click.Option:
     option, kinds = OPTIONS[name], typing.get_args(TYPES[name]) or (TYPES[name],)
     flag, text = name.replace("_", "-"), option.help or ""
     if name in defaults:
+        text = text.replace("Q or L", "Q, L or W")
         text = re.sub(r" ?\[default.*", "", text) + f" [default: {defaults[name]}]"
     settings: dict[str, Any] = {"default": None, "help": text}
     if name in _PARSERS:

@@ -4,8 +4,12 @@ import dataclasses
 from typing import Any
 
 from openend.method.changes.change import Change, restored_change
-from openend.method.changes.relevance import why_not
+from openend.method.changes.relevance import counted_from, matters, why_not
 from openend.monitoring.finders.base import Detection
+
+
+def _order(change: Change) -> tuple[int, int]:
+    return change.alarm_index, change.index or 0
 
 
 @dataclasses.dataclass
@@ -22,27 +26,42 @@ class Alarms:
     ignored: list[Change] = dataclasses.field(default_factory=list)
     change_index: int | None = None
 
-    def take(self, found: Detection) -> None:
-        """Enter a change, or a better estimate of the last one.
+    def _judged(self, change: Change) -> Change:
+        """Return a change with the reason, if there is one, why it raises no alarm.
 
-        That estimate can turn an ignored change into an alarm, which keeps the change's own index.
-        It never takes an alarm back. Otherwise it is used only if it is steady.
+        Small changes add up: a size also counts from the level that the user was last told.
         """
-        reason = found.change.reason or why_not(found.change, self.direction, self.min_change)
-        change, is_alarm = dataclasses.replace(found.change, reason=reason), not reason
-        if not found.revises:
+        reason = change.reason or why_not(change, self.direction, self.min_change)
+        last_alarm = _order(self.changes[-1]) if self.changes else (0, 0)
+        untold = [each for each in self.ignored if _order(each) > last_alarm]
+        if reason and untold and not change.reason and matters(change, self.direction, None):
+            whole = counted_from(untold[0], change)
+            if matters(whole, self.direction, self.min_change):
+                return whole
+        return dataclasses.replace(change, reason=reason)
+
+    def _enter(self, change: Change) -> None:
+        (self.ignored if change.reason else self.changes).append(change)
+
+    def take(self, found: Detection) -> None:
+        """Enter a change, or a better estimate of the last one, which is used only if it is steady.
+
+        That estimate can turn an ignored change into an alarm, which is raised when the estimate is
+        made. It never takes an alarm back.
+        """
+        if not found.revised_at:
             if not (self.changes or self.direction or self.min_change):
                 self.change_index = found.papers_index
-            (self.changes if is_alarm else self.ignored).append(change)
-            return
-        was_alarm = self.changes[-1:] == [found.revises]
-        if is_alarm and not was_alarm:
-            self.ignored.pop()
-            self.changes.append(change)
+            self._enter(self._judged(found.change))
         elif found.is_steady:
-            (self.changes if was_alarm else self.ignored)[-1] = (
-                found.change if was_alarm else change
-            )
+            lists = filter(None, (self.changes, self.ignored))
+            was_alarm = not max(lists, key=lambda changes: _order(changes[-1])).pop().reason
+            change = self._judged(found.change)
+            if was_alarm:
+                change = dataclasses.replace(change, reason=None)
+            elif not change.reason:
+                change = dataclasses.replace(change, alarm_index=found.revised_at)
+            self._enter(change)
 
     @classmethod
     def restore(cls, saved: dict[str, Any]) -> "Alarms":

@@ -1,37 +1,27 @@
-"""The public ways to monitor: a stream, or a whole series."""
+"""The public ways to monitor a whole series."""
 
 import dataclasses
-import math
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
-from openend.errors import InputError, whole_number
+from openend.errors import InputError
 from openend.files import PathLike
 from openend.method.detectors import DETECTORS
 from openend.method.detectors.base import CHANGE, VALUE
 from openend.method.samples import as_observations
-from openend.method.scores import InfluenceFunction
-from openend.method.variables import Variables, as_table
-from openend.monitoring.defaults import completed
+from openend.method.variables import as_table
 from openend.monitoring.jobs.job import Job
-from openend.monitoring.jobs.series_run import SeriesRun, pieces_of, saved_alone
 from openend.monitoring.jobs.state_file import ONE_SERIES, StateFile
 from openend.monitoring.options import (
     MonitorOptions,
     check_keywords,
-    show_keywords,
 )
-from openend.monitoring.report.properties import Finished, Properties
+from openend.monitoring.report.properties import Finished
 from openend.monitoring.result import Drawing, Result
-from openend.monitoring.series_monitor import SeriesMonitor, Setup
-from openend.monitoring.settings import check_m, check_streams
-from openend.reading.markers import HUGE, USUAL
+from openend.monitoring.settings import check_m
 from openend.reading.python.arrays import ArraySource
-from openend.reading.python.pieces import Pieces
-from openend.reading.python.python_input import taken_apart
-from openend.reading.python.updates import further
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -83,241 +73,6 @@ def detectors(x: Any, m: int) -> Detectors:
     return Detectors(**found)
 
 
-class Monitor(Properties):
-    """A monitor that watches a stream for a change, after a learning sample that holds none.
-
-    It prints as a summary, and its findings and settings are read-only properties. Indices start at
-    1, and count the learning sample.
-
-    Parameters
-    ----------
-    learning : array_like or data frame
-        The first m observations. Several columns are monitored together. If they are indexed by
-        dates, those must rise, and they label the changes and count the seasons.
-    detector : str, default "T"
-        R, S, T, E, Q or L. `monitor` also takes a function f(x, m, **arguments), or the name of
-        one.
-    plugin : path, optional
-        The Python file in which to find that name.
-    arguments : dict, optional
-        That function's keyword arguments.
-    eta : float, default 0.001
-        The exponent of the weight t^eta. E and Q take none.
-    gamma : float, optional
-        Raises power for early changes. It is 0.25 for R, 0.85 for S, 0.45 for T, and otherwise 0.
-    weight : str, dict or function, optional
-        In place of eta: "loglog", a table {"label": ..., "t": [...], "h": [...]} or a function
-        h(t). One of your own needs `thresholds` or `threshold`.
-    alpha : float, default 0.05
-        The probability of a false alarm.
-    sigma : float, matrix or str, optional
-        The long-run standard deviation of what is monitored, or its estimator: "prewhitened" or
-        "unwhitened". For joint columns, a number makes them uncorrelated, and a matrix is their
-        long-run covariance. By default it is estimated.
-    prewhiten : bool, default True
-        Whether that estimate is prewhitened.
-    threshold : float, optional
-        A threshold of your own.
-    thresholds : path or data frame, optional
-        A table in which to look the threshold up. If it has horizons, give `horizon` too.
-    horizon : int or math.inf, optional
-        The number of observations over which alpha is to hold, from the start of learning. By
-        default it is infinite.
-    parameter : str, default "mean"
-        What to monitor: "mean", "variance", "quantile", "rank" or "distribution".
-    points : int, optional
-        A distribution's points for each column: by default 5, 4 or 3 for 1, 2 or 3 columns.
-    joint : bool, default False
-        Whether `monitor_many` takes the columns together, as the other functions always do.
-    covariates : optional
-        What to regress on: names of columns, "weekday", "hour" or "month", or values as a Series,
-        an array, a dict or a data frame. Text and pandas' categories are categories.
-    quantile : float, default 0.5
-        The level of a monitored quantile.
-    influence : function, optional
-        In place of `parameter`: a function from an array to one of the same length, acting value by
-        value, whose mean is monitored.
-    paper : bool, default False
-        Run the paper's test: by default with no calibration and no restart, and with the paper's
-        threshold and date. `threshold`, `thresholds`, a named estimator, prewhiten=False and
-        calibrate=False imply that test too, unless calibrate=True, but leave the restarts on.
-    calibrate : bool, default True
-        Estimate sigma afresh as the stream grows and allow for its error, so that alpha holds for a
-        moderate m. A number for `sigma` turns it off.
-    restart : bool, default True
-        After each alarm, learn afresh from the m values after the change, and go on.
-    check_markers : bool, default True
-        Refuse a value such as -999 that lies far from the others, since it marks a missing one.
-    period : int, optional
-        The number of seasons in a cycle. Their means in the learning sample are subtracted.
-    direction : {"up", "down"}, optional
-        Alarm only on such changes. It makes the monitor restart.
-    min_change : float or str, optional
-        Alarm only on changes of this size or more, such as 0.5 or "5%". It too makes the
-        monitor restart.
-
-    Examples
-    --------
-    >>> import numpy as np, openend
-    >>> x = np.random.default_rng(1).normal(size=600)
-    >>> x[400:] += 1
-    >>> watcher = openend.Monitor(x[:200])
-    >>> watcher.update(x[200:400])
-    False
-    >>> watcher.update(x[400:])
-    True
-    >>> watcher.alarm_index, watcher.changes[0].index
-    (417, 402)
-    """
-
-    _alarms_before: float = math.inf  # Those before the last update, once there has been one.
-
-    def __init__(self, learning: Any, **options: Unpack[MonitorOptions]) -> None:
-        check_keywords(Monitor, options)
-        name = "the learning sample"
-        given = taken_apart(learning, options.get("covariates"), name)
-        self._pieces = Pieces(options.get("check_markers", True))
-        if not (rows := self._pieces.rows(given, {}, 1, name)):
-            raise InputError("the learning sample is empty; m must be at least 1")
-        asked = completed({**options, "m": len(rows)})
-        check_streams(asked, "a Monitor")
-        self._monitor = SeriesMonitor(Setup.of(asked, given.variables))
-        self._monitor.update_piece(rows)
-        self._pieces.keep(rows)
-
-    @property
-    def _result(self) -> Result:
-        result = self._monitor.result()
-        assert result
-        return result
-
-    def update(self, x: Any, *, covariates: Any = None) -> bool:
-        """Take one observation or many. If any is rejected, none is taken.
-
-        Parameters
-        ----------
-        x : float or array_like
-            The next values. For joint columns it is one row or a table, matched by name if both
-            sides have names, and otherwise by place.
-        covariates : optional
-            Their covariates, unless x has those as columns, or has the dates that give them.
-
-        Returns
-        -------
-        bool
-            Whether there has been an alarm so far. `new_alarm` says whether this call raised one.
-
-        Examples
-        --------
-        >>> import numpy as np, openend
-        >>> x = np.random.default_rng(1).normal(size=600)
-        >>> watcher = openend.Monitor(x[:200])
-        >>> watcher.update(0.3), watcher.n
-        (False, 201)
-        """
-        monitor, finder = self._monitor, self._monitor.finder
-        self._alarms_before = len(monitor.alarms.changes)
-        is_ordinary = isinstance(x, (float, int)) and abs(x) < HUGE and x not in USUAL
-        if is_ordinary and covariates is None and finder.n + 1 <= finder.quick_until:
-            monitor.update_value(x)
-            self._pieces.latest = x
-        else:
-            given = further(x, covariates, monitor.setup.variables)
-            rows = self._pieces.rows(given, monitor.categories, finder.n + 1, "the stream")
-            monitor.update_piece(rows)
-            self._pieces.keep(rows)
-        return bool(monitor.alarms.changes)
-
-    @property
-    def new_alarm(self) -> bool:
-        """Whether the last `update` raised an alarm."""
-        return len(self._monitor.alarms.changes) > self._alarms_before
-
-    def skip(self, count: int = 1) -> None:
-        """Pass over missing values, so that the next undated one falls in the right season.
-
-        Parameters
-        ----------
-        count : int, default 1
-            The number of missing values.
-
-        Examples
-        --------
-        >>> import numpy as np, openend
-        >>> weeks = np.tile([0, 0, 0, 0, 0, 100, 100], 31)
-        >>> x = weeks + np.random.default_rng(1).normal(size=217)
-        >>> watcher = openend.Monitor(x[:210], period=7)
-        >>> watcher.skip(5)  # Without this, the weekend's values would raise an alarm.
-        >>> watcher.update(x[215:])
-        False
-        """
-        self._monitor.skip(whole_number("count", count, 0, 10**15))
-
-    def save(self, path: PathLike) -> None:
-        """Write the state to a versioned file, atomically and without pickle.
-
-        Parameters
-        ----------
-        path : path
-            The file, which is replaced if it exists. No lock is taken.
-
-        Examples
-        --------
-        >>> import numpy as np, openend
-        >>> x = np.random.default_rng(1).normal(size=600)
-        >>> openend.Monitor(x[:200]).save("watcher.npz")
-        >>> openend.Monitor.load("watcher.npz").n
-        200
-        """
-        states = StateFile(path)
-        states.put(ONE_SERIES, saved_alone(self._monitor, self._pieces))
-        states.write()
-
-    @classmethod
-    def load(cls, path: PathLike, *, influence: InfluenceFunction | None = None) -> "Monitor":
-        """Read a monitor that this release or an earlier one saved.
-
-        Parameters
-        ----------
-        path : path
-            A file from `save`, or from the command's --state for one series.
-        influence : function, optional
-            The monitor's own influence function, if it had one.
-
-        Returns
-        -------
-        Monitor
-
-        Examples
-        --------
-        >>> import numpy as np, openend
-        >>> x = np.random.default_rng(1).normal(size=600)
-        >>> x[400:] += 1
-        >>> openend.Monitor(x[:200]).save("watcher.npz")
-        >>> openend.Monitor.load("watcher.npz").update(x[200:])
-        True
-        """
-
-        def refuse(_: Variables) -> Setup:
-            raise InputError(
-                f"{path} is still gathering its learning sample, and holds no monitor yet; "
-                "continue it with openend monitor --state"
-            )
-
-        states, monitor = StateFile(path).read(missing_ok=False), cls.__new__(cls)
-        saved = states.load(ONE_SERIES)
-        assert saved
-        with states.explained():
-            restored = SeriesMonitor.restore(saved["monitor"], refuse, influence)
-            SeriesRun.restore(saved, restored).judge_newest()
-            pieces = pieces_of(saved)
-        vars(monitor).update(_monitor=restored, _pieces=pieces)
-        return monitor
-
-
-show_keywords(Monitor.__init__)
-
-
 class MonitorResult(Finished):
     """What `monitor` or `watch` has found in a whole series.
 
@@ -338,10 +93,11 @@ class MonitorResult(Finished):
     (True, (400,))
     """
 
-    def __init__(self, result: Result, drawing: Drawing) -> None:
+    def __init__(self, result: Result, drawing: Drawing, name: str | None) -> None:
         super().__init__(result)
-        self._trace, self.normalized = drawing
-        self._labels = None if drawing.rows.labels is None else drawing.rows.labels[self.m :]
+        self._drawing, self._name, self.normalized = drawing, name, drawing.normalized
+        self._skipped = result.n - self.normalized.size  # The first learning sample.
+        self._labels = None if drawing.rows.labels is None else drawing.rows.labels[self._skipped :]
 
     def to_frame(self) -> "pd.DataFrame":
         """Return a table with a row for each monitored observation.
@@ -361,9 +117,9 @@ class MonitorResult(Finished):
         """
         import pandas as pd
 
-        k = np.arange(self.m + 1, self.n + 1)
+        k = np.arange(self._skipped + 1, self.n + 1)
         variables = self._result.settings.variables
-        values, _ = variables.split(self._trace.values[self.m :])
+        values, _ = variables.split(self._drawing.rows.values[self._skipped :])
         names = [f"x_{name}" for name in variables.columns] or ["x"]
         columns = {
             "k": k,
@@ -395,7 +151,7 @@ class MonitorResult(Finished):
         """
         from openend.monitoring.report.plot import draw
 
-        return draw(self._result, self._trace, self.normalized, path)
+        return draw(self._result, self._drawing, self._name, path)
 
 
 def source_of(x: Any, labels: Any, asked: Mapping[str, Any], **more: Any) -> ArraySource:
@@ -407,9 +163,10 @@ def source_of(x: Any, labels: Any, asked: Mapping[str, Any], **more: Any) -> Arr
 
 def _whole_series(source: ArraySource, asked: Mapping[str, Any]) -> MonitorResult:
     outcome = Job(asked, StateFile(None), traced=True).run({ONE_SERIES: source})[ONE_SERIES]
-    if not (outcome.result and outcome.drawing):
-        raise InputError(outcome.cautions[0])
-    return MonitorResult(outcome.result, outcome.drawing)
+    assert outcome.result and outcome.drawing
+    if outcome.result.waiting:
+        raise InputError(outcome.result.waiting)
+    return MonitorResult(outcome.result, outcome.drawing, source.column)
 
 
 def monitor(
@@ -470,7 +227,7 @@ def watch(
     learn_until: Any = None,
     **options: Unpack[MonitorOptions],
 ) -> MonitorResult:
-    """Monitor a series with settings that suit most: L on ranks, calibrated and restarting.
+    """Watch a series for changes in its level: W finds steps, and L on ranks smaller shifts.
 
     Parameters
     ----------
@@ -488,7 +245,8 @@ def watch(
     learn_until : date, optional
         The last date of the learning sample, in place of m.
     **options
-        The keywords of `Monitor`. One that is given replaces its default.
+        The keywords of `Monitor`. One that is given replaces its default. With a `detector` or a
+        `parameter` W stays out, and detector="W" runs it alone.
 
     Returns
     -------

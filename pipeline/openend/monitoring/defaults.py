@@ -8,10 +8,15 @@ from typing import Any
 from openend.errors import InputError, whole_number
 from openend.method.cells import Cell
 from openend.method.detectors import DETECTORS
-from openend.monitoring.options import Options, with_defaults
+from openend.monitoring.options import OPTIONS, W_ALONE, W_WITH_L, Options, with_defaults
 
 # With this eta, L's threshold times t^eta is about the least for ages up to a million values.
 WATCH_ETA = 0.005
+_OF_A_SCORE = "parameter", "influence"
+_OF_A_LEARNING_TEST = (
+    *("m", "learn_until", "eta", "gamma", "weight", "sigma", "prewhiten", "calibrate"),
+    *("threshold", "thresholds", "horizon"),
+)
 
 
 def _is_ours(detector: Any) -> bool:
@@ -34,6 +39,20 @@ def _check_against_defaults(asked: Mapping[str, Any]) -> None:
         )
 
 
+def _with_steps(asked: dict[str, Any]) -> dict[str, Any]:
+    """Return the options with W's part. It joins only the default test, or else runs alone."""
+    if str(asked.get("detector")).strip().upper() != "W":
+        is_default = not (asked.get("joint") or asked.keys() & {"detector", *_OF_A_SCORE})
+        return asked | {"steps": W_WITH_L} if is_default else asked
+    for name in (*_OF_A_SCORE, *_OF_A_LEARNING_TEST, "joint"):
+        if name in asked and asked[name] is not OPTIONS[name].default:
+            raise InputError(
+                f"detector W watches the level of one series and has no use for {name}",
+                "leave that out, or choose another detector",
+            )
+    return {name: x for name, x in asked.items() if name != "detector"} | {"steps": W_ALONE}
+
+
 def _for_a_watch(asked: dict[str, Any]) -> Options:
     """Return every option of `watch`: as it is given, or else with the default that suits those.
 
@@ -43,6 +62,7 @@ def _for_a_watch(asked: dict[str, Any]) -> Options:
     """
     if asked.get("paper"):
         raise InputError("watch does not run the paper's test", "for that, use monitor")
+    asked = _with_steps(asked)
     has_vectors = asked.get("joint") or asked.get("parameter") == "distribution"
     if has_vectors:
         asked = {"detector": "T", "parameter": "mean"} | asked
@@ -71,6 +91,8 @@ def _for_a_monitor(asked: dict[str, Any]) -> Options:
 
     Some options make sense only in that test, and so imply it unless calibration is asked for.
     """
+    if str(asked.get("detector")).strip().upper() == "W":
+        raise InputError("detector W belongs to watch", "use that in place of monitor")
     implies_paper = (
         asked.keys() & {"threshold", "thresholds"}
         or asked.get("plug_in")

@@ -59,6 +59,34 @@ def _check_continued(
     warn_of_faults(outcomes)
 
 
+def _many(
+    frame: Any, column: Any, by: Any, time: Any, missing: str, asked: dict[str, Any]
+) -> "pd.DataFrame":
+    if missing not in ("error", "drop"):
+        raise InputError(f'missing must be "error" or "drop", got {missing!r}')
+    if state := asked["state"]:
+        check_streams(with_defaults(given_only(asked)), "a saved state")
+    joint, covariates = bool(asked.get("joint")), asked.get("covariates")
+    members, shared_column = series_in(frame, column, by, time, joint, covariates)
+    keys = [tuple(map(str, parts)) for parts, _ in members]
+    if len(set(keys)) < len(keys) or not keys:
+        raise InputError("the frame must hold at least one series, and no two of the same name")
+    with StateFile(state, several=True).locked() as states:
+        sources, shown_as = {}, {}
+        for name, (parts, x) in zip(states.read().names_for(keys), members, strict=True):
+            sources[name] = source_of(x, None, asked, drop=missing == "drop", name="the series")
+            shown_as[name] = parts[0] if len(parts) == 1 else name  # One part keeps its type.
+        job = Job(asked, states, Choices(column=shared_column))
+        outcomes = job.run(sources)
+        if state:
+            _check_continued(outcomes, states, shared_column)
+        table = _table(
+            [_row(shown_as.get(name, name), series) for name, series in outcomes.items()]
+        )
+        job.mark_told()
+    return table
+
+
 def monitor_many(
     frame: Any,
     m: int | None = None,
@@ -117,27 +145,66 @@ def monitor_many(
     {'shifted': True, 'steady': False}
     """
     check_keywords(monitor_many, options)
-    if missing not in ("error", "drop"):
-        raise InputError(f'missing must be "error" or "drop", got {missing!r}')
     asked = dict(options, m=m, start=start, learn_until=learn_until, family=family, state=state)
-    if state:
-        check_streams(with_defaults(given_only(asked)), "a saved state")
-    joint, covariates = bool(options.get("joint")), options.get("covariates")
-    members, shared_column = series_in(frame, column, by, time, joint, covariates)
-    keys = [tuple(map(str, parts)) for parts, _ in members]
-    if len(set(keys)) < len(keys) or not keys:
-        raise InputError("the frame must hold at least one series, and no two of the same name")
-    with StateFile(state, several=True).locked() as states:
-        sources, shown_as = {}, {}
-        for name, (parts, x) in zip(states.read().names_for(keys), members, strict=True):
-            sources[name] = source_of(x, None, asked, drop=missing == "drop", name="the series")
-            shown_as[name] = parts[0] if len(parts) == 1 else name  # One part keeps its type.
-        job = Job(asked, states, Choices(column=shared_column))
-        outcomes = job.run(sources)
-        if state:
-            _check_continued(outcomes, states, shared_column)
-        table = _table(
-            [_row(shown_as.get(name, name), series) for name, series in outcomes.items()]
-        )
-        job.mark_told()
-    return table
+    return _many(frame, column, by, time, missing, asked)
+
+
+def watch_many(
+    frame: Any,
+    m: int | None = None,
+    *,
+    column: Any = None,
+    by: Any = None,
+    time: Any = None,
+    missing: str = "error",
+    start: Any = None,
+    learn_until: Any = None,
+    family: bool = False,
+    state: PathLike | None = None,
+    **options: Unpack[MonitorOptions],
+) -> "pd.DataFrame":
+    """Do as `monitor_many`, with the defaults of `watch`.
+
+    Parameters
+    ----------
+    frame : data frame, array or dict of series
+        The series, oldest first.
+    m : int, optional
+        The size of L's learning sample. By default it is chosen for each series.
+    column : name or list of names, optional
+        The columns of values. By default they are all that have no other use.
+    by : name or list of names, optional
+        The columns whose values tell the series apart.
+    time : name, optional
+        The column of labels. By default it is the only column of dates, or else the index.
+    missing : {"error", "drop"}, default "error"
+        What to do about missing values.
+    start : date, optional
+        Leave out what comes before this date.
+    learn_until : date, optional
+        The last date of the learning sample, in place of m.
+    family : bool, default False
+        Hold alpha over all the series together.
+    state : path, optional
+        A file to continue from and to save to. Labels are then text.
+    **options
+        The keywords of `Monitor`, with the defaults of `watch`. Those not given come from any
+        `state`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each series, with the columns that `monitor_many` gives.
+
+    Examples
+    --------
+    >>> import numpy as np, openend
+    >>> x = np.random.default_rng(1).normal(size=600)
+    >>> x[400:] += 1
+    >>> table = openend.watch_many({"shifted": x, "steady": x[:400]})
+    >>> table["alarm"].to_dict()
+    {'shifted': True, 'steady': False}
+    """
+    check_keywords(watch_many, options)
+    asked = dict(options, m=m, start=start, learn_until=learn_until, family=family, state=state)
+    return _many(frame, column, by, time, missing, asked | {"watch": True})

@@ -9,6 +9,8 @@ from typing import Annotated, Any, NamedTuple, TypedDict
 from openend.errors import InputError
 from openend.files import PathLike
 
+W_WITH_L, W_ALONE = "with L", "alone"  # How the step detector takes part in a watch.
+
 
 class Option(NamedTuple):
     """An option's default, and its flag's help and placeholder. Without help it has no flag."""
@@ -104,8 +106,10 @@ class MonitorOptions(TypedDict, total=False):
     ]
     check_markers: Annotated[bool, Option(True)]  # A file has --missing-value.
     period: Annotated[
-        int | None,
-        Option(None, "Remove a pattern that repeats every P values, such as 7 days.", "P"),
+        Any,
+        Option(
+            None, "Remove a pattern that repeats every P values, or in a span of time.", "P|1d|1w"
+        ),
     ]
     direction: Annotated[
         str | None, Option(None, "Alarm only on changes in this direction.", "up|down")
@@ -135,6 +139,8 @@ class Options(MonitorOptions, total=False):
     ]
     steepness: Annotated[float | None, Option(None)]  # An experiment may fix the calibration's.
     watch: Annotated[bool, Option(False)]  # Choose m if need be, and revise each change.
+    steps: Annotated[str | None, Option(None)]  # W_WITH_L or W_ALONE, which `watch` works out.
+    span: Annotated[str | None, Option(None)]  # A period's, once its seasons have been counted.
 
 
 _ANNOTATIONS = {

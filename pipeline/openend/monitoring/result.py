@@ -33,18 +33,22 @@ class StretchSummary(NamedTuple):
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class FinderState:
-    """Where a finder stands, once it has learned.
+    """Where a finder stands. Until it has learned it has no `stretch`, and only expects `settings`.
 
-    While a restart gathers its learning sample, `learning_after` counts the values before that
-    sample. `is_doubtful` says that some learning sample has given reason to doubt the level.
+    `waiting` says why no alarm can be raised yet. While a restart gathers its learning sample and
+    nothing else watches, `learning_after` counts the values before that sample. `is_doubtful` says
+    that some learning sample has given reason to doubt the level. If the series `wanders_since` an
+    observation, only W has had a say since then.
     """
 
     settings: Settings
-    stretch: StretchSummary
-    learning_after: int | None
-    cautions: list[str]
-    is_doubtful: bool
-    first_adjustments: tuple[Adjustment, ...]
+    stretch: StretchSummary | None = None
+    waiting: str | None = None
+    learning_after: int | None = None
+    wanders_since: int | None = None
+    cautions: list[str] = dataclasses.field(default_factory=list)
+    is_doubtful: bool = False
+    first_adjustments: tuple[Adjustment, ...] = ()
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -53,7 +57,6 @@ class Result(FinderState):
 
     The `ignored` changes raised no alarm. `change_index` is the first change's date: the
     paper's under its test, and otherwise that of least squares.
-
     """
 
     n: int
@@ -68,15 +71,16 @@ class Result(FinderState):
     @property
     def level_holds_until(self) -> float | None:
         until = self.settings.level_holds_until
-        return until and self.stretch.earlier + until
+        return self.stretch.earlier + until if until and self.stretch else None
 
     @property
     def past_horizon(self) -> bool:
-        return self.stretch.findings.n > (self.settings.level_holds_until or math.inf)
+        until = self.settings.level_holds_until or math.inf
+        return bool(self.stretch and self.stretch.findings.n > until)
 
     @property
     def has_restarted(self) -> bool:
-        return self.stretch.earlier > self.settings.passed_over
+        return bool(self.stretch and self.stretch.earlier > self.settings.passed_over)
 
     @property
     def is_spent(self) -> bool:
@@ -86,10 +90,12 @@ class Result(FinderState):
     def named_places(self) -> set[int]:
         """Return the observations that a report names."""
         named = [getattr(change, at) for change in (*self.changes, *self.ignored) for at in PLACES]
-        starts = 0, self.settings.passed_over, self.stretch.earlier, self.learning_after or 0
-        for earlier in starts:
+        last_start = self.stretch.earlier if self.stretch else 0
+        for earlier in (0, self.settings.passed_over, last_start, self.learning_after or 0):
             named += [earlier + 1, earlier + self.settings.m]
-        return {k for k in (*named, self.change_index, self.n) if k and k <= self.n}
+        return {
+            k for k in (*named, self.change_index, self.wanders_since, self.n) if k and k <= self.n
+        }
 
 
 class Drawing(NamedTuple):
@@ -103,8 +109,8 @@ class Drawing(NamedTuple):
 class SeriesOutcome:
     """What a run made of one series of n values.
 
-    It has no `result` while it gathers its first learning sample, and no n if it never began. One
-    with an `error` stands as it was saved. `continuation` says how the run took up a saved state.
+    It has no `result` and no n if it never began. One with an `error` stands as it was
+    saved. `continuation` says how the run took up a saved state.
     """
 
     n: int | None = None

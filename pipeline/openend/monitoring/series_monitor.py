@@ -17,7 +17,7 @@ from openend.monitoring.labels import Labels
 from openend.monitoring.learning_rules import FixedSize, LearningRule, rule_for
 from openend.monitoring.options import Options
 from openend.monitoring.result import Result
-from openend.monitoring.settings import Settings, check_m
+from openend.monitoring.settings import Settings
 from openend.monitoring.trace import Trace
 from openend.reading.rows import Rows
 
@@ -120,23 +120,9 @@ class SeriesMonitor:
         self._labels.add(self.finder.n - len(last_rows) + 1, last_rows.labels)
         self._enter(self.finder.restart_from_now(last_rows))
 
-    def check_end(self) -> None:
-        """Refuse a whole series whose learning sample leaves no value to monitor."""
-        if not (status := self.finder.status()):
-            assert self.setup.rule
-            self.setup.rule.check_end(self.finder.gathered())
-        elif not status.settings.reason:
-            check_m(status.settings.m, self.finder.n)
-
-    def progress(self) -> str:
-        """Say how much of its first learning sample it still lacks."""
-        assert self.setup.rule
-        return self.setup.rule.progress(self.finder.gathered())
-
-    def result(self) -> Result | None:
-        """Return what it has found so far, or None before it has learned."""
-        if not (status := self.finder.status()):
-            return None
+    def result(self) -> Result:
+        """Return what it has found so far."""
+        status = self.finder.status()
         changes = list(self.alarms.changes)
         least_squares = changes[0].index if changes else None
         return Result(
@@ -151,16 +137,14 @@ class SeriesMonitor:
     def _forget_labels(self) -> None:
         """Keep only the labels that a report names, or that a later one could."""
         if self._labels:
-            result = self.result()
-            self._labels.keep(self.finder.places() | (result.named_places() if result else set()))
+            self._labels.keep(self.finder.places() | self.result().named_places())
 
     def save(self) -> dict[str, Any]:
         """Return all that it holds, as JSON values and arrays. Its labels become text."""
         self._forget_labels()
-        status = self.finder.status()
         return {
             "variables": self.setup.variables,
-            "settings": status and status.settings.save(),
+            "settings": self.finder.settings and self.finder.settings.save(),
             "finder": {"name": self.finder.name, **self.finder.save()},
             "alarms": dataclasses.asdict(self.alarms),
             "missing": self.missing,
@@ -184,14 +168,14 @@ class SeriesMonitor:
         setup = Setup(variables, kind) if saved["settings"] else setup_for(variables)
         monitor = cls(setup, trace, quiet)
         monitor.finder.restore(saved["finder"], influence)
-        if status := monitor.finder.status():
-            if (score := status.settings.score).needs_function != bool(influence):
+        if settings := monitor.finder.settings:
+            if (score := settings.score).needs_function != bool(influence):
                 remedy = "pass it to Monitor.load as influence"
                 raise InputError(
                     f"the saved monitor is of the {score}",
                     "leave influence out" if influence else remedy,
                 )
-            monitor.setup = Setup.like(status.settings, kind)
+            monitor.setup = Setup.like(settings, kind)
             monitor.alarms = Alarms.restore(saved["alarms"])
         else:  # Its options may have changed.
             relevance = {"direction": setup.direction, "min_change": setup.min_change}

@@ -61,7 +61,9 @@ class Settings:
 
     Only a calibrated monitor has a `steepness`, that of the tail of its detector's limit. One that
     `revises` dates each change again once it has learned anew. If it chose m, it has the `reason`,
-    and its first learning sample follows so many values that were `passed_over`.
+    and its first learning sample follows so many values that were `passed_over`. `steps` says
+    how the step detector W takes part. If the period is a `span` of time, `period` counts its
+    seasons.
 
     A distribution's dimension is known only from each learning sample. So there are thresholds
     `by_dimension`, and each stretch takes its own.
@@ -77,6 +79,8 @@ class Settings:
     steepness: float | None = None
     restart: bool = False
     period: int | None = None
+    span: str | None = None
+    steps: str | None = None
     plug_in: bool = False
     direction: str | None = None
     min_change: str | None = None
@@ -153,7 +157,8 @@ class Settings:
             "quantile": getattr(self.score, "level", None),
             "points": getattr(self.score, "r", None),
             "calibrate": bool(self.steepness),
-            "period": self.period,
+            "period": self.span or self.period,
+            "steps": self.steps,
             "direction": self.direction,
             "min_change": self.min_change,
             "alpha": self.alpha,
@@ -336,6 +341,8 @@ def settings_for(m: int, options: Options, variables: Variables = ONE_COLUMN) ->
         min_change=min_change,
         revises=options["watch"],
         period=_checked_period(options["period"], m),
+        span=options["span"],
+        steps=options["steps"],
         plug_in=bool(options["plug_in"]),
         variables=variables,
         by_dimension=by_dimension,

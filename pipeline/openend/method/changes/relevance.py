@@ -1,5 +1,6 @@
 """Which changes matter: those in one direction, or of at least some size."""
 
+import dataclasses
 import math
 from typing import Any
 
@@ -46,6 +47,13 @@ def matters(change: Change, direction: str | None, least: str | None) -> bool:
     if change.before is None or change.after is None:
         return True
     return _counts(change.before, change.after, direction, least)
+
+
+def counted_from(earlier: Change, change: Change) -> Change:
+    """Return a change whose levels before are those that held before an earlier change."""
+    levels = {each.name: each.before for each in earlier.moved}
+    moved = (dataclasses.replace(x, before=levels.get(x.name, x.before)) for x in change.moved)
+    return dataclasses.replace(change, before=earlier.before, moved=tuple(moved))
 
 
 def why_not(change: Change, direction: str | None, least: str | None) -> str | None:

@@ -35,23 +35,34 @@ SPELL_LAGS, SPELL_Z = 20, 1.0
 LEAST_WITH_COVARIATES, MOST_FOR_COVARIATES = 200, 400
 
 
+class Passed(NamedTuple):
+    """The counts of the values at the start of a series that were passed over, by their fault."""
+
+    constant: int = 0
+    unsteady: int = 0
+
+
+NONE_PASSED = Passed()
+
+
 class Choice(NamedTuple):
     """A learning sample of m values after so many that are `passed_over`, and the `reason`.
 
-    Until `is_complete`, it is the next one to be tried, and the series is too short for that.
+    Until `is_complete`, it is the next one to be tried, and the series is too short for that. The
+    `useless` values play no part in any later choice.
     """
 
     passed_over: int
     m: int
     reason: str
     is_complete: bool = True
+    useless: Passed = NONE_PASSED
 
 
-def _less_seasons(x: np.ndarray, period: int | None) -> np.ndarray:
-    if not period:
+def _less_seasons(x: np.ndarray, seasons: np.ndarray | None) -> np.ndarray:
+    if seasons is None:
         return x
-    seasons = np.arange(x.size) % period
-    return x - (np.bincount(seasons, x) / np.bincount(seasons))[seasons]
+    return x - np.bincount(seasons, x)[seasons] / np.bincount(seasons)[seasons]
 
 
 def _constant_run(x: np.ndarray) -> int:
@@ -90,7 +101,7 @@ class Chooser:
         """The least size, and the reason for it."""
         dimension = self.score.dimension(self.variables.monitored)
         sizes = [
-            (LEAST_M, "that is the least that will do"),
+            (LEAST_M, "that many usually show the noise"),
             (4 * (self.period or 0), "that is four periods"),
             (
                 ROWS_PER_DIMENSION * dimension,
@@ -129,22 +140,33 @@ class Chooser:
                 return as_table(regression.without_covariates(window))
         return as_table(self.variables.split(window)[0])
 
-    def __call__(self, x: np.ndarray, categories: Categories) -> Choice:
+    def __call__(
+        self,
+        x: np.ndarray,
+        categories: Categories,
+        dropped: Passed = NONE_PASSED,
+        seasons: np.ndarray | None = None,
+    ) -> Choice:
+        """Choose among the values after the `dropped` ones. By default, rows count the seasons."""
         m, why = self.first_try
-        constant = unsteady = 0
+        (constant, unsteady), useless = dropped, dropped
         monitored = as_table(x)[:, : self.variables.monitored]
+        if seasons is None and self.period:
+            seasons = np.arange(len(x)) % self.period
         while True:
-            while run := _constant_run(monitored[constant + unsteady :]):
+            while run := _constant_run(monitored[constant + unsteady - sum(dropped) :]):
                 constant += run
+                useless = Passed(constant - LEAST_M, unsteady)  # The rest still shows the run.
             start = constant + unsteady
-            window = x[start : start + m]
+            rows = slice(start - sum(dropped), start - sum(dropped) + m)
+            window, its_seasons = x[rows], None if seasons is None else seasons[rows]
             if len(window) < m:
-                return Choice(start, m, why + _passed(constant, unsteady), is_complete=False)
+                return Choice(start, m, why + _passed(constant, unsteady), False, useless)
             if reason := self._covariates_need_more(window, categories):
                 m, why = 2 * m, reason
                 continue
             columns = self._monitored(window, categories).T
-            ranks = [mid_ranks(_less_seasons(column, self.period)) for column in columns]
+            ranks = [mid_ranks(_less_seasons(column, its_seasons)) for column in columns]
             change = next(filter(None, (diagnostics.change_in(u) for u in ranks if u.any())), None)
             if change and unsteady < MOST_UNSTEADY:
                 unsteady += change[0]
@@ -155,7 +177,7 @@ class Chooser:
             ):
                 m, why = 2 * m, "fewer have too few values that differ from the rest"
             elif min(map(diagnostics.independent_worth, ranks)) < LEAST_WORTH and m < MOST_M:
-                m, why = 2 * m, "fewer values were too correlated to learn from"
+                m, why = 2 * m, "fewer left it in doubt how correlated the values are"
             elif (
                 not self.score.follows_level
                 and m < MOST_FOR_SPREAD

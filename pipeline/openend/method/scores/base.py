@@ -103,8 +103,8 @@ class Score(abc.ABC):
         """Return the levels before and after a change, from the last observations on each side."""
         raise NotImplementedError
 
-    def heights(self, level: float) -> list[float]:
-        """Return where a level lies on a figure of the series."""
+    def heights(self, level: float, centre: float) -> list[float]:
+        """Return where a level lies on a figure of values that lie around the `centre`."""
         return [level]
 
     def __str__(self) -> str:

@@ -33,7 +33,7 @@ class Own(Score):
             )
         return scores.reshape(-1, 1)
 
-    def heights(self, level: float) -> list[float]:
+    def heights(self, level: float, centre: float) -> list[float]:
         return []
 
     @property

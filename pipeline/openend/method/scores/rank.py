@@ -4,9 +4,8 @@ import dataclasses
 
 import numpy as np
 
+from openend.method.changes.levels import robust_levels
 from openend.method.scores.base import Observations, Score
-
-MOST_TIED = 0.15  # With a larger share of the values at the median, it moves only in leaps.
 
 
 @dataclasses.dataclass(frozen=True)
@@ -37,16 +36,9 @@ class Rank(Score):
         return "level"
 
     def levels(self, earlier: np.ndarray, later: np.ndarray) -> tuple[float | None, float | None]:
-        """Return the medians, or the means if ties make a median too coarse, as in small counts."""
         assert self.ordered is not None
         earlier = np.concatenate([self.ordered, earlier])
-        before = float(np.median(earlier))
-        if not later.size:
-            return before, None
-        after = float(np.median(later))
-        if after == before or np.mean(earlier == before) > MOST_TIED:
-            return float(earlier.mean()), float(later.mean())
-        return before, after
+        return robust_levels(earlier, later) if later.size else (float(np.median(earlier)), None)
 
     def __str__(self) -> str:
         return "ranks"

@@ -27,8 +27,7 @@ class Variance(Score):
         squares = (rows.values - self.anchor) ** 2
         return as_table(checked(squares, "the influence function's result", rows.first))
 
-    def heights(self, level: float) -> list[float]:
+    def heights(self, level: float, centre: float) -> list[float]:
         """Show a variance as one standard deviation to either side."""
-        assert self.anchor is not None
         deviation = math.sqrt(max(level, 0))
-        return [self.anchor - deviation, self.anchor + deviation]
+        return [centre - deviation, centre + deviation]

@@ -9,6 +9,7 @@ from openend.method.scores import InfluenceFunction
 from openend.monitoring.learning_rules import LearningRule
 from openend.monitoring.options import Options
 from openend.monitoring.result import FinderState
+from openend.monitoring.settings import Settings
 from openend.monitoring.trace import Trace
 from openend.reading.rows import Rows
 
@@ -16,14 +17,19 @@ from openend.reading.rows import Rows
 class Detection(NamedTuple):
     """A change, with the paper's date for it if there is one.
 
-    One that `revises` the last change is a better estimate of that. It `is_steady` if the values
-    that it rests on show no further change.
+    One that was `revised_at` some observation is a better estimate of the last change. It
+    `is_steady` if the values that it rests on show no further change.
     """
 
     change: Change
     papers_index: int | None = None
-    revises: Change | None = None
+    revised_at: int | None = None
     is_steady: bool = True
+
+    @property
+    def time(self) -> int:
+        """The observation at which it became known."""
+        return self.revised_at or self.change.alarm_index
 
 
 class Finder(abc.ABC):
@@ -31,8 +37,10 @@ class Finder(abc.ABC):
 
     name: ClassVar[str]  # In saved monitors.
     n: int  # The count of values that it has taken.
+    settings: Settings | None  # Once it has learned.
     quick_until: float  # Up to this n, a value may come by `update_value`.
-    learning_after: int | None  # While it learns, the count of values before that sample.
+    learning_after: int | None  # While a restart is blind, the count of values before its sample.
+    may_revise: bool  # Whether it may yet estimate its last change again.
     horizon_warning: str  # What to tell the user, once a stretch has passed its horizon.
 
     @abc.abstractmethod
@@ -64,8 +72,12 @@ class Finder(abc.ABC):
         """Restart after each alarm from now on. It may learn from the last rows that it took."""
 
     @abc.abstractmethod
-    def status(self) -> FinderState | None:
-        """Return where it stands, or None before it has learned."""
+    def status(self) -> FinderState:
+        """Return where it stands."""
+
+    @abc.abstractmethod
+    def check_end(self) -> None:
+        """Refuse a whole series whose learning sample leaves no value to monitor."""
 
     @abc.abstractmethod
     def gathered(self) -> Rows:

@@ -1,11 +1,13 @@
-"""Counting the season of each value: by its date if the dates are even, and otherwise by rows."""
+"""Counting the season of each value: by its date where that can be done, and otherwise by rows."""
 
 import dataclasses
+from typing import Any
 
 import numpy as np
 
 from openend.errors import InputError
-from openend.reading.dates import spacing
+from openend.monitoring.settings import Settings
+from openend.reading.dates import spacing, spans
 from openend.reading.rows import Rows
 from openend.text import shown
 
@@ -22,6 +24,10 @@ class Clock:
     step: float | None = None
     season: int = -1
     last_time: np.ndarray | None = None
+
+    @property
+    def follows_dates(self) -> bool:
+        return bool(self.step)
 
     @classmethod
     def of(cls, first_rows: Rows, period: int) -> "Clock":
@@ -58,3 +64,38 @@ class Clock:
             return None
         elapsed = np.append(0, np.cumsum(spacing.in_steps(rows.times, self.step)))
         return (self.season + elapsed - elapsed[-1]) % self.steps
+
+
+@dataclasses.dataclass
+class WallClock:
+    """The seasons of a period that is a span of time. Each follows from its date alone."""
+
+    cycle: spans.Cycle
+    follows_dates = True
+
+    @property
+    def steps(self) -> int:
+        return self.cycle.steps
+
+    def seasons(self, rows: Rows) -> np.ndarray:
+        """Return the seasons of any rows."""
+        return self.cycle.seasons(rows)
+
+    past_seasons = seasons
+
+    def advance(self, rows: Rows, seasons: np.ndarray) -> None:
+        """Do nothing, since it keeps no count."""
+
+
+def clock_for(settings: Settings, first_rows: Rows) -> Clock | WallClock | None:
+    """Return the clock for a series that begins with these rows, if it has a period."""
+    if not settings.period:
+        return None
+    if settings.span:
+        return WallClock(spans.Cycle.from_first(first_rows, settings.span, settings.period))
+    return Clock.of(first_rows, settings.period)
+
+
+def restored_clock(saved: dict[str, Any]) -> Clock | WallClock:
+    """Return the clock that had these fields."""
+    return WallClock(spans.Cycle(*saved["cycle"])) if "cycle" in saved else Clock(**saved)

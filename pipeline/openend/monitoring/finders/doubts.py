@@ -61,6 +61,12 @@ class Doubts:
         """Tell whether there is reason to doubt the level."""
         return bool(self.of_first_sample or self.of_restarts or self._of_covariates(settings))
 
+    def on_rows(self, settings: Settings) -> list[str]:
+        """Return the cautions on the dates and the covariates, which hold for any detector."""
+        return [text for text in self.lasting if text == UNEVEN_DATES] + self._of_covariates(
+            settings
+        )
+
     def cautions(self, stretch: Stretch) -> list[str]:
         """Return all the cautions, with those of the last stretch."""
         own = stretch.cautions if stretch.earlier > stretch.settings.passed_over else ()

@@ -3,27 +3,28 @@
 import dataclasses
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from openend.method.adjustments import restored_adjustments, saved_adjustments
 from openend.method.adjustments.base import Adjustment
 from openend.method.adjustments.drift import Drift
+from openend.method.learning.choice import LEAST_M, Passed
 from openend.method.samples import MOST_OBSERVATIONS
 from openend.method.scores import InfluenceFunction
 from openend.method.scores.base import Observations
 from openend.method.variables import Categories
 from openend.monitoring.finders.base import Detection, Finder
-from openend.monitoring.finders.clock import Clock
+from openend.monitoring.finders.clock import Clock, WallClock, clock_for, restored_clock
 from openend.monitoring.finders.doubts import UNEVEN_DATES, Doubts
 from openend.monitoring.finders.stretch import Context, Stretch
 from openend.monitoring.finders.stretches import Stretches
 from openend.monitoring.finders.tail import Tail
-from openend.monitoring.learning_rules import LearningRule
+from openend.monitoring.learning_rules import Gathered, LearningRule
 from openend.monitoring.options import Options
 from openend.monitoring.result import FinderState
-from openend.monitoring.settings import Settings
+from openend.monitoring.settings import Settings, check_m
 from openend.monitoring.trace import Trace
 from openend.reading.dates import spacing, times
 from openend.reading.rows import Rows
@@ -50,6 +51,17 @@ def _quick_until(stretches: Stretches) -> float:
     return min(stretch.earlier + (horizon or math.inf), MOST_OBSERVATIONS)
 
 
+class Taken(NamedTuple):
+    """What a learner made of some rows: the changes `found`, and the rows that it `monitored`.
+
+    If it has just learned, `learned` has its sample, after the last of any rows passed over.
+    """
+
+    found: list[Detection]
+    learned: Observations | None
+    monitored: Observations
+
+
 class Learner(Finder):
     """Gathers rows until its learning rule is met. From then on it hands them to its stretches."""
 
@@ -57,10 +69,10 @@ class Learner(Finder):
 
     def __init__(self, rule: LearningRule | None, trace: Trace | None) -> None:
         self._rule, self._trace = rule, trace
-        self._gathered = Rows.empty()
+        self._gathered = Gathered(Rows.empty())
         self._stretches: Stretches | None = None
-        self._clock: Clock | None = None
-        self._first_adjustments: tuple[Adjustment, ...] = ()
+        self._clock: Clock | WallClock | None = None
+        self.first_adjustments: tuple[Adjustment, ...] = ()
         self._categories: Categories = {}
         self._refresh()
 
@@ -71,72 +83,88 @@ class Learner(Finder):
     def _refresh(self) -> None:
         """Bring the public fields up to date."""
         stretches = self._stretches
-        self.n = stretches.n if stretches else len(self._gathered)
+        self.n = stretches.n if stretches else self._gathered.n
+        self.settings = stretches.last.settings if stretches else None
         self.quick_until = _quick_until(stretches) if stretches else 0
         self.learning_after = stretches.learning_after if stretches else None
+        self.may_revise = self.learning_after is not None
         self.horizon_warning = stretches.horizon_warning if stretches else ""
 
-    def _learn(self, settings: Settings, rows: Rows) -> Rows:
-        """Begin the first stretch. Return those of the rows that follow its learning sample."""
-        first, rest = rows.cut(settings.passed_over + settings.m)
-        clock = Clock.of(first, settings.period) if settings.period else None
+    @property
+    def expected(self) -> Settings:
+        """Its settings, or until it has learned, those that its rule expects."""
+        if self.settings:
+            return self.settings
+        assert self._rule
+        return self._rule.expected(self._gathered)
+
+    def _learn(self, settings: Settings, gathered: Gathered) -> tuple[Observations, Rows]:
+        """Begin the first stretch. Return what `Taken` has as `learned`, and the rows after it."""
+        rows, dropped = gathered.rows, sum(gathered.dropped)
+        start = settings.passed_over - dropped
+        first, rest = rows.cut(start + settings.m)
+        clock = clock_for(settings, first)
         seasons = clock.seasons(first) if clock else None
-        learning = Observations(first.values, seasons, 1).part(settings.passed_over, len(first))
+        held = Observations(first.values, seasons, dropped + 1)
+        learning = held.part(start, len(first))
         steps, calendar = (clock.steps, ()) if clock else (0, spacing.calendar_periods(first.times))
         may_refuse = bool(self._rule and self._rule.is_users)
         stretch = Stretch.learn(
             settings, learning, Context(rows.categories, steps, calendar, may_refuse)
         )
         if settings.plug_in:
-            stretch.use_plug_in(rows.values[settings.passed_over :])
+            stretch.use_plug_in(rows.values[start:])
         drift = Drift(settings.m) if settings.variables.covariates else None
         if drift:
             drift.learn(settings.variables, rows.categories, learning)
         doubts = Doubts(list(stretch.cautions), bool(stretch.cautions), drift=drift)
         if clock and seasons is not None:
             clock.advance(first, seasons)
-            if first.times is not None and not clock.step:
+            if first.times is not None and not clock.follows_dates:
                 doubts.add(UNEVEN_DATES)
         self._stretches = Stretches(
             last=stretch,
-            n=len(first),
+            n=dropped + len(first),
             doubts=doubts,
             tail=Tail(settings.variables.row_shape),
             period_steps=steps,
             trace=self._trace,
         )
-        self._clock, self._first_adjustments = clock, stretch.adjustments
-        self._gathered = Rows.empty()
-        return rest
+        self._clock, self.first_adjustments = clock, stretch.adjustments
+        self._gathered = Gathered(Rows.empty())
+        return held.part(max(start - LEAST_M, 0), len(first)), rest
 
-    def _to_monitor(self, rows: Rows) -> Rows:
-        """Gather rows if it has not learned yet, and return those that are to be monitored."""
-        self._categories = self._categories | rows.categories
+    def _gather(self, rows: Rows) -> tuple[Observations | None, Rows]:
+        """Gather rows until it can learn. Return what it learns from, and the rows to monitor."""
+        self._categories, learned = self._categories | rows.categories, None
         if rows and not self._stretches:
             assert self._rule
-            rows = _joined(self._gathered, rows)
-            if settings := self._rule.settings(rows):
-                rows = self._learn(settings, rows)
+            gathered = self._gathered._replace(rows=_joined(self._gathered.rows, rows))
+            if settings := self._rule.settings(gathered):
+                learned, rows = self._learn(settings, gathered)
             else:
-                self._gathered, rows = rows, Rows.empty()
+                self._gathered, rows = self._rule.trimmed(gathered), Rows.empty()
             self._refresh()
-        return rows
+        return learned, rows
 
-    def update(self, rows: Rows) -> list[Detection]:
-        rows, clock = self._to_monitor(rows), self._clock
+    def take(self, rows: Rows) -> Taken:
+        """Do as `update`, and also say what became of the rows."""
+        (learned, rows), clock = self._gather(rows), self._clock
+        seasons = clock.seasons(rows) if clock and rows else None
+        monitored = Observations(rows.values, seasons, self.n + 1)
         if not (rows and self._stretches):
-            return []
-        seasons = clock.seasons(rows) if clock else None
-        found = self._stretches.take(
-            Observations(rows.values, seasons, self.n + 1), self._categories
-        )
+            return Taken([], learned, monitored)
+        found = self._stretches.take(monitored, self._categories)
         if clock and seasons is not None:
             clock.advance(rows, seasons)
         self._refresh()
-        return found
+        return Taken(found, learned, monitored)
+
+    def update(self, rows: Rows) -> list[Detection]:
+        return self.take(rows).found
 
     def one_by_one(self, rows: Rows) -> Iterator[Sequence[Detection]]:
-        rows = self._to_monitor(rows)
+        _, rows = self._gather(rows)
         for place, value in enumerate(rows.values.tolist()):
             if self.n < self.quick_until and not self._trace:
                 yield self.update_value(value)
@@ -161,40 +189,61 @@ class Learner(Finder):
         self._refresh()
         return found
 
-    def status(self) -> FinderState | None:
+    def status(self) -> FinderState:
         if not (stretches := self._stretches):
-            return None
+            assert self._rule
+            return FinderState(settings=self.expected, waiting=self._rule.progress(self._gathered))
         return FinderState(
             settings=stretches.last.settings,
             stretch=stretches.last.summary(self._categories),
             learning_after=stretches.learning_after,
             cautions=stretches.doubts.cautions(stretches.last),
             is_doubtful=stretches.doubts.concern_level(stretches.last.settings),
-            first_adjustments=self._first_adjustments,
+            first_adjustments=self.first_adjustments,
         )
 
+    def cautions_on_rows(self) -> list[str]:
+        """Return those of its cautions that hold for any detector."""
+        return self._stretches.doubts.on_rows(self.expected) if self._stretches else []
+
+    def check_end(self) -> None:
+        if not self.settings:
+            assert self._rule
+            self._rule.check_end(self._gathered)
+        elif not self.settings.reason:
+            check_m(self.settings.m, self.n)
+
     def gathered(self) -> Rows:
-        return self._gathered
+        return self._gathered.rows
+
+    def held(self) -> Observations:
+        """Return the values from its last change on, as far as it still holds them."""
+        if stretches := self._stretches:
+            start = (stretches.last_change and stretches.last_change.index) or 1
+            return stretches.tail.after(max(self.n - len(stretches.tail), start - 1), self.n)
+        return Observations(self._gathered.rows.values, None, sum(self._gathered.dropped) + 1)
 
     def places(self) -> set[int]:
-        return self._stretches.places() if self._stretches else set(range(1, self.n + 1))
+        if self._stretches:
+            return self._stretches.places()
+        return {1, *range(self.held().first, self.n + 1)}
 
     def save(self) -> dict[str, Any]:
         if not self._stretches:
-            return {"gathered": self._gathered.save()}
+            return {"gathered": self._gathered.rows.save(), "dropped": self._gathered.dropped}
         return {
             "stretches": self._stretches.save(),
             "clock": self._clock and vars(self._clock),
-            "first_adjustments": saved_adjustments(self._first_adjustments),
+            "first_adjustments": saved_adjustments(self.first_adjustments),
             "categories": self._categories,
         }
 
     def restore(self, saved: dict[str, Any], influence: InfluenceFunction | None) -> None:
         if "gathered" in saved:
-            self._gathered = Rows(**saved["gathered"])
+            self._gathered = Gathered(Rows(**saved["gathered"]), Passed(*saved["dropped"]))
         else:
             self._stretches = Stretches.restore(saved["stretches"], influence, self._trace)
-            self._clock = saved["clock"] and Clock(**saved["clock"])
-            self._first_adjustments = restored_adjustments(saved["first_adjustments"])
+            self._clock = saved["clock"] and restored_clock(saved["clock"])
+            self.first_adjustments = restored_adjustments(saved["first_adjustments"])
             self._categories = saved["categories"]
         self._refresh()

@@ -39,4 +39,4 @@ def revised(
         return []
     better = ended.redated(change, kept.part(0, end - kept.first + 1))
     is_steady = not any(map(diagnostics.change_in, _ranks(ended, learning)))
-    return [Detection(better, revises=change, is_steady=is_steady)]
+    return [Detection(better, revised_at=end, is_steady=is_steady)]

@@ -61,11 +61,13 @@ class Stretch:
     @classmethod
     def learn(cls, settings: Settings, learning: Observations, context: Context) -> "Stretch":
         """Begin a stretch with this learning sample. Raise InputError if it will not do."""
-        score = settings.score
+        score, seasons_expected = settings.score, settings.period
+        if settings.span and learning.seasons is not None:  # A week may have only working days.
+            seasons_expected = np.unique(learning.seasons).size
         given = Circumstances(
             settings.variables,
             context.categories,
-            settings.period,
+            seasons_expected,
             context.period_steps,
             for_mean=score.is_identity,
             for_order=score.is_bounded,

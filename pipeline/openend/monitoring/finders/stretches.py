@@ -175,8 +175,15 @@ class Stretches:
         if count < 2 or (last and self.learning_after < (last.latest or 0)):
             return []
         end = max(learning.first + len(learning.values) - 1, last.alarm_index if last else 0)
-        self.last_change = tried.dated_in(learning, max(count // 2, 2), end)
-        return [Detection(self.last_change)]
+        change = tried.dated_in(learning, max(count // 2, 2), end)
+        if tried.score.levels_from_values and change.index and not change.moved:
+            # The score was fitted to both sides, and the level before must rest on one.
+            rows, count = tried.scored(learning)[0], change.index - learning.first
+            score = tried.score.fitted(rows.part(0, count))
+            before, after = score.levels(rows.values[:0], rows.values[count:])
+            change = dataclasses.replace(change, before=before, after=after)
+        self.last_change = change
+        return [Detection(change)]
 
     def _explained_by_covariates(self, change: Change) -> bool:
         """Tell whether a change may only be the error of a fit whose covariates have drifted."""

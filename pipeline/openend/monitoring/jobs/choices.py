@@ -12,7 +12,9 @@ from openend.method.sigma.estimators import SigmaRule
 from openend.method.variables import Variables
 from openend.method.weights import Weight
 from openend.monitoring.defaults import completed
+from openend.monitoring.options import W_ALONE
 from openend.monitoring.settings import Settings, in_order_of
+from openend.reading.dates import spans
 from openend.text import listed
 from openend.thresholds.lookup import find_threshold
 
@@ -70,6 +72,7 @@ _NORMAL_FORMS: dict[str, Callable[[Any], Any]] = {
     "weight": Weight.of,
     "direction": checked_direction,
     "min_change": checked_size,
+    "period": lambda period: spans.checked("period", period) if spans.is_span(period) else period,
     "horizon": lambda horizon: math.inf if horizon == "inf" else horizon,
 }
 
@@ -78,7 +81,7 @@ def by_name(settings: Settings) -> dict[str, Any]:
     """Return the value that each option has come to, in a form that can be compared."""
     identity, sigma = settings.cell.identity, settings.sigma
     return settings.as_options() | {
-        "detector": identity.detector,
+        "detector": "W" if settings.steps == W_ALONE else identity.detector,
         "eta": identity.eta,
         "gamma": identity.gamma,
         "weight": settings.cell.weight,

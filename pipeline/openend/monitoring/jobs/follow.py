@@ -40,7 +40,7 @@ class Follower:
         lines += [ignored_line(result, change) for change in result.ignored[ignored:]]
         if result.learning_after is not None:
             lines.append(learning_line(result))
-        elif result.has_restarted:
+        elif result.has_restarted and not result.settings.steps:
             lines.append(f"Monitoring again after observation {result.n}.")
         try:
             if lines:
@@ -59,7 +59,8 @@ class Follower:
         """Tell any news, and begin to end if that is due. Return whether to stop at once."""
         alarms = run.monitor.alarms
         stage = len(alarms.changes), len(alarms.ignored), run.monitor.finder.learning_after
-        if stage != self._stage and (result := run.monitor.result()):
+        if stage != self._stage:
+            result = run.monitor.result()
             self._tell_news(result, run.told.count(result))
             self._stage = stage
             self._end_if_due(run)

@@ -114,11 +114,13 @@ def _open(
     return reader, dict(zip(names, sources.values(), strict=True))
 
 
-def _draw(outcome: SeriesOutcome, path: str) -> None:
+def _draw(run: FileRun, path: str) -> None:
     from openend.monitoring.report.plot import draw
 
-    if outcome.result and outcome.drawing and outcome.drawing.normalized.size:
-        draw(outcome.result, *outcome.drawing, path)
+    outcome = run.series[ONE_SERIES]
+    if outcome.result and outcome.drawing and outcome.drawing.rows:
+        is_joint = outcome.result.settings.variables.columns
+        draw(outcome.result, outcome.drawing, None if is_joint else run.columns[ONE_SERIES], path)
     else:
         log.info("The file has no rows that were monitored, so %s was not drawn.", path)
 
@@ -217,7 +219,7 @@ def monitor_file(
         if not reading.several and (continuation := run.series[ONE_SERIES].continuation):
             log.info("%s", printable(continuation))
         if plot:
-            _draw(run.series[ONE_SERIES], plot)
+            _draw(run, plot)
         job.mark_told()
     return run
 

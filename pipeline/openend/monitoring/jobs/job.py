@@ -134,24 +134,24 @@ class Job:
 
     def _check_continued(self, run: SeriesRun, variables: Variables, is_whole: bool) -> None:
         """Refuse rows or options that do not fit a saved series."""
-        path, asked, status = self._states.path, dict(self._asked), run.monitor.finder.status()
+        path, asked, settings = self._states.path, dict(self._asked), run.monitor.finder.settings
         assert path
         saved, wanted = vars(run.choices), vars(self._choices)
         check_variables(path, run.monitor.setup.variables, variables)
         check_same(path, saved, wanted, "start")
-        if status:
-            if asked.get("m", status.settings.m) != status.settings.m:
-                raise refusal(f"{path} was begun with m = {status.settings.m}, got {asked['m']}")
+        if settings:
+            if asked.get("m", settings.m) != settings.m:
+                raise refusal(f"{path} was begun with m = {settings.m}, got {asked['m']}")
             check_same(path, saved, wanted, "family", *asked.keys() & {"learn_until"})
             if self._choices.family:  # Each series keeps the share of alpha that it began with.
                 asked.pop("alpha", None)
-            check_settings(path, status.settings, asked)
+            check_settings(path, settings, asked)
         if not is_whole:  # A whole series is known by its values, whatever its column is called.
             check_same(path, saved, wanted, "column", "where")
 
     def _take_rows(self, name: str, run: SeriesRun, new: NewRows) -> None:
         def save() -> None:
-            if run.has_state and run.monitor.finder.status():
+            if run.has_state and not run.monitor.finder.status().waiting:
                 self._states.put(name, run.packed())
                 self._states.write()
 
@@ -172,7 +172,7 @@ class Job:
             [rows] = parts_of(source, Recent())
             run.monitor.update(rows)
             run.cursor.enter(Rows.empty(rows.trailing))
-            run.monitor.check_end()
+            run.monitor.finder.check_end()
             return run.outcome(source.cautions, [])
         new, trace = NewRows(run.cursor, source, self._name, path), run.monitor.trace
         if not is_new:
@@ -182,7 +182,7 @@ class Job:
             run.set_choices(dataclasses.replace(self._choices, **_kept(run.choices, self._choices)))
         self._take_rows(name, run, new)
         if not path:
-            run.monitor.check_end()
+            run.monitor.finder.check_end()
         elif run.has_state:
             self._states.put(name, run.packed())
             self._runs[name] = run

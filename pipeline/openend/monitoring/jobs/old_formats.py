@@ -81,6 +81,12 @@ def _score(settings: Fields, arrays: Arrays) -> Fields:
     return {"parameter": old["parameter"], "fields": fields}
 
 
+def _is_default_watch(old: Fields) -> bool:
+    """Tell whether these are the settings of a `watch` that the step detector joins."""
+    is_usual = old["cell"]["detector"] == "L" and old["influence"]["parameter"] == "rank"
+    return bool(old.get("watch") and old.get("restart") and is_usual)
+
+
 def _settings(old: Fields, arrays: Arrays) -> Fields:
     estimator = old["estimator"]
     sigma = {"estimator": estimator, "given": None if estimator else old["sigma"]}
@@ -89,6 +95,7 @@ def _settings(old: Fields, arrays: Arrays) -> Fields:
         "threshold": threshold,
         "sigma": old.get("sigma_rule", sigma),
         "score": _score(old, arrays),
+        "steps": "with L" if _is_default_watch(old) else None,
         "revises": old.get("watch", False),
         "paper": not (old.get("watch") or old.get("steepness")),
     }
@@ -200,7 +207,7 @@ def _learned_monitor(header: Fields, arrays: Arrays, source: Fields) -> Fields:
         ),
     }
     finder = {
-        "name": "restarts",
+        "name": "combined" if _is_default_watch(old) else "restarts",
         "stretches": stretches,
         "clock": steps and {"steps": steps, "step": source.get("step"), "season": header["season"]},
         "first_adjustments": _adjustments(first, arrays),
@@ -229,7 +236,7 @@ def _gathering_monitor(arrays: Arrays, source: Fields) -> Fields:
     return {
         "variables": (asked.get("joint", ()), covariates),
         "settings": None,
-        "finder": {"name": "restarts", "gathered": rows},
+        "finder": {"name": "restarts", "gathered": rows, "dropped": (0, 0)},
         "alarms": {"changes": [], "ignored": []},
         "categories": categories,
     }

@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -44,8 +44,9 @@ class SeriesRun:
         else:
             run.cursor = Cursor(monitor.finder.n, None, Recent(categories=dict(monitor.categories)))
         run.told = Told(**saved["job"]["told"])
-        if monitor.finder.status():
-            run._resumed_at, run._traced_after = run.cursor.n, monitor.finder.n
+        run._resumed_at = run.cursor.n
+        if monitor.finder.settings:
+            run._traced_after = monitor.finder.n
         elif monitor.trace:
             monitor.trace.add_rows(monitor.finder.gathered())
         return run
@@ -59,18 +60,18 @@ class SeriesRun:
         from the first change, and to check a monitor that has no checksum. `restorer` then makes
         this run's monitor of the result.
         """
-        status, trace = self.monitor.finder.status(), self.monitor.trace
+        settings, trace = self.monitor.finder.settings, self.monitor.trace
         is_unchecked = self.cursor.checksum is None
-        begins_restarting = bool(status and restart and not status.settings.restart)
-        needs_old = bool(status and (trace or is_unchecked or begins_restarting))
+        begins_restarting = bool(settings and restart and not settings.restart)
+        needs_old = bool(settings and (trace or is_unchecked or begins_restarting))
         new.pass_over_old(keep_old=needs_old)
         if begins_restarting:
             self._notes.append("The monitor restarts after each alarm from now on.")
-        if not (status and needs_old):
+        if not (settings and needs_old):
             return
         again = None
         if new.is_whole and (is_unchecked or not begins_restarting):
-            again = self._monitored_again(new.old, status.settings.restart)
+            again = self._monitored_again(new.old, settings.restart)
         if again and not _agree(again, self.monitor):
             again = None  # As when a monitor began to restart in the middle of its series.
         if is_unchecked and not again:
@@ -92,9 +93,8 @@ class SeriesRun:
 
     def _monitored_again(self, old: list[Rows], restart: bool) -> SeriesMonitor:
         """Return a new monitor with the saved one's settings, after all the old rows."""
-        status = self.monitor.finder.status()
-        assert status
-        settings = dataclasses.replace(status.settings, restart=restart)
+        assert self.monitor.finder.settings
+        settings = dataclasses.replace(self.monitor.finder.settings, restart=restart)
         again = SeriesMonitor(Setup.like(settings, self.monitor.setup.finder), Trace(), quiet=True)
         for rows in old:
             again.update(rows)
@@ -132,7 +132,7 @@ class SeriesRun:
     def mark_told(self) -> bool:
         """Record that the alarms so far have been told. Tell whether that changes the record."""
         result, before = self.monitor.result(), self.told
-        self.told = Told.all_of(result, self._settled_alarms) if result else Told(0, [])
+        self.told = Told.all_of(result, self._settled_alarms)
         return (self.told.settled, self.told.provisional) != (before.settled, [*before.provisional])
 
     def packed(self) -> bytes:
@@ -150,16 +150,14 @@ class SeriesRun:
             "n": monitor.finder.n,
             "n_missing": monitor.missing + len(self.cursor.trailing),
         }
-        if not result:
-            return SeriesOutcome(cautions=[monitor.progress(), *cautions], error=error, **counts)
         result = dataclasses.replace(result, cautions=[*result.cautions, *cautions])
         new_alarm, sentences = len(result.changes) > self.told.count(result), []
-        if (start := self._resumed_at) is not None:
+        if (start := self._resumed_at) is not None and not result.waiting:
             count = counted(max(result.n - start, 0), "new value")
             sentences = [*self._notes, *notes, f"Continued from observation {start} with {count}."]
             if result.changes:
                 sentences.append("There is a new alarm." if new_alarm else "There is no new alarm.")
-        traced_after = result.settings.m if self._traced_after is None else self._traced_after
+        traced_after = self._traced_after or min(result.settings.m, result.n)
         return SeriesOutcome(
             result=result,
             cautions=result.cautions,
@@ -173,9 +171,10 @@ class SeriesRun:
 
 def _agree(one: SeriesMonitor, other: SeriesMonitor) -> bool:
     """Tell whether the last stretches of two monitors have found the same."""
-    first, second = one.finder.status(), other.finder.status()
-    assert first and second
-    return all(map(math.isclose, first.stretch.findings, second.stretch.findings))
+    first, second = one.finder.status().stretch, other.finder.status().stretch
+    if not (first and second):
+        return one.alarms.changes == other.alarms.changes
+    return all(map(math.isclose, first.findings, second.findings))
 
 
 def _last_taken(cursor: Cursor) -> Rows:
@@ -184,9 +183,10 @@ def _last_taken(cursor: Cursor) -> Rows:
     return rows.cut(len(rows) - len(cursor.newest))[0]
 
 
-def saved_alone(monitor: SeriesMonitor, pieces: Pieces) -> bytes:
+def saved_alone(monitor: SeriesMonitor, pieces: Pieces, options: Mapping[str, Any]) -> bytes:
     """Return the state of a monitor that is no job's. Its caller has been told all its alarms."""
-    job = {"choices": {}, "told": vars(Told(len(monitor.alarms.changes))), "pieces": vars(pieces)}
+    told = Told(len(monitor.alarms.changes))
+    job = {"choices": {"options": options}, "told": vars(told), "pieces": vars(pieces)}
     return state.packed(state.encoded("monitor", monitor.save()) | state.encoded("job", job))
 
 

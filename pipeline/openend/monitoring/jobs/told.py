@@ -9,10 +9,8 @@ from openend.monitoring.result import Result
 from openend.text import shown, spelled
 
 
-def _names(result: Result | None, first: int) -> list[list[Any]]:
+def _names(result: Result, first: int) -> list[list[Any]]:
     """Return the observation, its label and the direction of each alarm from the `first` on."""
-    if not result:
-        return []
     return [
         [change.alarm_index, spelled(result.label(change.alarm_index)), matters(change, "up", None)]
         for change in result.changes[first:]
@@ -34,16 +32,16 @@ class Told:
         """Return the record once a result is told. Its first `settled` alarms are final."""
         return cls(settled, _names(result, settled))
 
-    def _standing(self, result: Result | None) -> int:
+    def _standing(self, result: Result) -> int:
         """Count the provisional alarms that a result still has."""
         pairs = zip(self.provisional, _names(result, self.settled), strict=False)
         return sum(told == now for told, now in pairs)
 
-    def count(self, result: Result | None) -> int:
+    def count(self, result: Result) -> int:
         """Count the first alarms of a result that have been told."""
         return self.settled + self._standing(result)
 
-    def withdrawals(self, result: Result | None) -> list[str]:
+    def withdrawals(self, result: Result) -> list[str]:
         """Return a sentence on each told alarm that a result no longer has."""
         return [
             f"The alarm at observation {k}{f' ({shown(label)})' if label else ''} is withdrawn, "

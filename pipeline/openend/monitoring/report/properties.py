@@ -9,8 +9,9 @@ from typing import Any, TypeVar
 import numpy as np
 
 from openend.method.changes.change import PLACES, Change
+from openend.monitoring.options import W_ALONE
 from openend.monitoring.report.summary import summary
-from openend.monitoring.result import Result, SeriesOutcome
+from openend.monitoring.result import Result, SeriesOutcome, StretchSummary
 
 FIELDS = (
     *("alarm", "alarm_index", "alarm_label", "change_index", "change_label", "n", "m"),
@@ -42,20 +43,20 @@ def _labelled(result: Result, changes: list[Change]) -> list[Change]:
     return [dataclasses.replace(change, **labels(change)) for change in changes]
 
 
-def _points(result: Result) -> np.ndarray | None:
-    score: Any = result.stretch.score
+def _points(_: Result, stretch: StretchSummary) -> np.ndarray | None:
+    score: Any = stretch.score
     return np.array(score.points) if score.chooses_points else None
 
 
-def _coefficients(result: Result) -> dict[str, Any] | None:
-    if not (fits := result.stretch.coefficients):
+def _coefficients(result: Result, stretch: StretchSummary) -> dict[str, Any] | None:
+    if not (fits := stretch.coefficients):
         return None
     columns = result.settings.variables.columns
     return dict(zip(columns, fits, strict=True)) if columns else fits[0]
 
 
-def _p_value(result: Result) -> tuple[float | None, str | None]:
-    p_value = result.settings.p_value(result.stretch.findings.maximum)
+def _p_value(result: Result, stretch: StretchSummary) -> tuple[float | None, str | None]:
+    p_value = result.settings.p_value(stretch.findings.maximum)
     return (p_value.value, p_value.bound) if p_value else (None, None)
 
 
@@ -64,10 +65,16 @@ def _property(read: Callable[[Result], Value], doc: str) -> Value:
     return typing.cast(Value, property(lambda self: read(self._result), doc=doc))
 
 
+def _once_learned(read: Callable[[Result, StretchSummary], Value], doc: str) -> Value:
+    """Return a property that is None while there is no stretch."""
+    return typing.cast(Value, _property(lambda r: r.stretch and read(r, r.stretch), doc))
+
+
 class Properties(abc.ABC):
     """A monitor's settings and findings, read-only. Indices are the paper's k.
 
     After a restart, sigma, the detector's values and the p-value are those of the last stretch.
+    What rests on a learning sample is None until one is complete, and with detector W.
     """
 
     @property
@@ -98,21 +105,22 @@ class Properties(abc.ABC):
         "The changes that raised no alarm, each with its `reason`.",
     )
     cautions = _property(
-        lambda r: r.cautions, "Reasons not to trust the result, each with what to do about it."
+        lambda r: [r.waiting, *r.cautions] if r.waiting else r.cautions,
+        "Reasons not to trust the result, each with what to do about it.",
     )
     learning = _property(
-        lambda r: r.learning_after is not None,
-        "Whether a restart still lacks part of its learning sample, and so cannot alarm.",
+        lambda r: bool(r.waiting) or r.learning_after is not None,
+        "Whether it still lacks part of a learning sample, and so cannot alarm.",
     )
     n = _property(lambda r: r.n, "The number of observations so far, the learning sample included.")
-    statistic = _property(
-        lambda r: r.stretch.findings.statistic, "The normalized detector at the latest observation."
+    statistic = _once_learned(
+        lambda _, s: s.findings.statistic, "The normalized detector at the latest observation."
     )
-    maximum = _property(
-        lambda r: r.stretch.findings.maximum, "The largest normalized detector so far."
+    maximum = _once_learned(
+        lambda _, s: s.findings.maximum, "The largest normalized detector so far."
     )
-    sigma = _property(
-        lambda r: r.stretch.sigma,
+    sigma = _once_learned(
+        lambda _, s: s.sigma,
         "The long-run standard deviation in use, which a calibrated monitor keeps estimating.",
     )
     columns = _property(
@@ -123,21 +131,23 @@ class Properties(abc.ABC):
         lambda r: r.settings.cell.dimension,
         "The number of joint columns, or of a distribution's points.",
     )
-    covariance = _property(
-        lambda r: r.stretch.covariance,
+    covariance = _once_learned(
+        lambda _, s: s.covariance,
         "The long-run covariance in use, with a row for each dimension.",
     )
-    points = _property(_points, "The points at which a distribution is monitored, one in each row.")
-    coefficients = _property(
+    points = _once_learned(
+        _points, "The points at which a distribution is monitored, one in each row."
+    )
+    coefficients = _once_learned(
         _coefficients,
         "The regression on the covariates, by term. Joint columns each have such a dict.",
     )
-    p_value = _property(
-        lambda r: _p_value(r)[0],
+    p_value = _once_learned(
+        lambda r, s: _p_value(r, s)[0],
         "With a horizon, the smallest alpha at which the last stretch would have alarmed.",
     )
-    p_value_bound = _property(
-        lambda r: _p_value(r)[1],
+    p_value_bound = _once_learned(
+        lambda r, s: _p_value(r, s)[1],
         "Either '<' or '>' if the true p-value lies beyond `p_value`, the table's end.",
     )
     level_holds_until = _property(
@@ -147,29 +157,32 @@ class Properties(abc.ABC):
     past_horizon = _property(
         lambda r: r.past_horizon, "Whether the series is longer than `level_holds_until`."
     )
-    m = _property(lambda r: r.settings.m, "The size of the learning sample.")
-    detector = _property(lambda r: r.settings.cell.detector, "The detector's name.")
-    eta = _property(
-        lambda r: r.settings.cell.eta,
+    m = _once_learned(lambda r, _: r.settings.m, "The size of the learning sample.")
+    detector = _property(
+        lambda r: "W" if r.settings.steps == W_ALONE else r.settings.cell.detector,
+        "The detector's name. It is L for the default of `watch`, which W joins.",
+    )
+    eta = _once_learned(
+        lambda r, _: r.settings.cell.eta,
         "The exponent of the weight t^eta; None for another weight, and for E and Q.",
     )
-    gamma = _property(
-        lambda r: None if r.settings.cell.own else r.settings.cell.gamma,
+    gamma = _once_learned(
+        lambda r, _: None if r.settings.cell.own else r.settings.cell.gamma,
         "The exponent that makes the monitor more sensitive just after the learning sample.",
     )
-    weight = _property(
-        lambda r: r.settings.cell.weight_name,
+    weight = _once_learned(
+        lambda r, _: r.settings.cell.weight_name,
         "The weight's name or label: 'power' for t^eta, and None for E and Q.",
     )
     alpha = _property(
         lambda r: r.settings.alpha, "The probability of a false alarm that was asked for."
     )
-    threshold = _property(
-        lambda r: r.settings.threshold.value,
+    threshold = _once_learned(
+        lambda r, _: r.settings.threshold.value,
         "The value of the normalized detector above which the monitor alarms.",
     )
-    horizon = _property(
-        lambda r: r.settings.threshold.horizon,
+    horizon = _once_learned(
+        lambda r, _: r.settings.threshold.horizon,
         "The number of observations that the threshold was chosen for, if any.",
     )
     paper = _property(lambda r: r.settings.paper, "Whether the test is the paper's.")
@@ -203,7 +216,7 @@ class Properties(abc.ABC):
         values = {name: getattr(now, name) for name in FIELDS}
         for name in ("changes", "ignored_changes"):
             values[name] = list(map(_as_dict, values[name]))
-        if result.settings.has_vectors:
+        if result.settings.has_vectors and result.stretch:
             values |= {"columns": now.columns, "dimension": now.dimension}
             values["covariance"] = now.covariance.tolist()
         if now.points is not None:
@@ -231,9 +244,4 @@ def as_dict(outcome: SeriesOutcome) -> dict[str, Any]:
     """Return the properties of what a run made of a series, with `new_alarm` and `n_missing`."""
     values: dict[str, Any] = dict.fromkeys(FIELDS)
     values |= {"new_alarm": outcome.new_alarm, "n_missing": outcome.n_missing}
-    if outcome.result:
-        return values | Finished(outcome.result).to_dict()
-    if outcome.n is not None:
-        values |= {"alarm": False, "learning": True, "n": outcome.n, "cautions": outcome.cautions}
-        values |= {"changes": [], "ignored_changes": []}
-    return values
+    return values | Finished(outcome.result).to_dict() if outcome.result else values

@@ -7,7 +7,8 @@ import textwrap
 from openend.method.changes.change import Change, Movement, rests_on_few
 from openend.method.changes.relevance import matters
 from openend.method.sigma.estimators import ESTIMATORS
-from openend.monitoring.result import Result
+from openend.monitoring.options import W_ALONE
+from openend.monitoring.result import Result, StretchSummary
 from openend.monitoring.settings import Settings
 from openend.reading.files import fields
 from openend.text import counted, listed, printable, roughly, shown
@@ -60,6 +61,8 @@ def in_brief(result: Result, change: Change) -> str:
 def what_changed(result: Result, change: Change, when: str = "") -> str:
     """Return a sentence on a change, without its full stop."""
     level = result.settings.score.level_name
+    if result.settings.variables.covariates:
+        when += ", with the covariates' effects taken off"
     if moved := _only_column(result, change):
         return printable(f"The {level} of {moved.name} {movement(moved)}{when}")
     how = f": {printable(change.description)}" if change.description else ""
@@ -125,12 +128,13 @@ def ignored_line(result: Result, change: Change) -> str:
 
 def _verdict(result: Result) -> list[str]:
     """Return the lines on each alarm and then on each ignored change, the newest first."""
+    settings = result.settings
     lines = [line for change in reversed(result.changes) for line in _alarm_lines(result, change)]
     if not lines:
-        monitored = result.n - result.settings.passed_over - result.settings.m
-        lines.append(f"No alarm in {monitored:,} monitored observations.")
+        monitored = result.n - settings.passed_over - settings.m
+        count = f"{result.n:,}" if settings.steps else f"{monitored:,} monitored"
+        lines.append(f"No alarm in {count} observations.")
     lines += [ignored_line(result, change) for change in reversed(result.ignored)]
-    settings = result.settings
     if not all(
         matters(change, settings.direction, settings.min_change) for change in result.changes
     ):
@@ -138,17 +142,17 @@ def _verdict(result: Result) -> list[str]:
     return lines
 
 
-def _validity(result: Result) -> str:
+def _validity(result: Result, stretch: StretchSummary) -> str:
     """Say for how long alpha holds, and on what condition."""
     settings, until = result.settings, result.level_holds_until
     if until is None and result.is_doubtful:
         return "may not hold: see the caution"
     if until is None:
         return "holds for an unknown time: the table of limits does not cover this setting"
-    if until <= result.stretch.earlier + settings.m:
+    if until <= stretch.earlier + settings.m:
         return "does not hold even up to n = 1.1 m with this threshold"
     if until == math.inf:
-        span = "for ever"
+        span = "in each steady stretch" if result.changes and settings.restart else "for ever"
     elif settings.threshold.horizon is None:
         span = f"up to about n = {roughly(until)}"
     else:
@@ -164,6 +168,11 @@ def _validity(result: Result) -> str:
     return f"holds {span}, if m is large"
 
 
+def _less_seasons(settings: Settings) -> str:
+    cycle = f" in {settings.span}" if settings.span else ""
+    return f"less the means of {settings.period:,} seasons{cycle}"
+
+
 def _test_name(settings: Settings) -> str:
     if settings.paper:
         return "the paper's, but calibrated" if settings.steepness else "the paper's"
@@ -172,15 +181,15 @@ def _test_name(settings: Settings) -> str:
     return "not calibrated" if settings.sigma.estimator else "with a known sigma"
 
 
-def _facts(result: Result) -> dict[str, str]:
-    settings, stretch, earlier = result.settings, result.stretch, result.stretch.earlier
+def _facts_of_stretch(result: Result, stretch: StretchSummary) -> dict[str, str]:
+    settings, earlier = result.settings, stretch.earlier
     detector = f"{settings.cell}, on the {settings.score}"
     if settings.variables.columns:
         detector += f" of {listed(settings.variables.columns, 10)}"
     if settings.plug_in:
         detector += " (plug-in form)"
     if settings.period:
-        detector += f", less the means of {settings.period:,} seasons"
+        detector += f", {_less_seasons(settings)}"
     how = (
         ESTIMATORS[settings.sigma.estimator].description if settings.sigma.estimator else "as given"
     )
@@ -197,7 +206,7 @@ def _facts(result: Result) -> dict[str, str]:
         "Sigma": f"{sigma}, {how}",
         "Threshold": f"{settings.threshold.value:.4f}{error}, from {settings.threshold.source}",
         "Maximum": f"{stretch.findings.maximum:.4f}",
-        "Level": f"alpha = {settings.alpha:g} {_validity(result)}",
+        "Risk": f"alpha = {settings.alpha:g} {_validity(result, stretch)}",
     }
     if p_value := settings.p_value(stretch.findings.maximum):
         facts["p-value"] = f"{p_value.bound or ''} {p_value.value:.3g}".strip()
@@ -208,20 +217,48 @@ def _facts(result: Result) -> dict[str, str]:
         )
     if settings.reason:
         facts["Choice"] = f"m = {settings.m:,}, since {settings.reason}"
+    return facts
+
+
+def _facts_of_steps(result: Result) -> dict[str, str]:
+    """Return the facts of a `watch` that has the step detector, with L's if that has a say."""
+    settings, risk = result.settings, f"alpha = {result.settings.alpha:g}"
+    if result.stretch and not result.wanders_since:
+        facts = _facts_of_stretch(result, result.stretch)
+        facts["Test"] = "W for steps, and L for smaller shifts. The lines below are L's."
+        if not result.is_doubtful and result.level_holds_until == math.inf:
+            facts["Risk"] = f"{risk} in each steady stretch: by L's limit, and for W by simulation"
+        return facts
+    facts = {"Test": "W for steps. L, for smaller shifts, is still learning."}
+    if settings.steps == W_ALONE:
+        facts["Test"] = "W for steps"
+    elif result.wanders_since:
+        facts["Test"] = f"W for steps, and since {_place(result, result.wanders_since)} not L"
+        facts["Wander"] = "L found only the series' usual drift, as a trend or a cycle causes"
+    if settings.period and result.first_adjustments:
+        facts["Values"] = _less_seasons(settings)
+    return facts | {"Risk": f"{risk} or less in simulations of steady series; W has no proof"}
+
+
+def _facts(result: Result) -> dict[str, str]:
+    settings = result.settings
+    if settings.steps:
+        facts = _facts_of_steps(result)
+    else:
+        assert result.stretch
+        facts = _facts_of_stretch(result, result.stretch)
     if settings.direction or settings.min_change:
         size = f"by at least {settings.min_change}" if settings.min_change else ""
         facts["Alarms"] = " ".join(filter(None, ["only for changes", settings.direction, size]))
-    if settings.restart:
+    if settings.restart and not settings.steps:
         facts["Restart"] = "after every alarm; alpha is for each stretch, not for the whole series"
     return facts
 
 
 def _fit_lines(result: Result) -> list[str]:
     """Return the coefficients of any regression, for each monitored column."""
-    lines = []
-    for column, fit in itertools.zip_longest(
-        result.settings.variables.columns, result.stretch.coefficients
-    ):
+    lines, fits = [], result.stretch.coefficients if result.stretch else []
+    for column, fit in itertools.zip_longest(result.settings.variables.columns, fits):
         if fit:
             terms = listed([f"{term} {size:+.4g}" for term, size in fit.items()], MOST_TERMS)
             lines.append(_wrapped("Fit", f"for {column}: {terms}" if column else terms))
@@ -230,10 +267,12 @@ def _fit_lines(result: Result) -> list[str]:
 
 def summary(result: Result) -> str:
     """Return all that is to be said of one series."""
+    if result.waiting:
+        return "\n".join([result.waiting, *result.cautions])
     lines = _verdict(result)
     if result.learning_after is not None:
         lines += [learning_line(result), "The last stretch that was monitored:"]
-    elif result.has_restarted:
+    elif result.stretch and result.has_restarted and not result.settings.steps:
         lines.append(f"No alarm in the stretch from {_place(result, result.stretch.earlier + 1)}:")
     lines += [_fact(name, text) for name, text in _facts(result).items()]
     cautions = [_wrapped("Caution", text) for text in result.cautions]

@@ -66,6 +66,8 @@ class ArraySource:
         self._start, self._seasonal, self._drop = start, seasonal, drop
         self._check_markers = check_markers
         self.variables = self._given.variables
+        names = list(self._given.columns)
+        self.column = names[0] if len(names) == 1 and names != ["x"] else None  # If it has a name.
         self.cautions: list[str] = []
         self.unfinished_rows = Rows.empty()
 

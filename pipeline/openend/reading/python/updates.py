@@ -8,10 +8,17 @@ import numpy as np
 
 from openend.errors import InputError
 from openend.method.samples import has_several_columns
-from openend.method.variables import Variables
+from openend.method.variables import ONE_COLUMN, Variables
 from openend.reading.covariates import CALENDAR
 from openend.reading.python import frames
-from openend.reading.python.python_input import Given, Named, columns_of, covariates_of, numbered
+from openend.reading.python.python_input import (
+    Given,
+    Named,
+    columns_of,
+    covariates_of,
+    numbered,
+    taken_apart,
+)
 from openend.text import listed
 
 
@@ -67,8 +74,25 @@ def _in_order(found: Named, wanted: Sequence[str], noun: str) -> Named:
     )
 
 
-def further(x: Any, covariates: Any, variables: Variables) -> Given:
+def variables_in(x: Any, covariates: Any) -> Variables:
+    """Return the variables of a stream whose first update is one value, one row or many."""
+    if np.isscalar(x) and not frames.names_in(covariates):
+        covariates = _of_one_row(covariates, ONE_COLUMN)
+    return taken_apart(_as_table(x, ONE_COLUMN), covariates, "the stream").variables
+
+
+def further(x: Any, covariates: Any, variables: Variables, label: Any = None) -> Given:
     """Take apart one row or many that are to follow a learning sample with these variables."""
+    labels = None if label is None else frames.as_labels(label if np.ndim(label) else [label])
+    given = _further(x, covariates, variables, labels)
+    if labels is not None and len(labels) != (count := np.size(next(iter(given.columns.values())))):
+        raise InputError(
+            f"there are {len(labels):,} labels for {count:,} values; give one for each"
+        )
+    return given if labels is None else given._replace(labels=labels, has_chosen_labels=True)
+
+
+def _further(x: Any, covariates: Any, variables: Variables, chosen_labels: Any) -> Given:
     if isinstance(x, list | tuple) and not x:
         empty = np.empty(0)
         columns = dict.fromkeys(variables.columns or ["x"], empty)
@@ -76,6 +100,7 @@ def further(x: Any, covariates: Any, variables: Variables) -> Given:
     if covariates is None and not variables.row_shape:
         return Given({"x": x}, {}, frames.labels_of(x))
     columns, labels = columns_of(_as_table(x, variables), "the stream")
+    labels = labels if chosen_labels is None else chosen_labels
     if all(np.size(cells) == 1 for cells in columns.values()):
         covariates = _of_one_row(covariates, variables)
     causes = covariates_of(covariates, columns, labels)

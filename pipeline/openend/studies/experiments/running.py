@@ -68,9 +68,9 @@ class Monitoring(NamedTuple):
         for start in range(0, len(rows), piece):
             values = rows[start : start + piece]
             monitor.update(Rows(values, np.zeros(len(values), int), categories=categories))
-            if monitor.alarms.changes and monitor.finder.learning_after is None:
+            if monitor.alarms.changes and not monitor.finder.may_revise:
                 break
-        if not (monitor.alarms.changes and (result := monitor.result())):
+        if not (result := monitor.result()).changes:
             return 0, 0, 0
         first = result.changes[0]
         return first.alarm_index, result.change_index or 0, first.index or 0

@@ -1,0 +1,61 @@
+"""Telling a step from what a trend, a cycle, a slow wander or a burst does to a series."""
+
+import math
+
+import numpy as np
+
+from openend.method.learning import diagnostics
+from openend.method.ranks import mid_ranks
+
+# A run of values stands out if its ranks add up to so many times those of any earlier run.
+TIMES_AN_EARLIER_RUN = 1.7
+LEAST_EARLIER_RUNS = 6
+# A step that is found by looking back needs so many values on each side, and this z. It must leave
+# no slope with a z above MOST_SLOPE, and a sigma of at most MOST_SIGMA standard deviations.
+LEAST_ON_A_SIDE, LEAST_Z, MOST_SLOPE, MOST_SIGMA = 10, 5, 2.3, 1.3
+
+
+def trimmed_mean(x: np.ndarray) -> float:
+    """Return the mean without the square root of their number at each end."""
+    cut = min(math.isqrt(x.size), (x.size - 1) // 2)
+    return float(np.sort(x)[cut : x.size - cut].mean())
+
+
+def is_steady(x: np.ndarray) -> bool:
+    """Tell whether the ranks of a sample show no change."""
+    ranks = mid_ranks(x)
+    return not (ranks.any() and diagnostics.change_in(ranks))
+
+
+def has_earlier_run(x: np.ndarray, h: int) -> bool:
+    """Tell whether some earlier h values stood out by their ranks nearly as the last h do."""
+    if x.size - h < LEAST_EARLIER_RUNS * h:
+        return False
+    ranks = mid_ranks(x)
+    ranks -= ranks[:-h].mean()
+    sums = np.append(0, np.cumsum(ranks[:-h]))
+    return bool(abs(ranks[-h:].sum()) < TIMES_AN_EARLIER_RUN * np.abs(sums[h:] - sums[:-h]).max())
+
+
+def _along_a_line(x: np.ndarray) -> float:
+    """Return the slope of a sample over its standard error, for values of variance 1."""
+    line = np.arange(x.size) - (x.size - 1) / 2
+    return float(x @ line) / math.sqrt(line @ line)
+
+
+def plain_step(x: np.ndarray) -> int | None:
+    """Return the number of values before a step, if the sample is level on both its sides."""
+    ranks = mid_ranks(x)
+    if not (ranks.any() and (found := diagnostics.change_in(ranks, 0))):
+        return None
+    count, rest = found
+    sigma = diagnostics.sturdy_sigma(rest)[0]
+    z = abs(ranks[:count].sum()) * math.sqrt(x.size / (count * (x.size - count)))
+    # Fitting the split takes some noise with it, which the last factor restores.
+    if min(count, x.size - count) < LEAST_ON_A_SIDE or z <= LEAST_Z * sigma * (1 + 20 / x.size):
+        return None
+    beats_a_line = rest @ rest < ranks @ ranks - _along_a_line(ranks) ** 2
+    slopes = (abs(_along_a_line(side)) for side in np.split(rest, [count]))
+    is_level = max(slopes) <= MOST_SLOPE * rest.std()
+    is_noise = sigma <= MOST_SIGMA * rest.std()
+    return count if beats_a_line and is_level and is_noise else None

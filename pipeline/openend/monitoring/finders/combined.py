@@ -1,0 +1,199 @@
+"""The finder of `watch`: L for small shifts in a steady series, and W for steps in any series."""
+
+import dataclasses
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from openend.method.samples import MOST_OBSERVATIONS
+from openend.method.scores import InfluenceFunction
+from openend.method.scores.base import Observations
+from openend.method.variables import as_table
+from openend.monitoring.finders.base import Detection, Finder
+from openend.monitoring.finders.learner import Learner
+from openend.monitoring.finders.steps import AT_ALPHA, Steps
+from openend.monitoring.learning_rules import NOT_YET, LearningRule
+from openend.monitoring.options import W_ALONE, Options
+from openend.monitoring.result import FinderState
+from openend.monitoring.settings import Settings
+from openend.monitoring.trace import Trace
+from openend.reading.rows import Rows
+
+TRUSTED_AFTER = 2000  # L gets its say back after so many values without an alarm of its own.
+QUIET_PERIODS = 2  # Until the seasons are learned, W must first see what steps they make.
+
+
+def _new_steps(settings: Settings, earlier: int) -> Steps:
+    steps = Steps(settings.alpha, earlier)
+    if settings.steps == W_ALONE:
+        steps.work_alone(MOST_OBSERVATIONS)
+    return steps
+
+
+class Combined(Finder):
+    """Runs L and W side by side. W's changes are all told, and W weighs each of L's.
+
+    W is given the values less the first fit of any seasons and covariates, since it would take a
+    later fit for a step.
+    """
+
+    name = "combined"
+
+    def __init__(self, rule: LearningRule | None, trace: Trace | None) -> None:
+        self._learner, self._is_traced = Learner(rule, trace), bool(trace)
+        self._steps = _new_steps(self._learner.expected, 0) if rule else Steps(AT_ALPHA)
+        # Where L last alarmed, where such an alarm was last told, and where L last lost its say.
+        self._last_of_l = self._told_of_l = self._wanders_since = 0
+        self._has_told = False
+        self._one = np.empty(1)
+        self.learning_after = None  # W watches while L learns afresh.
+        self._refresh()
+
+    @classmethod
+    def suits(cls, options: Options) -> bool:
+        return bool(options["steps"])
+
+    def _refresh(self) -> None:
+        """Bring the public fields up to date."""
+        learner = self._learner
+        self.n, self.quick_until = learner.n, learner.quick_until
+        self.settings, self.horizon_warning = learner.settings, learner.horizon_warning
+        self.may_revise = learner.may_revise
+
+    def _weighed(self, proposal: Detection) -> list[Detection]:
+        """Return a detection of L's, unless W has told that change or finds it ordinary."""
+        steps, change = self._steps, proposal.change
+        if proposal.revised_at:
+            return [proposal] if self._last_of_l == self._told_of_l > steps.last_alarm else []
+        self._last_of_l = steps.n
+        if self._learner.expected.steps == W_ALONE:
+            return []
+        if steps.is_alone:
+            steps.work_alone(steps.n + TRUSTED_AFTER)
+            return []
+        if steps.has_told(change):
+            return []
+        if steps.is_ordinary(change):
+            self._wanders_since = steps.n
+            steps.work_alone(steps.n + TRUSTED_AFTER)
+            steps.review_later(change)
+            return []
+        steps.accept(change)
+        self._told_of_l = steps.n
+        return [proposal]
+
+    def _adjusted(self, rows: Observations) -> np.ndarray:
+        if not len(rows.values):
+            return np.empty(0)
+        for adjustment in self._learner.first_adjustments:
+            rows = rows._replace(values=adjustment.adjusted(rows))
+        return np.array(rows.values, float)
+
+    def _while_learning(self, values: np.ndarray) -> list[Detection]:
+        """Give W values that come before the first fit. With covariates it must wait for that."""
+        settings = self._learner.expected
+        if settings.variables.covariates:
+            self._steps.keep_quiet(MOST_OBSERVATIONS)
+        elif settings.period:
+            self._steps.keep_quiet(QUIET_PERIODS * settings.period)
+        return self._steps.update(as_table(values)[:, 0].astype(float))
+
+    def _once_learned(self, rows: Observations) -> list[Detection]:
+        """Take L's first learning sample, after any values that were passed over for it."""
+        settings, x = self._learner.expected, self._adjusted(rows)
+        may_hide_a_change = settings.passed_over and self._steps.last_alarm < rows.first
+        if self._learner.first_adjustments:
+            self._steps = _new_steps(settings, settings.passed_over)
+            self._steps.keep_quiet(settings.passed_over + settings.m)
+            self._steps.update(x[-settings.m :])
+        return self._steps.look_back(x) if may_hide_a_change else []
+
+    def _as_far_as_allowed(self, found: list[Detection]) -> list[Detection]:
+        """Return the detections. A monitor that does not restart tells only its first."""
+        if found and not self._learner.expected.restart:
+            found = [] if self._has_told else found[:1]
+        self._has_told |= bool(found)
+        self._refresh()
+        return found
+
+    def update(self, rows: Rows) -> list[Detection]:
+        taken, found = self._learner.take(rows), []
+        before = taken.monitored.first - 1
+        if before > self._steps.n:
+            found += self._while_learning(rows.values[: before - self._steps.n])
+        if taken.learned:
+            found += self._once_learned(taken.learned)
+        x = self._adjusted(taken.monitored)
+        for proposal in taken.found:
+            found += self._steps.update(x[self._steps.n - before : proposal.time - before])
+            found += self._weighed(proposal)
+        found += self._steps.update(x[self._steps.n - before :])
+        return self._as_far_as_allowed(found)
+
+    def one_by_one(self, rows: Rows) -> Iterator[Sequence[Detection]]:
+        for place, value in enumerate(rows.values.tolist()):
+            if self.n < self.quick_until and not self._is_traced:
+                yield self.update_value(value)
+            else:
+                yield self.update(rows.row(place))
+
+    def update_value(self, x: float) -> Sequence[Detection]:
+        proposals, self._one[0] = self._learner.update_value(x), x
+        found = self._steps.update(self._one)
+        for proposal in proposals:
+            found += self._weighed(proposal)
+        return self._as_far_as_allowed(found)
+
+    def restart_from_now(self, last_rows: Rows) -> list[Detection]:
+        proposals = self._learner.restart_from_now(last_rows)
+        return self._as_far_as_allowed([each for x in proposals for each in self._weighed(x)])
+
+    def status(self) -> FinderState:
+        state, quiet_until = self._learner.status(), self._steps.quiet_until
+        waiting = state.waiting
+        if self.n > quiet_until:
+            waiting = None
+        elif waiting and quiet_until < MOST_OBSERVATIONS:
+            waiting = f"{NOT_YET} that takes {quiet_until + 1:,} values, and there are {self.n:,}."
+        state = dataclasses.replace(state, waiting=waiting, learning_after=None)
+        # L's later learning samples are not the user's choice, and W weighs what L makes of them.
+        if self._last_of_l or state.settings.steps == W_ALONE:
+            cautions = self._learner.cautions_on_rows()
+            state = dataclasses.replace(state, cautions=cautions, is_doubtful=False)
+        if state.settings.steps == W_ALONE:
+            return dataclasses.replace(state, stretch=None)
+        if self._steps.is_alone:
+            return dataclasses.replace(state, wanders_since=self._wanders_since)
+        return state
+
+    def check_end(self) -> None:
+        self._learner.check_end()
+
+    def gathered(self) -> Rows:
+        return self._learner.gathered()
+
+    def places(self) -> set[int]:
+        return self._learner.places() | set(range(self._steps.oldest + 1, self.n + 1))
+
+    def save(self) -> dict[str, Any]:
+        return self._learner.save() | {
+            "steps": self._steps.save(),
+            "alarms_of_l": (self._last_of_l, self._told_of_l, self._wanders_since),
+            "has_told": self._has_told,
+        }
+
+    def restore(self, saved: dict[str, Any], influence: InfluenceFunction | None) -> None:
+        """Take up what `save` returned. If only a learner was saved, W starts from its values."""
+        self._learner.restore(saved, influence)
+        if "steps" in saved:
+            self._steps, self._has_told = Steps.restore(saved["steps"]), saved["has_told"]
+            self._last_of_l, self._told_of_l, self._wanders_since = saved["alarms_of_l"]
+        else:
+            held = self._learner.held()
+            self._steps = _new_steps(self._learner.expected, held.first - 1)
+            self._steps.keep_quiet(self._learner.n)
+            self._steps.update(as_table(self._adjusted(held))[:, 0].copy())
+            if self._learner.may_revise:
+                self._last_of_l = self._told_of_l = self._learner.n
+        self._refresh()
