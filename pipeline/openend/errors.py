@@ -65,7 +65,7 @@ class OpenendWarning(UserWarning):
     >>> import warnings, numpy as np, openend
     >>> x = np.random.default_rng(1).normal(size=600)
     >>> with warnings.catch_warnings(record=True, action="always") as caught:
-    ...     result = openend.monitor(x, 200, horizon=500)  # The series is longer than that.
+    ...     result = openend.monitor(x, 200, horizon=300)  # The series is longer than that.
     >>> caught[0].category is openend.OpenendWarning
     True
     """

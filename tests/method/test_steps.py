@@ -7,10 +7,17 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.stats import rankdata
 
 from openend.monitoring.finders.steps import Steps
 
 WINDOWS = 3, 4, 6, 8, 12, 18, 24, 36, 48, 72, 96, 144, 192, 288, 384
+
+
+def wilcoxon(x, h):
+    """Return the z of the last h values' rank sum, with no allowance for ties."""
+    n = x.size
+    return (rankdata(x)[-h:].sum() - h * (n + 1) / 2) / math.sqrt(h * (n - h) * (n + 1) / 12)
 
 
 class Scale:
@@ -103,6 +110,9 @@ class Twin:
             return None
         if 0.75 * abs(self.size) <= 4 * math.sqrt(scale.variance):
             return None
+        flat = self.flat(max(self.start, k - 3 * h), k, slope)
+        if -np.sign(self.size) * wilcoxon(flat, h) < 3:
+            return None
         j = self.dated(scale, max(self.start, k - 3 * h), k, old + self.size, old)
         return j if k - j >= 8 else None
 
@@ -130,8 +140,7 @@ class Twin:
         ):
             return None
         flat = self.flat(max(start, k - h - max(2 * h, 100)), k, slope)
-        total = sign * np.sign(flat[-h:, None] - flat[:-h]).sum()
-        if total <= 0 or 3 * total**2 / (h * (flat.size - h) * (flat.size + 1)) < 0.7 * bound:
+        if sign * wilcoxon(flat, h) < math.sqrt(0.7 * bound):
             return None
         earlier = sorted(self.flat(max(start, k - h - 768), k - h, slope))
         deviation = (earlier[-1 - len(earlier) // 10] - earlier[len(earlier) // 10]) / 2.563

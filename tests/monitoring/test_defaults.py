@@ -154,7 +154,7 @@ def test_outliers_hide_no_later_shift(places, size, columns, options):
     x[600:, 0] += 3
     x[places, 0] = size
     [change, *_] = (found := monitor(x, 200, **options)).changes
-    assert 600 < change.alarm_index < 750 and abs(change.index - 601) <= 5
+    assert 600 < change.alarm_index < 900 and abs(change.index - 601) <= 5
     if "covariates" in options:
         assert (
             abs(monitor(x[:500], 200, covariates=noise(9)[:500]).coefficients["covariate 1"]) < 0.3

@@ -54,6 +54,8 @@ def test_every_option_is_a_keyword_a_flag_and_checked_against_a_state():
         "steepness",
         "check_markers",
         "covariates",
+        "steps",
+        "span",
     }
     checked = choices.by_name(settings_for(100, with_defaults({})))
     # A state takes no function as its detector, and checks joint columns by their names.

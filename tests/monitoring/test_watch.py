@@ -34,7 +34,7 @@ def watch(cli, tmp_path):
 
 
 def test_watch_is_monitor_with_other_defaults(watch):
-    found = watch(STEPS, "--json")
+    found = watch(STEPS, "--detector", "L", "--json")
     options = {"detector": "L", "eta": 0.005, "parameter": "rank", "calibrate": True}
     same = openend.monitor(STEPS, found["m"], restart=True, **options)
     assert [each["alarm_index"] for each in found["changes"]] == [
@@ -42,7 +42,7 @@ def test_watch_is_monitor_with_other_defaults(watch):
     ]
     assert [each["index"] for each in found["changes"]] == pytest.approx([601, 1201, 1801], abs=2)
     assert (found["horizon"], found["change_index"]) == ("inf", found["changes"][0]["index"])
-    assert found["changes"] == openend.watch(STEPS).to_dict()["changes"]
+    assert found["changes"] == openend.watch(STEPS, detector="L").to_dict()["changes"]
 
 
 @pytest.mark.parametrize(
@@ -69,9 +69,9 @@ def test_it_takes_the_options_of_monitor(watch, options, expected):
     ("start", "words", "first_change"),
     [
         ("steady", "m = 100, since", 601),
-        ("warming up", "comes after 25 that were not steady", 601),
-        ("zeros", "comes after 333 that were constant", 601),
-        ("dependent", "too correlated", 601),
+        ("warming up", "comes after 25 that were not steady", 26),
+        ("zeros", "comes after 333 that were constant", 334),
+        ("dependent", "how correlated", 601),
         ("sparse", "too few values that differ", 1501),
     ],
 )
@@ -104,12 +104,12 @@ def test_a_stream_gives_the_batchs_result(watch, start, tmp_path):
 
 @pytest.mark.parametrize("x", [NOISE[:30], np.zeros(500)], ids=["short", "only zeros"])
 def test_a_series_that_gives_no_learning_sample_yet_says_how_much_it_needs(watch, x):
-    assert watch(x, "--json")["learning"] and watch.status == 0
+    assert watch(x, "--detector", "L", "--json")["learning"] and watch.status == 0
     assert f"needs at least {50 if x.any() else 550}" in watch.out
     watch(x, "--alpha", 7)
     assert watch.status == 2
     with pytest.raises(openend.InputError, match="learning needs at least"):
-        openend.watch(x)
+        openend.watch(x, detector="L")
 
 
 def test_a_change_is_revised_once_the_new_level_has_been_learned():
@@ -233,11 +233,13 @@ def test_a_stream_tells_an_ignored_change_once(tmp_path):
     assert done.stderr.count("Ignored:") == len(json.loads(done.stdout)["ignored_changes"]) == 1
 
 
-def test_an_ignored_change_raises_an_alarm_if_it_matters_once_more_is_known():
-    x = 100 + NOISE[:700] + np.select([K[:700] < 300, K[:700] < 335], [0, 2], 50)
-    assert not openend.watch(x[:334], 200, min_change=10).alarm
-    found = openend.watch(x, 200, min_change=10)
-    assert found.changes[0].after == pytest.approx(150, abs=1) and not found.ignored_changes
+def test_an_ignored_change_raises_an_alarm_when_more_values_show_that_it_matters():
+    x = 100 + NOISE[:700] + np.select([K[:700] < 300, K[:700] < 345], [0, 1.4], 1.9)
+    options = {"detector": "L", "min_change": 1.6}
+    [ignored] = openend.watch(x[:400], 200, **options).ignored_changes
+    found = openend.watch(x, 200, **options)
+    assert found.alarm_index == ignored.index + 199
+    assert not found.ignored_changes
 
 
 def test_an_alarm_stands_though_its_revised_size_does_not_matter(watch):

@@ -194,7 +194,7 @@ def test_a_stream_goes_on_by_date_and_tells_each_alarm_as_it_comes(job, tmp_path
 @pytest.mark.parametrize(
     ("first", "second", "words"),
     [
-        ("--restart", "", "restart = True"),
+        ("--restart", "--no-restart", "restart = True"),
         ("--period 7", "--period 14", "period = 7"),
         ("--calibrate", "", "calibrate = True"),
         ("", "--period 7", "period = None"),

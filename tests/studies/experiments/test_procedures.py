@@ -67,7 +67,15 @@ def test_an_option_gives_the_monitors_alarms(options):
 
 @pytest.mark.parametrize(
     "options",
-    [{}, {"m": 200}, {"detector": "T"}, {"eta": 0.05}, {"parameter": "variance"}, {"alpha": 0.5}],
+    [
+        {},
+        {"m": 200},
+        {"detector": "T"},
+        {"eta": 0.05},
+        {"parameter": "mean"},
+        {"alpha": 0.5},
+        {"detector": "W"},
+    ],
     ids=str,
 )
 def test_a_watch_has_its_own_defaults_and_its_own_learning_sample(options):

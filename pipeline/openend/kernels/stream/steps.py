@@ -31,7 +31,7 @@ RANK_SHARE = 0.7  # Wilcoxon's z^2 must reach this share of the bound.
 RANKED_BEFORE = 100  # It compares the window with at least so many earlier values.
 # A recovery undoes this share of the last change, within so many values, and by so many yardsticks.
 RECOVERED, RECOVERY_WITHIN, RECOVERY_Z = 0.75, 400, 4
-LONGEST_FOR_RECOVERY = 12
+LONGEST_FOR_RECOVERY, RECOVERY_RANK_Z = 12, 3
 PLAUSIBLE = 7.35  # Dates whose deviance is within this of the best make a 95% interval (Siegmund).
 
 # W alarms only after `quiet_until` values, and where z^2 exceeds the `bound` and its growth. After
@@ -176,6 +176,8 @@ def _is_recovery(
     if not is_back or RECOVERED * abs(size) <= RECOVERY_Z * math.sqrt(variance):
         return False
     flat = flattened(values, max(start, k - 3 * h), k, slope)
+    if -math.copysign(1, size) * _wilcoxon(flat, h) < RECOVERY_RANK_Z:
+        return False
     date(flat, old + size, old, max(series["gap_square"] / 2, variance * h / 1.5), steps)
     return k - steps[0].best >= SHORTEST
 

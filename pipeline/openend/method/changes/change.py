@@ -72,7 +72,7 @@ class Change:
     >>> x[400:] += 1
     >>> [change] = openend.monitor(x, 200).changes
     >>> change.earliest, change.index, change.latest
-    (397, 403, 407)
+    (353, 402, 407)
     """
 
     alarm_index: int

@@ -11,8 +11,9 @@ from openend.method.ranks import mid_ranks
 TIMES_AN_EARLIER_RUN = 1.7
 LEAST_EARLIER_RUNS = 6
 # A step that is found by looking back needs so many values on each side, and this z. It must leave
-# no slope with a z above MOST_SLOPE, and a sigma of at most MOST_SIGMA standard deviations.
-LEAST_ON_A_SIDE, LEAST_Z, MOST_SLOPE, MOST_SIGMA = 10, 5, 2.3, 1.3
+# no slope with a z above MOST_SLOPE, and a sigma of at most MOST_SIGMA times that of an AR(1).
+LEAST_ON_A_SIDE, LEAST_Z, MOST_SLOPE, MOST_SIGMA = 10, 5, 2.3, 1.2
+MOST_CORRELATION = diagnostics.STEP_CORRELATION
 
 
 def trimmed_mean(x: np.ndarray) -> float:
@@ -56,6 +57,7 @@ def plain_step(x: np.ndarray) -> int | None:
         return None
     beats_a_line = rest @ rest < ranks @ ranks - _along_a_line(ranks) ** 2
     slopes = (abs(_along_a_line(side)) for side in np.split(rest, [count]))
-    is_level = max(slopes) <= MOST_SLOPE * rest.std()
-    is_noise = sigma <= MOST_SIGMA * rest.std()
+    is_level = max(slopes) <= MOST_SLOPE * max(sigma, rest.std())
+    phi = min(max(diagnostics.correlation(rest), 0), MOST_CORRELATION)
+    is_noise = sigma <= MOST_SIGMA * rest.std() * math.sqrt((1 + phi) / (1 - phi))
     return count if beats_a_line and is_level and is_noise else None

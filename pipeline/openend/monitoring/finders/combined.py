@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from openend.method.changes.relevance import matters
 from openend.method.samples import MOST_OBSERVATIONS
 from openend.method.scores import InfluenceFunction
 from openend.method.scores.base import Observations
@@ -45,7 +46,7 @@ class Combined(Finder):
         self._steps = _new_steps(self._learner.expected, 0) if rule else Steps(AT_ALPHA)
         # Where L last alarmed, where such an alarm was last told, and where L last lost its say.
         self._last_of_l = self._told_of_l = self._wanders_since = 0
-        self._has_told = False
+        self._l_saw_a_rise = self._has_told = False
         self._one = np.empty(1)
         self.learning_after = None  # W watches while L learns afresh.
         self._refresh()
@@ -66,18 +67,22 @@ class Combined(Finder):
         steps, change = self._steps, proposal.change
         if proposal.revised_at:
             return [proposal] if self._last_of_l == self._told_of_l > steps.last_alarm else []
-        self._last_of_l = steps.n
+        since, self._last_of_l = self._last_of_l, steps.n
+        rose, self._l_saw_a_rise = self._l_saw_a_rise, matters(change, "up", None)
         if self._learner.expected.steps == W_ALONE:
             return []
-        if steps.is_alone:
+        is_new = not steps.has_told(change)
+        if steps.is_alone:  # Alarms in one direction, one after another, are a trend.
             steps.work_alone(steps.n + TRUSTED_AFTER)
+            if is_new and rose != self._l_saw_a_rise:
+                steps.review_later(change, since)
             return []
-        if steps.has_told(change):
+        if not is_new:
             return []
         if steps.is_ordinary(change):
             self._wanders_since = steps.n
             steps.work_alone(steps.n + TRUSTED_AFTER)
-            steps.review_later(change)
+            steps.review_later(change, since)
             return []
         steps.accept(change)
         self._told_of_l = steps.n
@@ -180,6 +185,7 @@ class Combined(Finder):
         return self._learner.save() | {
             "steps": self._steps.save(),
             "alarms_of_l": (self._last_of_l, self._told_of_l, self._wanders_since),
+            "l_saw_a_rise": self._l_saw_a_rise,
             "has_told": self._has_told,
         }
 
@@ -189,6 +195,7 @@ class Combined(Finder):
         if "steps" in saved:
             self._steps, self._has_told = Steps.restore(saved["steps"]), saved["has_told"]
             self._last_of_l, self._told_of_l, self._wanders_since = saved["alarms_of_l"]
+            self._l_saw_a_rise = saved["l_saw_a_rise"]
         else:
             held = self._learner.held()
             self._steps = _new_steps(self._learner.expected, held.first - 1)

@@ -114,13 +114,6 @@ class Steps:
         better = dataclasses.replace(change, after=after, after_count=later.size)
         return [Detection(better, revised_at=self.n)]
 
-    def _reviewed(self, first: int) -> list[Detection]:
-        """Tell a doubtful change if it has become a plain step. L then has a say again."""
-        self._to_review = None
-        if found := self.look_back(self._flat(max(first, self.oldest), 0, 0.0)):
-            self.work_alone(0)
-        return found
-
     @property
     def _due(self) -> int | None:
         """The observation at which a change is to be revised or reviewed, if one is."""
@@ -140,17 +133,21 @@ class Steps:
             else:
                 self.n += piece.size
             if self.n == self._due and self._to_review:
-                found += self._reviewed(self._to_review[0])
+                (since, _), self._to_review = self._to_review, None
+                found += self.look_back(self._flat(max(since, self.oldest), 0, 0.0))
             elif self.n == self._due and self._to_revise:
                 found += self._revised(self._to_revise)
             x = x[self.n - first :]
         return found
 
-    def review_later(self, change: Change) -> None:
-        """Look again at a change that was found ordinary, once it has lasted twice as long."""
+    def review_later(self, change: Change, since: int) -> None:
+        """Look again at a doubtful change once it has lasted twice as long.
+
+        The values up to observation `since` are left out, since they may hold another.
+        """
         j = (change.index or 0) - 1
         side = max(2 * (self.n - j), MANY_BEFORE)
-        first = max(j - side, self._start)
+        first = max(j - side, self._start, min(since, j))
         due = max(min(j + side, first + VALUES_KEPT), self.n + 1)
         self._to_review, self._to_revise = (first, due), None
 

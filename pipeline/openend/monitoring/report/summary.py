@@ -234,7 +234,9 @@ def _facts_of_steps(result: Result) -> dict[str, str]:
         facts["Test"] = "W for steps"
     elif result.wanders_since:
         facts["Test"] = f"W for steps, and since {_place(result, result.wanders_since)} not L"
-        facts["Wander"] = "L found only the series' usual drift, as a trend or a cycle causes"
+        facts["Wander"] = (
+            "L found a shift there that a trend, a cycle or a slow wander could explain"
+        )
     if settings.period and result.first_adjustments:
         facts["Values"] = _less_seasons(settings)
     return facts | {"Risk": f"{risk} or less in simulations of steady series; W has no proof"}
