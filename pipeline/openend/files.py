@@ -21,18 +21,23 @@ def is_draft(name: str) -> bool:
 
 
 def write_atomically(
-    path: Path, contents: str | bytes, dir_fd: int | None = None, draft: str | None = None
+    path: Path,
+    contents: str | bytes,
+    dir_fd: int | None = None,
+    draft: str | None = None,
+    mode: int = 0o666,
 ) -> None:
     """Replace a file, or the one that it links to. A relative path starts at `dir_fd`, if given.
 
-    The contents are first written beside it, under the name `draft` or else a random one.
+    The contents are first written beside it, under the name `draft` or else a random one. A new
+    file gets this `mode`, less the umask, and an old one keeps its own.
     """
     with contextlib.suppress(OSError):
         for _ in range(40):
             path = path.parent / os.readlink(path, dir_fd=dir_fd)
     temporary = path.parent / (draft or draft_name())
     try:
-        with open(os.open(temporary, NEW_FILE, 0o666, dir_fd=dir_fd), "wb") as file:
+        with open(os.open(temporary, NEW_FILE, mode, dir_fd=dir_fd), "wb") as file:
             file.write(contents.encode() if isinstance(contents, str) else contents)
             file.flush()
             os.fsync(file.fileno())

@@ -83,7 +83,7 @@ COMPLETION = (
 # The options under their headings. Any that is not listed comes in the first group.
 MONITOR_GROUPS = {
     "Common options": "m learn-until column period paper calibrate restart plot preview",
-    "Scheduled jobs": "state new-alarm-status alarm-status json",
+    "Scheduled jobs": "state new-alarm-status alarm-status only-new stale json",
     "Which changes": "parameter direction min-change covariate quantile points plug-in",
     "Several series": "all-columns by where joint family",
     "The threshold": "alpha horizon threshold thresholds",

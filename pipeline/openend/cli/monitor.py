@@ -15,11 +15,12 @@ from openend.cli.help import MONITOR_GROUPS
 from openend.cli.output import remark, say
 from openend.errors import InputError
 from openend.monitoring.options import OPTIONS, TYPES, with_defaults
+from openend.text import listed, printable
 
 if TYPE_CHECKING:
     from openend.monitoring.jobs.from_file import FileRun
 
-ALARM_STATUS, NEW_ALARM_STATUS = 3, 4
+ERROR_STATUS, ALARM_STATUS, NEW_ALARM_STATUS = 2, 3, 4
 
 
 def _horizon(text: str) -> float:
@@ -94,6 +95,7 @@ _PARSERS = {
     "weight": _weight,
     "arguments": _arguments,
     "period": _count_or_span,
+    "stale": _count_or_span,
 }
 
 
@@ -131,14 +133,19 @@ def _json(values: dict[str, Any]) -> str:
     return json.dumps({key: "inf" if value == math.inf else value for key, value in values.items()})
 
 
-def _json_lines(run: "FileRun", several: bool) -> Iterable[str]:
+def _json_lines(run: "FileRun", several: bool, only_new: bool) -> Iterable[str]:
     from openend.monitoring.report.properties import as_dict
 
     for name, series in run.series.items():
-        row = {"series": name, "error": series.error} if several else {}
+        if only_new and not (series.new_alarm or series.new_cautions or series.error):
+            continue
+        row: dict[str, Any] = {"series": name} if several else {}
+        row |= {"error": series.error} if several or series.error else {}
         row |= {**as_dict(series), "column": run.columns.get(name)}
         row |= {"learning_start_label": None, "learning_end_label": None}
-        if result := series.result:
+        if only_new and series.result:
+            row["changes"] = [change for change in row["changes"] if change["is_new"]]
+        if (result := series.result) and result.stretch:
             row["learning_start_label"] = result.label(result.settings.passed_over + 1)
             row["learning_end_label"] = result.label(
                 result.settings.passed_over + result.settings.m
@@ -150,9 +157,9 @@ def _json_lines(run: "FileRun", several: bool) -> Iterable[str]:
 class _Terminal:
     """The audience of the command `monitor`: what it prints, and the status with which it exits."""
 
-    has_state: bool
     several: bool
     as_json: bool
+    only_new: bool
     alarm_status: bool
     new_alarm_status: bool
 
@@ -173,19 +180,42 @@ class _Terminal:
             NEW_ALARM_STATUS if self.new_alarm_status else ALARM_STATUS
         )
 
-    def report(self, run: "FileRun") -> None:
-        from openend.cli.several import table
-        from openend.monitoring.report.summary import summary
+    def _lines(self, run: "FileRun") -> list[str]:
+        """Return the report for people. The account of what was read follows a fleet's news."""
+        from openend.monitoring.report import fleet, summary
 
-        if run.account:
-            self.tell(run.account)
-        if self.as_json:
-            say("\n".join(_json_lines(run, self.several)))
-        elif self.several:
-            say(table(run.series, self.has_state, run.is_family))
-        else:
+        account = [run.account] if run.account else []
+        if self.several and self.only_new:
+            return fleet.news(run.series)
+        if self.several:
+            return fleet.report(run.series, run.is_family) + fleet.wrapped(run.account or "")
+        [series] = run.series.values()
+        if self.only_new or not series.result:
+            return summary.news_of_one(series)
+        return [*account, *summary.stop_lines(series), summary.summary(series.result)]
+
+    def report(self, run: "FileRun") -> None:
+        if self.as_json and run.account and not self.only_new:
+            remark(run.account)
+        lines = _json_lines(run, self.several, self.only_new) if self.as_json else self._lines(run)
+        if text := "\n".join(lines):
+            say(text)
+        if not (self.several or self.only_new):
             [series] = run.series.values()
-            say(summary(series.result) if series.result else "\n".join(series.cautions))
+            if series.continuation:
+                remark(printable(series.continuation))
+
+    def final_status(self, run: "FileRun") -> int:
+        """Return the exit status. That of an alarm comes before that of an error in a series."""
+        errors = {name: series.error for name, series in run.series.items() if series.error}
+        if errors and self.several:
+            names = listed([repr(name) for name in errors], 3)
+            remark(f"error: not all rows of these series could be monitored: {names}")
+        elif errors:
+            remark(f"error: {printable(*errors.values())}")
+        alarm = any(series.alarm for series in run.series.values())
+        new_alarm = any(series.new_alarm for series in run.series.values())
+        return self.status(alarm, new_alarm) or (ERROR_STATUS if errors else 0)
 
 
 _as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON, one object a line.")
@@ -272,7 +302,10 @@ _FILE_PARAMETERS = (
         "--plot",
         type=FILE,
         metavar="FILE",
-        help="Draw the series and the detector (png, pdf, svg).",
+        help="Draw the series and the detector, or a panel for each of several (png, pdf, svg).",
+    ),
+    click.option(
+        "--only-new", is_flag=True, help="Print only what no earlier run has told, or nothing."
     ),
     click.option(
         "--alarm-status", is_flag=True, help=f"Exit with status {ALARM_STATUS} on an alarm."
@@ -296,6 +329,7 @@ def _file_command(name: str, text: str, flags: list[click.Parameter]) -> click.C
         alarm_status: bool,
         new_alarm_status: bool,
         as_json: bool,
+        only_new: bool,
         **values: Any,
     ) -> int:
         from openend.monitoring.defaults import given_only
@@ -310,12 +344,8 @@ def _file_command(name: str, text: str, flags: list[click.Parameter]) -> click.C
             for lines in from_file.previewed(file, reading):
                 say(lines)
             return 0
-        terminal = _Terminal(
-            "state" in asked, reading.several, as_json, alarm_status, new_alarm_status
-        )
-        outcomes = from_file.monitor_file(file, reading, asked, plot, terminal).series.values()
-        alarm = any(outcome.result and outcome.result.changes for outcome in outcomes)
-        return terminal.status(alarm, any(outcome.new_alarm for outcome in outcomes))
+        terminal = _Terminal(reading.several, as_json, only_new, alarm_status, new_alarm_status)
+        return terminal.final_status(from_file.monitor_file(file, reading, asked, plot, terminal))
 
     function: Callable[..., int] = run
     for parameter in reversed(_FILE_PARAMETERS):

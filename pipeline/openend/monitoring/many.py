@@ -1,5 +1,6 @@
 """Monitoring the series of a data frame, with a row of results for each."""
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, Unpack
 
 from openend.errors import InputError
@@ -33,7 +34,7 @@ def _row(name: Any, series: SeriesOutcome) -> dict[str, Any]:
     first = row["changes"][0] if row["changes"] else {}
     last = row["changes"][-1] if row["changes"] else {}
     of_last = {f"last_{field}": last.get(field) for field in ("alarm_index", "alarm_label", *_FLAT)}
-    leading = {"series": name, "alarm": bool(row.pop("alarm")), "error": series.error}
+    leading = {"series": name, "alarm": row.pop("alarm"), "error": series.error}
     return {**leading, **{field: first.get(field) for field in _FLAT}, **row, **of_last}
 
 
@@ -45,7 +46,8 @@ def _table(rows: list[dict[str, Any]]) -> "pd.DataFrame":
     plain = [name for name in table.columns if not name.endswith(("label", "error"))]
     table[plain] = table[plain].infer_objects()
     table.index = pd.Index(table["series"].tolist(), tupleize_cols=False)
-    return table.astype(dict.fromkeys(_COUNTS, "Int64"))
+    types = dict.fromkeys(_COUNTS, "Int64")
+    return table.astype(types | ({"alarm": "boolean"} if table["alarm"].isna().any() else {}))
 
 
 def _check_continued(
@@ -77,13 +79,14 @@ def _many(
             sources[name] = source_of(x, None, asked, drop=missing == "drop", name="the series")
             shown_as[name] = parts[0] if len(parts) == 1 else name  # One part keeps its type.
         job = Job(asked, states, Choices(column=shared_column))
-        outcomes = job.run(sources)
+        has_all = column is None and by is None and not isinstance(frame, Mapping)
+        outcomes = job.run(sources, has_all)
         if state:
             _check_continued(outcomes, states, shared_column)
         table = _table(
             [_row(shown_as.get(name, name), series) for name, series in outcomes.items()]
         )
-        job.mark_told()
+        job.mark_told(outcomes)
     return table
 
 
@@ -98,6 +101,7 @@ def monitor_many(
     start: Any = None,
     learn_until: Any = None,
     family: bool = False,
+    stale: Any = None,
     state: PathLike | None = None,
     **options: Unpack[MonitorOptions],
 ) -> "pd.DataFrame":
@@ -123,6 +127,8 @@ def monitor_many(
         The last date of the learning sample, in place of m.
     family : bool, default False
         Hold alpha over all the series together.
+    stale : str or int, optional
+        How long a series may go without a value: a span such as "2d", a count of rows, or "never".
     state : path, optional
         A file to continue from and to save to. Labels are then text.
     **options
@@ -133,7 +139,8 @@ def monitor_many(
     pandas.DataFrame
         A row for each series, indexed by its name. The columns are `series`, `error`, `new_alarm`,
         `n_missing`, the properties of a `Monitor`, the fields of the first `Change`, and those of
-        the last with last_ before their names. A series with an `error` was not monitored.
+        the last with last_ before their names. With an `error`, some rows were not judged, and
+        `alarm` is missing unless it is true. `stopped` is set if the series has stopped.
 
     Examples
     --------
@@ -145,7 +152,9 @@ def monitor_many(
     {'shifted': True, 'steady': False}
     """
     check_keywords(monitor_many, options)
-    asked = dict(options, m=m, start=start, learn_until=learn_until, family=family, state=state)
+    asked = dict(
+        options, m=m, start=start, learn_until=learn_until, family=family, state=state, stale=stale
+    )
     return _many(frame, column, by, time, missing, asked)
 
 
@@ -160,6 +169,7 @@ def watch_many(
     start: Any = None,
     learn_until: Any = None,
     family: bool = False,
+    stale: Any = None,
     state: PathLike | None = None,
     **options: Unpack[MonitorOptions],
 ) -> "pd.DataFrame":
@@ -185,6 +195,8 @@ def watch_many(
         The last date of the learning sample, in place of m.
     family : bool, default False
         Hold alpha over all the series together.
+    stale : str or int, optional
+        How long a series may go without a value: a span such as "2d", a count of rows, or "never".
     state : path, optional
         A file to continue from and to save to. Labels are then text.
     **options
@@ -206,5 +218,7 @@ def watch_many(
     {'shifted': True, 'steady': False}
     """
     check_keywords(watch_many, options)
-    asked = dict(options, m=m, start=start, learn_until=learn_until, family=family, state=state)
+    asked = dict(
+        options, m=m, start=start, learn_until=learn_until, family=family, state=state, stale=stale
+    )
     return _many(frame, column, by, time, missing, asked | {"watch": True})

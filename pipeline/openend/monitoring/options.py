@@ -133,6 +133,14 @@ class Options(MonitorOptions, total=False):
         bool, Option(False, "Use the quadratic plug-in detectors of a variance or a quantile.")
     ]
     family: Annotated[bool, Option(False, "Hold alpha over all the series together.")]
+    stale: Annotated[
+        Any,
+        Option(
+            None,
+            "Alarm if a series has no value for longer than this. [default: by its usual gaps]",
+            "SPAN|N|never",
+        ),
+    ]
     state: Annotated[
         PathLike | None,
         Option(None, "Continue from this file, if it exists, and save to it.", "FILE"),

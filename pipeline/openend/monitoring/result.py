@@ -48,6 +48,7 @@ class FinderState:
     wanders_since: int | None = None
     cautions: list[str] = dataclasses.field(default_factory=list)
     is_doubtful: bool = False
+    noise: float = 0.0  # Of the series in its own units, if that is known.
     first_adjustments: tuple[Adjustment, ...] = ()
 
 
@@ -64,6 +65,11 @@ class Result(FinderState):
     ignored: list[Change]
     change_index: int | None
     labels: Labels
+    told: int = 0  # So many of the changes have been told before.
+
+    @property
+    def new_changes(self) -> list[Change]:
+        return self.changes[self.told :]
 
     def label(self, k: int | None) -> Any:
         return None if k is None else self.labels.of(k)
@@ -105,19 +111,35 @@ class Drawing(NamedTuple):
     normalized: np.ndarray
 
 
+class Stop(NamedTuple):
+    """That a series has had no value for too long, with that `silence` in words."""
+
+    silence: str
+    is_new: bool
+
+
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class SeriesOutcome:
     """What a run made of one series of n values.
 
-    It has no `result` and no n if it never began. One with an `error` stands as it was
-    saved. `continuation` says how the run took up a saved state.
+    It has no `result` and no n if it never began. With an `error`, some of its rows were not taken.
+    `continuation` says how the run took up a saved state.
     """
 
     n: int | None = None
     n_missing: int | None = None
     result: Result | None = None
     cautions: list[str] = dataclasses.field(default_factory=list)
-    new_alarm: bool = False
+    new_cautions: list[str] = dataclasses.field(default_factory=list)
+    stop: Stop | None = None
     error: str | None = None
     continuation: str = ""
     drawing: Drawing | None = None
+
+    @property
+    def alarm(self) -> bool:
+        return bool(self.stop or (self.result and self.result.changes))
+
+    @property
+    def new_alarm(self) -> bool:
+        return bool((self.stop and self.stop.is_new) or (self.result and self.result.new_changes))

@@ -35,7 +35,7 @@ from openend.monitoring.critical import (
     choose_threshold,
     for_each_dimension,
 )
-from openend.monitoring.options import Options
+from openend.monitoring.options import Options, with_defaults
 from openend.plugins.file import UserFile
 from openend.text import listed
 from openend.thresholds.limit_table import NoThresholdError, OutsideTableError, PValue, limit_of
@@ -66,7 +66,8 @@ class Settings:
     seasons.
 
     A distribution's dimension is known only from each learning sample. So there are thresholds
-    `by_dimension`, and each stretch takes its own.
+    `by_dimension`, and each stretch takes its own. A stretch leaves out the joint columns that
+    were `stuck` at one value in its learning sample.
     """
 
     cell: Cell
@@ -88,6 +89,7 @@ class Settings:
     passed_over: int = 0
     reason: str | None = None
     variables: Variables = ONE_COLUMN
+    stuck: tuple[str, ...] = ()
     by_dimension: dict[int, Critical] = dataclasses.field(default_factory=dict)
 
     @property
@@ -95,11 +97,27 @@ class Settings:
         """Whether its scores are vectors, if only of length 1."""
         return bool(self.variables.columns or self.score.parts or self.score.chooses_points)
 
+    @property
+    def watched(self) -> Variables:
+        """The variables, without the columns that are stuck."""
+        names = tuple(name for name in self.variables.columns if name not in self.stuck)
+        return self.variables._replace(columns=names)
+
+    def without_stuck(self, values: np.ndarray) -> np.ndarray:
+        """Return adjusted rows without the columns that are stuck."""
+        if not self.stuck:
+            return values
+        is_watched = [name not in self.stuck for name in self.variables.columns]
+        return np.ascontiguousarray(values[:, is_watched])
+
     def in_dimension(self, dimension: int) -> "Settings":
         """Return the settings for a stretch whose scores have this dimension."""
         if dimension == self.cell.dimension:
             return self
         cell = dataclasses.replace(self.cell, dimension=dimension)
+        if not self.by_dimension:
+            critical = choose_threshold(cell, self.m, with_defaults(self.as_options()))
+            return dataclasses.replace(self, cell=cell, **critical._asdict())
         if dimension not in self.by_dimension:
             raise NoThresholdError(
                 f"the distribution has {dimension} points, and there is no threshold for {cell}",
@@ -195,6 +213,7 @@ class Settings:
             "score": restored_score(saved["score"], influence),
             "variables": Variables(*map(tuple, saved.get("variables", ()))),
             "by_dimension": by_dimension,
+            "stuck": tuple(saved.get("stuck", ())),
         }
         return cls(**saved | parts)
 

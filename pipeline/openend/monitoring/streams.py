@@ -1,5 +1,6 @@
 """The public ways to monitor a stream, value by value or piece by piece."""
 
+import dataclasses
 import math
 from collections.abc import Callable, Mapping
 from typing import Any, Self, Unpack
@@ -34,19 +35,27 @@ class _Stream(Properties):
 
     _monitor: SeriesMonitor
     _pieces: Pieces
+    _job: SeriesRun | None = None  # If it was loaded from a job's state.
     _asked: Mapping[str, Any] = {}  # The options, as far as they are needed until it has learned.
     _alarms_before: float = math.inf  # Those before the last update, once there has been one.
 
     @property
     def _result(self) -> Result:
-        return self._monitor.result()
+        result = self._monitor.result()
+        return dataclasses.replace(result, told=int(min(self._alarms_before, len(result.changes))))
 
     def _take(self, x: Any, covariates: Any, label: Any) -> bool:
         """Do an `update`. Plain numbers take a quick way."""
         monitor, finder = self._monitor, self._monitor.finder
         self._alarms_before = len(monitor.alarms.changes)
         is_ordinary = isinstance(x, (float, int)) and abs(x) < HUGE and x not in USUAL
-        if is_ordinary and covariates is None and label is None and finder.n < finder.quick_until:
+        if (
+            is_ordinary
+            and covariates is None
+            and label is None
+            and not self._job
+            and finder.n < finder.quick_until
+        ):
             monitor.update_value(x)
             self._pieces.latest = x
         else:
@@ -54,6 +63,8 @@ class _Stream(Properties):
             rows = self._pieces.rows(given, monitor.categories, finder.n + 1, "the stream")
             monitor.update_piece(rows)
             self._pieces.keep(rows)
+            if self._job:
+                self._job.note_taken(rows)
         return bool(monitor.alarms.changes)
 
     @classmethod
@@ -71,6 +82,7 @@ class _Stream(Properties):
             run.judge_newest()
             asked = {**run.choices.options, "influence": influence}
             vars(stream).update(_monitor=monitor, _pieces=pieces_of(saved), _asked=asked)
+            vars(stream).update(_job=run if saved["cursor"] else None)
         return stream
 
     @property
@@ -104,7 +116,7 @@ class _Stream(Properties):
         Parameters
         ----------
         path : path
-            The file, which is replaced if it exists. No lock is taken.
+            The file, which is replaced unless it is the state of several series. No lock is taken.
 
         Examples
         --------
@@ -115,7 +127,11 @@ class _Stream(Properties):
         200
         """
         states, options = StateFile(path), inheritance.plain_values({}, self._asked)
-        states.put(ONE_SERIES, saved_alone(self._monitor, self._pieces, options))
+        states.check_is_not_of_several()
+        if self._job:
+            states.put(ONE_SERIES, self._job.packed_with_monitor())
+        else:
+            states.put(ONE_SERIES, saved_alone(self._monitor, self._pieces, options))
         states.write()
 
 

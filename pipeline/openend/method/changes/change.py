@@ -64,6 +64,8 @@ class Change:
         The same in words.
     reason : str
         For a change that was ignored, why it raised no alarm.
+    is_new : bool
+        Whether this call, update or run was the first to tell the alarm.
 
     Examples
     --------
@@ -90,6 +92,7 @@ class Change:
     moved: tuple[Movement, ...] = ()
     description: str | None = None
     reason: str | None = None
+    is_new: bool = dataclasses.field(default=False, compare=False)
 
 
 def shifted(change: Change, earlier: int) -> Change:

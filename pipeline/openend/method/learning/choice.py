@@ -27,6 +27,7 @@ LEAST_UNUSUAL = 10
 # Values that are passed over, beside a constant start, so that a trend cannot keep it waiting.
 MOST_UNSTEADY = 1000
 ROWS_PER_DIMENSION = 40
+LEAST_FOR_STUCK = 200  # A joint column that is constant for so long is left out.
 # A variance or a tail can be high for hundreds of values at a time, as in a GARCH. Sigma allows for
 # that only once it has seen several such spells. Waiting in vain costs less, so SPELL_Z is low.
 LEAST_FOR_SPREAD, MOST_FOR_SPREAD = 300, 2400
@@ -166,6 +167,8 @@ class Chooser:
                 m, why = 2 * m, reason
                 continue
             columns = self._monitored(window, categories).T
+            if m >= LEAST_FOR_STUCK and (varies := np.ptp(monitored[rows], axis=0) > 0).any():
+                columns = columns[varies]
             ranks = [mid_ranks(_less_seasons(column, its_seasons)) for column in columns]
             change = next(filter(None, (diagnostics.change_in(u) for u in ranks if u.any())), None)
             if change and unsteady < MOST_UNSTEADY:

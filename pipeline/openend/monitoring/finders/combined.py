@@ -161,7 +161,9 @@ class Combined(Finder):
             waiting = None
         elif waiting and quiet_until < MOST_OBSERVATIONS:
             waiting = f"{NOT_YET} that takes {quiet_until + 1:,} values, and there are {self.n:,}."
-        state = dataclasses.replace(state, waiting=waiting, learning_after=None)
+        state = dataclasses.replace(
+            state, waiting=waiting, learning_after=None, noise=self._steps.noise
+        )
         # L's later learning samples are not the user's choice, and W weighs what L makes of them.
         if self._last_of_l or state.settings.steps == W_ALONE:
             cautions = self._learner.cautions_on_rows()

@@ -6,6 +6,7 @@ from typing import Any
 from openend.method.adjustments.drift import Drift
 from openend.monitoring.finders.stretch import Stretch
 from openend.monitoring.settings import Settings
+from openend.text import listed
 
 UNEVEN_DATES = (
     "The dates are unevenly spaced, so the period is counted in rows, and an absent row shifts "
@@ -75,6 +76,11 @@ class Doubts:
             cautions.append(
                 f"The learning sample drew a caution at {others:,} of the earlier restarts, so an "
                 "alarm after one of those may be false. Look at the series with --plot."
+            )
+        if stuck := stretch.settings.stuck:
+            cautions.append(
+                f"These columns were constant in the last learning sample: {listed(stuck)}. The "
+                "others are watched without them until the next restart. Watch them on their own."
             )
         if _has_wild_sigma(stretch):
             cautions.append(_WILD_SIGMA)

@@ -199,6 +199,7 @@ class Learner(Finder):
             learning_after=stretches.learning_after,
             cautions=stretches.doubts.cautions(stretches.last),
             is_doubtful=stretches.doubts.concern_level(stretches.last.settings),
+            noise=stretches.last.score_sigma if stretches.last.score.is_identity else 0.0,
             first_adjustments=self.first_adjustments,
         )
 

@@ -103,7 +103,7 @@ class Numbers:
 
 def _columns(settings: Settings, rows: Observations) -> list[tuple[str, np.ndarray]]:
     """Return each monitored column's name and its values, or their ranks if only those count."""
-    names, columns = settings.variables.columns or [""], as_table(rows.values).T
+    names, columns = settings.watched.columns or [""], as_table(rows.values).T
     ordered = map(mid_ranks, columns) if settings.score.is_bounded else columns
     return list(zip(names, ordered, strict=True))
 
@@ -145,7 +145,7 @@ class Vectors:
         scores, detector, tracker = sample.scores, settings.cell.definition, None
         settings.check_size()
         if settings.sigma.estimator and not (sample.score.chooses_points or sample.score.parts):
-            check_independent(scores, list(map(repr, settings.variables.columns)))
+            check_independent(scores, list(map(repr, settings.watched.columns)))
         if settings.steepness:
             tracker = CovarianceTracker.start(scores)
             metric = tracker.metric
@@ -160,7 +160,7 @@ class Vectors:
     def history(
         self, settings: Settings, score: Score, test: VectorTest, scores: np.ndarray
     ) -> VectorHistory:
-        return VectorHistory.begin(score, settings.variables, test.metric, scores)
+        return VectorHistory.begin(score, settings.watched, test.metric, scores)
 
     def save(self, test: VectorTest) -> dict[str, Any]:
         metric = test.metric.centre, test.metric.covariance
@@ -178,7 +178,7 @@ class Vectors:
     def restored_history(
         self, settings: Settings, score: Score, test: VectorTest, saved: Snapshot
     ) -> VectorHistory:
-        return VectorHistory(score, settings.variables, test.metric, saved)
+        return VectorHistory(score, settings.watched, test.metric, saved)
 
 
 def shape_of(settings: Settings) -> ScoreShape:

@@ -56,6 +56,11 @@ class Steps:
         self._judge["quiet_until"] = self.quiet_until - self.earlier
 
     @property
+    def noise(self) -> float:
+        """The deviation of single values, as their neighbours show it."""
+        return math.sqrt(self._series["gap_square"][0] / 2)
+
+    @property
     def oldest(self) -> int:
         """The count of the values before the oldest that it holds."""
         return max(self.earlier, self.n - VALUES_KEPT)

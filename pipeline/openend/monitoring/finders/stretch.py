@@ -16,7 +16,7 @@ from openend.method.learning.outliers import Fences
 from openend.method.scores import InfluenceFunction, restored_score, saved_score
 from openend.method.scores.base import Observations, Score
 from openend.method.sequential import SequentialTest
-from openend.method.variables import Categories
+from openend.method.variables import Categories, as_table
 from openend.monitoring.finders.shapes import AnyHistory, Sample, check_steady, shape_of
 from openend.monitoring.finders.wild import WildValues
 from openend.monitoring.result import StretchSummary
@@ -36,6 +36,16 @@ class Context(NamedTuple):
     period_steps: int = 0
     calendar_periods: Sequence[int] = ()
     may_refuse: bool = False
+
+
+def _stuck(settings: Settings, learning: Observations, context: Context) -> tuple[str, ...]:
+    """Return the joint columns that are constant, if the others are to be watched without them."""
+    names, score = settings.variables.columns, settings.score
+    if context.may_refuse or settings.paper or score.chooses_points or not settings.sigma.estimator:
+        return ()
+    spreads = np.ptp(as_table(learning.values), axis=0)
+    stuck = tuple(name for name, spread in zip(names, spreads, strict=False) if not spread)
+    return stuck if len(stuck) < len(names) else ()
 
 
 @dataclasses.dataclass(kw_only=True)
@@ -73,6 +83,8 @@ class Stretch:
             for_order=score.is_bounded,
         )
         adjustments, values, of_adjustments = learned(learning, given, not settings.paper)
+        settings = dataclasses.replace(settings, stuck=_stuck(settings, learning, context))
+        values = settings.without_stuck(values)
         fences = None if settings.paper or score.is_bounded else Fences.around(values)
         learning = learning._replace(values=fences.tamed(values) if fences else values)
         score, wild = score.fitted(learning), fences and WildValues(fences)
@@ -127,6 +139,7 @@ class Stretch:
         """
         for adjustment in self.adjustments:
             rows = rows._replace(values=adjustment.adjusted(rows))
+        rows = rows._replace(values=self.settings.without_stuck(rows.values))
         scores = self.score(rows)
         if not self.wild or np.array_equal(
             tamed := self.wild.fences.tamed(rows.values), rows.values
@@ -145,7 +158,7 @@ class Stretch:
         if self.settings.restart:
             self.test.end(sigma)
         change = shifted(change, self.earlier)
-        return self.wild.untamed(change, self.settings.variables.columns) if self.wild else change
+        return self.wild.untamed(change, self.settings.watched.columns) if self.wild else change
 
     def redated(self, change: Change, rows: Observations) -> Change:
         """Return the change that ended the stretch, as rows that go on beyond its alarm show it."""
@@ -168,7 +181,7 @@ class Stretch:
             return change
         wild = WildValues(self.wild.fences)
         wild.note(rows.first, excesses)
-        return wild.untamed(change, self.settings.variables.columns)
+        return wild.untamed(change, self.settings.watched.columns)
 
     def take_value(self, value: float) -> Change | None:
         """Take a checked number that needs no adjustment. Return the change if it alarms."""

@@ -152,7 +152,9 @@ class Stretches:
             self.doubts.add(f"A restart had to wait for later values, because {error.problem}.")
             self.learning_after = earlier + settings.m
             return []
-        if not settings.paper and (split := clear_change(settings, stretch.scored(learning)[0])):
+        if not settings.paper and (
+            split := clear_change(stretch.settings, stretch.scored(learning)[0])
+        ):
             return self._pass_over_change(stretch, learning, split)
         self.horizon_warning = self.horizon_warning or _horizon_warning(ended)
         if change:

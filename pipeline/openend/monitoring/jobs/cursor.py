@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from openend.monitoring.jobs.pulse import Pulse
 from openend.reading.rows import Recent, Rows
 
 
@@ -32,6 +33,7 @@ class Cursor:
     newest: Rows = dataclasses.field(default_factory=Rows.empty)
     waiting: Rows = dataclasses.field(default_factory=Rows.empty)
     trailing: tuple[str, ...] = ()
+    pulse: Pulse = dataclasses.field(default_factory=Pulse)
 
     def enter(self, rows: Rows) -> Rows:
         """Record the next rows, whose last is then the newest. Return them for the monitor."""
@@ -50,6 +52,7 @@ class Cursor:
         self.checksum = checksum(earlier.values, checksum(self.newest.values, self.checksum or 0))
         self.n, self.newest = self.n + len(rows), Rows(**newest.save())
         recent.extend(rows)
+        self.pulse.see(rows)
         return rows
 
     def take_back(self) -> Rows:
@@ -57,6 +60,10 @@ class Cursor:
         newest, self.newest, times = self.newest, Rows.empty(), self.recent.times
         if newest and times is not None and times.size:
             newest = dataclasses.replace(newest, times=times[-1:])
+        if newest and self.pulse.pending and self.pulse.last is not None:
+            self.pulse.last = self.pulse.pending[0]
+        if newest:
+            self.pulse.pending = None
         self.n -= len(newest)
         self.recent.take_back(len(newest))
         return newest
@@ -71,6 +78,11 @@ class Cursor:
         """Have these rows wait, in place of any others. Their dates are read again when needed."""
         self.waiting = dataclasses.replace(rows, times=None, trailing=())
 
+    def settle(self) -> None:
+        """Note that the monitor is saved with the newest row, so that no file can replace it."""
+        self.checksum = checksum(self.newest.values, self.checksum or 0)
+        self.newest = Rows.empty()
+
     def record_old_rows(self, old: list[Rows]) -> None:
         """Record the n rows that a monitor took before it had a cursor."""
         self.checksum = 0
@@ -84,7 +96,7 @@ class Cursor:
             key: getattr(self.recent, key) for key in ("values", "dates", "first", "categories")
         }
         rows = {"newest": self.newest.save(), "waiting": self.waiting.save()}
-        return vars(self) | rows | {"recent": recent}
+        return vars(self) | rows | {"recent": recent, "pulse": vars(self.pulse)}
 
     @classmethod
     def restore(cls, saved: dict[str, Any]) -> "Cursor":
@@ -96,4 +108,5 @@ class Cursor:
             Rows(**saved["newest"]),
             Rows(**saved["waiting"]),
             tuple(saved["trailing"]),
+            Pulse(**saved["pulse"]),
         )

@@ -11,7 +11,7 @@ from openend.errors import InputError
 from openend.monitoring.defaults import completed
 from openend.monitoring.jobs.choices import Choices
 from openend.monitoring.jobs.follow import Follower
-from openend.monitoring.jobs.job import Job, warn_of_faults
+from openend.monitoring.jobs.job import Job
 from openend.monitoring.jobs.state_file import ONE_SERIES, StateFile
 from openend.monitoring.options import with_defaults
 from openend.monitoring.result import SeriesOutcome
@@ -23,7 +23,6 @@ from openend.reading.files.stream import Stream
 from openend.reading.options import ReadOptions
 from openend.reading.tables.table import TableReader
 from openend.reading.tables.table_source import TableSource
-from openend.text import printable
 
 log = logging.getLogger("openend")
 
@@ -65,9 +64,8 @@ def _check(file: str, reading: ReadOptions, asked: Mapping[str, Any], plot: str 
     files = [Path(name).resolve() for name in (file, options["state"], plot) if name]
     if len(set(files)) < len(files):
         raise InputError("FILE, --state and --plot must be different files")
-    if reading.several and (plot or options["plug_in"]):
-        option = "--plot" if plot else "--plug-in"
-        raise InputError(f"{option} is for one series; choose it with --column or --where")
+    if reading.several and options["plug_in"]:
+        raise InputError("--plug-in is for one series; choose it with --column or --where")
     if options["family"] and not reading.several:
         raise InputError(
             "--family is for several series; give --all-columns, --by or several --column"
@@ -114,24 +112,18 @@ def _open(
     return reader, dict(zip(names, sources.values(), strict=True))
 
 
-def _draw(run: FileRun, path: str) -> None:
+def _draw(run: FileRun, path: str, several: bool) -> None:
+    from openend.monitoring.report import panels
     from openend.monitoring.report.plot import draw
 
-    outcome = run.series[ONE_SERIES]
-    if outcome.result and outcome.drawing and outcome.drawing.rows:
+    outcome = next(iter(run.series.values()))
+    if several:
+        panels.draw(run.series, path)
+    elif outcome.result and outcome.drawing and outcome.drawing.rows:
         is_joint = outcome.result.settings.variables.columns
         draw(outcome.result, outcome.drawing, None if is_joint else run.columns[ONE_SERIES], path)
     else:
         log.info("The file has no rows that were monitored, so %s was not drawn.", path)
-
-
-def _check_faults(outcomes: dict[str, SeriesOutcome], count: int) -> None:
-    faults = {name: outcome.error for name, outcome in outcomes.items() if outcome.error}
-    begun = {name for name, outcome in outcomes.items() if outcome.result}
-    if faults and (len(faults) == count or (begun and begun <= faults.keys())):
-        name, fault = next(iter(faults.items()))
-        raise InputError(f"no series could be monitored; in the first, {name!r}, {fault}")
-    warn_of_faults(outcomes)
 
 
 def _with_caution_on_last_line(outcome: SeriesOutcome, reader: TableReader) -> SeriesOutcome:
@@ -146,7 +138,9 @@ def _with_caution_on_last_line(outcome: SeriesOutcome, reader: TableReader) -> S
         "file is still being written, run again, or use --state."
     )
     result = dataclasses.replace(result, cautions=[*result.cautions, caution])
-    return dataclasses.replace(outcome, result=result, cautions=result.cautions)
+    return dataclasses.replace(
+        outcome, result=result, cautions=result.cautions, new_cautions=result.cautions
+    )
 
 
 def _run(
@@ -185,10 +179,8 @@ def _run(
         traced=traced,
         follower=follower if reader.contents.live else None,
     )
-    outcomes = job.run(sources)
-    if reading.several:
-        _check_faults(outcomes, len(sources))
-    elif not states.path:
+    outcomes = job.run(sources, has_all=reading.all_columns and not reading.by)
+    if not (reading.several or states.path):
         outcomes[ONE_SERIES] = _with_caution_on_last_line(outcomes[ONE_SERIES], reader)
     sentences = preview.account(reader, sources, reading.several)
     if stream.cut_short and states.path:
@@ -216,11 +208,9 @@ def monitor_file(
             states.write()
         finally:
             audience.report(run)
-        if not reading.several and (continuation := run.series[ONE_SERIES].continuation):
-            log.info("%s", printable(continuation))
         if plot:
-            _draw(run, plot)
-        job.mark_told()
+            _draw(run, plot, reading.several)
+        job.mark_told(run.series)
     return run
 
 

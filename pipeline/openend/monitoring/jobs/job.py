@@ -22,10 +22,11 @@ from openend.monitoring.jobs.choices import (
 )
 from openend.monitoring.jobs.follow import Follower
 from openend.monitoring.jobs.new_rows import NewRows
+from openend.monitoring.jobs.pulse import NEVER, checked_stale
 from openend.monitoring.jobs.series_run import SeriesRun
 from openend.monitoring.jobs.state_file import StateFile
 from openend.monitoring.options import Options
-from openend.monitoring.result import SeriesOutcome
+from openend.monitoring.result import SeriesOutcome, Stop
 from openend.monitoring.series_monitor import SeriesMonitor, Setup
 from openend.monitoring.trace import Trace
 from openend.reading.rows import Recent, Rows, Source, parts_of
@@ -33,6 +34,7 @@ from openend.text import listed, spelled
 from openend.thresholds.limit_table import shipped
 
 ABSENT = "This run had no rows of the series, which stands as it was saved."
+VANISHED = "its column is no longer there; restore it, or if it is gone, give --stale never"
 
 
 def _with_shared_alpha(options: Options, alpha: float, count: int) -> Options:
@@ -114,7 +116,11 @@ class Job:
             family=probability("alpha", alpha) if is_family else None,
             options=inheritance.plain_values(earlier.options, self._asked),
         )
+        usual = NEVER if self._asked.get("paper") else None
+        stale = self._asked.get("stale", self._choices.options.get("stale", usual))
+        self._stale = checked_stale(stale)
         self._runs: dict[str, SeriesRun] = {}
+        self._growth: dict[str, int] = {}  # The rows that each series has gained in this run.
         self._setup = functools.cache(lambda variables: Setup.of(self._options, variables))
 
     @property
@@ -172,8 +178,12 @@ class Job:
             [rows] = parts_of(source, Recent())
             run.monitor.update(rows)
             run.cursor.enter(Rows.empty(rows.trailing))
+            if rows and (self._states.several or rows.trailing):
+                run.cursor.pulse.see(rows)
             run.monitor.finder.check_end()
+            self._runs[name] = run
             return run.outcome(source.cautions, [])
+        earlier = run.cursor.n + len(run.cursor.trailing)
         new, trace = NewRows(run.cursor, source, self._name, path), run.monitor.trace
         if not is_new:
             self._check_continued(run, source.variables, new.is_whole)
@@ -185,8 +195,9 @@ class Job:
             run.monitor.finder.check_end()
         elif run.has_state:
             self._states.put(name, run.packed())
-            self._runs[name] = run
-        return run.outcome([*new.cautions, *source.cautions], new.notes)
+        self._runs[name] = run
+        self._growth[name] = run.cursor.n + len(run.cursor.trailing) - earlier
+        return run.outcome([*new.cautions, *source.cautions], new.notes, new.fault)
 
     def _as_saved(self, name: str, error: str | None) -> SeriesOutcome:
         """Return a series that had an error, or else no rows, as the state has it."""
@@ -207,24 +218,59 @@ class Job:
                 raise
             return self._as_saved(name, str(error))
 
-    def run(self, sources: Mapping[str, Source]) -> dict[str, SeriesOutcome]:
-        """Monitor each series, and report also on those that only the state has."""
+    def _note_missed_rows(self) -> None:
+        """Count the rows that others have had without each series, if it has no times to go by."""
+        most = max(self._growth.values(), default=0)
+        for name, run in self._runs.items():
+            pulse, has_grown = run.cursor.pulse, self._growth.get(name, 0) > 0
+            missed = 0 if has_grown or pulse.last is not None else pulse.missed + most
+            if missed != pulse.missed and run.has_state:
+                run.set_missed(missed)
+                self._states.put(name, run.packed())
+
+    def _with_stops(self, outcomes: dict[str, SeriesOutcome]) -> dict[str, SeriesOutcome]:
+        """Return the outcomes, each with its stop if it has had no value for too long."""
+        self._note_missed_rows()
+        reaches: dict[bool, float] = {}  # Dates cannot be compared with plain times.
+        for pulse in (run.cursor.pulse for run in self._runs.values()):
+            if (reach := pulse.reach) is not None:
+                reaches[pulse.has_dates] = max(reach, reaches.get(pulse.has_dates, reach))
+        stopped = {}
+        for name, run in self._runs.items():
+            cursor, outcome = run.cursor, outcomes[name]
+            now = reaches.get(cursor.pulse.has_dates)
+            silence = cursor.pulse.silence(now, len(cursor.trailing), self._stale)
+            if silence and not outcome.error:
+                stop = Stop(silence, is_new=run.told.stopped_at != outcome.n)
+                stopped[name] = dataclasses.replace(outcome, stop=stop)
+        return outcomes | stopped
+
+    def run(self, sources: Mapping[str, Source], has_all: bool = False) -> dict[str, SeriesOutcome]:
+        """Monitor each series, and report also on those that only the state has.
+
+        If the sources should be all, as a table's columns are, one that is absent is an error. It
+        ceases to be once a run has told that it has stopped.
+        """
         names = list(dict.fromkeys([*sources, *self._states.names]))
         if self._choices.family:
             self._options = _with_shared_alpha(self._options, self._choices.family, len(names))
         if sources:  # A fault in the options is no fault of one series.
             self._setup(next(iter(sources.values())).variables)
         outcomes = {name: self._one_series(name, sources.get(name)) for name in names}
+        outcomes = self._with_stops(outcomes)
+        for name in outcomes.keys() - sources.keys() if has_all and self._stale != NEVER else ():
+            if not (stop := outcomes[name].stop) or stop.is_new:
+                outcomes[name] = dataclasses.replace(outcomes[name], error=VANISHED)
         if self._states.several:
             _warn_of_level(outcomes, self._choices.family)
         if self._states.path and not self._options["restart"]:
             _warn_of_spent(outcomes, self._states.several)
         return outcomes
 
-    def mark_told(self) -> None:
+    def mark_told(self, outcomes: dict[str, SeriesOutcome]) -> None:
         """Save that the alarms have been reported. Until then, every run reports them as new."""
         for name, run in self._runs.items():
-            if run.mark_told():
+            if run.has_state and run.mark_told(outcomes[name]):
                 self._states.put(name, run.packed())
         self._states.write()
 

@@ -37,6 +37,7 @@ class NewRows:
         self.old: list[Rows] = []
         self.notes: list[str] = []
         self.cautions: list[str] = []
+        self.fault: str | None = None  # Why some rows are not judged, though the later ones are.
         self.is_whole = not self._begins_later()
 
     def _has_more(self) -> bool:
@@ -143,7 +144,7 @@ class NewRows:
                 self._replacement = dataclasses.replace(newest, skipped=cursor.newest.skipped)
             if old and len(known) > 1:
                 ends_before_newest = spelled(old.labels[-1]) == known.labels[-2]
-            comparison.add(old, known)
+            comparison.add(old, known, cursor.recent.first_time, cursor.pulse)
             self.old += [old] if keep_old else []
             is_stale = not (self._held or reaches_last)
             if self._held:
@@ -155,6 +156,7 @@ class NewRows:
                 "values differ"
             )
         self.cautions += comparison.cautions()
+        self.fault = comparison.fault()
         if self._lacks_newest(ends_before_newest):
             label, is_stale = shown(cursor.newest.labels[0]), False
             self.cautions.append(f"The value of {label} is no longer in the rows, and is dropped.")
@@ -162,10 +164,10 @@ class NewRows:
         if is_stale:
             self.old.clear()
         if is_stale and not comparison.shared:
-            self.cautions.append(
-                f"All the rows are older than {shown(cursor.recent.dates[-1])}, the last date "
-                "seen, so none was taken. If that date is mistyped, monitor the whole series "
-                "afresh."
+            self.fault = (
+                f"all the rows are older than {shown(cursor.recent.dates[-1])}, the last date "
+                f"seen, so none is judged; to take them, or if that date is mistyped, "
+                f"{overlap.AFRESH}"
             )
         ends_sooner = is_stale or len(self._held.trailing) < len(cursor.trailing)
         if self._passed and not self._held and ends_sooner:

@@ -17,6 +17,9 @@ import numpy as np
 from openend.method.changes.change import Change
 from openend.method.changes.history import History
 from openend.method.scores import restored_score
+from openend.monitoring.jobs.pulse import Pulse
+from openend.reading.dates import times
+from openend.reading.rows import Rows
 
 Fields = dict[str, Any]
 Arrays = dict[str, np.ndarray]
@@ -242,6 +245,15 @@ def _gathering_monitor(arrays: Arrays, source: Fields) -> Fields:
     }
 
 
+def _pulse(dates: list[str], count: int) -> Fields:
+    """Return the gaps of a series, as far as its last so many values and their dates show them."""
+    pulse, read = Pulse(), times.read(dates)
+    found, count = (read.own, len(dates)) if read and read.complete else (None, count)
+    if count:
+        pulse.see(Rows(np.zeros(count), np.zeros(count, int), times=found))
+    return vars(pulse)
+
+
 def _cursor(source: Fields, n: int, categories: Fields) -> Fields:
     waiting = _NO_ROWS
     if held_back := source.get("held_back"):
@@ -256,6 +268,7 @@ def _cursor(source: Fields, n: int, categories: Fields) -> Fields:
         "newest": _NO_ROWS,
         "waiting": waiting,
         "trailing": source.get("trailing_dates", [""] * source.get("trailing", 0)),
+        "pulse": _pulse(recent["dates"], len(recent["values"])),
     }
 
 

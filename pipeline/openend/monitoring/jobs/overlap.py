@@ -5,9 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from openend.method.variables import as_table
+from openend.monitoring.jobs.pulse import Pulse
 from openend.reading.dates import spacing
-from openend.reading.rows import Recent, Rows, are_equal
+from openend.reading.rows import Recent, Rows, are_equal, picked
 from openend.text import counted, shown, spelled
+
+AFRESH = "monitor the whole series with a new state file"
 
 
 def _overlaps(known: Rows, new: Rows) -> dict[int, np.ndarray]:
@@ -59,31 +63,42 @@ class Comparison:
     revised: list[Any] = dataclasses.field(default_factory=list)
     late: list[Any] = dataclasses.field(default_factory=list)
 
-    def add(self, old: Rows, known: Rows) -> None:
-        """Compare rows that were passed over with those that the state knows."""
+    def add(self, old: Rows, known: Rows, first_time: Any, pulse: Pulse) -> None:
+        """Compare rows that were passed over with those that the state knows.
+
+        Of earlier rows it knows only the `first_time` of all, and the holes in its `pulse`.
+        """
         assert old.times is not None and known.times is not None
+        is_late = pulse.are_in_holes(old.times) & (old.times < known.times[0])
+        if first_time is not None:
+            is_late |= old.times < first_time
+        self.late += picked(old.labels, np.flatnonzero(is_late))
         # The first known time is left out, since earlier rows of that time may be forgotten.
-        for row in np.flatnonzero(old.times > known.times[0]).tolist():
-            taken = known.values[known.times == old.times[row]]
-            if not taken.size:
-                self.late.append(old.labels[row])
-                continue
-            self.shared += 1
-            if not are_equal(taken, old.values[row]).any():
-                self.revised.append(old.labels[row])
+        rows = np.flatnonzero(old.times > known.times[0])
+        same_time = old.times[rows, None] == known.times
+        same_value = (as_table(old.values)[rows, None] == as_table(known.values)).all(axis=2)
+        is_shared = same_time.any(axis=1)
+        self.shared += int(is_shared.sum())
+        self.late += picked(old.labels, rows[~is_shared])
+        self.revised += picked(old.labels, rows[is_shared & ~(same_time & same_value).any(axis=1)])
 
     def cautions(self) -> list[str]:
-        """Return a sentence on the revised rows, and one on the late ones, if there are any."""
-        events = {
-            "were revised since they were taken": self.revised,
-            "came after later ones had been taken": self.late,
-        }
+        """Return a sentence on the revised rows, if there are any."""
+        if not self.revised:
+            return []
         return [
-            f"Values {event}: {len(labels):,}, from {shown(labels[0])}. These are not taken; to "
-            "use them, monitor the whole series afresh."
-            for event, labels in events.items()
-            if labels
+            f"Values were revised since they were taken: {len(self.revised):,}, from "
+            f"{shown(self.revised[0])}. The first versions stand; to use the new ones, {AFRESH}."
         ]
+
+    def fault(self) -> str | None:
+        """Say which rows came too late to be judged, if any did."""
+        if not self.late:
+            return None
+        return (
+            f"{counted(len(self.late), 'value')} from {shown(self.late[0])} on came after later "
+            f"ones had been taken, and cannot be judged; to take them, {AFRESH}"
+        )
 
 
 def lies_ahead(known: Rows, new: Rows) -> bool:

@@ -115,6 +115,11 @@ class SeriesRun:
             self._saved = self._saved | state.encoded("cursor", self.cursor.save())
         return False
 
+    def set_missed(self, count: int) -> None:
+        """Note how many rows other series have had since this one's last."""
+        self.cursor.pulse.missed = count
+        self._saved = self._saved | state.encoded("cursor", self.cursor.save())
+
     def judge_newest(self) -> None:
         """Judge the newest row again, in a run that has no other rows for the series."""
         self._resumed_at = None
@@ -129,11 +134,30 @@ class SeriesRun:
         """Record the choices that later runs must repeat."""
         self.choices = choices
 
-    def mark_told(self) -> bool:
-        """Record that the alarms so far have been told. Tell whether that changes the record."""
-        result, before = self.monitor.result(), self.told
-        self.told = Told.all_of(result, self._settled_alarms)
-        return (self.told.settled, self.told.provisional) != (before.settled, [*before.provisional])
+    def mark_told(self, outcome: SeriesOutcome) -> bool:
+        """Record that an outcome has been told. Tell whether that changes the record."""
+        before, self.told = self.told, Told.all_of(outcome, self._settled_alarms)
+        return self.told != before
+
+    def note_taken(self, rows: Rows) -> None:
+        """Record rows that the monitor has been given in Python, after this run was loaded."""
+        if rows and not rows.timed:  # Only the whole series can now show which rows are new.
+            self.cursor.recent.dates = []
+        if rows:
+            self.cursor.enter(rows)
+            self._saved = {}
+
+    def packed_with_monitor(self) -> bytes:
+        """Return the state after `note_taken`. The caller in Python has been told every alarm."""
+        if self._saved:
+            return self.packed()
+        self.cursor.settle()
+        self.told = dataclasses.replace(
+            self.told, settled=len(self.monitor.alarms.changes), provisional=[]
+        )
+        self._saved = state.encoded("monitor", self.monitor.save())
+        self._saved |= state.encoded("cursor", self.cursor.save())
+        return self.packed()
 
     def packed(self) -> bytes:
         """Return the state of the series, as of the last call of `take` that raised no error."""
@@ -150,18 +174,18 @@ class SeriesRun:
             "n": monitor.finder.n,
             "n_missing": monitor.missing + len(self.cursor.trailing),
         }
-        result = dataclasses.replace(result, cautions=[*result.cautions, *cautions])
-        new_alarm, sentences = len(result.changes) > self.told.count(result), []
+        cautions, sentences = [*result.cautions, *cautions], []
+        result = dataclasses.replace(result, cautions=cautions, told=self.told.count(result))
         if (start := self._resumed_at) is not None and not result.waiting:
             count = counted(max(result.n - start, 0), "new value")
             sentences = [*self._notes, *notes, f"Continued from observation {start} with {count}."]
             if result.changes:
-                sentences.append("There is a new alarm." if new_alarm else "There is no new alarm.")
+                sentences.append(f"There is {'a' if result.new_changes else 'no'} new alarm.")
         traced_after = self._traced_after or min(result.settings.m, result.n)
         return SeriesOutcome(
             result=result,
             cautions=result.cautions,
-            new_alarm=new_alarm,
+            new_cautions=self.told.untold(cautions),
             error=error,
             continuation=" ".join(sentences),
             drawing=monitor.trace.drawing(traced_after, result.n) if monitor.trace else None,

@@ -73,7 +73,8 @@ class StateFile:
             except filelock.Timeout:
                 raise InputError(
                     f"another run is using {self.path}, and did not end within {LOCK_WAIT} s; "
-                    "this one has taken no rows, so run it again when the other has ended"
+                    "this one has taken no rows, so run it again when the other has ended. If "
+                    f"there is no other, remove {lock}"
                 ) from None
             except OSError as error:
                 raise _unsaved(self.path, error) from error
@@ -91,6 +92,14 @@ class StateFile:
                     self._states = {name: arrays[str(i)].tobytes() for i, name in names}
                     self._parts = dict(header.get("parts", {}))
         return self
+
+    def check_is_not_of_several(self) -> None:
+        """Refuse to put one series in the place of a state of several."""
+        try:
+            StateFile(self.path, several=True).read(missing_ok=False)
+        except InputError:
+            return
+        raise InputError(f"{self.path} is the state of several series", "save to another file")
 
     def explained(self) -> contextlib.AbstractContextManager[None]:
         """Turn whatever goes wrong in restoring a series into a message."""
@@ -121,7 +130,7 @@ class StateFile:
         else:
             contents = self._states[ONE_SERIES]
         try:
-            write_atomically(self.path, contents, draft=self._draft)
+            write_atomically(self.path, contents, draft=self._draft, mode=0o600)
         except OSError as error:
             raise _unsaved(self.path, error) from error
         self._changed = False

@@ -74,19 +74,15 @@ class Axis:
             panel.set_xlabel("" if self._labelled else "observation")
 
 
-def leave_out_spikes(panel: Any, values: np.ndarray) -> int:
-    """Keep a few far values from flattening a panel. Return how many are now off its scale."""
-    if values.size < 10 * SPIKES_KEPT_OUT:
-        return 0
-    ordered = np.sort(values)
-    low, high = ordered[SPIKES_KEPT_OUT], ordered[-SPIKES_KEPT_OUT - 1]
-    reach = SPIKE_REACH * (high - low)
-    kept = ordered[(low - reach <= ordered) & (ordered <= high + reach)]
-    if not reach or kept.size == values.size:
-        return 0
-    margin = (kept[-1] - kept[0]) / 8
-    panel.set_ylim(kept[0] - margin, kept[-1] + margin)
-    return values.size - kept.size
+def without_spikes(values: np.ndarray) -> tuple[float, float]:
+    """Return the range for a panel's values, which a few far ones must not flatten."""
+    kept = np.sort(values)
+    if kept.size >= 10 * SPIKES_KEPT_OUT:
+        low, high = kept[SPIKES_KEPT_OUT], kept[-SPIKES_KEPT_OUT - 1]
+        reach = SPIKE_REACH * (high - low) or np.inf
+        kept = kept[(low - reach <= kept) & (kept <= high + reach)]
+    margin = (kept[-1] - kept[0]) / 12
+    return kept[0] - margin, kept[-1] + margin
 
 
 def new_figure(size: tuple[float, float], path: PathLike | None) -> Figure:

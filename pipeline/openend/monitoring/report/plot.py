@@ -17,11 +17,11 @@ from openend.monitoring.report.axes import (
     GREEN,
     RED,
     Axis,
-    leave_out_spikes,
     new_figure,
     outline,
     saved,
     short,
+    without_spikes,
 )
 from openend.monitoring.report.summary import what_changed
 from openend.monitoring.result import Drawing, Result
@@ -123,7 +123,9 @@ def _draw_column(panel: Any, result: Result, rows: np.ndarray, column: int, at: 
     if names := result.settings.variables.columns:
         panel.set_ylabel(short(names[column]))
     _mark_levels(panel, result, values, column, at)
-    if count := leave_out_spikes(panel, drawn):
+    low, high = without_spikes(drawn)
+    if count := int(np.sum((drawn < low) | (drawn > high))):
+        panel.set_ylim(low, high)
         note = f"{counted(count, 'value')} off the scale"
         panel.text(0.995, 0.98, note, ha="right", va="top", size=9, transform=panel.transAxes)
 

@@ -25,6 +25,7 @@ Value = TypeVar("Value")
 
 def _as_dict(change: Change) -> dict[str, Any]:
     found = {**vars(change), "moved": list(map(dataclasses.asdict, change.moved))}
+    del found["is_new"]  # It belongs to one run, and not to the series.
     if not change.reason:
         del found["reason"]
     if not change.description:
@@ -36,11 +37,14 @@ def _first_alarm(result: Result) -> int | None:
     return result.changes[0].alarm_index if result.changes else None
 
 
-def _labelled(result: Result, changes: list[Change]) -> list[Change]:
+def _labelled(result: Result, changes: list[Change], told: int) -> list[Change]:
     def labels(change: Change) -> dict[str, Any]:
         return {name: result.label(getattr(change, at)) for at, name in PLACES.items()}
 
-    return [dataclasses.replace(change, **labels(change)) for change in changes]
+    return [
+        dataclasses.replace(change, **labels(change), is_new=place >= told)
+        for place, change in enumerate(changes)
+    ]
 
 
 def _points(_: Result, stretch: StretchSummary) -> np.ndarray | None:
@@ -97,11 +101,11 @@ class Properties(abc.ABC):
         lambda r: r.label(r.change_index), "The label of the observation at `change_index`."
     )
     changes = _property(
-        lambda r: _labelled(r, r.changes),
+        lambda r: _labelled(r, r.changes, r.told),
         "For each alarm, the change's date, a 95% interval, and the levels on each side.",
     )
     ignored_changes = _property(
-        lambda r: _labelled(r, r.ignored),
+        lambda r: _labelled(r, r.ignored, len(r.ignored)),
         "The changes that raised no alarm, each with its `reason`.",
     )
     cautions = _property(
@@ -241,7 +245,18 @@ class Finished(Properties):
 
 
 def as_dict(outcome: SeriesOutcome) -> dict[str, Any]:
-    """Return the properties of what a run made of a series, with `new_alarm` and `n_missing`."""
+    """Return the properties of what a run made of a series, and what is new in that run.
+
+    With an error it is not known that there is no alarm, so `alarm` is then True or None.
+    """
     values: dict[str, Any] = dict.fromkeys(FIELDS)
-    values |= {"new_alarm": outcome.new_alarm, "n_missing": outcome.n_missing}
-    return values | Finished(outcome.result).to_dict() if outcome.result else values
+    if result := outcome.result:
+        values |= Finished(result).to_dict()
+        for place, change in enumerate(values["changes"]):
+            change["is_new"] = place >= result.told
+    return values | {
+        "alarm": outcome.alarm or (None if outcome.error else False),
+        "new_alarm": outcome.new_alarm,
+        "stopped": outcome.stop and outcome.stop._asdict(),
+        "n_missing": outcome.n_missing,
+    }

@@ -8,11 +8,12 @@ from openend.method.changes.change import Change, Movement, rests_on_few
 from openend.method.changes.relevance import matters
 from openend.method.sigma.estimators import ESTIMATORS
 from openend.monitoring.options import W_ALONE
-from openend.monitoring.result import Result, StretchSummary
+from openend.monitoring.result import Result, SeriesOutcome, StretchSummary
 from openend.monitoring.settings import Settings
 from openend.reading.files import fields
 from openend.text import counted, listed, printable, roughly, shown
 
+WIDTH = 100  # Of a line that is wrapped.
 MOST_TERMS = 50  # Of a regression, in a summary.
 
 
@@ -100,7 +101,7 @@ def _facts_of(name: str, texts: list[str]) -> list[str]:
 
 
 def _wrapped(name: str, text: str) -> str:
-    wrapper = textwrap.TextWrapper(100, _fact(name, ""), _fact("", ""), break_on_hyphens=False)
+    wrapper = textwrap.TextWrapper(WIDTH, _fact(name, ""), _fact("", ""), break_on_hyphens=False)
     return wrapper.fill(printable(text))
 
 
@@ -185,7 +186,7 @@ def _facts_of_stretch(result: Result, stretch: StretchSummary) -> dict[str, str]
     settings, earlier = result.settings, stretch.earlier
     detector = f"{settings.cell}, on the {settings.score}"
     if settings.variables.columns:
-        detector += f" of {listed(settings.variables.columns, 10)}"
+        detector += f" of {listed(settings.watched.columns, 10)}"
     if settings.plug_in:
         detector += " (plug-in form)"
     if settings.period:
@@ -265,6 +266,23 @@ def _fit_lines(result: Result) -> list[str]:
             terms = listed([f"{term} {size:+.4g}" for term, size in fit.items()], MOST_TERMS)
             lines.append(_wrapped("Fit", f"for {column}: {terms}" if column else terms))
     return lines
+
+
+def stop_lines(series: SeriesOutcome) -> list[str]:
+    """Return the line on a series that has stopped, if it has."""
+    if not (series.stop and series.result):
+        return []
+    last = _place(series.result, series.result.n)
+    return [f"ALARM. The series has stopped: no value for {series.stop.silence}, since {last}."]
+
+
+def news_of_one(series: SeriesOutcome) -> list[str]:
+    """Return the lines on the alarms and cautions of one series that no earlier run has told."""
+    if not (result := series.result):
+        return []
+    lines = [line for change in result.new_changes for line in _alarm_lines(result, change)]
+    lines += stop_lines(series) if series.stop and series.stop.is_new else []
+    return lines + [_wrapped("Caution", text) for text in series.new_cautions]
 
 
 def summary(result: Result) -> str:

@@ -156,6 +156,12 @@ class TableReader:
             keys = zip(*(map(spelled, excerpt.cells[i]) for i in self._by), strict=True)
             for row, key in enumerate(keys):
                 rows[key].append(row)
+        # A job's file may well have one new row for each series.
+        if not self._options.hold_unfinished and 1 < len(rows) == sum(map(len, rows.values())):
+            raise InputError(
+                f"each of the {len(rows):,} groups under --by has one row in {self.contents.name}",
+                "give --by the column that names the series",
+            )
         return {key: [excerpts[0].picked(np.array(each))] for key, each in rows.items()}
 
     def sources(self, settled_at: int = 0) -> dict[tuple[str, ...], TableSource]:
