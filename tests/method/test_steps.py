@@ -134,7 +134,7 @@ class Twin:
         new = self.level(k, h) + slope * (h - 1) / 2
         if (
             abs(step) <= noise * max(36 / h, 1)
-            or (nu - 1) ** 2 / (nu - 1.5) * math.log1p(student / nu) <= bound
+            or (nu - 1) ** 2 / (nu - 1.5) * math.log1p(student / nu) <= bound + 150 / k
             or abs(step) < 2 * max(scale.record, burst)
             or sign * (self.level(k, 3) + slope - new + step / 2) <= 0
         ):
@@ -144,7 +144,10 @@ class Twin:
             return None
         earlier = sorted(self.flat(max(start, k - h - 768), k - h, slope))
         deviation = (earlier[-1 - len(earlier) // 10] - earlier[len(earlier) // 10]) / 2.563
-        waits = not self.is_alone and deviation < 2 * noise and abs(step) < 5 * deviation
+        rare = len(earlier) // 256
+        is_seen = earlier[rare] <= new - slope * h <= earlier[-1 - rare]
+        waits = not self.is_alone and deviation < 2 * noise
+        waits &= is_seen or abs(step) < 5 * deviation
         j = self.dated(scale, k - h - before, k, new - step, new)
         return j if k - j >= (32 if waits else 8) else None
 

@@ -11,7 +11,6 @@ from support import EXTERNAL, external
 
 TABLE = EXTERNAL / "public/expected.csv"
 CASES = list(csv.DictReader(TABLE.read_text().splitlines())) if TABLE.exists() else [{"file": ""}]
-MISREAD = "SN_d_tot_V2.0.csv", "ndbc_44013.txt"
 
 
 @pytest.fixture(scope="module")
@@ -24,9 +23,7 @@ def folder(tmp_path_factory):
 
 @pytest.mark.long
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case["file"])
-def test_a_public_file_is_read_rightly(cli, folder, case, request):
-    if case["file"] in MISREAD:
-        request.applymarker(pytest.mark.xfail(reason="it is misread, with a caution", strict=True))
+def test_a_public_file_is_read_rightly(cli, folder, case):
     [file] = folder.rglob(case["file"])
     status, out, err = cli("monitor", file, *shlex.split(case["options"]), "--paper", "--json")
     if status == 2 and case["wanted"] == "right or refused":

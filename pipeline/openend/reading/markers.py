@@ -25,6 +25,9 @@ USUAL = frozenset(_USUAL.tolist())
 HUGE = 1e20
 # These are real as often as not.
 _DOUBTFUL = -1, 99
+# A lone negative value is a marker if it comes so often far below the rest, or in so long a run.
+# The rest must have so many different values, or the series may be one of signs or codes.
+LEAST_REPEATS, LONG_RUN, LEAST_OTHERS = 3, 10, 6
 
 
 class Suspect(NamedTuple):
@@ -41,6 +44,13 @@ def marker_error(suspect: Suspect, name: str) -> InputError:
     return InputError(
         f"at observation {suspect.at} of {name}, {suspect.reason}",
         "drop it, or if it is a real value, give check_markers=False",
+    )
+
+
+def _reason(value: float, low: float, high: float) -> str:
+    return (
+        f"{value:.10g} looks like a marker of a missing value, since the others lie between "
+        f"{low:g} and {high:g}"
     )
 
 
@@ -95,11 +105,48 @@ class _ColumnWatch:
         if not found:
             return None
         value = min(found, key=lambda value: (value in _DOUBTFUL, places[value]))
-        reason = (
-            f"{value:.10g} looks like a marker of a missing value, since the others lie between "
-            f"{self._low:g} and {self._high:g}"
-        )
+        reason = _reason(value, self._low, self._high)
         return Suspect(value, places[value], reason, sure=value not in _DOUBTFUL)
+
+
+class _LoneNegative:
+    """Watches for any value that is a series' only negative one, and recurs as a marker would."""
+
+    def __init__(self) -> None:
+        self._value: float | None = None  # It becomes NaN once there are two negative values.
+        self._count = self._longest_run = 0
+        self._place: int | None = None
+        self._low, self._high = math.inf, -math.inf
+        self._others: set[float] = set()  # A few of them.
+
+    def see(self, values: np.ndarray, places: Any) -> None:
+        """Take values, each with the line or observation at which it stands."""
+        if self._value is not None and math.isnan(self._value):
+            return
+        if (rows := np.flatnonzero(values < 0)).size:
+            self._value = self._value or float(values[rows[0]])
+            if (values[rows] != self._value).any():
+                self._value = math.nan
+                return
+            self._place = int(places[rows[0]]) if self._place is None else self._place
+            self._count += rows.size
+            runs = np.diff(np.flatnonzero(np.diff(rows, prepend=-2, append=-2) != 1))
+            self._longest_run = max(self._longest_run, int(runs.max()))
+            values = np.delete(values, rows)
+        low, high = _range(values)
+        self._low, self._high = min(low, self._low), max(high, self._high)
+        if len(self._others) < LEAST_OTHERS:
+            self._others |= set(np.unique(values[:10_000])[:LEAST_OTHERS].tolist())
+
+    def take_suspect(self) -> Suspect | None:
+        """Return the negative value, if it is a marker and has come since the last call."""
+        value, place, self._place = self._value, self._place, None
+        if place is None or value is None or math.isnan(value) or len(self._others) < LEAST_OTHERS:
+            return None
+        is_far = value < self._low - (self._high - self._low) / 2
+        if not ((is_far and self._count >= LEAST_REPEATS) or self._longest_run >= LONG_RUN):
+            return None
+        return Suspect(value, place, _reason(value, self._low, self._high), sure=True)
 
 
 class MarkerWatch:
@@ -107,19 +154,22 @@ class MarkerWatch:
 
     def __init__(self, variables: Variables) -> None:
         self._variables = variables
-        self._columns: dict[int, _ColumnWatch] = collections.defaultdict(_ColumnWatch)
+        self._columns: dict[int, tuple[_ColumnWatch, _LoneNegative]] = collections.defaultdict(
+            lambda: (_ColumnWatch(), _LoneNegative())
+        )
 
     def see(self, rows: np.ndarray, places: Any, categories: Categories) -> None:
         """Take rows, each with the line or observation at which it stands."""
         if rows.shape[1:] == self._variables.row_shape:  # A state's may be of other columns.
             for column in self._variables.numbers(categories):
-                self._columns[column].see(np.ascontiguousarray(as_table(rows)[:, column]), places)
+                for watch in self._columns[column]:
+                    watch.see(np.ascontiguousarray(as_table(rows)[:, column]), places)
 
     def take_suspect(self) -> Suspect | None:
         """Return the likeliest marker among the rows seen since the last call."""
         suspects = []
-        for column, watch in self._columns.items():
-            if found := watch.take_suspect():
+        for column, watches in self._columns.items():
+            for found in filter(None, [watch.take_suspect() for watch in watches]):
                 where = (
                     f"in {self._variables.titles[column]}, " if self._variables.row_shape else ""
                 )

@@ -50,6 +50,13 @@ class ReadOptions:
         return not self.joint and (self.all_columns or len(self.column) > 1)
 
     @property
+    def named_columns(self) -> list[str]:
+        """Every column that an option names."""
+        conditions = [condition.partition("=")[0] for condition in self.where]
+        times = [self.time, *self.time.split(",")] if self.time else []
+        return [*self.column, *self.covariate, *self.by, *conditions, *times]
+
+    @property
     def several(self) -> bool:
         return self.by_column or bool(self.by)
 

@@ -21,12 +21,14 @@ from openend.kernels.stream.yardsticks import (
 
 SHORTEST = 8  # A step must have lasted so many values. A shorter one is a spike.
 GROWTH_OF_BOUND = 2.2  # The bound on z^2 grows by so much with the logarithm of the windows seen.
+YOUTH = 150  # The bound is higher by this over k, since few values hide how correlated they are.
 LEAST_AREA = 36  # A step times its window must exceed so many noise deviations.
 TIMES_THE_RECORD = 2
 TIMES_A_BURST = 2
 # L watches well if the deviation of so many earlier values is under MOST_OF_NOISE times the noise.
-# A step of under OBVIOUS such deviations is then left to L, until it has lasted PATIENCE values.
-SPREAD_BEFORE, MOST_OF_NOISE, OBVIOUS, PATIENCE = 768, 2, 5, 32
+# A step is then left to L until it has lasted PATIENCE values, unless it has OBVIOUS such
+# deviations and leads beyond all but one in RARE of those values.
+SPREAD_BEFORE, MOST_OF_NOISE, OBVIOUS, RARE, PATIENCE = 768, 2, 5, 256, 32
 RANK_SHARE = 0.7  # Wilcoxon's z^2 must reach this share of the bound.
 RANKED_BEFORE = 100  # It compares the window with at least so many earlier values.
 # A recovery undoes this share of the last change, within so many values, and by so many yardsticks.
@@ -75,10 +77,13 @@ def _wilcoxon(flat: np.ndarray, h: int) -> float:
 
 
 @kernel
-def _deviation(x: np.ndarray) -> float:
-    """Return the standard deviation that the first and the last decile imply for normal values."""
-    ordered, tenth = np.sort(x), x.size // 10
-    return (ordered[-1 - tenth] - ordered[tenth]) / 2.563
+def _must_wait(earlier: np.ndarray, new: float, step: float, noise: float) -> bool:
+    """Tell whether a step to a new level is left to L at first, given the values before it."""
+    ordered, tenth, rare = np.sort(earlier), earlier.size // 10, earlier.size // RARE
+    deviation = (ordered[-1 - tenth] - ordered[tenth]) / 2.563  # As for normal values.
+    is_unseen = not ordered[rare] <= new <= ordered[-1 - rare]
+    is_obvious = is_unseen and abs(step) >= OBVIOUS * deviation
+    return deviation < MOST_OF_NOISE * noise and not is_obvious
 
 
 @kernel
@@ -134,7 +139,7 @@ def _is_step(
         return False
     nu, bound = scale.freedom, judge["bound"] + GROWTH_OF_BOUND * math.log(k / h)
     student = step**2 / (scale.variance * (1 + h / before) / 1.5)
-    if nu < 2.5 or (nu - 1) ** 2 / (nu - 1.5) * math.log1p(student / nu) <= bound:
+    if nu < 2.5 or (nu - 1) ** 2 / (nu - 1.5) * math.log1p(student / nu) <= bound + YOUTH / k:
         return False
     side, sign = (RISE, 1) if step > 0 else (FALL, -1)
     burst = _usual_burst(scales, i, side)
@@ -147,9 +152,8 @@ def _is_step(
         return False
     shortest = SHORTEST
     if k > judge["alone_until"]:
-        deviation = _deviation(flattened(values, max(start, k - h - SPREAD_BEFORE), k - h, slope))
-        is_noise = deviation < MOST_OF_NOISE * math.sqrt(series["gap_square"] / 2)
-        if is_noise and abs(step) < OBVIOUS * deviation:
+        earlier = flattened(values, max(start, k - h - SPREAD_BEFORE), k - h, slope)
+        if _must_wait(earlier, new - slope * h, step, math.sqrt(series["gap_square"] / 2)):
             shortest = PATIENCE
     ranked = flattened(values, max(start, k - h - max(2 * h, RANKED_BEFORE)), k, slope)
     if sign * _wilcoxon(ranked, h) < math.sqrt(RANK_SHARE * bound):

@@ -27,7 +27,9 @@ def _iso_edge(text: str, inclusive: bool) -> np.datetime64 | None:
         found = times.read([text])
         return found.own[0] + int(inclusive) * _INSTANT if found and found.complete else None
     with contextlib.suppress(ValueError):
-        return (np.datetime64(text) + int(inclusive)).astype("datetime64[us]")
+        start = np.datetime64(text)
+        unit: Any = np.datetime_data(start.dtype)
+        return (start + np.timedelta64(int(inclusive), unit)).astype("datetime64[us]")
     return None
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from openend.errors import InputError, LineError
 from openend.reading.dates import spacing
 from openend.reading.dates.spacing import Order
+from openend.reading.dates.times import is_time
 from openend.reading.dates.timing import Timing
 from openend.reading.files.layout import words_of
 from openend.text import listed, spelled
@@ -40,7 +41,8 @@ def _tells_apart(group: np.ndarray, keys: np.ndarray) -> bool:
     # Each value has a block of rows, and time starts over only where one begins.
     starts = np.flatnonzero(np.diff(group)) + 1
     faults = spacing.order_of(keys, on_a_clock=False).faults
-    return bool(starts.size == count - 1 and faults.size and np.isin(faults, starts).all())
+    are_blocks = starts.size == count - 1 and 2 * count <= group.size
+    return bool(are_blocks and faults.size and np.isin(faults, starts).all())
 
 
 def series_columns(groups: dict[str, Any], keys: np.ndarray) -> dict[str, list[str]]:
@@ -72,6 +74,13 @@ def mixing_cautions(groups: dict[str, Any]) -> list[str]:
         for name, cells in groups.items()
         if _SERIES_NAME.fullmatch(words_of(name)) and _codes(cells).any()
     ]
+
+
+def seem_newest_first(cells: Any) -> bool:
+    """Tell whether the first number that differs between neighbouring cells mostly falls."""
+    numbers = [list(map(int, re.findall(r"\d{1,18}", spelled(cell)))) for cell in cells[:1000]]
+    steps = [later < earlier for earlier, later in itertools.pairwise(numbers) if later != earlier]
+    return 3 * sum(steps) > 2 * len(steps)
 
 
 def _shape(label: Any) -> str:
@@ -131,6 +140,10 @@ class OrderCheck:
         if not (columns := series_columns(self.groups, self.timing.keys)):
             return
         remedy = choice_of_series(columns)
+        for name, values in columns.items():
+            if len(values) > MOST_BLOCKS and all(map(is_time, values[:LEAST_ROWS])):
+                problem = f"repeats, but the column {name!r} has other dates"
+                raise self._error(int(rows.min()), problem, f"give --time {shlex.quote(name)}")
         if all(value.isdecimal() for values in columns.values() for value in values):
             time = shlex.quote(",".join([*self.time_names, *columns]))
             remedy += f"; if those numbers are a part of the time, give --time {time}"
@@ -151,6 +164,24 @@ class OrderCheck:
             remedy = "these are times of day, so if the rows pass midnight, give --time none"
         before = spelled(self.timing.labels[row - 1])
         return self._error(row, f"is out of order after {before!r}", remedy)
+
+    def without_overlaps(self, places: np.ndarray, values: list[Any]) -> np.ndarray:
+        """Return the sorted `places` of the rows, without those that a second export repeats.
+
+        Such rows follow each other, as do the rows whose times they have. `values` must agree.
+        """
+        earlier, later = places[:-1], places[1:]
+        keys = self.timing.keys
+        ties = np.flatnonzero((keys[earlier] == keys[later]) & (later > earlier + 1))
+        pairs = set(zip(earlier[ties].tolist(), later[ties].tolist(), strict=True))
+        in_runs = sum((first + 1, second + 1) in pairs for first, second in pairs)
+        if 2 * in_runs < max(len(pairs), 2):
+            return places
+        for first, second in sorted(pairs):
+            if any(spelled(cells[first]) != spelled(cells[second]) for cells in values):
+                problem = f"repeats that of line {self.lines[first]} with another value"
+                raise self._error(second, problem, "remove one of the stretches that overlap")
+        return np.delete(places, ties + 1)
 
     def order(self, may_sort: bool) -> Order:
         """Return how the rows run, or refuse them. They may be out of order if one `may_sort`."""

@@ -74,14 +74,19 @@ class RowTimes:
 
     def _oldest_first(self, excerpt: Excerpt, timing: Timing) -> np.ndarray | None:
         """Check that the rows are one series. Return them in order of time, unless they are."""
-        found = self._check(excerpt, timing).order(may_sort=self._options.sort)
+        check = self._check(excerpt, timing)
+        found = check.order(may_sort=self._options.sort)
         self._note_two_ways(timing)
         if found.summer_time_end is not None:
             line = excerpt.lines[found.summer_time_end]
             self.notes.setdefault("summer", f"Line {line} is taken for the end of summer time.")
         if self._options.sort and (found.faults.size or found.backwards):
             self.notes["order"] = "The rows were sorted by their times."
-            return np.argsort(timing.keys, kind="stable")
+            values = [excerpt.cells[i] for i in self._columns.values]
+            places = check.without_overlaps(np.argsort(timing.keys, kind="stable"), values)
+            if repeats := excerpt.lines.size - places.size:
+                self.notes["repeats"] = f"Left out {repeats:,} rows that repeat earlier ones."
+            return places
         if found.ties.size:
             self.notes.setdefault(
                 "ties",
@@ -110,17 +115,22 @@ class RowTimes:
         if not suspects or "undated" in self.cautions:
             return
         parts = [excerpt.cells[i] for i in suspects]
-        keys, hint = calendar_keys(parts), ""
-        if spacing.runs_backwards(calendar_keys(parts[:1]) if np.isnan(keys).any() else keys):
-            hint = " By those, the rows are newest first."
-        if not np.isnan(keys).any():
-            found = spacing.order_of(keys, on_a_clock=False)
+        keys, titles = calendar_keys(parts), listed([layout.title(i) for i in suspects])
+        if np.isnan(keys).any():
+            is_backwards = order.seem_newest_first(parts[0])
+        else:
+            is_backwards = spacing.runs_backwards(keys)
             timing = Timing(joined(parts), None, keys, self._spelling)
-            self._check(excerpt, timing).check_one_series(found)
-        titles = listed([layout.title(i) for i in suspects])
+            self._check(excerpt, timing).check_one_series(spacing.order_of(keys, on_a_clock=False))
+        advice = f"they are dates, give {remedy}; if not, --time none"
+        if is_backwards:
+            raise InputError(
+                f"the rows of {self._contents.name} seem to be newest first by column {titles}, "
+                f"which was not read as dates; if {advice}"
+            )
         self.cautions["undated"] = (
-            f"The order of the rows was not checked, though dates may be in column {titles}.{hint} "
-            f"If they are dates, give {remedy}; if not, --time none."
+            f"The order of the rows was not checked, though dates may be in column {titles}. "
+            f"If {advice}."
         )
 
     def _across(self, excerpt: Excerpt, recent: Recent) -> Dated:

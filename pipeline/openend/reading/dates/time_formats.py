@@ -16,6 +16,10 @@ UNITS = {
     "excel": (86_400 * 10**9, "1899-12-30"),
 }
 _MOST_MICROSECONDS = 2.5e17  # About 8,000 years.
+# A zone's name does not tell its offset, since CST names several. So such times stay local, but
+# in standard time.
+SUMMER_TIME = re.compile(r"[a-z]+dt|[cemw]est|bst|mesz", re.IGNORECASE)
+_ZONE = re.compile(r"(?<![A-Za-z/])(?:UTC|[A-Z]{2,4}T|MES?Z|MSK)(?![A-Za-z/])")
 _STAMP_CODES = "%Y", "%m", "%d", "%H", "%M", "%S"
 
 
@@ -33,12 +37,25 @@ def _counted(labels: Sequence[str], unit: str) -> np.ndarray:
     return np.datetime64(origin, "us") + microseconds.astype("timedelta64[us]")
 
 
+def _in_standard_time(labels: Sequence[str], form: str) -> np.ndarray:
+    """Read labels that name their zone. An offset beside the name decides."""
+    zones = [(_ZONE.findall(label) or [""])[-1] for label in labels]
+    bare = [
+        "zone".join(label.rsplit(zone or "\n", 1))
+        for label, zone in zip(labels, zones, strict=True)
+    ]
+    hours = ["%z" not in form and bool(SUMMER_TIME.fullmatch(zone)) for zone in zones]
+    return read(bare, form.replace("%Z", "zone")) - np.array(hours).astype("timedelta64[h]")
+
+
 def read(labels: Sequence[str], form: str) -> np.ndarray:
     """Return the times of labels in strptime's codes or in one of UNITS, with NaT for others."""
     import pandas as pd
 
     if form in UNITS:
         return _counted(labels, form)
+    if "%Z" in form and _ZONE.search(labels[0]):
+        return _in_standard_time(labels, form)
     codes = form.replace("%Y", "%G") if "%V" in form else form
     if re.search("%[UWV]", form) and not re.search("%[uwaAdj]", form):
         # strptime passes over a week unless it has a day.

@@ -46,11 +46,9 @@ _CLOCK_START = re.compile(r"\d\d?:\d\d")
 _BEFORE_CLOCK = re.compile(r"(,?\s+|(?<=\d)t)$")
 _CLOCK = re.compile(
     r"(?P<hour>\d\d?)(?P<minutes>:\d\d(?::\d\d(?:[.,]\d+)?)?)\s*(?P<half>[ap]m)?\s*"
-    r"(?P<zone>(?P<offset>[-+]\d\d(?::?\d\d)?)|z|utc|[a-z]{2,4}t|mes?z|msk|[a-z]+/[a-z_]+)?"
+    r"(?P<zone>(?P<offset>[-+]\d\d(?::?\d\d)?)( [a-z]{3,5}| [-+]\d+)?"
+    r"|z|utc|[a-z]{2,4}t|mes?z|msk|[a-z]+/[a-z_]+)?"
 )
-# A zone's name does not tell its offset, since CST names several. So such times stay local, but
-# in standard time.
-_SUMMER_TIME = re.compile(r"[a-z]+dt|[cemw]est|bst|mesz")
 _YEAR_THEN_PERIOD = re.compile(r"(?P<year>\d{4})[-\s:]?(?P<unit>[qmwh])(?P<number>\d\d?)")
 _PERIOD_THEN_YEAR = re.compile(r"(?P<unit>[qmwh])(?P<number>\d\d?)[-\s/](?P<year>\d{4})")
 _WEEKDAY_OR_ORDINAL = re.compile(
@@ -104,12 +102,15 @@ def _seconds(stamps: Sequence[datetime.datetime]) -> np.ndarray:
 
 
 def _period_start(year: int, unit: str, number: int) -> datetime.datetime:
-    """Return the start of a half, quarter, month, week or day of a year. Weeks begin with it."""
+    """Return the start of a half, quarter, month, week or day of a year. Weeks are ISO 8601's."""
     if unit in "hqm":
         return datetime.datetime(year, 1 + {"h": 6, "q": 3, "m": 1}[unit] * (number - 1), 1)
-    # A week 0 lies between the last week of one year and the first of the next.
-    days = max((7 if unit == "w" else 1) * (number - 1), -0.5)
-    return datetime.datetime(year, 1, 1) + datetime.timedelta(days)
+    if unit == "d":
+        return datetime.datetime(year, 1, 1) + datetime.timedelta(max(number - 1, -0.5))
+    first, next_first = (datetime.datetime.fromisocalendar(each, 1, 1) for each in (year, year + 1))
+    # Other calendars have a week 0, or a week 53 in any year. Those lie just before a week 1.
+    start = first + datetime.timedelta(max(7 * (number - 1), -0.5))
+    return min(start, next_first - datetime.timedelta(1)) if number == 53 else start
 
 
 def _in_order(order: str, parts: list[str]) -> datetime.datetime:
@@ -137,7 +138,9 @@ def _day(text: str) -> dict[str, float]:
 
 
 def _offset(clock: re.Match[str]) -> str:
-    return clock["offset"] or ("+01" if _SUMMER_TIME.fullmatch(clock["zone"] or "") else "")
+    return clock["offset"] or (
+        "+01" if time_formats.SUMMER_TIME.fullmatch(clock["zone"] or "") else ""
+    )
 
 
 def _clock(text: str) -> float:

@@ -183,15 +183,19 @@ def _typed_share(body: list[str], delimiter: str) -> float:
 def _comma_is_decimal(texts: list[str], body: list[str], name: str) -> bool:
     """Decide whether lines such as 12,5 hold one number or two."""
     pairs = [text.strip().split(",") for text in body if "," in text]
-    padded = any(re.fullmatch(r"-0|0\d+", part) for part in itertools.chain(*pairs))
-    if padded or len(pairs) < len(body) - 2:
+    if len(pairs) < len(body) - 2:
         return True
+    if any(re.fullmatch(r"0\d+", pair[0]) for pair in pairs):  # Only a counter is padded so.
+        return False
     first = next(i for i, text in enumerate(texts) if fields.is_number(text.strip()))
     wholes = [pair[0] for pair in pairs]
     counting = all(
         a.isdigit() and b.isdigit() and int(a) < int(b) for a, b in itertools.pairwise(wholes)
     )
     names = len(_cells(texts[first - 1], ",")) if first else 0
+    padded = any(pair[0] == "-0" or re.fullmatch(r"0\d+", pair[-1]) for pair in pairs)
+    if padded and not (names == 2 and counting):
+        return True
     if names == 2 or (counting and not names):
         return False
     if names == 1 and not counting:
@@ -212,6 +216,12 @@ def _is_several_numbers(cell: str) -> bool:
     return fields.kind(cell) == "text" and all(map(fields.is_number, cell.split()))
 
 
+def _has_header_of_commas(texts: list[str], body: list[str]) -> bool:
+    """Tell whether the first line has no space, and just as many commas as every row."""
+    commas = {text.count(",") for text in (texts[0], *body)}
+    return len(commas) == 1 and not re.search(r"\s", texts[0].strip())
+
+
 def _found_delimiter(texts: list[str], name: str, decimal: str | None) -> str:
     lone_column = ";"  # It is read with a delimiter that it does not hold.
     body = [text for text in texts if re.search(r"\d", text)][-50:]
@@ -221,7 +231,7 @@ def _found_delimiter(texts: list[str], name: str, decimal: str | None) -> str:
         if 2 * sum(fields.is_number(text.strip()) for text in body) > len(body):
             one_number = decimal == "," or _comma_is_decimal(texts, body, name)
             return lone_column if one_number else ","
-        if _typed_share(body, ",") >= max(
+        if _has_header_of_commas(texts, unquoted) or _typed_share(body, ",") >= max(
             _typed_share(body, SPACE), _typed_share(body, WIDE_SPACE)
         ):
             return ","

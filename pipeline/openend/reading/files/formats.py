@@ -25,6 +25,7 @@ MOST_BYTES = 2**31
 MOST_VALUES = 50_000_000
 LOOK_AHEAD = 1000  # Rows that settle the layout.
 CHUNK_CHARACTERS = 2**16
+_SPLIT = "aggregate the series, or pass it in pieces to Monitor.update in Python"
 
 
 @dataclasses.dataclass
@@ -81,7 +82,10 @@ def _from_columns(named: dict[str, Any], name: str, form: str, options: ReadOpti
     skip = max(options.skip or 0, options.rows[0] - 1)
     columns = [column[skip : options.rows[1]] for column in named.values()]
     head = zip(*(map(spelled, column[:LOOK_AHEAD]) for column in columns), strict=True)
-    layout = named_layout([key.strip() for key in named], list(map(list, head)), name, 1 + skip)
+    names = [key.strip() for key in named]
+    layout = named_layout(
+        names if any(names) or len(names) == 1 else [], list(map(list, head)), name, 1 + skip
+    )
     return Contents(name, form, layout, columns=columns)
 
 
@@ -107,43 +111,27 @@ def _from_xlsx(data: bytes, name: str, options: ReadOptions) -> Contents:
     return Contents(name, "xlsx", layout, iter([Batch(lines[body], rows[body])]))
 
 
-def _as_cells(column: Any) -> Any:
-    """Return a pandas column as floats if they hold it exactly, or else in its own type."""
-    small_integers = column.dtype.kind in "iu" and not column.abs().max() >= 2**53
-    if str(column.dtype).lower() == "float32":  # A marker such as -999.9 was rounded to this too.
-        return column.to_numpy("float32", na_value=math.nan)
-    if column.dtype.kind == "f" or small_integers:
-        return column.to_numpy(float, na_value=math.nan)
-    return column.array
-
-
 def _from_parquet(data: bytes, name: str, options: ReadOptions) -> Contents:
-    import pandas as pd
-    import pyarrow.parquet
+    from openend.reading.files import parquet
 
-    try:
-        count = pyarrow.parquet.read_metadata(io.BytesIO(data)).num_rows
-        frame = pd.read_parquet(io.BytesIO(data)) if count <= MOST_VALUES else None
-    except (pyarrow.ArrowException, OSError, ValueError, KeyError) as error:
-        raise packing.unreadable(name, "Parquet", error) from error
-    if frame is None:
-        raise InputError(f"{name} has over {MOST_VALUES:,} rows, the limit")
-    index, named = frame.index, {}
-    if index.name or not (isinstance(index, pd.RangeIndex) and index.start == 0):
-        for level, key in enumerate(index.names):  # Spaces keep unnamed levels apart.
-            named[str(key or " " * level)] = pd.Series(index.get_level_values(level))
-    named |= {str(key): column for key, column in frame.items()}
-    cells = {key: _as_cells(column) for key, column in named.items()}
+    named = options.named_columns if options.column else ()
+    cells = parquet.columns_in(data, name, named, MOST_VALUES, MOST_BYTES)
     return _from_columns(cells, name, "Parquet", options)
 
 
 def _from_json(document: str, name: str, options: ReadOptions) -> Contents:
+    if (count := document.count(",") + 1) > MOST_VALUES:
+        raise InputError(f"{name} has {count:,} cells, past the limit of {MOST_VALUES:,}", _SPLIT)
     complete = document.rstrip()[-1] in "]}"
     lines, last = Lines((), name), document.rfind("\n") + 1
     if document[last:].strip() and not complete:
         lines.unfinished_line = document.count("\n") + 1
         document = document[:last] if options.hold_unfinished else document
-    contents = _from_columns(json_table.columns_in(document, name), name, "JSON", options)
+    columns, nested = json_table.columns_in(document, name)
+    contents = _from_columns(columns, name, "JSON", options)
+    if nested:
+        note = f"Left out the nested fields {text.listed(nested, 8)}; {packing.IN_PYTHON}."
+        contents.layout = dataclasses.replace(contents.layout, notes=[note], left_out=note)
     return dataclasses.replace(contents, lines=lines)
 
 
@@ -189,8 +177,7 @@ def _from_bytes(data: bytes, name: str, options: ReadOptions) -> Contents:
     document = text.decoded(data, name, options.encoding)
     if (count := document.count("\n")) > MOST_VALUES + LOOK_AHEAD:
         raise InputError(
-            f"{name} has {count:,} lines, past the limit of {MOST_VALUES:,} values; "
-            "aggregate the series, or pass it in pieces to Monitor.update in Python"
+            f"{name} has {count:,} lines, past the limit of {MOST_VALUES:,} values", _SPLIT
         )
     if re.match(r"""\s*(\{\s*["}]|\[\s*[-{\["\d\]])""", document):
         return _from_json(document, name, options)

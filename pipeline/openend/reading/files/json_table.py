@@ -27,9 +27,20 @@ def _holds(kinds: Any, column: Any) -> bool:
     return any(isinstance(cell, kinds) for cell in column[:FIRST_LOOK])
 
 
-def columns_in(document: str, name: str) -> dict[str, np.ndarray]:
-    """Return the table in a list of objects or of numbers, or in an object of lists."""
+def _are_rows(found: list[Any]) -> bool:
+    """Tell whether a list holds lists of one length, which are more than they are long."""
+    widths = {len(row) if isinstance(row, list) else 0 for row in found}
+    return len(widths) == 1 and 0 < min(widths) < len(found)
+
+
+def columns_in(document: str, name: str) -> tuple[dict[str, np.ndarray], list[str]]:
+    """Return the table in a list of objects, numbers or rows, or in an object of lists.
+
+    Also return the names of the nested fields, which are left out.
+    """
     found = _value(document, name)
+    if isinstance(found, list) and _are_rows(found):  # Spaces keep the unnamed columns apart.
+        found = {" " * place: list(cells) for place, cells in enumerate(zip(*found, strict=True))}
     if isinstance(found, dict):
         lists = {key: value for key, value in found.items() if isinstance(value, list)}
         records = [value for value in lists.values() if value and isinstance(value[0], dict)]
@@ -49,4 +60,5 @@ def columns_in(document: str, name: str) -> dict[str, np.ndarray]:
             f"{name} is JSON with {'nested lists or objects' if inner else 'another shape'}, and "
             f"not a list of flat objects or an object of equal lists; {IN_PYTHON}"
         )
-    return {key: np.fromiter(cells, object) for key, cells in flat.items()}
+    nested = [repr(key) for key in columns if key not in flat]
+    return {key: np.fromiter(cells, object) for key, cells in flat.items()}, nested

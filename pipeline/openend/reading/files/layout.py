@@ -8,7 +8,7 @@ import re
 from collections.abc import Iterable, Sequence
 
 from openend.errors import InputError
-from openend.reading.files import fields
+from openend.reading.files import fields, misfits
 from openend.reading.files.delimited import Row
 from openend.reading.files.fields import FieldKind
 from openend.reading.files.header_names import Names, lined_up
@@ -58,6 +58,9 @@ class TableLayout:
     above: list[Row] = dataclasses.field(default_factory=list)
     heading: str = ""
     unusable_names: int | None = None
+    header_line: int | None = None
+    choice_of_table: str = ""  # The advice, if the first rows hold several tables.
+    left_out: str = ""  # A sentence on any fields that are no columns.
 
     def name(self, column: int) -> str:
         """Return a column's name, which may be empty."""
@@ -303,6 +306,7 @@ def find_layout(
     data = [row for row in rows if kinds and _is_data(row, kinds)]
     if not data:
         raise NoRowsError(name, _last_line(filled))
+    misfits.check_is_table(data, name)
     if not header and len(data) > 1 and _are_years(data[0].cells) and not _are_years(data[1].cells):
         header = data.pop(0)
     used, notes, rivals = len(kinds) - kinds.count("missing"), [], list[Row]()
@@ -331,6 +335,8 @@ def find_layout(
         markers=[marker for row in above for marker in _declared_markers(row)],
         notes=[*notes, names.note] if names.note else notes,
         unusable_names=header.line if header and not names.names else None,
+        header_line=header.line if header else None,
+        choice_of_table=misfits.choice_of_table(head),
         rivals=rivals,
         above=above,
         heading=words_of(_last_line(above)),

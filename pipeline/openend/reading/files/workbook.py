@@ -60,6 +60,11 @@ def _holds_numbers(sheet: Any) -> bool:
 
 def _sheet(data: bytes, name: str, wanted: str | None) -> Any:
     sheets = openpyxl.load_workbook(io.BytesIO(data), read_only=True).worksheets
+    if not sheets:
+        raise InputError(
+            f"{name} has no sheet that can be read, as when it is saved as Strict Open XML",
+            "save it as an ordinary Excel workbook, or as CSV",
+        )
     if wanted is None:
         found = [sheet for sheet in sheets if len(sheets) == 1 or _holds_numbers(sheet)]
     else:

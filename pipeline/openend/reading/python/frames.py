@@ -37,6 +37,8 @@ def as_frame(frame: Any) -> Any:
     """Return any kind of table as pandas' data frame."""
     import pandas as pd
 
+    if hasattr(frame, "reset_coords"):  # A coordinate of xarray's is no series.
+        frame = frame.reset_coords(drop=True)
     if hasattr(frame, "to_pandas"):  # polars, Arrow and xarray.
         frame = frame.to_pandas()
     if isinstance(frame, Mapping) or (isinstance(frame, np.ndarray) and frame.ndim == 2):

@@ -32,6 +32,14 @@ _BY_NUMBER = re.compile(r"(number:)?(\d{1,9})")
 MOST_GROUPS = 20
 
 
+class NoColumnError(InputError):
+    """A table has no column of the name that is `wanted`."""
+
+    def __init__(self, problem: str, remedy: str, wanted: str) -> None:
+        super().__init__(problem, remedy)
+        self.wanted = wanted
+
+
 @dataclasses.dataclass(frozen=True)
 class Columns:
     """The columns of one series.
@@ -98,6 +106,13 @@ def as_option(layout: TableLayout, column: int) -> str:
     )
 
 
+def _afterword(layout: TableLayout) -> str:
+    """Return what a list of the columns must add, if the file has more than those."""
+    if layout.choice_of_table:
+        return f"; but {layout.choice_of_table}"
+    return f". {layout.left_out.rstrip('.')}" if layout.left_out else ""
+
+
 def _not_found(layout: TableLayout, wanted: str, option: str, name: str) -> InputError:
     numbers = [i for i, kind in enumerate(layout.kinds) if kind == "number" or option != "--column"]
     if line := layout.unusable_names:
@@ -115,7 +130,9 @@ def _not_found(layout: TableLayout, wanted: str, option: str, name: str) -> Inpu
     top = [*layout.above, Row(layout.start, layout.body[0])]
     if lines := [row.line for row in top if _named(row.cells, wanted)]:
         remedy += f"; or if the names are in line {lines[-1]}, give --header {lines[-1]}"
-    return InputError(f"{name} has no column named {wanted!r}", remedy)
+    return NoColumnError(
+        f"{name} has no column named {wanted!r}", remedy + _afterword(layout), wanted
+    )
 
 
 def find(layout: TableLayout, wanted: str, option: str, name: str) -> int:
@@ -270,7 +287,7 @@ def _only_series(layout: TableLayout, name: str, excluded: list[int]) -> int:
         titles = listed([layout.title(i) for i in sorted(candidates + empty)])
         raise InputError(
             f"{name} has several columns that could be the series; choose with --column among: "
-            f"{titles}; or give --all-columns, or --joint"
+            f"{titles}; or give --all-columns, or --joint{_afterword(layout)}"
         )
     return candidates[0]
 

@@ -54,6 +54,12 @@ class Screen:
                 return times.is_time(parts[0]) or times.is_time(" ".join(parts).strip())
         return bool(re.search(r"\d", parts[0]))  # It is in a format that the user has named.
 
+    def _repeats_header(self, row: Row) -> bool:
+        """Tell whether a row has the table's names, or is another of the lines above its data."""
+        cells = row.cells + [""] * (self._width - len(row.cells))
+        above = (each.cells for each in self._layout.above)
+        return cells[: self._width] == self._layout.names or row.cells in above
+
     def _is_remark(self, row: Row) -> bool:
         """Tell whether a row is a remark, a total or a header, as may follow a table."""
         columns, cells = self._columns, row.cells + [""] * (self._width - len(row.cells))
@@ -62,7 +68,7 @@ class Screen:
             return columns.timed_rows or len(row.cells) == 1
         if fields.kind(first) != "text" or (columns.timed_rows and self._has_time(cells)):
             return False
-        if _SUMMARY.fullmatch(first.rstrip(":")) or cells[: self._width] == self._layout.names:
+        if _SUMMARY.fullmatch(first.rstrip(":")) or self._repeats_header(row):
             return True
         kinds = [fields.kind(cells[column]) for column in columns.values]
         no_value = "number" not in kinds
@@ -88,7 +94,7 @@ class Screen:
         filled = sum(map(bool, names.cells))
         if "number" in names.kinds or filled < self._width - 1:
             return False
-        has_other_names = filled >= self._width and names.cells != self._layout.names
+        has_other_names = filled >= self._width and not self._repeats_header(names)
         return has_other_names or not self._goes_on_in_time(first)
 
     def _close_gap(self, following: Row) -> None:
@@ -101,11 +107,13 @@ class Screen:
         for row in gap:
             if row.comment:
                 self._skip("comments inside the table", row)
-            elif any(row.cells) and row.cells[: self._width] == self._layout.names:
+            elif any(row.cells) and self._repeats_header(row):
                 self._skip("repeats of the header", row)
             elif any(row.cells):
                 shown = " ".join(row.cells)[:40]
                 rows = f"{self._layout.start}:{gap[0].line - 1}"
+                if "date" in map(fields.kind, self._layout.names):  # They would pass for data.
+                    rows += f" --header {self._layout.header_line}"
                 remedy = f"remove it, or if the table ends above it, give --rows {rows}"
                 raise self._error(row, f"{shown!r} is not data, but data follow it; {remedy}")
             elif self._width == 1:
@@ -120,7 +128,7 @@ class Screen:
         may_remark = self._width > 1 and "text" not in self._layout.kinds
         if too_few or (extra and (fields.is_number(extra[0]) or not may_remark)):
             problem = f"there are {len(cells)} fields where the table has {self._width}"
-            raise self._error(row, f"{problem}; mend the line")
+            raise self._error(row, f"{problem}; {self._layout.choice_of_table or 'mend the line'}")
         if extra:
             self._skip("remarks after the last field", row)
         return (cells + [None] * self._width)[: self._width]

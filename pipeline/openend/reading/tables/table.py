@@ -12,7 +12,7 @@ from openend.reading.files import formats
 from openend.reading.files.delimited import Batch, split
 from openend.reading.files.fields import UNCALCULATED
 from openend.reading.files.formats import Contents
-from openend.reading.files.layout import TableLayout
+from openend.reading.files.layout import TableLayout, plain
 from openend.reading.options import ReadOptions
 from openend.reading.tables import columns, joint_columns
 from openend.reading.tables.data_rows import Screen
@@ -21,6 +21,7 @@ from openend.reading.tables.table_source import TableSource
 from openend.reading.tables.values import decimal_mark
 from openend.text import listed, spelled
 
+MOST_SEARCHED = 30  # Batches of rows that are searched for a later table's names.
 MOST_REMEMBERED = 1000  # Values of a column under --where, for a message that lists them.
 
 
@@ -53,6 +54,19 @@ def _check_first_row(layout: TableLayout, column: int, name: str) -> None:
         )
 
 
+def _with_later_table(error: columns.NoColumnError, contents: Contents) -> InputError:
+    """Return the error for an unknown column, with the line of any later table that has it."""
+    wanted = plain(error.wanted)
+    for batch in () if contents.live else itertools.islice(contents.batches, MOST_SEARCHED):
+        for line, cells in zip(*batch, strict=True):
+            if wanted in (plain(spelled(cell)) for cell in cells):
+                problem = f"{error.problem} in its first table, but line {line} has that name"
+                return InputError(
+                    problem, f"for the table from line {line + 1} on, give --header {line}"
+                )
+    return error
+
+
 class TableReader:
     """Reads the series that the options choose from a file's table, which is parsed once."""
 
@@ -65,7 +79,10 @@ class TableReader:
         if len(met) > 2:
             layout = dataclasses.replace(layout, body=met)
         self._by = [columns.find(layout, column, "--by", name) for column in options.by]
-        self.chosen = joint_columns.choose(layout, name, options, [*self._where, *self._by])
+        try:
+            self.chosen = joint_columns.choose(layout, name, options, [*self._where, *self._by])
+        except columns.NoColumnError as error:
+            raise _with_later_table(error, contents) from None
         first, values = self.chosen[0], [i for each in self.chosen for i in each.values]
         if options.skip is None and len(values) == 1:
             _check_first_row(layout, values[0], name)
