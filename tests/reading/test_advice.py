@@ -46,7 +46,7 @@ def read(cli, monkeypatch):
         ("padded_counter.csv", "", 160, 7402),
         ("padded_counter_two_tables.csv", "--rows 3:162", 160, 7402),
         ("repeated_header.log", "--column 5", 200, 3047),
-        ("pairs.json", "", 195, None),
+        ("pairs.json", "--missing drop", 195, None),
         ("empty_integers.parquet", "--column v", 100, None),
         ("shuffled_long.csv", "--by g --column a --sort", 160, None),
     ],
@@ -78,7 +78,7 @@ def test_a_time_with_an_offset_and_a_zone_is_one_field(read):
             9691.4,
         ),
         ("stacked_tables.csv", "--column 2", ["--rows 22:141"], 120, 2884),
-        ("sections.csv", "--column Turns", ["--header 75"], 70, None),
+        ("sections.csv", "--column Turns", ["--header 75", "--decimal ."], 70, None),
     ],
 )
 def test_the_advice_of_a_refusal_leads_to_the_right_values(

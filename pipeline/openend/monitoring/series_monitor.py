@@ -59,7 +59,7 @@ class SeriesMonitor:
         self.alarms = Alarms(setup.direction, setup.min_change)
         self.missing = self._skipped = 0
         self.categories: Categories = {}
-        self._labels = Labels({})
+        self._labels = Labels()
 
     def _enter(self, found: Iterable[Detection]) -> None:
         for each in found:
@@ -137,7 +137,8 @@ class SeriesMonitor:
     def _forget_labels(self) -> None:
         """Keep only the labels that a report names, or that a later one could."""
         if self._labels:
-            self._labels.keep(self.finder.places() | self.result().named_places())
+            named = np.array(list(self.result().named_places()), int)
+            self._labels.keep(np.append(self.finder.places(), named))
 
     def save(self) -> dict[str, Any]:
         """Return all that it holds, as JSON values and arrays. Its labels become text."""
@@ -150,7 +151,7 @@ class SeriesMonitor:
             "missing": self.missing,
             "skipped": self._skipped,
             "categories": self.categories,
-            "labels": self._labels.texts,
+            "labels": self._labels.save(),
         }
 
     @classmethod
@@ -181,5 +182,5 @@ class SeriesMonitor:
             relevance = {"direction": setup.direction, "min_change": setup.min_change}
             monitor.alarms = Alarms.restore(saved["alarms"] | relevance)
         monitor.missing, monitor.categories = saved["missing"], saved["categories"]
-        monitor._labels, monitor._skipped = Labels(saved["labels"]), saved["skipped"]
+        monitor._labels, monitor._skipped = Labels(**saved["labels"]), saved["skipped"]
         return monitor

@@ -147,11 +147,11 @@ class History:
         # Folding copies the hulls, which for a smooth curve are long.
         self.full_at = len(self.recent) + max(SLACK, len(self._upper), len(self._lower))
 
-    def places(self) -> set[int]:
+    def places(self) -> np.ndarray:
         """Return the observations that a later change could name."""
         self.fold()
         old = np.concatenate([self._upper, self._lower, self._grid])[:, 0].astype(int) + 1
-        return {*old.tolist(), *range(self._last + 1, self._last + 1 + len(self.recent))}
+        return np.append(old, self._last + 1 + np.arange(len(self.recent)))
 
     def papers_estimate(self, alarm: int) -> int:
         """Return 0, for none. In one dimension the detector gives the paper's estimate itself."""

@@ -84,10 +84,10 @@ class VectorHistory:
         self._points, self._unfolded = old[kept], 0
         del self._recent[: values[:count].size]
 
-    def places(self) -> set[int]:
+    def places(self) -> np.ndarray:
         """Return the observations that a later change could name."""
         self.fold()
-        return set((self._recent_rows()[2][:, 0].astype(int) + 1).tolist())
+        return self._recent_rows()[2][:, 0].astype(int) + 1
 
     def _cusums(self, points: np.ndarray, alarm: int) -> tuple[np.ndarray, np.ndarray]:
         """Return the j before an alarm, and the whitened P_j - j mu_k at each."""

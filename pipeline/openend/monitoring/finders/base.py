@@ -4,6 +4,8 @@ import abc
 from collections.abc import Iterator, Sequence
 from typing import Any, ClassVar, NamedTuple
 
+import numpy as np
+
 from openend.method.changes.change import Change
 from openend.method.scores import InfluenceFunction
 from openend.monitoring.learning_rules import LearningRule
@@ -84,7 +86,7 @@ class Finder(abc.ABC):
         """Return the rows that it has gathered for its first learning sample, until it learns."""
 
     @abc.abstractmethod
-    def places(self) -> set[int]:
+    def places(self) -> np.ndarray:
         """Return the observations that a later change could name, whose labels must be kept."""
 
     @abc.abstractmethod

@@ -180,8 +180,8 @@ class Combined(Finder):
     def gathered(self) -> Rows:
         return self._learner.gathered()
 
-    def places(self) -> set[int]:
-        return self._learner.places() | set(range(self._steps.oldest + 1, self.n + 1))
+    def places(self) -> np.ndarray:
+        return np.append(self._learner.places(), np.arange(self._steps.oldest, self.n) + 1)
 
     def save(self) -> dict[str, Any]:
         return self._learner.save() | {

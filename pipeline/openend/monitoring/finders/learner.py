@@ -224,10 +224,10 @@ class Learner(Finder):
             return stretches.tail.after(max(self.n - len(stretches.tail), start - 1), self.n)
         return Observations(self._gathered.rows.values, None, sum(self._gathered.dropped) + 1)
 
-    def places(self) -> set[int]:
+    def places(self) -> np.ndarray:
         if self._stretches:
             return self._stretches.places()
-        return {1, *range(self.held().first, self.n + 1)}
+        return np.arange(self.held().first, self.n + 1)
 
     def save(self) -> dict[str, Any]:
         if not self._stretches:

@@ -225,11 +225,12 @@ class Stretch:
             start += judged.size
         return change
 
-    def places(self) -> set[int]:
+    def places(self) -> np.ndarray:
         """Return the observations of the whole series that a later change could name."""
         if not (self.history and self.test.running):
-            return set()
-        return {self.earlier + k for k in self.history.places() | self.test.running.candidates()}
+            return np.empty(0, int)
+        candidates = np.array(list(self.test.running.candidates()), int)
+        return self.earlier + np.append(self.history.places(), candidates)
 
     def summary(self, categories: Categories) -> StretchSummary:
         """Return what a report needs of it."""

@@ -208,10 +208,10 @@ class Stretches:
         else:
             self.tail.keep(self.n - self.learning_after)
 
-    def places(self) -> set[int]:
+    def places(self) -> np.ndarray:
         """Return the observations that a later change could name."""
         self.trim()
-        return self.last.places() | set(range(self.n - len(self.tail) + 1, self.n + 1))
+        return np.append(self.last.places(), np.arange(self.n - len(self.tail), self.n) + 1)
 
     def save(self) -> dict[str, Any]:
         """Return all that it holds, as JSON values and arrays."""

@@ -283,10 +283,12 @@ def upgraded(header: Fields, arrays: Arrays) -> Fields:
     else:
         monitor = _learned_monitor(header, arrays, source)
         n = monitor["finder"]["stretches"]["n"]
+    labels = source.get("labels", {})
+    places = sorted(map(int, labels))
     monitor |= {
         "missing": source.get("missing", 0),
         "skipped": 0,
-        "labels": source.get("labels", {}),
+        "labels": {"places": places, "texts": [labels[str(k)] for k in places]},
     }
     asked = source.get("asked", {})
     choices = {

@@ -7,14 +7,17 @@ up to three parts, and each is what its object's `save` returns:
     cursor    The `Cursor`. A state from `Monitor.save` has none.
     job       The job's `Choices`, and the alarms that were `Told`.
 
-A part is a member of compressed JSON. An array in it stands as {"array": "monitor.3"}, which names
-another member. A state of several series lists their names under `series` in its header, and its
-members 0, 1 and so on hold the bytes of each one's state.
+A part is a member of compressed JSON. An array in it stands as {"array": [type, shape, offset]},
+and its bytes lie at that offset in a second member, such as `monitor.arrays`.
+
+A state of several series lists their names under `series` in its header, and its members 0, 1 and
+so on hold the bytes of each one's state.
 """
 
 import contextlib
 import io
 import json
+import math
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -34,22 +37,33 @@ Saved = dict[str, Any]  # Each of the three parts, by its name.
 
 def encoded(name: str, part: dict[str, Any]) -> Members:
     """Return the members for one part of a state. Later rows cannot change them."""
-    members: Members = {}
+    arrays = bytearray()
 
     def as_json(value: Any) -> Any:
         if isinstance(value, np.generic):
             return value.item()
-        members[key := f"{name}.{len(members)}"] = value.copy()
-        return {"array": key}
+        offset = len(arrays)
+        arrays.extend(value.tobytes())
+        return {"array": [value.dtype.str, value.shape, offset]}
 
-    text = json.dumps(part, default=as_json)
-    return members | {name: np.frombuffer(zlib.compress(text.encode(), 1), np.uint8)}
+    text = zlib.compress(json.dumps(part, default=as_json).encode(), 1)
+    members = {name: np.frombuffer(text, np.uint8)}
+    return members | ({f"{name}.arrays": np.frombuffer(arrays, np.uint8)} if arrays else {})
+
+
+def _is_array(value: Any) -> bool:
+    """Tell an array's entry from the categories of a covariate that is called "array"."""
+    return isinstance(value, list) and len(value) == 3 and isinstance(value[1], list)
 
 
 def _decoded(name: str, members: Members) -> Any:
+    arrays = members[f"{name}.arrays"].data if f"{name}.arrays" in members else b""
+
     def with_array(fields: dict[str, Any]) -> Any:
-        is_array = len(fields) == 1 and isinstance(fields.get("array"), str)
-        return members[fields["array"]] if is_array else fields
+        if len(fields) != 1 or not _is_array(fields.get("array")):
+            return fields
+        kind, shape, offset = fields["array"]
+        return np.frombuffer(arrays, kind, math.prod(shape), offset).reshape(shape).copy()
 
     return json.loads(zlib.decompress(members[name].data), object_hook=with_array)
 

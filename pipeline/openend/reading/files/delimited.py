@@ -2,6 +2,8 @@
 
 import bisect
 import csv
+import dataclasses
+import functools
 import itertools
 import operator
 import re
@@ -25,7 +27,8 @@ _VOID = '""'  # How a missing value is written in a table of one column.
 csv.field_size_limit(max(csv.field_size_limit(), LONGEST_LINE * (MOST_QUOTED_LINES + 1)))
 
 
-class Row(NamedTuple):
+@dataclasses.dataclass(frozen=True)
+class Row:
     """A row as text. A `void` one is a missing value alone, and not a blank line."""
 
     line: int
@@ -34,7 +37,7 @@ class Row(NamedTuple):
     void: bool = False
     text: str = ""
 
-    @property
+    @functools.cached_property
     def kinds(self) -> list[fields.FieldKind]:
         return list(map(fields.kind, self.cells))
 

@@ -18,6 +18,7 @@ _ADORNED = re.compile(
     r"(?P<sign>[-+]?)(?P<before>[$€£¥] ?)?(?P<digits>[-+]?[\d.,' ]*\d\.?)"
     r"(?P<after> ?[$€£¥]| ?[*†‡]+| ?[(\[][A-Za-z]{1,3}[)\]]| [eprEPR]|#|\s+#.*)?"
 )
+_PLAIN_NUMBER = re.compile(r"-?\d+(\.\d+)?", re.ASCII)
 _GROUPING = "'\u2019\u00a0\u202f "  # Beside a point or a comma, these may stand between thousands.
 
 
@@ -79,6 +80,8 @@ def is_number(field: str) -> bool:
 @functools.lru_cache(maxsize=4096)
 def kind(field: str) -> FieldKind:
     """Return what a field is."""
+    if _PLAIN_NUMBER.fullmatch(field):  # Most are, and this is quick.
+        return "number"
     if is_missing(field):
         return "missing"
     if is_number(field):

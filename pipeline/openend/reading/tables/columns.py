@@ -1,6 +1,8 @@
 """Choosing the columns of a table that hold the values and their times."""
 
+import collections
 import dataclasses
+import functools
 import itertools
 import re
 import shlex
@@ -74,8 +76,17 @@ class Columns:
         return bool(self.suffixes) and not self.suffixes[0].startswith("-")
 
 
+@functools.lru_cache(maxsize=8)
+def _places_of(names: tuple[str, ...]) -> dict[str, list[int]]:
+    """Return the columns that have each name. A wide table is asked for each of its columns."""
+    places = collections.defaultdict(list)
+    for place, name in enumerate(names):
+        places[plain(name)].append(place)
+    return dict(places)
+
+
 def _named(names: list[str], wanted: str) -> list[int]:
-    found = [i for i, text in enumerate(names) if plain(text) == plain(wanted)]
+    found = _places_of(tuple(names)).get(plain(wanted), [])
     return [i for i in found if names[i] == wanted.strip()] or found
 
 
