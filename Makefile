@@ -1,7 +1,7 @@
 # `make help` lists the targets. Each sets up .venv first, if need be.
 .DEFAULT_GOAL := help
 .NOTPARALLEL:
-.PHONY: help setup quantiles grid multivariate dimensions experiments paper limits loglog published evidence changes peers limit-checks checks \
+.PHONY: help setup quantiles grid multivariate dimensions experiments paper limits loglog published evidence changes peers watch-checks limit-checks checks \
 	example test test-slurm soak lint bench pins
 
 # Some sites put their own name in an environment variable called CLUSTER.
@@ -11,7 +11,7 @@ CLUSTER := auto
 endif
 CLUSTER ?= auto
 # Recipes read these from the environment, so that spaces and quotes in them stay text.
-export PYTHON CLUSTER SITE PATHS WORKERS OUT FILE TARGET_SE ONLY
+export PYTHON CLUSTER SITE PATHS WORKERS OUT FILE TARGET_SE ONLY REAL
 
 BIN := .venv/bin
 # Studies need about half of what `make setup` installs, so a first table comes sooner.
@@ -93,11 +93,10 @@ evidence: $(READY) ## The experiments behind the manual's figures; ONLY= picks s
 		$(BIN)/openend experiment "configs/evidence/$$name.toml" --plugin configs/evidence/models.py \
 			--out "$${OUT:-$(RESULTS)/evidence}/$$name" $(RUN) || exit; done
 
-changes: $(COMPLETE) ## Intervals for dates, restarts, trends and families; two figures of the manual
+changes: $(COMPLETE) ## Intervals for dates, restarts, trends and families; a figure of the manual
 	@$(BIN)/python scripts/changes.py "$${OUT:-$(RESULTS)/changes}" $${PATHS:+--paths "$$PATHS"}
 	@$(BIN)/openend monitor examples/fleet.csv --column south --m 150 \
 		--plot "$${OUT:-$(RESULTS)/changes}/restart.png" >/dev/null
-	@$(BIN)/openend watch examples/sensor.csv --plot "$${OUT:-$(RESULTS)/changes}/sensor.png" >/dev/null
 
 # river goes into a folder of its own, so that it changes none of the pinned versions.
 .venv/peers/river: | $(COMPLETE)
@@ -105,6 +104,12 @@ changes: $(COMPLETE) ## Intervals for dates, restarts, trends and families; two 
 
 peers: .venv/peers/river ## Delays and levels of T, L and watch, beside FOCuS and river's ADWIN
 	@PYTHONPATH=.venv/peers $(BIN)/python scripts/peers.py "$${OUT:-$(RESULTS)/peers}" $${PATHS:+--paths "$$PATHS"}
+
+watch-checks: .venv/peers/river ## watch and its peers on unsteady series; REAL=directory adds real ones
+	@PYTHONPATH=.venv/peers $(BIN)/python scripts/watch.py "$${OUT:-$(RESULTS)/watch}" \
+		$${PATHS:+--paths "$$PATHS"} $${REAL:+--real "$$REAL"}
+	@for name in sensor requests; do \
+		$(BIN)/openend watch examples/$$name.csv --plot "$${OUT:-$(RESULTS)/watch}/$$name.png" >/dev/null; done
 
 limit-checks: $(READY) ## Bias and independent checks of the shipped table of limits
 	@$(BIN)/python scripts/limit_bias.py "$${OUT:-$(RESULTS)/limit-checks}"

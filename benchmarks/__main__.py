@@ -16,6 +16,7 @@ from benchmarks import (
     monitor,
     pipeline,
     reading,
+    watch,
 )
 
 GROUPS = {
@@ -25,6 +26,7 @@ GROUPS = {
     "fit": large_fit.run,
     "driver": driver.run,
     "monitor": monitor.run,
+    "watch": watch.run,
     "joint": joint.run,
     "reading": reading.run,
     "experiments": experiments.run,

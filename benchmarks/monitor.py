@@ -41,7 +41,7 @@ def updates(x: np.ndarray) -> Iterator[Result]:
     stream = x[M : M + 20_000].tolist()
 
     def ours(detector: str) -> None:
-        monitor = openend.Monitor(x[:M], detector=detector)
+        monitor = openend.Monitor(x[:M], detector=detector, paper=True)
         for value in stream:
             monitor.update(value)
 
@@ -56,7 +56,9 @@ def updates(x: np.ndarray) -> Iterator[Result]:
     of_t, of_l = best_times(*(functools.partial(ours, name) for name in "TL"), rounds=15)
     basis = f"{1e6 * of_l / len(stream):.1f} against {1e6 * of_t / len(stream):.1f} µs"
     yield Result("One `update` of L", of_l / of_t, "x T's", basis, most=1.5)
-    batches = (functools.partial(openend.monitor, x, M, detector=d, threshold=99) for d in "TL")
+    batches = (
+        functools.partial(openend.monitor, x, M, detector=d, paper=True, threshold=99) for d in "TL"
+    )
     of_t, of_l = best_times(*batches)
     basis = f"{1000 * of_l:.0f} against {1000 * of_t:.0f} ms"
     yield Result("A batch of a million, L", of_l / of_t, "x T's", basis, most=3)
@@ -66,12 +68,12 @@ def calibration(x: np.ndarray) -> Iterator[Result]:
     stream = x[M : M + 20_000].tolist()
 
     def one_by_one(calibrate: bool) -> None:
-        monitor = openend.Monitor(x[:M], detector="Q", calibrate=calibrate)
+        monitor = openend.Monitor(x[:M], detector="Q", paper=True, calibrate=calibrate)
         for value in stream:
             monitor.update(value)
 
     def batch(n: int, calibrate: bool) -> None:
-        openend.monitor(x[:n], M, detector="Q", calibrate=calibrate)
+        openend.monitor(x[:n], M, detector="Q", paper=True, calibrate=calibrate)
 
     # Q is the cheapest detector, so calibrating adds the most to it.
     works: dict[str, Any] = {
@@ -89,7 +91,7 @@ def many() -> Iterator[Result]:
     x = np.random.default_rng(2021).standard_normal(10_000_000)
     frame = pd.DataFrame(x.reshape(1000, -1).T)
     for name in ("", ", calibrated"):
-        options: dict[str, Any] = {"calibrate": bool(name), "horizon": math.inf}
+        options: dict[str, Any] = {"paper": not name, "horizon": math.inf}
         each, one = best_times(
             functools.partial(openend.monitor_many, frame, M, **options),
             functools.partial(openend.monitor, x, M, **options),

@@ -2,6 +2,7 @@
 
 Each monitor is tuned to 5% false alarms in N independent normal values. With that setting it then
 meets shifts, and other data without a change. The peers get the data standardized by the first M.
+Here watch is its L alone, since only that has a threshold to tune.
 """
 
 import concurrent.futures
@@ -29,9 +30,9 @@ AGES, SHIFTS, LONGEST_DELAY = (300, 1000, 3000, 10_000, 30_000), (1, 3), 1000
 OTHER_DATA = "M5", "M9", "student", "log-normal", "outliers"
 ADWIN_DELTAS = 1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8, 1e-10
 OURS: dict[str, Callable[..., Any]] = {
-    "T": lambda x, **more: openend.monitor(x, M, calibrate=True, **more),
-    "L": lambda x, **more: openend.monitor(x, M, detector="L", calibrate=True, **more),
-    "watch": lambda x, **more: openend.watch(x, restart=False, **more),
+    "T": lambda x, **more: openend.monitor(x, M, paper=True, calibrate=True, **more),
+    "L": lambda x, **more: openend.monitor(x, M, detector="L", paper=True, calibrate=True, **more),
+    "watch": lambda x, **more: openend.watch(x, detector="L", restart=False, **more),
 }
 NAMES = (*OURS, "FOCuS", "ADWIN")
 

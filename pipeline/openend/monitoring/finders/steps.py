@@ -114,7 +114,9 @@ class Steps:
         assert change.before is not None and change.after is not None
         later = self._flat(self._start, self._start, self._slope(REVISED_AFTER))
         after, self._to_revise = robust_level(later), None
-        if abs(after - change.before) < abs(after - change.after) or not ordinary.is_steady(later):
+        latest = robust_level(later[-steps.SHORTEST :])
+        has_ended = abs(latest - change.before) < abs(latest - change.after)
+        if has_ended or not ordinary.is_steady(later):
             return []
         better = dataclasses.replace(change, after=after, after_count=later.size)
         return [Detection(better, revised_at=self.n)]

@@ -94,13 +94,15 @@ class _Sheet:
 
 
 def draw(fleet: Fleet, path: PathLike | None) -> Figure:
-    """Draw the series of a run. A red line marks a new change, and a grey one an earlier change."""
+    """Draw the series of a run. An orange line marks a new change, and a grey one an earlier change."""
     names = by_urgency(fleet)[:MOST_PANELS]
     sheet = _Sheet(len(names), path)
     for name in names:
         sheet.add(name, fleet[name])
     new = sum(series.new_alarm for series in fleet.values())
-    title = f"New alarms in {new:,} of {len(fleet):,} series. Red: new changes. Grey: earlier ones."
+    title = (
+        f"New alarms in {new:,} of {len(fleet):,} series. Orange: new changes. Grey: earlier ones."
+    )
     if left_out := len(fleet) - len(names):
         title += f" {counted(left_out, 'further panel')} would not fit."
     sheet.text(GAP, -0.12, title, size=11, va="top")
