@@ -93,3 +93,10 @@ def read_series(file, **options):
     [source] = reader.sources().values()
     [series] = source.parts(Recent())
     return series, source.columns.name, reader.notes(source.notes)
+
+
+def without_news(found):
+    """Return a result without what says which of its changes are new, which differs by run."""
+    if isinstance(found, dict):
+        return {key: without_news(x) for key, x in found.items() if key != "is_new"}
+    return list(map(without_news, found)) if isinstance(found, list | tuple) else found

@@ -23,7 +23,7 @@ def test_a_wheel_carries_its_configs_and_tables(tmp_path):
     code = (
         "import math, openend; from openend.studies.quantiles.config import quantile_study;"
         "at = lambda horizon: openend.critical_value('T', gamma=0, alpha=0.05, horizon=horizon);"
-        "print(openend.__file__, quantile_study(None).paths, at(None) < at(math.inf))"
+        "print(openend.__file__, quantile_study(None).paths, at(None) == at(math.inf))"
     )
     done = run(sys.executable, "-c", code, env={**os.environ, "PYTHONPATH": str(installed)})
     assert done.stdout == f"{installed}/openend/__init__.py 15000 True\n", done.stderr

@@ -11,7 +11,7 @@ import openend
 from openend import InputError, Monitor, monitor
 from openend.method.models import Parametric
 from openend.studies.experiments.config import experiment
-from support import DATA, ROOT
+from support import DATA, ROOT, without_news
 
 K = np.arange(1000)
 
@@ -264,7 +264,7 @@ def test_options_that_a_later_run_leaves_out_come_from_the_state(job, stop):
     job(stop, "--m", 20, "--paper", "--detector", "R", "--alpha", 0.01, "--restart")
     [found] = job(1000)
     expected = monitor(X, 20, paper=True, detector="R", alpha=0.01, restart=True)
-    assert found.items() >= expected.to_dict().items()
+    assert without_news(found).items() >= without_news(expected.to_dict()).items()
 
 
 def test_a_series_that_joins_gets_the_options_of_the_others(job):

@@ -81,7 +81,7 @@ def test_one_state_serves_series_that_come_and_go(tmp_path):
         return monitor_many(frame, 100, state=tmp_path / "state", family=True)
 
     run(WIDE[:300][["a", "b"]])
-    assert "no rows" in run(WIDE[250:500][["b"]]).loc["a", "cautions"][0]
+    assert "no rows" in run({"b": WIDE["b"][250:500]}).loc["a", "cautions"][0]
     with pytest.warns(OpenendWarning, match="is now 0.0667"):
         table = run(WIDE[300:])
     assert table["n"].tolist() == [900, 900, 600] and table["new_alarm"].tolist() == [0, 1, 0]
@@ -134,12 +134,12 @@ def test_the_table_names_faults_and_the_rest_go_on(command):
     )
     frame.iloc[400, 2] = "oops"
     lines = command(frame, "--all-columns", "--alarm-status", json_lines=False)
-    statuses = [" ".join(line.split()[:3]) for line in lines[2:7]]
-    assert statuses == ["b 900 ALARM", "a 900 no", "c ERROR", "dead ERROR", "marked ERROR"]
+    errors = [line.partition(":")[0] for line in lines if line.startswith("Error")]
+    assert errors == ["Error in c", "Error in dead", "Error in marked"]
     assert (
-        alone("b")["changes"][0]["label"] in lines[2]
-        and "rose from" in lines[2]
-        and "line 402: 'oops'" in command.outcome.out
+        alone("b")["changes"][0]["label"] in lines[1]
+        and "rose from" in lines[1]
+        and "line 402: 'oops'" in " ".join(command.outcome.out.split())
     )
     assert command.outcome.status == 3 and "'c', 'dead', 'marked'" in command.outcome.err
 
@@ -154,7 +154,7 @@ def test_a_fleet_continues_from_one_state_and_a_fault_loses_nothing(command, tmp
         500,
         500,
     ]
-    assert command.outcome.status == 0
+    assert command.outcome.status == 2
     assert [row["n"] for row in command(LONG[:0], *options).values()] == [300, 500, 500]
     rows = command(LONG[600:], *options)
     assert all(alone(name, restart=True).items() <= row.items() for name, row in rows.items())
@@ -165,7 +165,7 @@ def test_a_fleet_continues_from_one_state_and_a_fault_loses_nothing(command, tmp
     ("options", "words"),
     [
         ("--all-columns --column a", "only one"),
-        ("--all-columns --plot p.png", "one series"),
+        ("--all-columns --plug-in", "one series"),
         ("--column a --family", "several series"),
         ("--all-columns --family --threshold 2", "leave out threshold"),
         ("--by place", "no column named 'place'"),

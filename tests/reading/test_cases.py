@@ -10,6 +10,12 @@ from support import DATA, read_series
 
 CLEAN = 240, 159, 147
 READ = list(map(json.loads, (DATA / "release-0.2.0/cases.jsonl").read_text().splitlines()))
+# The release took its marker for data.
+READ = [
+    case
+    for case in READ
+    if case["file"] != "minus_one_marker.csv" or case["options"].get("missing")
+]
 
 
 @pytest.mark.parametrize("case", READ, ids=lambda case: case["file"])
@@ -32,7 +38,7 @@ def command(monkeypatch):
         ("leading_blanks.csv --column level", CLEAN, ""),
         ("spreadsheet_errors.csv --missing drop", (238,), "2 missing values: 1 '#"),
         ("late_decimal_comma.tsv --column value --decimal ,", (1200, None), ""),
-        ("minus_one_marker.csv --column 5", (240,), "-1 looks like a marker"),
+        ("minus_one_marker.csv --column 5 --missing-value none", (240,), "240 values"),
         (
             "minus_one_marker.csv --column 5 --missing drop --missing-value=-1",
             (232, 162, 142),

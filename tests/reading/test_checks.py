@@ -112,17 +112,19 @@ def test_an_order_that_was_not_checked_gets_a_caution_that_names_the_columns(
     monitor, read, header, row, time
 ):
     contents = table(header, row, order=range(59, -1, -1))
-    assert f"give --time {time};" in monitor(contents, "--column", "x")["cautions"][-1]
+    assert f"give --time {time};" in monitor(table(header, row), "--column", "x")["cautions"][-1]
+    assert monitor(contents, "--column", "x") is None
+    assert f"give --time {time};" in monitor.err
     assert read(contents, column=("x",), time=time) == X
     assert "not checked" not in str(monitor(contents, "--column", "x", "--time", "none"))
 
 
-def test_a_time_of_several_columns_that_is_no_date_gets_a_caution(monitor):
+def test_a_time_of_several_columns_that_is_no_date_is_refused_if_it_falls(monitor):
     contents = "yr,season,x\n" + "".join(
         f"{2050 - i // 2},{'SW'[i % 2]},{X[i]}\n" for i in range(60)
     )
-    caution = monitor(contents, "--time", "yr,season")["cautions"][-1]
-    assert "not checked" in caution and "newest first" in caution and "--time-format" in caution
+    assert monitor(contents, "--time", "yr,season") is None
+    assert "newest first" in monitor.err and "--time-format" in monitor.err
 
 
 def test_all_columns_are_cautioned_if_one_may_hold_the_dates(cli, file):

@@ -111,7 +111,7 @@ def test_a_date_in_five_columns_is_reached_from_message_to_message(monitor):
     monitor(line)
     line += f" {re.findall(OPTION, monitor.err)[-1]} --missing-value MM --missing drop"
     monitor(line)
-    assert "order of the rows was not checked" in monitor.said
+    assert "seem to be newest first" in monitor.said
     assert monitor(f"{line} {re.findall(OPTION, monitor.said)[0]}") == (149, 107, 93)
 
 

@@ -36,7 +36,9 @@ def test_a_calibrated_experiment_opens_and_fits_but_takes_no_more_paths(cli, ref
     folder = DATA / "release-0.3.0"
     out = shutil.copytree(folder / "calibrated", tmp_path / "out")
     released = pd.read_csv(out / "rejections.csv")
-    assert openend.fit(out)["unconditional_percent"].equals(released["unconditional_percent"])
+    assert list(openend.fit(out)["unconditional_percent"]) == list(
+        released["unconditional_percent"]
+    )
     verified = cli("verify", out)
     assert "Nothing was computed again" in verified.out and verified.status == 0
     more = "experiment", folder / "calibrated.toml", "--out", out, "--paths", 100

@@ -262,8 +262,9 @@ def _check_plug_in(settings: Settings) -> None:
 
 def chosen_cell(options: Options, dimension: int = 1) -> Cell:
     """Return the cell that the options ask for. An experiment gives one whole, as `detector`."""
-    if isinstance(options["detector"], Cell):
-        return dataclasses.replace(options["detector"], dimension=dimension)
+    if isinstance(cell := options["detector"], Cell):
+        is_ready = cell.dimension == dimension
+        return cell if is_ready else dataclasses.replace(cell, dimension=dimension)
     shape = options["eta"], options["gamma"], options["weight"]
     function = own_function(options["detector"], UserFile.read(options["plugin"]))
     if not function:

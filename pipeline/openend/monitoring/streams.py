@@ -1,6 +1,5 @@
 """The public ways to monitor a stream, value by value or piece by piece."""
 
-import dataclasses
 import math
 from collections.abc import Callable, Mapping
 from typing import Any, Self, Unpack
@@ -41,8 +40,7 @@ class _Stream(Properties):
 
     @property
     def _result(self) -> Result:
-        result = self._monitor.result()
-        return dataclasses.replace(result, told=int(min(self._alarms_before, len(result.changes))))
+        return self._monitor.result()
 
     def _take(self, x: Any, covariates: Any, label: Any) -> bool:
         """Do an `update`. Plain numbers take a quick way."""

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import openend
+from support import without_news
 
 pytestmark = pytest.mark.filterwarnings("ignore::openend.OpenendWarning")
 BOTH = ["temperature", "weekday"]
@@ -135,7 +136,7 @@ def test_a_file_a_stream_and_nightly_pieces_agree(command, cli, refused, tmp_pat
     def found(*more):
         status, out, err = cli(*command, *more, *flags, "--json")
         assert status == 0, err
-        return [json.loads(out).get(key) for key in ("n", "changes", "coefficients")]
+        return [without_news(json.loads(out)).get(key) for key in ("n", "changes", "coefficients")]
 
     whole = found(file)
     assert whole[1] and "holiday=(none)" in whole[2]

@@ -14,6 +14,7 @@ from scipy.signal import lfilter
 import definitions
 import openend
 from openend.method.cells import default_cell
+from support import without_news
 
 pytestmark = pytest.mark.filterwarnings("ignore::openend.OpenendWarning")
 NAMES = list("abcde")
@@ -210,7 +211,7 @@ def test_a_file_a_stream_and_nightly_pieces_agree(command, cli, tmp_path, monkey
         TWO[start:stop].to_csv(tmp_path / "piece.csv")
         last = cli(*command, tmp_path / "piece.csv", "--joint", "--json", "--state", state)
         assert last.status == 0, last.err
-    assert as_json(last)[::2] == whole[::2]
+    assert without_news(as_json(last)[::2]) == without_news(whole[::2])
     with file.open() as lines:
         monkeypatch.setattr("sys.stdin", lines)
         assert as_json(cli(*command, "-", "--joint", "--json"))[::2] == whole[::2]

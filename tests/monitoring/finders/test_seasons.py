@@ -38,7 +38,8 @@ def test_fitting_many_seasons_shrinks_neither_sigma_nor_the_learned_variance():
     )
     assert seasonal == pytest.approx(plain, rel=0.06)
     samples[:, 600:] *= 10
-    before = [monitor(x, 300, period=100, parameter="variance").changes[0].before for x in samples]
+    options = {"period": 100, "parameter": "variance", "paper": True}
+    before = [monitor(x, 300, **options).changes[0].before for x in samples]
     assert np.mean(before) == pytest.approx(4 / 3, rel=0.04)
 
 

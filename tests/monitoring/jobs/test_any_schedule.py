@@ -12,6 +12,7 @@ import pandas as pd
 import pytest
 
 from openend.cli import execute
+from support import without_news
 
 N = 420
 
@@ -132,4 +133,4 @@ def test_the_result_is_the_batchs_and_every_alarm_is_reported(tmp_path, monkeypa
     whole = job.run("time,level\n" + "".join(rows), state=False)
     assert reported == {change["alarm_index"] for change in whole["changes"]}
     assert "no rows" in found["cautions"].pop()
-    assert found == {**whole, "new_alarm": found["new_alarm"]}
+    assert without_news(found) == without_news({**whole, "new_alarm": found["new_alarm"]})

@@ -55,7 +55,7 @@ def test_a_night_leads_with_every_new_change_and_the_largest_first(night):
         "3 new alarms in 2 of 5 series:",
         "ALARM  web-3  fell from 90 to 25 (-72%) at 2025-03-06",
         "ALARM  web-3  rose from 25 to 90 (+259%) at 2025-03-26",
-        "ALARM  web-1  rose from 90.0 to 99.0 (+10%) at 2025-02-24",
+        "ALARM  web-1  rose from 90.0 to 98.7 (+9.7%) at 2025-02-24",
         "The other series: 2 quiet, 1 with earlier alarms.",
     ]
     quiet = night(frame[500:510]).out.splitlines()
@@ -78,16 +78,16 @@ def test_only_new_prints_each_alarm_once_and_else_nothing(night, count, form):
     assert night(frame[:460], "--only-new", *form) == (0, "", "")
 
 
-def test_json_and_python_say_which_changes_are_new(night):
+def test_json_and_python_say_which_changes_are_new(night, tmp_path):
     frame = fleet(2)
     frame.iloc[200:420, 0] += 20
     night(frame[:400])
     changes = by_series(night(frame, "--json"))["web-0"]["changes"]
     assert [change["is_new"] for change in changes] == [False, True]
-    stream = openend.Watch()
-    for piece in (frame["web-0"][:400], frame["web-0"][400:]):
-        stream.update(piece)
-    assert [change.is_new for change in stream.changes] == [False, True]
+    for stop in (400, 900):
+        table = openend.watch_many(frame[:stop], state=tmp_path / "many")
+    assert [change["is_new"] for change in table.loc["web-0", "changes"]] == [False, True]
+    assert [change.is_new for change in openend.watch(frame["web-0"]).changes] == [True, True]
 
 
 def test_like_cautions_are_grouped_and_told_once(night):

@@ -4,7 +4,7 @@ import json
 import numpy as np
 import pytest
 
-from support import DATA, OPENEND, run
+from support import DATA, OPENEND, run, without_news
 
 X = 1000 + np.random.default_rng(3).standard_normal(9000) + (np.arange(9000) >= 8000)
 STAMPS = np.datetime64("2021-01-01T00:00") + np.arange(9000)
@@ -49,7 +49,7 @@ def test_a_grown_file_gives_the_whole_files_answer(watch, tmp_path):
     for count in (7000, 7001, 7400, 8900, 9001):
         text = "".join(LINES[:count])
         expected = {**json.loads(watch(text).out), "new_alarm": count == 8900}
-        assert json.loads(watch(text, *state).out) == expected
+        assert without_news(json.loads(watch(text, *state).out)) == without_news(expected)
     assert expected["change_label"] and all(expected["changes"][0].values())
     assert "out of order" in watch(text + LINES[5000], *state).err
     assert "revised" in watch(text.replace(LINES[5000], f"{STAMPS[4999]},1\n"), *state).err

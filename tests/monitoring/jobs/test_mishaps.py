@@ -11,7 +11,7 @@ import pytest
 import openend
 from openend.monitoring.jobs import state_file
 from openend.monitoring.jobs.state_file import StateFile
-from support import OPENEND, run, until
+from support import OPENEND, run, until, without_news
 
 DAYS = list(pd.date_range("2023-01-01", periods=400).strftime("%Y-%m-%d"))
 X = (np.random.default_rng(3).standard_normal(400) + np.repeat([0, 4, -4], [150, 150, 100])).round(
@@ -189,9 +189,10 @@ def test_a_year_that_was_mistyped_does_not_hide_later_rows(job, start):
     assert ("mistyped" in str(found["cautions"])) == bool(start)
 
 
-def test_rows_that_are_all_older_than_the_state_get_a_caution(job):
+def test_rows_that_are_all_older_than_the_state_are_an_error(job):
     job(rows(100, 200))
-    assert "none was taken" in job(rows(0, 50))["cautions"][-1]
+    assert "cannot be judged" in job(rows(0, 50))["error"]
+    assert job.status == 2
 
 
 @pytest.mark.parametrize("cuts", [(99,), (98, 100), (97, 100), (98, 99, 100)])
@@ -272,9 +273,8 @@ def test_a_learning_sample_is_gathered_from_short_exports(job, cli):
         found = job(rows(max(stop - 25, 0), stop), "--paper")
         assert job.status != 2 and found["n"] == stop and found["learning"] == (stop < 60)
     job.file.write_text(HEADER + rows(0, 215))
-    assert found == json.loads(cli("monitor", "--paper", job.file, "--m", 60, "--json").out) | {
-        "new_alarm": False
-    }
+    whole = json.loads(cli("monitor", "--paper", job.file, "--m", 60, "--json").out)
+    assert without_news(found) == without_news(whole | {"new_alarm": False})
 
 
 def test_an_option_may_be_given_twice_only_with_one_value(job):

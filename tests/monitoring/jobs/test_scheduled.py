@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import openend
-from support import OPENEND, run
+from support import OPENEND, run, without_news
 
 DAYS = pd.date_range("2019-01-01", periods=2000)
 X = np.random.default_rng(5).standard_normal(2000) + np.repeat([0, 0.6, 4], [1000, 600, 400])
@@ -45,7 +45,8 @@ def test_pieces_give_the_whole_files_answer(job, form, overlap, options):
         assert found["new_alarm"] == (len(found["changes"]) > alarms)
         alarms = len(found["changes"])
     whole = job(text(range(2000), form, blank=blank), *options, state=None)
-    assert found == {**whole, "new_alarm": False} and alarms == 1 + ("--restart" in options)
+    assert without_news(found) == without_news({**whole, "new_alarm": False})
+    assert alarms == 1 + ("--restart" in options)
     assert job(text(range(2000), form, blank=blank), *options) == found
 
 
@@ -158,7 +159,7 @@ def test_a_figure_changes_no_result(job, tmp_path, rows):
     options = "--restart", "--period", 7
     job(text(range(1300)), *options)
     found = job(text(rows), *options, "--plot", tmp_path / "p.svg")
-    assert found == job(text(range(2000)), *options, state=None)
+    assert without_news(found) == without_news(job(text(range(2000)), *options, state=None))
     assert "2 alarms" in (tmp_path / "p.svg").read_text()
 
 
@@ -186,7 +187,8 @@ def test_a_stream_goes_on_by_date_and_tells_each_alarm_as_it_comes(job, tmp_path
     first = run(*command, "--new-alarm-status", input=text(range(1300)))
     assert first.returncode == 4 and json.loads(first.stdout)["n"] == 1293
     second = run(*command, input=text(range(800, 2000)))
-    assert json.loads(second.stdout) == job(text(range(2000)), *options, state=None, m=())
+    whole = job(text(range(2000)), *options, state=None, m=())
+    assert without_news(json.loads(second.stdout)) == without_news(whole)
     news = [line.split()[0] for line in second.stderr.splitlines()]
     assert news[:3] == ["ALARM", "Learning", "Monitoring"]
 

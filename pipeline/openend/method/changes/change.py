@@ -65,7 +65,7 @@ class Change:
     reason : str
         For a change that was ignored, why it raised no alarm.
     is_new : bool
-        Whether this call, update or run was the first to tell the alarm.
+        Whether no earlier run of a job has told the alarm. Without a job, none has.
 
     Examples
     --------

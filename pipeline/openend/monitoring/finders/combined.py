@@ -71,6 +71,8 @@ class Combined(Finder):
         rose, self._l_saw_a_rise = self._l_saw_a_rise, matters(change, "up", None)
         if self._learner.expected.steps == W_ALONE:
             return []
+        if change.reason:  # It is ignored anyway, as the error of a fit.
+            return [proposal]
         is_new = not steps.has_told(change)
         if steps.is_alone:  # Alarms in one direction, one after another, are a trend.
             steps.work_alone(steps.n + TRUSTED_AFTER)

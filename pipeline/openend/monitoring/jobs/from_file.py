@@ -180,6 +180,9 @@ def _run(
         follower=follower if reader.contents.live else None,
     )
     outcomes = job.run(sources, has_all=reading.all_columns and not reading.by)
+    if job.refused and job.refused.keys() == sources.keys():
+        name, fault = next(iter(job.refused.items()))
+        raise InputError(f"no series could be monitored; in the first, {name!r}, {fault}")
     if not (reading.several or states.path):
         outcomes[ONE_SERIES] = _with_caution_on_last_line(outcomes[ONE_SERIES], reader)
     sentences = preview.account(reader, sources, reading.several)

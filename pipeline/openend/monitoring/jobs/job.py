@@ -120,6 +120,7 @@ class Job:
         stale = self._asked.get("stale", self._choices.options.get("stale", usual))
         self._stale = checked_stale(stale)
         self._runs: dict[str, SeriesRun] = {}
+        self.refused: dict[str, str] = {}  # Why no row of a series was taken, by its name.
         self._growth: dict[str, int] = {}  # The rows that each series has gained in this run.
         self._setup = functools.cache(lambda variables: Setup.of(self._options, variables))
 
@@ -216,6 +217,7 @@ class Job:
         except InputError as error:
             if not self._states.several:
                 raise
+            self.refused[name] = str(error)
             return self._as_saved(name, str(error))
 
     def _note_missed_rows(self) -> None:

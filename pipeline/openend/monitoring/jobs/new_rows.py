@@ -163,11 +163,10 @@ class NewRows:
             cursor.drop_newest()
         if is_stale:
             self.old.clear()
-        if is_stale and not comparison.shared:
-            self.fault = (
-                f"all the rows are older than {shown(cursor.recent.dates[-1])}, the last date "
-                f"seen, so none is judged; to take them, or if that date is mistyped, "
-                f"{overlap.AFRESH}"
+        if is_stale and not (comparison.shared or self.fault):
+            self.cautions.append(
+                f"All the rows are older than {shown(cursor.recent.dates[-1])}, the last date "
+                "seen, and their time has been monitored. So none was taken."
             )
         ends_sooner = is_stale or len(self._held.trailing) < len(cursor.trailing)
         if self._passed and not self._held and ends_sooner:

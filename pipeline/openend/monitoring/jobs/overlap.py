@@ -72,15 +72,16 @@ class Comparison:
         is_late = pulse.are_in_holes(old.times) & (old.times < known.times[0])
         if first_time is not None:
             is_late |= old.times < first_time
-        self.late += picked(old.labels, np.flatnonzero(is_late))
+        self.late.extend(picked(old.labels, np.flatnonzero(is_late)))
         # The first known time is left out, since earlier rows of that time may be forgotten.
         rows = np.flatnonzero(old.times > known.times[0])
         same_time = old.times[rows, None] == known.times
         same_value = (as_table(old.values)[rows, None] == as_table(known.values)).all(axis=2)
         is_shared = same_time.any(axis=1)
         self.shared += int(is_shared.sum())
-        self.late += picked(old.labels, rows[~is_shared])
-        self.revised += picked(old.labels, rows[is_shared & ~(same_time & same_value).any(axis=1)])
+        self.late.extend(picked(old.labels, rows[~is_shared]))
+        is_revised = is_shared & ~(same_time & same_value).any(axis=1)
+        self.revised.extend(picked(old.labels, rows[is_revised]))
 
     def cautions(self) -> list[str]:
         """Return a sentence on the revised rows, if there are any."""

@@ -94,7 +94,7 @@ class _Sheet:
 
 
 def draw(fleet: Fleet, path: PathLike | None) -> Figure:
-    """Draw the series of a run. An orange line marks a new change, and a grey one an earlier change."""
+    """Draw the series of a run. Orange marks a new change, and grey an earlier one."""
     names = by_urgency(fleet)[:MOST_PANELS]
     sheet = _Sheet(len(names), path)
     for name in names:

@@ -25,7 +25,6 @@ Value = TypeVar("Value")
 
 def _as_dict(change: Change) -> dict[str, Any]:
     found = {**vars(change), "moved": list(map(dataclasses.asdict, change.moved))}
-    del found["is_new"]  # It belongs to one run, and not to the series.
     if not change.reason:
         del found["reason"]
     if not change.description:
@@ -252,8 +251,6 @@ def as_dict(outcome: SeriesOutcome) -> dict[str, Any]:
     values: dict[str, Any] = dict.fromkeys(FIELDS)
     if result := outcome.result:
         values |= Finished(result).to_dict()
-        for place, change in enumerate(values["changes"]):
-            change["is_new"] = place >= result.told
     return values | {
         "alarm": outcome.alarm or (None if outcome.error else False),
         "new_alarm": outcome.new_alarm,

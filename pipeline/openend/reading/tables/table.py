@@ -173,8 +173,9 @@ class TableReader:
             keys = zip(*(map(spelled, excerpt.cells[i]) for i in self._by), strict=True)
             for row, key in enumerate(keys):
                 rows[key].append(row)
-        # A job's file may well have one new row for each series.
-        if not self._options.hold_unfinished and 1 < len(rows) == sum(map(len, rows.values())):
+        # A job's file may have one new row for each series, and a row may hold a whole series.
+        may_be_short = self._options.hold_unfinished or self.chosen[0].suffixes
+        if not may_be_short and 1 < len(rows) == sum(map(len, rows.values())):
             raise InputError(
                 f"each of the {len(rows):,} groups under --by has one row in {self.contents.name}",
                 "give --by the column that names the series",
