@@ -99,7 +99,7 @@ def test_a_new_detector_goes_through_a_study_an_experiment_and_a_saved_monitor(
     events = xarray.open_zarr(tmp_path / "e/alarms.zarr")["alarms"][3, 0, 0]
     assert events.to_numpy().tolist() == [41 + first, estimates[first]]
 
-    stream = openend.Monitor(X[:40], **CELL, sigma=1, thresholds=table)
+    stream = openend.Monitor(X[:40], **CELL, paper=True, sigma=1, thresholds=table)
     stream.update(X[40:305])
     stream.save(tmp_path / "state")
     stream = openend.Monitor.load(tmp_path / "state")

@@ -45,6 +45,11 @@ def assert_holds(found, expected):
             expected = {
                 k: x for k, x in expected.items() if not k.startswith(("earliest", "latest"))
             }
+        if "came after later ones" in str(expected.get("cautions")):  # Late rows are now an error.
+            assert "came after later ones" in found["error"]
+            expected = {
+                k: x for k, x in expected.items() if k not in ("alarm", "error", "cautions")
+            }
         if expected.get("calibrate"):
             expected = {key: x for key, x in expected.items() if key not in OF_CALIBRATION}
         for key, value in expected.items():
