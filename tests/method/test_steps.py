@@ -25,6 +25,7 @@ class Scale:
         self.h, self.stride = h, math.ceil(h / 6)
         self.count = self.mean = self.square = self.record = 0.0
         self.centre = self.variance = self.freedom = self.growth = 0.0
+        self.record_at = self.old_record = 0.0
         self.bursts = {sign: [[0.0, 0], [0.0, 0]] for sign in (-1, 1)}
 
 
@@ -60,7 +61,9 @@ class Twin:
         if self.start > max(k - 3 * h, 0):
             limit = 2 * math.sqrt(scale.variance)
         else:
-            scale.record = max(scale.record, abs(step))
+            if abs(step) > scale.record:
+                scale.old_record = scale.record if k - scale.record_at > 3 * h else scale.old_record
+                scale.record, scale.record_at = abs(step), k
             if scale.variance and scale.count > 1:
                 limit = 4 * math.sqrt(scale.variance)
         step, weight = np.clip(step, -limit, limit) + scale.centre, scale.stride / h
@@ -147,9 +150,24 @@ class Twin:
         rare = len(earlier) // 256
         is_seen = earlier[rare] <= new - slope * h <= earlier[-1 - rare]
         waits = not self.is_alone and deviation < 2 * noise
+        waits &= not start or k - start > 400
         waits &= is_seen or abs(step) < 5 * deviation
         j = self.dated(scale, k - h - before, k, new - step, new)
         return j if k - j >= (32 if waits else 8) else None
+
+    def is_ramp(self, scale, j, k):
+        """Tell whether a line beats the step after j. If so, expect its slope from now on."""
+        old_slope = scale.centre / (1.5 * scale.h)
+        flat, place = self.flat(self.start, k, old_slope), np.arange(k - self.start)
+        line = np.polyfit(place, flat, 1)
+        by_step = sum(side.var() * side.size for side in np.split(flat, [j - self.start]))
+        if np.sum((flat - np.polyval(line, place)) ** 2) >= by_step:
+            return False
+        for each in self.scales:
+            spread = each.square - each.mean**2
+            each.centre = each.mean = 1.5 * each.h * (old_slope + line[0])
+            each.square, self.size = spread + each.mean**2, 0
+        return True
 
     def take(self, k):
         """Return the count of values before a change that value k shows, and if it recovers."""
@@ -171,7 +189,7 @@ class Twin:
                 if j := self.recovery(scale, k):
                     return j, True
                 if j := self.step(scale, k):
-                    return j, False
+                    return None if self.is_ramp(scale, j, k) else (j, False)
         return None
 
 
@@ -210,6 +228,8 @@ def test_the_kernel_matches_its_definition(seed, n, alpha, is_alone):
         assert j == (found[k].index - 1 if k in found else None), k
         if j:  # The kernel is told the levels too.
             twin.start, twin.old = j, found[k].before
+            for scale in twin.scales:
+                scale.record = scale.old_record if scale.record_at > j else scale.record
             twin.size = 0 if is_recovery else found[k].after - found[k].before
     saved = steps.save()["scales"].reshape(len(WINDOWS), -1)
     expected = [[x.count, x.mean, x.square, x.record, x.centre, x.variance] for x in twin.scales]

@@ -304,3 +304,97 @@ def test_a_series_that_is_still_learning_has_a_figure(cli, tmp_path):
     ran = cli("watch", file, "--parameter", "variance", "--plot", tmp_path / "x.png")
     assert "No alarm can be raised yet" in ran.out
     assert (tmp_path / "x.png").exists()
+
+
+@pytest.mark.parametrize("slope", [0.05, 0.3, 1, 20])
+@pytest.mark.parametrize("detector", [None, "W"])
+def test_a_ramp_is_told_where_it_begins_and_raises_no_storm(slope, detector):
+    x = stairs((1000, 1500)) + slope * np.maximum(np.arange(1500) - 300, 0)
+    first, *others = openend.watch(x, detector=detector).changes
+    assert 300 < first.alarm_index < 400
+    assert len(others) <= 1
+
+
+@pytest.mark.parametrize("end", [130, 3000])
+def test_a_change_before_the_seasons_are_learned_is_told_once_they_are(end):
+    hours = np.arange(3000)
+    x = stairs((100, 3000)) - 20 * (hours % 168 >= 140)
+    assert not openend.watch(x, period=168).changes
+    x[100:end] -= 90
+    assert "stepped at observation 101" in openend.watch(x[:520], period=168).cautions[0]
+    fall = openend.watch(x, period=168).changes[0]
+    assert fall.index == 101
+    assert fall.after < fall.before - 45
+
+
+def test_a_change_before_the_covariates_are_learned_is_told_unless_they_explain_it():
+    promotion = (np.arange(900) % 150 >= 100).astype(float)
+    x = stairs((100, 900)) + 30 * promotion
+    assert not openend.watch(x, covariates=promotion).changes
+    x[40:70] -= 90
+    assert [change.index for change in openend.watch(x, covariates=promotion).changes] == [41, 71]
+
+
+def test_a_job_goes_on_with_w_alone(cli, tmp_path):
+    for stop in (30, 400, 1000):
+        np.savetxt(file := tmp_path / "x.csv", eventful(1)[:stop])
+        ran = cli("watch", file, "--detector", "W", "--state", tmp_path / "state", "--json")
+    assert (
+        json.loads(ran.out)["alarm_index"] == openend.watch(eventful(1), detector="W").alarm_index
+    )
+
+
+def test_only_new_tells_a_streams_alarm_once(cli, tmp_path, monkeypatch):
+    np.savetxt(file := tmp_path / "x.csv", stairs((0, 300), (20, 100)))
+    with file.open() as lines:
+        monkeypatch.setattr("sys.stdin", lines)
+        assert cli("watch", "-", "--only-new").out.count("ALARM") == 1
+
+
+@pytest.mark.parametrize("at", [84, 88, 91])
+def test_a_step_just_before_the_first_fit_is_told_once(at):
+    x = stairs((0, at), (20, 300))
+    assert [change.index for change in openend.watch(x, 100, period=7).changes] == [at + 1]
+
+
+def test_a_covariate_that_leaves_its_range_raises_no_alarm():
+    alarms = 0
+    for seed in range(20):
+        z = stairs((0, 325), (100, 100), (0, 200), seed=seed + 100)
+        alarms += openend.watch(z + stairs((0, 625), seed=seed), 100, covariates=z).alarm
+    assert alarms <= 1
+
+
+def test_a_staircase_of_short_steps_is_told_step_by_step():
+    x = stairs((0, 300), (10, 70), (14.5, 25), (9, 30), (14, 100))
+    assert [change.index for change in openend.watch(x).changes] == [301, 371, 396, 426]
+
+
+def test_an_error_of_rounding_is_no_step():
+    assert not openend.watch(np.repeat([0.3, 0.1 + 0.2], 300)).alarm
+
+
+def test_a_watch_that_is_saved_early_keeps_its_options(tmp_path):
+    stream, x = openend.Watch(restart=False), eventful(1)
+    stream.update(x[:10])
+    stream.save(tmp_path / "state")
+    stream = openend.Watch.load(tmp_path / "state")
+    stream.update(x[10:])
+    assert (stream.restart, len(stream.changes)) == (False, 1)
+
+
+def test_a_level_is_not_revised_from_values_after_its_end():
+    hours = np.arange(840)
+    x = 400 + 150 * np.sin(2 * np.pi * (hours - 9) / 24) + stairs((0, 840), noise=12, seed=3)
+    x[600:630] *= 0.1
+    assert openend.watch(x).changes[0].after_count < 30
+
+
+def test_a_change_that_is_told_late_does_not_hide_the_next_ones():
+    def are_told(changes):
+        return len(changes) == 3
+
+    def make(seed):
+        return stairs((0, 300), (4, 80), (8, 25), (3, 100), seed=seed)
+
+    assert share(make, are_told) >= 0.8

@@ -77,7 +77,7 @@ def test_a_time_with_an_offset_and_a_zone_is_one_field(read):
             96,
             9691.4,
         ),
-        ("stacked_tables.csv", "--column 2", ["--rows 22:141"], 120, 2884),
+        ("stacked_tables.csv", "--column 2", ["choose one: --rows 22:141"], 120, 2884),
         ("sections.csv", "--column Turns", ["--header 75", "--decimal ."], 70, None),
     ],
 )
@@ -87,7 +87,7 @@ def test_the_advice_of_a_refusal_leads_to_the_right_values(
     for words in advice:
         assert read(file, options) is None
         assert (read.status, words in read.err) == (2, True), read.err
-        options += f" {words}"
+        options += f" {words.removeprefix('choose one: ')}"
     values = read(file, options)
     assert values.size == count
     assert total is None or values.sum() == pytest.approx(total)
@@ -186,11 +186,14 @@ def test_a_strict_workbook_is_named(read, tmp_path):
 
 def test_parquet_columns_that_are_not_needed_are_not_read(read, tmp_path, monkeypatch):
     notes = [f"{row}{'x' * 5000}" for row in range(400)]
-    frame = pd.DataFrame({"note": notes, "v": NOISE, **dict.fromkeys("abcdefghijklmnopq", NOISE)})
+    columns = {"note": notes, "v": NOISE, **dict.fromkeys("abcdefghijklmnopq", NOISE)}
+    frame = pd.DataFrame(columns, pd.date_range("2024-01-01", periods=400, name="day"))
     frame.to_parquet(file := tmp_path / "x.parquet", compression="zstd", write_statistics=False)
     monkeypatch.setattr(openend.text, "read_bytes", lambda path, _: path.read_bytes())
     monkeypatch.setattr(formats, "MOST_BYTES", 20_000)
-    assert read(file, "--column v") == pytest.approx(NOISE)
+    for column in ("v", 3):
+        assert read(file, f"--column {column}") == pytest.approx(NOISE)
+        assert "(2024-01-01)" in read.out
     assert read(file, "--all-columns") is None
     assert "unpack to over 20,000 bytes" in read.err
 

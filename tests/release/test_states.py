@@ -140,3 +140,16 @@ def test_an_unedited_job_keeps_its_test_and_its_first_alarm_and_now_restarts(cli
         found, keys = json.loads(line), ("detector", "calibrate", "threshold", "alarm_index")
         assert_holds(found, {key: released[key] for key in keys})
         assert found["restart"] or found["m"] is None
+
+
+NEWEST = DATA / "release-0.4.0"
+NEWEST_CASES = [json.loads(line) for line in (NEWEST / "states.jsonl").read_text().splitlines()]
+
+
+@pytest.mark.parametrize("case", NEWEST_CASES, ids=lambda case: case["state"])
+def test_states_of_format_3_continue(cli, case, tmp_path):
+    header, *rows = (LATER / "site.csv").read_text().splitlines(keepends=True)
+    (tmp_path / "new.csv").write_text("".join([header, *rows[case["rows"] :]]))
+    state = "--state", shutil.copy(NEWEST / case["state"], tmp_path)
+    outcome = cli(*case["command"].split(), tmp_path / "new.csv", *state, "--json")
+    assert_holds(list(map(json.loads, outcome.out.splitlines())), case["json"])

@@ -191,7 +191,7 @@ class _Terminal:
             return fleet.report(run.series, run.is_family) + fleet.wrapped(run.account or "")
         [series] = run.series.values()
         if self.only_new or not series.result:
-            return summary.news_of_one(series)
+            return summary.news_of_one(series, with_changes=not run.was_followed)
         return [*account, *summary.stop_lines(series), summary.summary(series.result)]
 
     def report(self, run: "FileRun") -> None:

@@ -43,20 +43,23 @@ class Alarms:
     def _enter(self, change: Change) -> None:
         (self.ignored if change.reason else self.changes).append(change)
 
-    def take(self, found: Detection) -> None:
-        """Enter a change, or a better estimate of the last one, which is used only if it is steady.
+    def _remove(self, alarm_index: int) -> Change | None:
+        """Take out the last change that was found at this observation, if it ends its list."""
+        lists = [x for x in (self.changes, self.ignored) if x and x[-1].alarm_index == alarm_index]
+        return max(lists, key=lambda changes: _order(changes[-1])).pop() if lists else None
 
-        That estimate can turn an ignored change into an alarm, which is raised when the estimate is
-        made. It never takes an alarm back.
+    def take(self, found: Detection) -> None:
+        """Enter a change, or a better estimate of the last one.
+
+        That estimate is used only if its values show no further change. It can turn an ignored
+        change into an alarm, which is raised when the estimate is made. It never takes one back.
         """
         if not found.revised_at:
             if not (self.changes or self.direction or self.min_change):
                 self.change_index = found.papers_index
             self._enter(self._judged(found.change))
-        elif found.is_steady:
-            lists = filter(None, (self.changes, self.ignored))
-            was_alarm = not max(lists, key=lambda changes: _order(changes[-1])).pop().reason
-            change = self._judged(found.change)
+        elif found.is_steady and (old := self._remove(found.change.alarm_index)):
+            change, was_alarm = self._judged(found.change), not old.reason
             if was_alarm:
                 change = dataclasses.replace(change, reason=None)
             elif not change.reason:

@@ -8,7 +8,7 @@ from typing import Any
 from openend.errors import InputError, whole_number
 from openend.method.cells import Cell
 from openend.method.detectors import DETECTORS
-from openend.monitoring.options import OPTIONS, W_ALONE, W_WITH_L, Options, with_defaults
+from openend.monitoring.options import OPTIONS, W_ALONE, W_WITH_L, Options, is_w, with_defaults
 
 # With this eta, L's threshold times t^eta is about the least for ages up to a million values.
 WATCH_ETA = 0.005
@@ -41,7 +41,7 @@ def _check_against_defaults(asked: Mapping[str, Any]) -> None:
 
 def _with_steps(asked: dict[str, Any]) -> dict[str, Any]:
     """Return the options with W's part. It joins only the default test, or else runs alone."""
-    if str(asked.get("detector")).strip().upper() != "W":
+    if not is_w(asked.get("detector")):
         is_default = not (asked.get("joint") or asked.keys() & {"detector", *_OF_A_SCORE})
         return asked | {"steps": W_WITH_L} if is_default else asked
     for name in (*_OF_A_SCORE, *_OF_A_LEARNING_TEST, "joint"):
@@ -91,7 +91,7 @@ def _for_a_monitor(asked: dict[str, Any]) -> Options:
 
     Some options make sense only in that test, and so imply it unless calibration is asked for.
     """
-    if str(asked.get("detector")).strip().upper() == "W":
+    if is_w(asked.get("detector")):
         raise InputError("detector W belongs to watch", "use that in place of monitor")
     implies_paper = (
         asked.keys() & {"threshold", "thresholds"}

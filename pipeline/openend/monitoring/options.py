@@ -164,6 +164,11 @@ class UnknownKeywordError(InputError, TypeError):
     """A function was given a keyword that it does not have."""
 
 
+def is_w(detector: Any) -> bool:
+    """Tell whether an option names the step detector, which has no cell."""
+    return isinstance(detector, str) and detector.strip().upper() == "W"
+
+
 def with_defaults(given: Mapping[str, Any]) -> Options:
     """Return every option, as it is given or else with its default."""
     defaults = {name: option.default for name, option in OPTIONS.items()}

@@ -35,7 +35,7 @@ from openend.monitoring.critical import (
     choose_threshold,
     for_each_dimension,
 )
-from openend.monitoring.options import Options, with_defaults
+from openend.monitoring.options import Options, is_w, with_defaults
 from openend.plugins.file import UserFile
 from openend.text import listed
 from openend.thresholds.limit_table import NoThresholdError, OutsideTableError, PValue, limit_of
@@ -284,7 +284,7 @@ def chosen_cell(options: Options, dimension: int = 1) -> Cell:
 
 def check_streams(options: Options, use: str) -> None:
     """Refuse a user's function for a use in which the series does not come whole."""
-    if (cell := chosen_cell(options)).own:
+    if not is_w(options["detector"]) and (cell := chosen_cell(options)).own:
         raise InputError(
             f"the detector {cell.detector!r} is a function of the whole series, so {use} cannot "
             "take it; each time, give the whole series as a file, or to openend.monitor"

@@ -46,9 +46,9 @@ class _Stream(Properties):
         """Do an `update`. Plain numbers take a quick way."""
         monitor, finder = self._monitor, self._monitor.finder
         self._alarms_before = len(monitor.alarms.changes)
-        is_ordinary = isinstance(x, (float, int)) and abs(x) < HUGE and x not in USUAL
+        is_plain = isinstance(x, (float, int)) and abs(x) < HUGE and x not in USUAL
         if (
-            is_ordinary
+            is_plain
             and covariates is None
             and label is None
             and not self._job
@@ -125,6 +125,7 @@ class _Stream(Properties):
         200
         """
         states, options = StateFile(path), inheritance.plain_values({}, self._asked)
+        options |= given_only({"restart": self._asked.get("restart")})  # A job gives this anew.
         states.check_is_not_of_several()
         if self._job:
             states.put(ONE_SERIES, self._job.packed_with_monitor())
@@ -385,6 +386,8 @@ class Watch(_Stream):
 
         def setup_for(variables: Variables) -> Setup:
             asked = {"watch": True, "influence": influence, "joint": bool(variables.columns)}
+            saved: Any = states.load(ONE_SERIES)
+            asked["restart"] = saved["job"]["choices"]["options"].get("restart")
             return Setup.of(inheritance.options_for(given_only(asked), states)[0], variables)
 
         return cls._loaded(states, setup_for, influence)

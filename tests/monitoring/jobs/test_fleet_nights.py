@@ -302,3 +302,12 @@ def test_a_fleets_figure_has_the_changed_series_first(night, tmp_path, monkeypat
     names = [text.get_text() for text in drawn[0].axes[0].texts if text.get_weight() == "bold"]
     assert names == [r"\$x\$", "web-2", "web-0", "web-1", "web-3"]
     assert (tmp_path / "x.png").exists()
+
+
+def test_a_stop_comes_first_and_long_names_stay_apart(night):
+    frame = fleet(3).add_prefix("production.europe.").add_suffix(".system.cpu.load_average")
+    frame.iloc[400:, 0] -= 80
+    frame.iloc[800:, 2] = np.nan
+    printed = night(frame, "--missing", "drop").out
+    alarms = [line.split()[1] for line in printed.splitlines() if line.startswith("ALARM")]
+    assert alarms == list(frame.columns[[2, 0]])

@@ -79,7 +79,8 @@ def test_an_option_gives_the_monitors_alarms(options):
     ids=str,
 )
 def test_a_watch_has_its_own_defaults_and_its_own_learning_sample(options):
-    study = experiment(CONFIG | {"m": 290, "procedures": {"watch": True, **options}})
+    changes = {"changes": {"position": 400, "shift": 3}} if options.get("detector") == "W" else {}
+    study = experiment(CONFIG | changes | {"m": 290, "procedures": {"watch": True, **options}})
     expected = [events_of(openend.watch(x, **options)) for x in samples(study)]
     assert stored(study) == expected and any(alarm for alarm, _, _ in expected)
     assert experiment(values_of(study)).spec() == study.spec()

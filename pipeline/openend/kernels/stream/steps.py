@@ -23,11 +23,13 @@ SHORTEST = 8  # A step must have lasted so many values. A shorter one is a spike
 GROWTH_OF_BOUND = 2.2  # The bound on z^2 grows by so much with the logarithm of the windows seen.
 YOUTH = 150  # The bound is higher by this over k, since few values hide how correlated they are.
 LEAST_AREA = 36  # A step times its window must exceed so many noise deviations.
+ROUNDING = 1e-13  # A step of under this share of the level is only an error of rounding.
 TIMES_THE_RECORD = 2
 TIMES_A_BURST = 2
-# L watches well if the deviation of so many earlier values is under MOST_OF_NOISE times the noise.
-# A step is then left to L until it has lasted PATIENCE values, unless it has OBVIOUS such
-# deviations and leads beyond all but one in RARE of those values.
+# A series is mostly noise if so many earlier values have under MOST_OF_NOISE times the noise as
+# their deviation. A step in such a series is left to L until it has lasted PATIENCE values, unless
+# it has OBVIOUS deviations and leads beyond all but one in RARE of those values. Just after a
+# change L is still learning, and nothing is left to it.
 SPREAD_BEFORE, MOST_OF_NOISE, OBVIOUS, RARE, PATIENCE = 768, 2, 5, 256, 32
 RANK_SHARE = 0.7  # Wilcoxon's z^2 must reach this share of the bound.
 RANKED_BEFORE = 100  # It compares the window with at least so many earlier values.
@@ -137,6 +139,8 @@ def _is_step(
     step = level(scales, i, k) - old - slope * (h + before) / 2
     if (step * h) ** 2 <= max(LEAST_AREA, h) ** 2 * series["gap_square"] / 2:
         return False
+    if abs(step) <= ROUNDING * abs(old):
+        return False
     nu, bound = scale.freedom, judge["bound"] + GROWTH_OF_BOUND * math.log(k / h)
     student = step**2 / (scale.variance * (1 + h / before) / 1.5)
     if nu < 2.5 or (nu - 1) ** 2 / (nu - 1.5) * math.log1p(student / nu) <= bound + YOUTH / k:
@@ -151,7 +155,7 @@ def _is_step(
     if sign * (level(scales, 0, k) + slope - (new - step / 2)) <= 0:  # It has ended already.
         return False
     shortest = SHORTEST
-    if k > judge["alone_until"]:
+    if k > max(judge["alone_until"], start + RECOVERY_WITHIN if start else 0):
         earlier = flattened(values, max(start, k - h - SPREAD_BEFORE), k - h, slope)
         if _must_wait(earlier, new - slope * h, step, math.sqrt(series["gap_square"] / 2)):
             shortest = PATIENCE

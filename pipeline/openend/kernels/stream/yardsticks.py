@@ -30,11 +30,13 @@ FALL, RISE = 0, 1
 # largest that was no change. A steady trend explains the step `centre`. The yardstick is the root
 # of `variance`, with so many degrees of `freedom`. `growth` is that of log variance with log h: -1
 # for independent values, and 1 for a random walk. A burst is a level that left and came back:
-# `bursts` has the two largest in each direction, and `burst_ends` when they came.
+# `bursts` has the two largest in each direction, and `burst_ends` when they came. The record was
+# last raised at `record_at`, by an event that found `old_record` standing.
 SCALE = np.dtype(
     [
         *((name, float) for name in ("count", "mean", "square", "record")),
         *((name, float) for name in ("centre", "variance", "freedom", "growth")),
+        *((name, float) for name in ("record_at", "old_record")),
         ("bursts", float, (2, 2)),
         ("burst_ends", float, (2, 2)),
         ("levels", float, LEVELS_KEPT),
@@ -93,8 +95,10 @@ def _learn_step(scales: np.ndarray, i: int, k: int, start: int) -> None:
     if step * back > 0:
         _note_burst(scale, k, h, step, back)
     is_told = start > max(k - 3 * h, 0)
-    if not is_told:
-        scale.record = max(scale.record, abs(step))
+    if not is_told and abs(step) > scale.record:
+        if k - scale.record_at > 3 * h:
+            scale.old_record = scale.record
+        scale.record, scale.record_at = abs(step), k
     if is_told or (scale.variance > 0 and scale.count > 1):
         limit = (CLIP_IF_TOLD if is_told else CLIP) * math.sqrt(scale.variance)
         step = min(max(step, -limit), limit)

@@ -17,7 +17,7 @@ MOST_CORRELATION = diagnostics.STEP_CORRELATION
 
 
 def trimmed_mean(x: np.ndarray) -> float:
-    """Return the mean without the square root of their number at each end."""
+    """Return the mean of n values without the sqrt(n) lowest and the sqrt(n) highest."""
     cut = min(math.isqrt(x.size), (x.size - 1) // 2)
     return float(np.sort(x)[cut : x.size - cut].mean())
 
@@ -42,6 +42,14 @@ def _along_a_line(x: np.ndarray) -> float:
     """Return the slope of a sample over its standard error, for values of variance 1."""
     line = np.arange(x.size) - (x.size - 1) / 2
     return float(x @ line) / math.sqrt(line @ line)
+
+
+def slope_of_ramp(x: np.ndarray, count: int) -> float | None:
+    """Return the slope of a line that fits a sample better than a step after so many values."""
+    by_line, step = _along_a_line(x - x.mean()), x[count:].mean() - x[:count].mean()
+    if by_line**2 <= step**2 * count * (x.size - count) / x.size:
+        return None
+    return by_line / math.sqrt(x.size * (x.size**2 - 1) / 12)
 
 
 def plain_step(x: np.ndarray) -> int | None:

@@ -10,7 +10,7 @@ import numpy as np
 from openend.method.adjustments import restored_adjustments, saved_adjustments
 from openend.method.adjustments.base import Adjustment
 from openend.method.adjustments.drift import Drift
-from openend.method.learning.choice import LEAST_M, Passed
+from openend.method.learning.choice import Passed
 from openend.method.samples import MOST_OBSERVATIONS
 from openend.method.scores import InfluenceFunction
 from openend.method.scores.base import Observations
@@ -54,7 +54,7 @@ def _quick_until(stretches: Stretches) -> float:
 class Taken(NamedTuple):
     """What a learner made of some rows: the changes `found`, and the rows that it `monitored`.
 
-    If it has just learned, `learned` has its sample, after the last of any rows passed over.
+    If it has just learned, `learned` has the rows up to the end of its learning sample.
     """
 
     found: list[Detection]
@@ -132,7 +132,7 @@ class Learner(Finder):
         )
         self._clock, self.first_adjustments = clock, stretch.adjustments
         self._gathered = Gathered(Rows.empty())
-        return held.part(max(start - LEAST_M, 0), len(first)), rest
+        return held, rest
 
     def _gather(self, rows: Rows) -> tuple[Observations | None, Rows]:
         """Gather rows until it can learn. Return what it learns from, and the rows to monitor."""

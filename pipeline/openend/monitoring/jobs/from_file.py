@@ -37,6 +37,7 @@ class FileRun(NamedTuple):
     columns: dict[str, str | None]
     account: str | None
     is_family: bool
+    was_followed: bool = False  # A stream's alarms have been told as they came.
 
 
 class Audience(Protocol):
@@ -189,7 +190,7 @@ def _run(
     if stream.cut_short and states.path:
         sentences += " The input had not ended; a later run takes the rows after these."
     columns: dict[str, str | None] = {name: each.columns.name for name, each in sources.items()}
-    return job, FileRun(outcomes, columns, sentences, job.is_family)
+    return job, FileRun(outcomes, columns, sentences, job.is_family, reader.contents.live)
 
 
 def monitor_file(

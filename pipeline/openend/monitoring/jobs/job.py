@@ -1,6 +1,6 @@
 """A run on some series: for the commands, `monitor`, `watch` and `monitor_many` alike.
 
-One series is many series with a count of one. Among several, a fault in one spares the rest.
+A single series goes the same way as several. Among several, a fault in one spares the rest.
 """
 
 import dataclasses

@@ -38,9 +38,10 @@ def as_numbers(times: np.ndarray) -> np.ndarray:
 class Pulse:
     """The gaps between a series' values: in seconds if it `has_dates`, else in its times or rows.
 
-    So many `gaps` add up to `total`, and span so many `rows`, blank ones included. `holes` has the
-    times at both ends of the last long gaps. The `pending` gap, up to the newest row, does not
-    count until a further row has come. `last` is that row's time, if the rows have times.
+    So many `gaps` add up to `total`, and span so many `rows`, blank ones included. `longest` has
+    the second longest gap and the longest, and `holes` the times at both ends of the last long
+    ones. The `pending` gap, up to the newest row, does not count until a further row has come.
+    `last` is that row's time, if the rows have times.
     """
 
     has_dates: bool = False

@@ -1,6 +1,7 @@
 """A run on several series, in words. It leads with what is new, and only counts the rest."""
 
 import collections
+import math
 import re
 import textwrap
 from collections.abc import Iterable, Mapping
@@ -11,7 +12,7 @@ from openend.monitoring.result import Result, SeriesOutcome
 from openend.text import counted, listed, printable, shown
 
 Fleet = Mapping[str, SeriesOutcome]
-LONGEST_NAME, NAMES_SHOWN = 36, 3
+NAME_WIDTH, NAMES_SHOWN = 36, 3  # Names are padded up to this width, and so many are listed.
 WORDS_OF_A_KIND = 6  # Remarks are alike if so many words at their start are, but for numbers.
 
 
@@ -20,10 +21,8 @@ def wrapped(text: str) -> list[str]:
     return textwrap.wrap(printable(text), WIDTH, subsequent_indent="  ", break_on_hyphens=False)
 
 
-def short_name(name: str, most: int = LONGEST_NAME) -> str:
-    """Return a series' name. A long one loses its middle, since names differ most at their ends."""
-    name, kept = printable(name) or "(no name)", (most - 3) // 2
-    return name if len(name) <= most else f"{name[:kept]}...{name[-kept:]}"
+def _shown(name: str) -> str:
+    return printable(name) or "(no name)"
 
 
 def _size(result: Result, change: Change) -> float:
@@ -42,7 +41,7 @@ def by_urgency(fleet: Fleet) -> list[str]:
         changes = result.new_changes if series.new_alarm else result.changes
         sizes = [_size(result, change) for change in changes]
         has_stopped = bool(series.stop and series.stop.is_new == series.new_alarm)
-        return series.new_alarm, series.alarm, 3 if has_stopped else max(sizes, default=0)
+        return series.new_alarm, series.alarm, math.inf if has_stopped else max(sizes, default=0)
 
     return sorted(fleet, key=key, reverse=True)
 
@@ -69,12 +68,10 @@ def _alarm_lines(fleet: Fleet) -> list[str]:
     new = {name: texts for name in by_urgency(fleet) if (texts := events(fleet[name]))}
     if not new:
         return []
-    count, width = sum(map(len, new.values())), max(len(short_name(name)) for name in new)
+    count, width = sum(map(len, new.values())), min(max(map(len, map(_shown, new))), NAME_WIDTH)
     lines = [f"{counted(count, 'new alarm')} in {len(new):,} of {len(fleet):,} series:"]
     for name, texts in new.items():
-        start = f"ALARM  {short_name(name):<{width}}  "
-        wrapper = textwrap.TextWrapper(WIDTH, start, " " * len(start), break_on_hyphens=False)
-        lines += [line for text in texts for line in wrapper.wrap(text)]
+        lines += [line for x in texts for line in wrapped(f"ALARM  {_shown(name):<{width}}  {x}")]
     return lines
 
 
@@ -83,7 +80,7 @@ def _grouped(heading: str, remarks: Iterable[tuple[str, str]]) -> list[str]:
     kinds: dict[str, dict[str, str]] = collections.defaultdict(dict)
     for name, text in remarks:
         words = re.findall(r"[a-z]+", re.sub(r"^.*?, line \d+|'[^']*'", "", text.lower()))
-        kinds[" ".join(words[:WORDS_OF_A_KIND])].setdefault(short_name(name), text)
+        kinds[" ".join(words[:WORDS_OF_A_KIND])].setdefault(_shown(name), text)
     lines = []
     for texts in kinds.values():
         first, subject = next(iter(texts)), listed(list(texts), NAMES_SHOWN)
@@ -105,6 +102,8 @@ def _condition(series: SeriesOutcome) -> str | None:
         return None
     if series.stop:
         return "stopped"
+    if series.n_missing and not series.n:
+        return "without any value"
     if series.alarm:
         return "with earlier alarms"
     return "still learning" if series.result.waiting else "quiet"

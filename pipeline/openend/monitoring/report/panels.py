@@ -11,16 +11,36 @@ from matplotlib.figure import Figure
 from openend.files import PathLike
 from openend.method.variables import as_table
 from openend.monitoring.report import axes
-from openend.monitoring.report.fleet import Fleet, by_urgency, events, short_name
+from openend.monitoring.report.fleet import Fleet, by_urgency, events
 from openend.monitoring.result import SeriesOutcome
 from openend.render import figures
-from openend.text import counted, shown
+from openend.text import counted, printable, shown
 
 MOST_PANELS, MOST_COLUMNS = 600, 8
 # In inches: the width of a figure that has few columns, and the least width of a panel.
 FIGURE_WIDTH, LEAST_WIDTH = 11, 3.0
 GAP, HEADING, FOOTING, TITLE = 0.18, 0.36, 0.26, 0.45
+CONTEXT = 6  # Of the characters that long names share, so many stay beside the others.
 CHARACTERS_AN_INCH, POINTS_AN_INCH = 14, 150
+
+
+def _common_length(texts: list[str]) -> int:
+    """Count the characters at the start that all the texts share."""
+    pairs = enumerate(zip(min(texts), max(texts), strict=False))
+    return next((place for place, (a, b) in pairs if a != b), len(min(texts)))
+
+
+def _shortened(names: list[str], most: int) -> list[str]:
+    """Return names of at most so many characters. Long ones first lose what all have in common."""
+    names = list(map(printable, names))
+    if max(map(len, names)) > most and len(names) > 1:
+        start = max(_common_length(names) - CONTEXT, 0)
+        end = max(_common_length([name[::-1] for name in names]) - CONTEXT, 0)
+        names = [
+            f"{'...' * bool(start)}{x[start : len(x) - end]}{'...' * bool(end)}" for x in names
+        ]
+    kept = (most - 3) // 2
+    return [name if len(name) <= most else f"{name[:kept]}...{name[-kept:]}" for name in names]
 
 
 class _Sheet:
@@ -76,7 +96,7 @@ class _Sheet:
         self._boxes.append([(left, bottom), (right, bottom), (right, top), (left, top)])
         self._fills.append("#fdeee6" if series.new_alarm else "0.96")
         room, colour = int(CHARACTERS_AN_INCH * self.width), axes.RED if series.new_alarm else "0.3"
-        self.text(left, top + 0.16, short_name(name, room - 14), weight="bold")
+        self.text(left, top + 0.16, name, weight="bold")
         news = events(series) or events(series, only_new=False)[-1:]
         words = "error: see the report" if series.error and not news else "; ".join(news)
         words = textwrap.shorten(words, room + 8, placeholder=" ...")
@@ -97,8 +117,9 @@ def draw(fleet: Fleet, path: PathLike | None) -> Figure:
     """Draw the series of a run. Orange marks a new change, and grey an earlier one."""
     names = by_urgency(fleet)[:MOST_PANELS]
     sheet = _Sheet(len(names), path)
-    for name in names:
-        sheet.add(name, fleet[name])
+    titles = _shortened(names, int(CHARACTERS_AN_INCH * sheet.width) - 14)
+    for title, name in zip(titles, names, strict=True):
+        sheet.add(title, fleet[name])
     new = sum(series.new_alarm for series in fleet.values())
     title = (
         f"New alarms in {new:,} of {len(fleet):,} series. Orange: new changes. Grey: earlier ones."

@@ -276,11 +276,12 @@ def stop_lines(series: SeriesOutcome) -> list[str]:
     return [f"ALARM. The series has stopped: no value for {series.stop.silence}, since {last}."]
 
 
-def news_of_one(series: SeriesOutcome) -> list[str]:
+def news_of_one(series: SeriesOutcome, with_changes: bool) -> list[str]:
     """Return the lines on the alarms and cautions of one series that no earlier run has told."""
     if not (result := series.result):
         return []
-    lines = [line for change in result.new_changes for line in _alarm_lines(result, change)]
+    changes = result.new_changes if with_changes else []
+    lines = [line for change in changes for line in _alarm_lines(result, change)]
     lines += stop_lines(series) if series.stop and series.stop.is_new else []
     return lines + [_wrapped("Caution", text) for text in series.new_cautions]
 

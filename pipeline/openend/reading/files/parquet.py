@@ -28,12 +28,17 @@ def _as_cells(column: Any) -> Any:
     return column.array
 
 
-def _sizes(metadata: Any) -> dict[str, int]:
+def _is_text(field: Any) -> bool:
+    return bool(pyarrow.types.is_string(field.type) or pyarrow.types.is_large_string(field.type))
+
+
+def _sizes(metadata: Any, names: list[str]) -> dict[str, int]:
     """Return the bytes that each column takes at least, once it is unpacked."""
     sizes = collections.Counter[str]()
     for group in map(metadata.row_group, range(metadata.num_row_groups)):
         for column in map(group.column, range(group.num_columns)):
-            sizes[column.path_in_schema] += max(
+            path = column.path_in_schema  # That of a nested column goes on after a point.
+            sizes[path if path in names else path.partition(".")[0]] += max(
                 column.total_uncompressed_size, 8 * column.num_values
             )
     return sizes
@@ -41,12 +46,12 @@ def _sizes(metadata: Any) -> dict[str, int]:
 
 def _left_out(file: Any, wanted: Collection[str], most_bytes: int, name: str) -> set[str]:
     """Return the columns not to read: long texts, or in a large file all that are not needed."""
-    sizes, fields = _sizes(file.metadata), file.schema_arrow
-    names = set(map(plain, wanted))
+    fields, names = file.schema_arrow, set(map(plain, wanted))
+    sizes = _sizes(file.metadata, fields.names)
+    index = (fields.pandas_metadata or {}).get("index_columns", [])
+    in_order = sorted(fields.names, key=lambda key: key not in index)
     others = {
-        field.name
-        for number, field in enumerate(fields, 1)
-        if not (names & {plain(field.name), str(number)} or pyarrow.types.is_temporal(field.type))
+        key for number, key in enumerate(in_order, 1) if not names & {plain(key), str(number)}
     }
     left_out = {key for key in others if sizes[key] > LONG_TEXT * max(file.metadata.num_rows, 100)}
 
@@ -54,7 +59,8 @@ def _left_out(file: Any, wanted: Collection[str], most_bytes: int, name: str) ->
         return sum(count for key, count in sizes.items() if key not in left_out)
 
     if wanted and size() > most_bytes:
-        left_out = others
+        may_be_dates = (x.name for x in fields if _is_text(x) or pyarrow.types.is_temporal(x.type))
+        left_out |= others.difference(may_be_dates)
     if size() > most_bytes:
         problem = f"the columns of {name} unpack to over {most_bytes:,} bytes, the limit"
         raise InputError(problem, "choose fewer with --column")
@@ -64,14 +70,14 @@ def _left_out(file: Any, wanted: Collection[str], most_bytes: int, name: str) ->
 def columns_in(
     data: bytes, name: str, wanted: Collection[str], most_rows: int, most_bytes: int
 ) -> dict[str, Any]:
-    """Return the cells of each column, after those of pandas' index. Options name some `wanted`."""
+    """Return the cells of each column, after those of pandas' index. The `wanted` ones are read."""
     try:
         file = pyarrow.parquet.ParquetFile(io.BytesIO(data))
         if file.metadata.num_rows > most_rows:
             raise InputError(f"{name} has over {most_rows:,} rows, the limit")
         left_out, fields = _left_out(file, wanted, most_bytes, name), file.schema_arrow
         # As categories, a text that is repeated takes its room only once.
-        texts = [field.name for field in fields if "string" in str(field.type)[:12]]
+        texts = [field.name for field in fields if _is_text(field)]
         kept = [key for key in fields.names if key not in left_out] if left_out else None
         frame = pd.read_parquet(io.BytesIO(data), columns=kept, read_dictionary=texts)
     except InputError:

@@ -9,6 +9,7 @@ import pydantic
 from openend.errors import InputError, whole_number
 from openend.method.cells import Cell, default_cell
 from openend.method.detectors.own import own_function
+from openend.monitoring.options import is_w
 from openend.monitoring.settings import Settings, settings_for
 from openend.plugins.file import UserFile
 from openend.schema import Many, Whole, as_list, located
@@ -157,7 +158,8 @@ class Builder:
             for cell, options in multiplied(entry.named_cells(plugin), others):
                 yield self.procedure(options, cell)
         if watches := [options for options in combinations if "watch" in options]:
-            if entry.arguments or any(own_function(each, plugin) for each in entry.detector):
+            with_cells = (each for each in entry.detector if not is_w(each))
+            if entry.arguments or any(own_function(each, plugin) for each in with_cells):
                 raise InputError("a watch takes only our detectors here", "leave out watch")
             of_cells = entry.combinations(("detector", "eta", "gamma", "weight"))
             for of_cell, options in multiplied(of_cells, watches):
