@@ -17,6 +17,9 @@ from openend.reading.tables.columns import Columns, as_option, time_option
 from openend.reading.tables.excerpt import Excerpt
 from openend.text import listed, spelled
 
+# So few labels become text at once, so that each series of a wide table need not spell them again.
+MOST_SPELLED = 2000
+
 
 class Dated(NamedTuple):
     """Cells' labels and times, and their `places` from the oldest on unless they are in order."""
@@ -60,7 +63,10 @@ class RowTimes:
         """Join and parse the rows' times, once for all the series that share them."""
         if context not in excerpt.timings:
             parts = [excerpt.cells[i] for i in self._columns.times]
-            excerpt.timings[context] = timing_of(parts, context, self._spelling, self._in_numbers)
+            timing = timing_of(parts, context, self._spelling, self._in_numbers)
+            if excerpt.lines.size <= MOST_SPELLED:
+                timing = timing._replace(labels=np.fromiter(map(spelled, timing.labels), object))
+            excerpt.timings[context] = timing
         return excerpt.timings[context]
 
     def _note_two_ways(self, timing: Timing) -> None:
