@@ -398,3 +398,12 @@ def test_a_change_that_is_told_late_does_not_hide_the_next_ones():
         return stairs((0, 300), (4, 80), (8, 25), (3, 100), seed=seed)
 
     assert share(make, are_told) >= 0.8
+
+
+def test_options_that_come_before_l_has_learned_hold_for_w(cli, tmp_path):
+    x, file = stairs((0, 500), (1, 400)), tmp_path / "x.csv"
+    for stop, options in ((10, ()), (900, ("--detector", "W", "--alpha", 0.0001))):
+        np.savetxt(file, x[:stop])
+        ran = cli("watch", file, *options, "--state", tmp_path / "state", "--json")
+    expected = openend.watch(x, detector="W", alpha=0.0001).alarm_index
+    assert json.loads(ran.out)["alarm_index"] == expected != openend.watch(x).alarm_index

@@ -364,7 +364,8 @@ monitor = _file_command(
 watch = _file_command(
     "watch",
     "Watch the series in FILE for shifts in its level, with settings that need no choosing.\n\n"
-    "This is monitor with other defaults. FILE is - for a stream on standard input.",
+    "W finds steps, also on a trend or a cycle, and L finds smaller shifts. The options are "
+    "those of monitor. FILE is - for a stream on standard input.",
     _flags([name for name in OPTIONS if name != "paper"], _WATCH_DEFAULTS),
 )
 

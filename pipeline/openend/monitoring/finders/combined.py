@@ -33,11 +33,15 @@ ROWS_KEPT = 64  # With covariates, to tell whether those were unusual around a s
 MOST_HELD = 20  # Of the changes that wait for the first fit.
 
 
-def _new_steps(settings: Settings, earlier: int) -> Steps:
-    steps = Steps(settings.alpha, earlier)
-    if settings.steps == W_ALONE:
-        steps.work_alone(MOST_OBSERVATIONS)
+def _set_up(steps: Steps, settings: Settings) -> Steps:
+    """Return W with the alpha and the part that these settings give it."""
+    steps.set_alpha(settings.alpha)
+    steps.work_alone(MOST_OBSERVATIONS if settings.steps == W_ALONE else 0)
     return steps
+
+
+def _new_steps(settings: Settings, earlier: int) -> Steps:
+    return _set_up(Steps(settings.alpha, earlier), settings)
 
 
 class Combined(Finder):
@@ -274,7 +278,7 @@ class Combined(Finder):
             self._steps, self._has_alarmed = Steps.restore(saved["steps"]), saved["has_alarmed"]
             self._last_of_l, self._told_of_l, self._wanders_since = saved["alarms_of_l"]
             if not self._learner.settings:  # Until then a job may change its options.
-                self._steps.set_alpha(self._learner.expected.alpha)
+                _set_up(self._steps, self._learner.expected)
             self._last_rows = saved["last_rows"]
             self._l_saw_a_rise = saved["l_saw_a_rise"]
             self._held = list(map(restored_change, saved["held"]))
