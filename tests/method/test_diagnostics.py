@@ -119,6 +119,10 @@ def test_the_level_is_not_said_to_hold_above_a_caution(cli, tmp_path):
     for options in ({}, {"calibrate": True}, {"threshold": 1.3, "eta": 2, "gamma": 9}):
         summary = str(openend.Monitor(noise.cumsum(), paper=True, **options))
         assert "may not hold" in summary and "holds" not in summary
-    pd.DataFrame({"a": noise, "b": noise.cumsum()}).to_csv(tmp_path / "s.csv", index=False)
+    pd.DataFrame({"a": noise, "b": noise.cumsum() + 1000 * (np.arange(200) > 170)}).to_csv(
+        tmp_path / "s.csv", index=False
+    )
     printed = cli("monitor", "--paper", tmp_path / "s.csv", "--all-columns", "--m", 150).out
-    assert "It may not hold for the 1 whose learning sample drew a caution." in printed
+    assert "It may not hold for the 1 whose learning sample drew a caution." in " ".join(
+        printed.split()
+    )

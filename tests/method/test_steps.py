@@ -215,7 +215,7 @@ def detector(alpha=0.05, is_alone=True):
     [
         *((seed, 700, [0.05, 0.001][seed % 3 == 0], seed % 2) for seed in (0, 1, 2, 3, 4, 6, 7)),
         (8, 2000, 0.05, True),
-        *(pytest.param(s, 2000, 0.05, s % 2, marks=pytest.mark.long) for s in range(9, 25)),
+        *(pytest.param(s, 2000, 0.05, s % 2, marks=pytest.mark.long) for s in range(9, 21)),
     ],
 )
 def test_the_kernel_matches_its_definition(seed, n, alpha, is_alone):

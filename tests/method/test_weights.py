@@ -24,6 +24,7 @@ SMALL = {"m": 20, "paths": 500, "checkpoints": [6, 7, 8, 9, 10], "levels": 0.95}
 @pytest.mark.long
 def test_the_monitor_follows_the_definition_and_continues_from_a_state(detector, weight, tmp_path):
     options = {"detector": detector, "weight": weight, "gamma": 0.2, "sigma": 1, "threshold": 1.2}
+    options["paper"] = True
     found = openend.monitor(X, 50, **options)
     w = definitions.threshold_function(Cell(detector, None, 0.2, weight), 50, X.size)
     np.testing.assert_allclose(

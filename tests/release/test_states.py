@@ -45,11 +45,6 @@ def assert_holds(found, expected):
             expected = {
                 k: x for k, x in expected.items() if not k.startswith(("earliest", "latest"))
             }
-        if "came after later ones" in str(expected.get("cautions")):  # Late rows are now an error.
-            assert "came after later ones" in found["error"]
-            expected = {
-                k: x for k, x in expected.items() if k not in ("alarm", "error", "cautions")
-            }
         if expected.get("calibrate"):
             expected = {key: x for key, x in expected.items() if key not in OF_CALIBRATION}
         for key, value in expected.items():
@@ -83,7 +78,11 @@ def test_whole_growing_and_rolling_files_give_the_releases_results(cli, case, tm
     for run in case["runs"]:
         (tmp_path / "f.csv").write_text("".join(lines[:2] + lines[2:][slice(*run["rows"])]))
         outcome = cli("monitor", tmp_path / "f.csv", *unchanged(case["options"]), *state, "--json")
-        assert_holds(list(map(json.loads, outcome.out.splitlines())), run["json"])
+        expected = run["json"]
+        if run["rows"] == [300, 450]:  # It has five late rows, which the release lost in silence.
+            assert outcome.status == 2
+            expected = [{key: each[key] for key in ("n", "changes")} for each in expected]
+        assert_holds(list(map(json.loads, outcome.out.splitlines())), expected)
 
 
 LATER = DATA / "release-0.3.0"

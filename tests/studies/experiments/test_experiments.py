@@ -25,7 +25,7 @@ def test_alarms_and_change_estimates_are_exactly_the_monitors(model):
     assert events.any()
     for path, scenario, column in np.ndindex(events.shape[:3]):
         x = study.designs[0].sample(path) + 0.5 * scenario * (np.arange(1500) >= 300)
-        found = openend.monitor(x, 40, **study.cells[column].spec())
+        found = openend.monitor(x, 40, paper=True, **study.cells[column].spec())
         assert list(events[path, scenario, column]) == [
             found.alarm_index or 0,
             found.change_index or 0,
