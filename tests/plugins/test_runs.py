@@ -162,6 +162,7 @@ def at_times_without_its_rng(rng, n):
 
 
 @pytest.mark.parametrize("model", [with_a_fixed_seed, at_times_without_its_rng])
+@pytest.mark.long
 def test_a_model_that_ignores_its_rng_is_refused(model):
     with pytest.raises(openend.InputError, match="from its argument rng"):
         experiment({"m": 50, "n": 60, "models": model}).compute(0, 100)

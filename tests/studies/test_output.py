@@ -21,6 +21,7 @@ def test_a_users_file_keeps_every_way_of_writing_out(name, tiny, clean, refused,
     assert [file.read_text() for file in tmp_path.iterdir()] == ["mine"]
 
 
+@pytest.mark.long
 def test_a_comparison_replaces_only_a_comparison(clean, cli, refused, tmp_path):
     studies = clean, shutil.copytree(clean, tmp_path / "copy")
     (tmp_path / "compare.csv").write_text("mine")

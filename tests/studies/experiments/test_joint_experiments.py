@@ -77,6 +77,7 @@ def test_a_generator_and_a_resampled_table_run_to_a_report(client, tmp_path):
         ({"n": 5_000_000}, "in all its columns"),
     ],
 )
+@pytest.mark.long
 def test_what_cannot_be_is_refused(change, words):
     with pytest.raises(openend.InputError, match=words):
         experiment({**CONFIG, **change}).compute(0, 1)
