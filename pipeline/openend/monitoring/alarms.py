@@ -31,11 +31,12 @@ class Alarms:
 
         Small changes add up: a size also counts from the level that the user was last told.
         """
-        reason = change.reason or why_not(change, self.direction, self.min_change)
+        if change.reason or not (reason := why_not(change, self.direction, self.min_change)):
+            return change
         last_alarm = _order(self.changes[-1]) if self.changes else (0, 0)
-        untold = [each for each in self.ignored if _order(each) > last_alarm]
-        if reason and untold and not change.reason and matters(change, self.direction, None):
-            whole = counted_from(untold[0], change)
+        first_untold = next((each for each in self.ignored if _order(each) > last_alarm), None)
+        if first_untold and matters(change, self.direction, None):
+            whole = counted_from(first_untold, change)
             if matters(whole, self.direction, self.min_change):
                 return whole
         return dataclasses.replace(change, reason=reason)

@@ -53,6 +53,13 @@ def learned(
     return tuple(fit.adjustment for fit in fits), values, [x for fit in fits for x in fit.cautions]
 
 
+def applied(adjustments: Sequence[Adjustment], rows: Observations) -> Observations:
+    """Return the rows with their monitored values less all the effects."""
+    for adjustment in adjustments:
+        rows = rows._replace(values=adjustment.adjusted(rows))
+    return rows
+
+
 def without_covariates(adjustments: Sequence[Adjustment], values: np.ndarray) -> np.ndarray:
     """Return the monitored values of some rows, less the effects of any covariates."""
     for adjustment in adjustments:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from openend.kernels.stream.steps import SHORTEST
+from openend.method.adjustments import applied
 from openend.method.changes.change import Change, restored_change
 from openend.method.changes.levels import robust_levels
 from openend.method.changes.relevance import matters
@@ -108,9 +109,7 @@ class Combined(Finder):
     def _adjusted(self, rows: Observations) -> np.ndarray:
         if not len(rows.values):
             return np.empty(0)
-        for adjustment in self._learner.first_adjustments:
-            rows = rows._replace(values=adjustment.adjusted(rows))
-        return np.array(rows.values, float)
+        return np.array(applied(self._learner.first_adjustments, rows).values, float)
 
     def _unsure_until(self) -> int:
         """Return up to where, before the first fit, a step may be a season's or a covariate's."""

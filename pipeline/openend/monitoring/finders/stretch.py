@@ -8,7 +8,7 @@ import numpy as np
 
 from openend.errors import InputError
 from openend.method import plug_in
-from openend.method.adjustments import learned, restored_adjustments, saved_adjustments
+from openend.method.adjustments import applied, learned, restored_adjustments, saved_adjustments
 from openend.method.adjustments.base import Adjustment, Circumstances
 from openend.method.changes.change import Change, shifted
 from openend.method.detectors.base import Snapshot
@@ -137,8 +137,7 @@ class Stretch:
 
         If any is wild, the third result is what taming took off each score.
         """
-        for adjustment in self.adjustments:
-            rows = rows._replace(values=adjustment.adjusted(rows))
+        rows = applied(self.adjustments, rows)
         rows = rows._replace(values=self.settings.without_stuck(rows.values))
         scores = self.score(rows)
         if not self.wild or np.array_equal(

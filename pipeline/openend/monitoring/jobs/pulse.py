@@ -1,13 +1,13 @@
 """When a series usually has a value: to tell when it has stopped, and which rows came late."""
 
 import dataclasses
-import datetime
 from typing import Any
 
 import numpy as np
 
 from openend.errors import InputError, whole_number
 from openend.reading.dates import spans
+from openend.reading.dates.spacing import as_numbers
 from openend.reading.rows import Rows
 from openend.text import counted, duration
 
@@ -22,16 +22,9 @@ def checked_stale(stale: Any) -> int | str | None:
     """Return how long a series may go without a value: a count of rows, a span, NEVER or None."""
     if stale is None or stale == NEVER:
         return stale
-    if isinstance(stale, str | datetime.timedelta):
+    if spans.is_span(stale):
         return spans.checked("stale", stale)
     return whole_number("stale", stale, 1)
-
-
-def as_numbers(times: np.ndarray) -> np.ndarray:
-    """Return dates as seconds since 1970, and plain times as they are."""
-    if times.dtype.kind != "M":
-        return times
-    return (times - np.datetime64(0, "s")) / np.timedelta64(1, "s")
 
 
 @dataclasses.dataclass

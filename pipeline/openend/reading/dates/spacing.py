@@ -32,6 +32,13 @@ def _steps(times: np.ndarray) -> np.ndarray:
     return steps if times.dtype.kind == "f" else steps / np.timedelta64(1, "us")
 
 
+def as_numbers(times: np.ndarray) -> np.ndarray:
+    """Return dates as seconds since 1970, and plain times as they are."""
+    if times.dtype.kind != "M":
+        return times
+    return (times - np.datetime64(0, "s")) / np.timedelta64(1, "s")
+
+
 def runs_backwards(times: np.ndarray) -> bool:
     """Tell whether more steps go back in time than forwards."""
     steps = _steps(times)

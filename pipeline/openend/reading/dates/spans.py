@@ -72,8 +72,7 @@ def _clock_seconds(rows: Dated, span: str) -> np.ndarray:
     """Return the seconds since 1970 by the rows' own clock, which a day's cycle follows."""
     check_dated(rows, span)
     assert rows.times is not None
-    local = times.on_the_clock(rows.labels, rows.times)
-    return (local - np.datetime64(0, "s")) / np.timedelta64(1, "s")
+    return spacing.as_numbers(times.on_the_clock(rows.labels, rows.times))
 
 
 class Cycle(NamedTuple):
